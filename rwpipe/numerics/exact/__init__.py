@@ -1,0 +1,1 @@
+"""Expectations with no sampling."""

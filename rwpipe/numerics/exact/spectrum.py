@@ -1,0 +1,26 @@
+"""The law of X = Σ V_i·ΔW_i on a mesh, from the eigenvalues of its quadratic form."""
+
+import math
+
+import numpy as np
+import scipy.linalg
+
+from rwpipe.numerics.exact.law import Law
+from rwpipe.numerics.gaussian.cells import Cells
+
+
+def mesh_law(cells: Cells) -> Law:
+    """With V = Tξ + Lη, X/√Δ = ξᵀTξ + ξᵀLη. The cost is O(n³)."""
+    n = cells.steps
+    if n == 1:
+        return Law(np.zeros(0), np.zeros(0))
+    used = Cells(cells.loadings[:-1], cells.white, cells.step)  # V_0 = 0, and V_n plays no part
+    root = used.residual_root()
+    size = 2 * n - 1 if root.any() else n
+    form = np.zeros((size, size), order="F")
+    form[1:n, : n - 1] = used.response()
+    if size > n:
+        form[n:, 1:n] = root.T
+    values = scipy.linalg.eigvalsh(form, lower=True, overwrite_a=True) * math.sqrt(cells.step) / 2
+    values = values[np.abs(values) > 1e-15 * np.abs(values).max()]
+    return Law(values, np.ones_like(values))

@@ -1,0 +1,45 @@
+"""The kernel of a finite sum of Ornstein–Uhlenbeck factors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.quadrature import Rule
+
+
+@dataclass(frozen=True, eq=False)
+class ExponentialSum(Kernel):
+    """G(r) = Σ w·exp(−θr)."""
+
+    rates: Floats
+    weights: Floats
+
+    def __call__(self, lag: Floats) -> Floats:
+        total = np.zeros_like(lag)
+        for rate, weight in zip(self.rates, self.weights, strict=True):
+            total += weight * np.exp(-rate * lag)
+        return total
+
+    def mixture(self, low: float, high: float) -> Rule:
+        inside = (low <= self.rates) & (self.rates < high)
+        return self.rates[inside], self.weights[inside]
+
+    def head_variance(self, t: Floats) -> Floats:
+        return self.weights.sum() ** 2 * t
+
+    def variance(self, t: Floats) -> Floats:
+        rates, pairs = self._pairs()
+        # 1 − e^(−(θ + θ′)t) = u + u′ − uu′, with no cancellation when θt is small.
+        u = -np.expm1(-t[:, None] * rates)
+        return 2 * u @ pairs.sum(axis=1) - ((u @ pairs) * u).sum(axis=1)
+
+    def covariance(self, s: float, gaps: Floats) -> Floats:
+        rates, pairs = self._pairs()
+        at_s = (pairs * -np.expm1(-s * (rates[:, None] + rates))).sum(axis=0)
+        return np.exp(-gaps[:, None] * rates) @ at_s
+
+    def _pairs(self) -> tuple[Floats, Floats]:
+        rates = np.maximum(self.rates, 1e-30)
+        return rates, np.outer(self.weights, self.weights) / (rates[:, None] + rates)

@@ -1,0 +1,48 @@
+"""What the rest of the package needs to know about a kernel."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.quadrature import GRADED_START, Rule, graded_rule
+
+
+class Kernel(ABC):
+    """G in the driver V_t = ∫₀ᵗ G(t − s) dW_s: a positive mixture of decaying exponentials."""
+
+    @abstractmethod
+    def __call__(self, lag: Floats) -> Floats:
+        """G at positive lags."""
+
+    @abstractmethod
+    def mixture(self, low: float, high: float) -> Rule:
+        """Rates θ and weights w with Σ w·exp(−θr) = the part of G from rates in [low, high)."""
+
+    @abstractmethod
+    def head_variance(self, t: Floats) -> Floats:
+        """∫₀ᵗ G², for t too small for quadrature to reach."""
+
+    def variance(self, t: Floats) -> Floats:
+        """Var V_t."""
+        nodes, weights = graded_rule()
+        times = np.maximum(t, 1e-200)
+        parts = np.array_split(times, len(times) // 256 + 1)
+        body = np.concatenate([self(part[:, None] * nodes) ** 2 @ weights for part in parts])
+        return np.where(t > 0, times * body + self.head_variance(times * GRADED_START), 0.0)
+
+    def covariance(self, s: float, gaps: Floats) -> Floats:
+        """Cov(V_s, V_{s + gap}) for s > 0."""
+        nodes, weights = graded_rule()
+        body = self(s * nodes + gaps[:, None]) @ (s * weights * self(s * nodes))
+        return body + (gaps == 0) * self.head_variance(np.array(s * GRADED_START))
+
+    def brownian_covariance(self, t: float, s: float) -> float:
+        """Cov(V_t, W_s)."""
+        nodes, weights = graded_rule()
+        shared = min(s, t)
+        return float(shared * weights @ self(t - shared + shared * nodes))
+
+    def checked_covariance(self, s: float, t: float) -> float:
+        """Cov(V_s, V_t) for s ≤ t, by the most accurate route that this kernel has."""
+        return float(self.covariance(s, np.array([t - s]))[0])

@@ -1,0 +1,84 @@
+"""The kernel of the mean-reverting fractional Ornstein–Uhlenbeck process."""
+
+import functools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from numpy.polynomial.polynomial import polyval
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.quadrature import Rule, panel_rule
+
+
+@dataclass(frozen=True)
+class MittagLeffler(Kernel):
+    """G = K + κ·K∗G with κ < 0, that is G(r) = k·r^(a − 1)·E_{a,a}(κk·r^a).
+
+    Here a = H + ½ and k = √(2H)·Γ(a).
+    """
+
+    hurst: float
+    kappa: float
+
+    @property
+    def _scale(self) -> float:
+        return math.sqrt(2 * self.hurst) * math.gamma(self.hurst + 0.5)
+
+    def __call__(self, lag: Floats) -> Floats:
+        a = self.hurst + 0.5
+        power = lag**a
+        return self._scale * power / lag * _function(a, -self.kappa * self._scale * power)
+
+    def mixture(self, low: float, high: float) -> Rule:
+        a = self.hurst + 0.5
+        peak = (-self.kappa * self._scale) ** (1 / a)
+        # The density vanishes like θ^a at 0, so the slowest rates carry no weight.
+        rates, weights = _unit_mixture(a, max(low, 1e-14 * min(peak, 1)) / peak, high / peak)
+        return peak * rates, self._scale * peak ** (1 - a) * weights
+
+    def head_variance(self, t: Floats) -> Floats:
+        return Fractional(self.hurst).head_variance(t)
+
+
+def _unit_mixture(a: float, low: float, high: float) -> Rule:
+    """The rates in [low, high) of r^(a − 1)·E_{a,a}(−r^a)."""
+    if a == 1 or low >= high:
+        return np.ones(int(low <= 1 < high)), np.ones(int(low <= 1 < high))
+    # As a → 1 the density narrows to a spike at θ = 1, so the panels narrow towards it.
+    half_width = math.pi * (1 - a) / 2
+    near = half_width * 1.5 ** np.arange(-2, math.ceil(-math.log(half_width, 1.5)))
+    first, last = math.log(low), math.log(high)
+    edges = np.r_[first, last, -near, near, np.arange(math.ceil(first), last)]
+    logs, weights = panel_rule(np.unique(edges[(first <= edges) & (edges <= last)]), 12)
+    spike = 4 * (np.sinh(a * logs / 2) ** 2 + math.sin(half_width) ** 2)
+    rates = np.exp(logs)
+    return rates, weights * rates * math.sin(2 * half_width) / (math.pi * spike)
+
+
+@functools.cache
+def _octave(a: float, exponent: int) -> Chebyshev:
+    """E_{a,a}(−z) for z between two powers of two, where its series would cancel."""
+    rates, weights = _unit_mixture(a, 1e-12 / 2 ** (exponent / a), 50.0)
+
+    def from_mixture(z: Floats) -> Floats:
+        lag = z ** (1 / a)
+        return lag ** (1 - a) * (np.exp(-lag[:, None] * rates) @ weights)
+
+    return Chebyshev.interpolate(from_mixture, 22, domain=[2.0 ** (exponent - 1), 2.0**exponent])
+
+
+def _function(a: float, z: Floats) -> Floats:
+    """E_{a,a}(−z) for z ≥ 0."""
+    series = [(-1) ** j / math.gamma(a * (j + 1)) for j in range(38)]
+    values = np.asarray(polyval(np.minimum(z, 1e-4), series[:5]))
+    small = (z > 1e-4) & (z < 1)
+    values[small] = polyval(z[small], series)
+    exponents = np.frexp(z)[1]
+    for exponent in np.unique(exponents[z >= 1]):
+        inside = exponents == exponent
+        values[inside] = _octave(a, int(exponent))(z[inside])
+    return values

@@ -1,0 +1,1 @@
+"""From errors to rates, verdicts and extrapolations."""

@@ -1,0 +1,1 @@
+"""One model per file. Each is found by its `kind`."""

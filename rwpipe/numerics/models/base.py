@@ -1,0 +1,79 @@
+"""What a model is: an integrand ψ(t, V_t) of a Gaussian driver V."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.expressions.expression import Expression
+from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.parameters import Number, Plugin
+
+Integrand = Callable[[Floats], Floats]
+"""ψ at given times, as a function of the driver. The times broadcast against its argument."""
+
+
+class GaussianMoments(NamedTuple):
+    """The averages of ψ that give E X² and E X³, at some times."""
+
+    square: Floats
+    """E ψ²."""
+    pair: Callable[[Any, Any, Floats], Floats]
+    """E[ψ_s·∂_w(ψ²)_t], from the indices of s and of t and from Cov(V_s, V_t)."""
+
+
+class Model(Plugin):
+    """X = ∫ψ(t, V_t) dW_t. Only `kind` and `integrand` must be given."""
+
+    @abstractmethod
+    def integrand(self, hurst: float, t: Floats) -> Integrand:
+        """Work that depends on t alone belongs outside the returned function."""
+
+    def kernel(self, hurst: float) -> Kernel:
+        """The kernel of the driver, by default that of W^H."""
+        return Fractional(hurst)
+
+    def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments | None:
+        """Closed forms for the exact method, which otherwise integrates ψ numerically."""
+        return None
+
+    def is_covered_by_theory(self) -> bool:
+        """Whether the weak rate theorems for polynomial payoffs apply."""
+        return False
+
+    def cautions(self) -> list[str]:
+        """Warnings that follow from the parameters alone."""
+        return []
+
+    def identity(self) -> dict[str, Any]:
+        """The parameters that fix X and Q."""
+        return {"kind": self.kind, **self.model_dump(context="canonical", exclude={"rho", "spot"})}
+
+    def time_breaks(self, hurst: float, maturity: float) -> list[float]:
+        """The times inside (0, T) where a formula of the model jumps or bends."""
+        grid = np.linspace(0, maturity, 8193)
+        formulas = [value for _, value in self if isinstance(value, Expression)]
+        breaks = {t for formula in formulas for t in formula.breaks("t", grid, H=hurst)}
+        return sorted(t for t in breaks if 1e-12 < t / maturity < 1 - 1e-12)
+
+    def check(self, hurst: float, maturity: float) -> None:
+        """Refuse parameters for which ψ is not a number on ordinary paths."""
+        t = np.linspace(0, maturity, 64, endpoint=False)[:, None]
+        w = t**hurst * np.array([-2.1, -0.7, 0.6, 1.9])
+        with np.errstate(all="ignore"):
+            bad = np.argwhere(~np.isfinite(self.integrand(hurst, t)(w)))
+        if len(bad):
+            where = f"t = {t[bad[0, 0], 0]:.3g}, w = {w[tuple(bad[0])]:.3g}, H = {hurst}"
+            raise StudyError(f"the volatility is not a finite number at {where}; change its formula")
+
+
+class AssetModel(Model):
+    """A model of an asset with volatility ψ, whose noise has correlation rho with W."""
+
+    rho: Annotated[Number, Field(ge=-1, le=1)] | None = None
+    spot: Annotated[Number, Field(gt=0)] = 1.0

@@ -1,0 +1,19 @@
+"""The model of Bayer, Hall and Tempone."""
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.models.base import GaussianMoments, Integrand, Model
+
+
+class Linear(Model):
+    """ψ = W^H."""
+
+    kind = "linear"
+
+    def integrand(self, hurst: float, t: Floats) -> Integrand:
+        return lambda w: w
+
+    def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments:
+        return GaussianMoments(variance, lambda early, late, covariance: 2 * covariance)
+
+    def is_covered_by_theory(self) -> bool:
+        return True

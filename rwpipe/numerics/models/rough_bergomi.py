@@ -1,0 +1,52 @@
+"""The rough Bergomi model."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.models.base import AssetModel, GaussianMoments, Integrand
+from rwpipe.numerics.parameters import Number, TimeCurve
+from rwpipe.numerics.sampler.tiles import scaled_exponential
+
+
+class RoughBergomi(AssetModel):
+    """ψ = √v with v_t = ξ(t)·exp(η·W^H_t − ½η²·t^(2H))."""
+
+    kind = "rough_bergomi"
+    xi: TimeCurve
+    eta: Annotated[Number, Field(ge=0, le=50)]
+
+    def integrand(self, hurst: float, t: Floats) -> Integrand:
+        level = np.sqrt(self.xi(t=t)) * np.exp(-(self.eta**2) * t ** (2 * hurst) / 4)
+        return lambda w: scaled_exponential(level, self.eta / 2, w)
+
+    def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments:
+        eta = self.eta
+        square = self.xi(t=t) * np.exp(eta**2 * (variance - t ** (2 * hurst)) / 2)
+        root, log_damping = np.sqrt(square), -(eta**2) * variance / 8
+
+        def pair(early: Any, late: Any, covariance: Floats) -> Floats:
+            growth = np.exp(log_damping[early] + eta**2 * covariance / 2)
+            return eta * root[early] * square[late] * growth
+
+        return GaussianMoments(square, pair)
+
+    def is_covered_by_theory(self) -> bool:
+        return self.xi.is_constant
+
+    def check(self, hurst: float, maturity: float) -> None:
+        if (self.xi(t=np.linspace(0, maturity, 1025)) < 0).any():
+            raise StudyError("xi is negative before the maturity; it is a variance, so keep it ≥ 0")
+        super().check(hurst, maturity)
+
+    def cautions(self) -> list[str]:
+        if self.rho is None or self.rho <= 0 or self.eta == 0:
+            return []
+        return [
+            "With rho > 0 the rough Bergomi asset is a strict local martingale in continuous "
+            "time, so call prices converge slowly and their standard errors are unreliable. "
+            "Prefer puts."
+        ]

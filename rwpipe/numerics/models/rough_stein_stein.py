@@ -1,0 +1,61 @@
+"""The rough Stein–Stein model."""
+
+import itertools
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
+from rwpipe.numerics.models.base import AssetModel, GaussianMoments, Integrand
+from rwpipe.numerics.parameters import Number, TimeCurve
+from rwpipe.numerics.quadrature import tanh_sinh
+
+
+class RoughSteinStein(AssetModel):
+    """ψ = v with v_t = v₀(t) + κ∫₀ᵗ K(t − s)·v_s ds + η·W^H_t.
+
+    Solved exactly, v is its mean plus η times a driver with the Mittag-Leffler kernel.
+    """
+
+    kind = "rough_stein_stein"
+    v0: TimeCurve
+    eta: Annotated[Number, Field(ge=0)]
+    kappa: Annotated[Number, Field(ge=-1000, le=0)] = 0.0
+
+    def kernel(self, hurst: float) -> Kernel:
+        # A weaker pull than this changes no digit, and would underflow in the kernel.
+        return MittagLeffler(hurst, self.kappa) if self.kappa < -1e-20 else Fractional(hurst)
+
+    def mean(self, hurst: float, t: Floats) -> Floats:
+        """E v_t = v₀(t) + κ∫₀ᵗ G(t − s)·v₀(s) ds."""
+        times, places = np.unique(t, return_inverse=True)
+        total = self.v0(t=times)
+        if self.kappa < 0 and times[-1] > 0:
+            kernel, (nodes, rests, weights) = self.kernel(hurst), tanh_sinh(32)
+            edges = [0.0, *self.time_breaks(hurst, times[-1]), times[-1]]
+            for start, end in itertools.pairwise(edges):
+                later = times > start
+                stop = np.minimum(times[later], end)[:, None]
+                width, beyond = stop - start, times[later, None] - stop
+                terms = kernel(beyond + width * rests) * self.v0(t=start + width * nodes)
+                total[later] += self.kappa * (width * terms) @ weights
+        return total[places].reshape(t.shape)
+
+    def integrand(self, hurst: float, t: Floats) -> Integrand:
+        mean = self.mean(hurst, t)
+        return lambda w: mean + self.eta * w
+
+    def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments:
+        eta, mean = self.eta, self.mean(hurst, t)
+
+        def pair(early: Any, late: Any, covariance: Floats) -> Floats:
+            return 2 * eta * (mean[early] * mean[late] + eta**2 * covariance)
+
+        return GaussianMoments(mean**2 + eta**2 * variance, pair)
+
+    def is_covered_by_theory(self) -> bool:
+        return self.kappa == 0 and self.v0.is_constant

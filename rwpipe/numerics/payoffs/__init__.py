@@ -1,0 +1,1 @@
+"""Functions of the terminal values X and Q."""

@@ -1,0 +1,1 @@
+"""The compiled path sampler."""

@@ -1,0 +1,63 @@
+"""Tiles: arrays of shape (group, step, lane), where path = group·LANES + lane."""
+
+import math
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+
+LANES = 8
+GROUPS = 16
+BLOCK = GROUPS * LANES
+"""Paths sampled together. Blocks start at multiples of this, whatever the shard size."""
+
+TILE_STEPS = 128
+"""One group's share of three tiles then fits a 32 kB first-level cache."""
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    padded = np.zeros(size + 8)
+    skip = -padded.ctypes.data % 64 // 8
+    return padded[skip : skip + size].reshape(shape)
+
+
+def to_tile(rows: Floats) -> Floats:
+    """From (path, step) to a tile."""
+    return np.ascontiguousarray(rows.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1))
+
+
+def to_rows(tile: Floats) -> Floats:
+    """From a tile to (path, step)."""
+    return tile.transpose(0, 2, 1).reshape(-1, tile.shape[1])
+
+
+class Tile:
+    """A stretch of some paths: `steps` rows from `first_step`, and padding to an even length.
+
+    Row i holds ξ = ΔW_i/√Δ, a second normal η, and the driver at the left end of step i.
+    """
+
+    def __init__(self, steps: int, groups: int = GROUPS) -> None:
+        self.first_step, self.steps = 0, steps
+        shape = (groups, steps + steps % 2, LANES)
+        self.xi, self.eta, self.driver = (aligned_zeros(*shape) for _ in range(3))
+        self.driver_end = np.zeros((groups, LANES))
+        self.memory = np.zeros((groups, 0, LANES))
+
+    def set_driver(self, at_right_ends: Floats) -> None:
+        """Take whole paths V_1…V_n."""
+        self.driver[:, 1 : self.steps] = at_right_ends[:, :-1]
+        self.driver_end[:] = at_right_ends[:, -1]
+
+
+def scaled_exponential(level: Floats, slope: float, w: Floats) -> Floats:
+    """level·exp(slope·w), by the compiled kernel where w is a tile."""
+    if w.ndim != 3 or level.shape != w.shape[1:] or level.size % (2 * LANES):
+        return level * np.exp(slope * w)
+    from rwpipe.numerics.sampler.exponential import scaled_exp
+
+    out = np.empty(w.shape)
+    scaled_exp(np.ascontiguousarray(level), slope, np.ascontiguousarray(w), out)
+    return out

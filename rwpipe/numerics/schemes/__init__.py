@@ -1,0 +1,1 @@
+"""One scheme per file. Each is found by its `kind`."""

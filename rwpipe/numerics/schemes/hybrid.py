@@ -1,0 +1,55 @@
+"""The hybrid scheme of Bennedsen, Lunde and Pakkanen."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from rwpipe.numerics.gaussian.cells import Cells, exact_cells
+from rwpipe.numerics.gaussian.factor import Filter
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.parameters import Count, choice_of
+from rwpipe.numerics.sampler.tiles import Tile
+from rwpipe.numerics.schemes.base import NORMAL_COST, Scheme
+
+
+class Hybrid(Scheme):
+    """The kernel is kept on the latest `exact_cells` cells and is constant on each earlier one.
+
+    The constant is the kernel's mean on the cell, or its root mean square, which keeps Var V.
+    """
+
+    kind = "hybrid"
+    exact_cells: Annotated[Count, Field(ge=0, le=1)] = 1
+    weights: Annotated[str, *choice_of("cell_mean", "variance_matching")] = "cell_mean"
+
+    def cells(self, kernel: Kernel, steps: int, maturity: float) -> Cells:
+        exact = exact_cells(kernel, steps, maturity)
+        means = exact.loadings[:, 0]
+        weights = means.copy() if self.weights == "cell_mean" else np.sqrt(exact.cell_variances())
+        if self.exact_cells == 0:
+            return Cells(weights[:, None], 0.0, exact.step)
+        weights[0] = means[0]
+        white = exact.white + float((exact.loadings[0, 1:] ** 2).sum())
+        return Cells(weights[:, None], white, exact.step)
+
+    def filter(self, kernel: Kernel, steps: int, maturity: float) -> Filter:
+        return _Convolution(self.cells(kernel, steps, maturity))
+
+    def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
+        convolution = min(steps, 10 * math.log2(2 * steps) + 6)  # direct, or two real FFTs
+        return steps * ((1 + self.exact_cells) * NORMAL_COST + convolution)
+
+
+class _Convolution(Filter):
+    def __init__(self, cells: Cells) -> None:
+        self._length = 2 ** math.ceil(math.log2(2 * cells.steps))
+        self._spectrum = np.fft.rfft(cells.loadings, self._length, axis=0)
+        self._spread = math.sqrt(cells.white)
+
+    def respond(self, tile: Tile) -> None:
+        xi, eta = tile.xi[:, : tile.steps], tile.eta[:, : tile.steps]
+        product = np.fft.rfft(xi, self._length, axis=1) * self._spectrum
+        history = np.fft.irfft(product, self._length, axis=1)[:, : tile.steps]
+        tile.set_driver(history + self._spread * eta)

@@ -1,0 +1,110 @@
+"""The paper's extended state space: a finite sum of exactly sampled Ornstein–Uhlenbeck factors."""
+
+import functools
+import itertools
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
+from rwpipe.numerics.gaussian.factor import Filter
+from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
+from rwpipe.numerics.gaussian.state_space import state_space
+from rwpipe.numerics.parameters import Count, Number, choice_of
+from rwpipe.numerics.quadrature import Rule, gauss_rule, graded_rule
+from rwpipe.numerics.schemes.base import NORMAL_COST, Scheme
+
+_LOG_RATE_LIMIT = math.log(1e22)  # factors beyond it cannot be told from white noise
+
+
+class Markovian(Scheme):
+    """V̂ = Σ w_l·Y_l, with Y_l reverting at rate θ_l^p for p = 2/(1 − 2H), and θ_l ≤ `cutoff`.
+
+    The paper's quadrature takes the left ends of `nodes` equal cells of [0, cutoff]. The Gaussian
+    one takes Gauss rules on geometric panels, laid out to minimise the kernel's L² error.
+    """
+
+    kind = "markovian"
+    has_kernel_error = True
+    quadrature: Annotated[str, *choice_of("gaussian", "paper")] = "gaussian"
+    nodes: Annotated[Count, Field(ge=1, le=1024)] = 16
+    cutoff: Annotated[Number, Field(gt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _paper_needs_cutoff(self) -> "Markovian":
+        if self.quadrature == "paper" and self.cutoff is None:
+            raise StudyError("the paper's quadrature needs its cut-off L; add, say, cutoff: 20")
+        return self
+
+    def limit_kernel(self, kernel: Kernel, maturity: float) -> Kernel:
+        assert isinstance(kernel, Fractional | MittagLeffler)
+        return _approximation(kernel, maturity, self.quadrature, self.nodes, self.cutoff)
+
+    def filter(self, kernel: Kernel, steps: int, maturity: float) -> Filter:
+        return state_space(self.limit_kernel(kernel, maturity), steps, maturity)
+
+    def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
+        return steps * (2 * NORMAL_COST + 6 * self.nodes)
+
+
+def reversion_rate(theta: float, hurst: float) -> float:
+    """θ^p, kept within floating-point range."""
+    return math.exp(np.clip(math.log(theta) / (0.5 - hurst), -_LOG_RATE_LIMIT, _LOG_RATE_LIMIT))
+
+
+def tail_variance_bound(hurst: float, cutoff: float) -> float:
+    """The paper's bound on the variance of the part of W^H beyond the cut-off, for H < ½."""
+    p, scale = 1 / (0.5 - hurst), math.sqrt(2 * hurst) / math.gamma(1.5 - hurst)
+    return scale**2 * math.pi / 2 * cutoff ** (2 - p) / (p - 2)
+
+
+def kernel_distance(kernel: Kernel, other: Kernel, maturity: float) -> float:
+    """Var(V_T − V̂_T), the squared L² distance between two kernels."""
+    nodes, weights = graded_rule()
+    exact, lags = kernel(maturity * nodes), maturity * nodes
+    head = kernel.head_variance(np.array(lags[0]))
+    return float(maturity * weights @ (exact - other(lags)) ** 2 + head)
+
+
+@functools.lru_cache(maxsize=64)
+def _approximation(
+    kernel: Fractional | MittagLeffler,
+    maturity: float,
+    quadrature: str,
+    nodes: int,
+    cutoff: float | None,
+) -> Kernel:
+    if kernel.hurst == 0.5:
+        return ExponentialSum(*kernel.mixture(0.0, 1e22))  # a single factor already
+    if quadrature == "paper":
+        assert cutoff is not None
+        inner = [reversion_rate(cutoff * (cell + 1) / nodes, kernel.hurst) for cell in range(nodes)]
+        masses = [kernel.mixture(*cell)[1].sum() for cell in itertools.pairwise([0.0, *inner])]
+        return ExponentialSum(np.array([0.0, *inner[:-1]]), np.array(masses))
+    tops = np.exp(np.arange(1, 46, 1.5)) / maturity
+    if cutoff is not None:
+        tops = np.array([reversion_rate(cutoff, kernel.hurst)])
+    candidates = (
+        _gaussian(kernel, nodes, order, min(2 * order / maturity, top / 2), top)
+        for order in range(min(nodes, max(1, nodes // 32)), min(nodes, 4 + nodes // 32) + 1)
+        for top in tops
+    )
+    return min(candidates, key=lambda other: kernel_distance(kernel, other, maturity))
+
+
+def _gaussian(kernel: Kernel, nodes: int, order: int, first: float, top: float) -> ExponentialSum:
+    panels = nodes // order
+    edges = [0.0, *np.geomspace(top, first, panels)[::-1]]
+    rules: list[Rule] = [
+        gauss_rule(*kernel.mixture(low, high), len(share))
+        for (low, high), share in zip(
+            itertools.pairwise(edges), np.array_split(range(nodes), panels), strict=True
+        )
+    ]
+    rates, weights = map(np.concatenate, zip(*rules, strict=True))
+    return ExponentialSum(np.maximum(rates, 0), weights)
