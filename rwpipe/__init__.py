@@ -1,0 +1,52 @@
+"""Measure how fast simulation schemes for rough volatility converge.
+
+The public names are listed here. Each is imported on first use, so the command line starts fast.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from rwpipe.errors import DamagedError, RwpipeError, StudyError
+from rwpipe.version import __version__
+
+if TYPE_CHECKING:
+    from rwpipe.notebook import figure_names, law, plot, run_study, sample_paths
+    from rwpipe.numerics.exact.law import Law
+    from rwpipe.storage.datasets import open_results, open_samples
+    from rwpipe.study.loading import load_study
+    from rwpipe.study.schema import Study
+
+__all__ = [
+    "DamagedError",
+    "Law",
+    "RwpipeError",
+    "Study",
+    "StudyError",
+    "__version__",
+    "figure_names",
+    "law",
+    "load_study",
+    "open_results",
+    "open_samples",
+    "plot",
+    "run_study",
+    "sample_paths",
+]
+
+_HOMES = {
+    "Law": "numerics.exact.law",
+    "Study": "study.schema",
+    "load_study": "study.loading",
+    "open_results": "storage.datasets",
+    "open_samples": "storage.datasets",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'rwpipe' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"rwpipe.{_HOMES.get(name, 'notebook')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,9 @@
 """Failures that a user can act on. The command line prints them without a traceback."""
 
+import errno
+
+DISK_FULL = "the disk is full; free some space and give the same command to carry on"
+
 
 class RwpipeError(Exception):
     """A run cannot go on."""
@@ -15,3 +19,12 @@ class StudyError(RwpipeError, ValueError):
 
 class DamagedError(RwpipeError):
     """Stored data is missing or is not what was written."""
+
+
+def describe(error: RwpipeError | OSError) -> tuple[str, int]:
+    """A message and an exit status."""
+    if isinstance(error, RwpipeError):
+        return str(error), error.exit_status
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return DISK_FULL, 1
+    return f"{error.filename or 'the system reports'}: {error.strerror or error}", 1

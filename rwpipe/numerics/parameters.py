@@ -5,7 +5,7 @@ import importlib
 import pkgutil
 import re
 from collections.abc import Callable, Collection
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar, cast
 
 from pydantic import (
     BaseModel,
@@ -137,7 +137,7 @@ def discover(package: str, base: Callable[..., P]) -> dict[str, type[P]]:
 def read_plugin(value: Any, kinds: dict[str, type[P]]) -> P:
     """From `name` or `{kind: name, …}`."""
     if isinstance(value, tuple(kinds.values())):
-        return value
+        return cast(P, value)
     settings = dict(value) if isinstance(value, dict) else {"kind": value}
     if "kind" not in settings:
         raise StudyError(f"add a kind, one of {', '.join(kinds)}")

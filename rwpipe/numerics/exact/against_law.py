@@ -103,13 +103,16 @@ def integrate(formula: Expression, law: Law) -> Estimate:
         return Estimate(float(value), 0.0)
     check_integrable(formula, law)
     log_density = _cached_log_density(law)
+    tolerance = 1e-11 if law.coarser is None else 1e-9
 
     def weighted(x: float) -> float:
         log = log_density(x)
         return float(_value(formula, x) * mpmath.exp(log)) if math.isfinite(log) else 0.0
 
     def over(function: Callable[[float], float], low: float, high: float) -> Estimate:
-        found = quad(function, low, high, epsabs=1e-14, epsrel=1e-11, limit=200, full_output=True)
+        found = quad(
+            function, low, high, epsabs=1e-14, epsrel=tolerance, limit=200, full_output=True
+        )
         return Estimate(found[0], found[1] * (1 if len(found) == 3 else 10))
 
     # The density is singular, or nearly so, where the leading squares vanish.
@@ -127,7 +130,9 @@ def integrate(formula: Expression, law: Law) -> Estimate:
             if abs(parts[-1].value) + abs(edge * weighted(edge)) <= 1e-16 * size:
                 break
     # Whatever mass the same panels miss shows what they may miss of the payoff.
-    masses = (over(lambda x: math.exp(min(log_density(x), 700)), *p) for p in itertools.pairwise(edges))
+    masses = (
+        over(lambda x: math.exp(min(log_density(x), 700)), *p) for p in itertools.pairwise(edges)
+    )
     missed = abs(sum(mass.value for mass in masses) + law.cdf(edges[0]) + law.sf(edges[-1]) - 1)
     error = sum(part.error for part in parts) + (missed + 1e-12) * size
     if not error <= 1e-4 * size + 1e-13:

@@ -2,6 +2,9 @@
 
 Legendre–Galerkin gives the leading eigenvalues. The later ones follow the kernel's cosine
 transform at equally spaced frequencies, and the variance still missing goes to a Gaussian term.
+
+The tail must be long. At H = 0.05, stopping at 20,000 eigenvalues loses 1e-4 of the third
+cumulant and moves P(X > 0) by 1e-5, so groups of eigenvalues carry it on to index 10¹².
 """
 
 import math
@@ -18,8 +21,6 @@ from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.quadrature import graded_rule, panel_rule
 
-_TAIL_LOG_SPAN = 14  # beyond it the eigenvalues are Gaussian to rounding
-
 
 def limit_law(kernel: Kernel, maturity: float, degree: int = 768) -> Law:
     """The law from polynomials below `degree`, with one of half the degree for its error."""
@@ -28,11 +29,18 @@ def limit_law(kernel: Kernel, maturity: float, degree: int = 768) -> Law:
     if np.ptp(kernel(maturity * nodes)) == 0:  # V is a Brownian motion: X = c·(W_T² − T)/2
         return Law(kernel(np.ones(1)) * maturity / 2, np.ones(1))
     variance = maturity * float(weights @ kernel.variance(maturity * nodes))
-    fine, coarse = (_law(kernel, maturity, size, variance) for size in (degree, degree // 2))
+    fine = _law(kernel, maturity, variance, degree, tail_span=20)
+    coarse = _law(kernel, maturity, variance, degree // 2, tail_span=16)
     return Law(fine.eigenvalues, fine.multiplicities, fine.gaussian_variance, coarse)
 
 
-def _law(kernel: Fractional | ExponentialSum, maturity: float, degree: int, variance: float) -> Law:
+def _law(
+    kernel: Fractional | ExponentialSum,
+    maturity: float,
+    variance: float,
+    degree: int,
+    tail_span: int,
+) -> Law:
     if isinstance(kernel, Fractional):
         matrix = _fractional_galerkin(kernel.hurst, degree) * maturity ** (kernel.hurst + 0.5)
     else:
@@ -50,7 +58,7 @@ def _law(kernel: Fractional | ExponentialSum, maturity: float, degree: int, vari
     if np.prod(at_index(bracket) - leading[-1]) < 0:
         anchor = brentq(lambda index: at_index(np.array([index]))[0] - leading[-1], *bracket)
     single = anchor + np.arange(1, 4 * degree)
-    logs, weights = panel_rule(np.arange(_TAIL_LOG_SPAN + 1.0), 6)
+    logs, weights = panel_rule(np.arange(tail_span + 1.0), 6)
     grouped = (single[-1] + 0.5) * np.exp(logs)
     values = np.r_[leading, at_index(single), at_index(grouped)]
     counts = np.r_[np.ones(last + len(single)), weights * grouped]
@@ -65,7 +73,9 @@ def _cosine_transform(kernel: Fractional | ExponentialSum, frequencies: Floats) 
     if isinstance(kernel, ExponentialSum):
         return kernel.rates / (kernel.rates**2 + frequencies[:, None] ** 2) @ kernel.weights
     a = kernel.hurst + 0.5
-    scale = math.sqrt(2 * kernel.hurst) * math.gamma(a) * math.sin(math.pi * (0.5 - kernel.hurst) / 2)
+    scale = (
+        math.sqrt(2 * kernel.hurst) * math.gamma(a) * math.sin(math.pi * (0.5 - kernel.hurst) / 2)
+    )
     return scale * frequencies**-a
 
 
@@ -79,7 +89,9 @@ def _fractional_galerkin(hurst: float, degree: int) -> Floats:
     logs -= gammaln(half + 1 + a / 2) + gammaln(1 + a / 2 - half)
     signs = (-1.0) ** half * gammasgn(1 + a / 2 - half) * (distance % 2 == 0)
     norms = np.sqrt(2 * orders + 1)
-    scale = _cosine_transform(Fractional(hurst), np.ones(1))[0] * math.gamma(1 + a) / 2 ** (2 * a + 1)
+    scale = (
+        _cosine_transform(Fractional(hurst), np.ones(1))[0] * math.gamma(1 + a) / 2 ** (2 * a + 1)
+    )
     return scale * signs * np.exp(logs) * np.outer(norms, norms)
 
 

@@ -3,6 +3,7 @@
 E X_n² = Δ·Σ E ψ_i², and E X_n³ = 3Δ·Σ_{j<i} Cov(V_i, ΔW_j)·E[ψ_j·∂_w(ψ²)_i].
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -71,24 +72,27 @@ def limit_moments(
         return _estimates(values, np.zeros_like(values), hurst, _ROUNDING)
     edges = [0.0, *model.time_breaks(hurst, maturity), maturity]
 
-    def compute(averages: Averages) -> Floats:
-        times, weights = _rules(edges)
+    def compute(averages: Averages, per_unit: int) -> Floats:
+        times, weights = _rules(edges, per_unit)
         values = [weights @ averages(times, kernel.variance(times)).square]
         if order > 2:
-            inner = [_later_integral(kernel, averages, s, edges) for s in times]
+            inner = [_later_integral(kernel, averages, s, edges, per_unit) for s in times]
             values.append(3 * (weights * np.transpose(inner)).sum(axis=1))
         return np.array(values)
 
-    nested, errors = _with_averages(model, hurst, compute)
-    first, second = np.abs(np.diff(nested, axis=1)).T
+    for per_unit in (16, 48):
+        nested, errors = _with_averages(model, hurst, functools.partial(compute, per_unit=per_unit))
+        first, second = np.abs(np.diff(nested, axis=1)).T
+        settled = first <= 1e-9 * np.abs(nested[:, 0]) + errors[:, 0]
+        if settled.all():
+            break
     # Unless the rule has plainly converged, one small difference may be luck.
-    settled = first <= 1e-9 * np.abs(nested[:, 0])
     return _estimates(nested[:, 0], errors[:, 0] + first + ~settled * second, hurst, _ROUNDING)
 
 
-def _rules(edges: list[float]) -> tuple[Floats, Floats]:
+def _rules(edges: list[float], per_unit: int) -> tuple[Floats, Floats]:
     """Nodes between the edges, with weights for three rules of halving resolution."""
-    nodes, _, weights = tanh_sinh(16)
+    nodes, _, weights = tanh_sinh(per_unit)
     nested = np.array([weights * k * (np.arange(len(nodes)) % k == 0) for k in (1, 2, 4)])
     pieces = list(itertools.pairwise(edges))
     return (
@@ -97,11 +101,13 @@ def _rules(edges: list[float]) -> tuple[Floats, Floats]:
     )
 
 
-def _later_integral(kernel: Kernel, averages: Averages, s: float, edges: list[float]) -> Floats:
+def _later_integral(
+    kernel: Kernel, averages: Averages, s: float, edges: list[float], per_unit: int
+) -> Floats:
     """∫_s^T G(t − s)·E[ψ_s·∂_w(ψ²)_t] dt by each of the three rules."""
     if s >= edges[-1]:
         return np.zeros(3)
-    gaps, weights = _rules([0.0, *(edge - s for edge in edges if edge > s)])
+    gaps, weights = _rules([0.0, *(edge - s for edge in edges if edge > s)], per_unit)
     times = s + np.r_[0, gaps]
     moments = averages(times, kernel.variance(times))
     return weights @ (kernel(gaps) * moments.pair(0, slice(1, None), kernel.covariance(s, gaps)))

@@ -115,7 +115,9 @@ def is_smooth_and_bounded(node: Node) -> bool:
             return degree == 1
     elif node.operation in ("divide", "power"):
         last = node.arguments[1]
-        if last.operation != "number" or (node.operation == "power" and last.value not in range(99)):
+        if last.operation != "number" or (
+            node.operation == "power" and last.value not in range(99)
+        ):
             return False
     elif node.operation not in ("add", "subtract", "multiply", "negate"):
         return False

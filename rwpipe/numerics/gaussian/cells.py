@@ -92,4 +92,6 @@ def exact_cells(kernel: Kernel, steps: int, maturity: float) -> Cells:
     nodes, weights = rule = panel_rule(np.array([0.0, 1.0]), 24)
     values = math.sqrt(step) * kernel(step * (np.arange(1, steps)[:, None] + nodes))
     later = np.column_stack([values @ weights, _project(centred(values, weights), rule)])
-    return Cells(np.vstack([np.r_[mean, first], later]), max(variance - first @ first, 0), step)
+    return Cells(
+        np.vstack([np.r_[mean, first], later]), max(variance - float(first @ first), 0), step
+    )

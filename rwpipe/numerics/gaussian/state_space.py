@@ -104,7 +104,7 @@ def state_space(kernel: Kernel, steps: int, maturity: float) -> StateSpace:
     spread, gain = np.zeros(steps), np.zeros((steps, len(rates)))
     for i in range(steps if own_variance > 0 else 0):
         seen = uncertainty @ readout
-        spread[i] = math.sqrt(max(readout @ seen, 0) + own_variance)
+        spread[i] = math.sqrt(max(float(readout @ seen), 0) + own_variance)
         gain[i] = (decay * seen + cross_noise) / spread[i]
         uncertainty = decay_pairs * uncertainty + state_noise - gain[i][:, None] * gain[i]
 

@@ -69,7 +69,9 @@ class Model(Plugin):
             bad = np.argwhere(~np.isfinite(self.integrand(hurst, t)(w)))
         if len(bad):
             where = f"t = {t[bad[0, 0], 0]:.3g}, w = {w[tuple(bad[0])]:.3g}, H = {hurst}"
-            raise StudyError(f"the volatility is not a finite number at {where}; change its formula")
+            raise StudyError(
+                f"the volatility is not a finite number at {where}; change its formula"
+            )
 
 
 class AssetModel(Model):

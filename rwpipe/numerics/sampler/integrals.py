@@ -29,7 +29,9 @@ def accumulate(
         store(own, Q, q)
         store(own, _WALK, w)
         for level in range(len(ratios)):
-            _accumulate_coarse(values, walk, first_step, steps, ratios[level], sums[group, level + 1])
+            _accumulate_coarse(
+                values, walk, first_step, steps, ratios[level], sums[group, level + 1]
+            )
 
 
 @simd.inlined
@@ -66,7 +68,10 @@ def coarsen(
         step = 0
         while step < steps:
             cell, place = divmod(first_step + step, ratio)
-            first, second = load(coarse_xi, cell * LANES, LANES), load(coarse_eta, cell * LANES, LANES)
+            first, second = (
+                load(coarse_xi, cell * LANES, LANES),
+                load(coarse_eta, cell * LANES, LANES),
+            )
             for row in range(place, min(ratio, place + steps - step)):
                 dw, dz = load(xi, step * LANES, LANES), load(eta, step * LANES, LANES)
                 first = fma(dw, weights[row, 0], first)

@@ -77,7 +77,9 @@ def _llvm_function(name: str) -> Callable[..., Any]:
         vector = values[0].type
         shape = ir.FunctionType(vector, [vector] * len(values))
         full_name = f"llvm.{name}.v{vector.count}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, full_name), values)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, shape, full_name), values
+        )
 
     return emit
 

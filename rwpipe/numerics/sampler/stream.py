@@ -8,7 +8,6 @@ a call to libm cannot be vectorised and differs between machines.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.sampler import simd

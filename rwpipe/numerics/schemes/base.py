@@ -37,6 +37,9 @@ class Scheme(Plugin):
         """The law of its driver, for the exact method."""
         return exact_cells(self.limit_kernel(kernel, maturity), steps, maturity)
 
+    def unnamed(self) -> "Scheme":
+        return self.model_copy(update={"name": None})
+
     @property
     def identity(self) -> str:
         """The kind, with every setting that is not the default."""

@@ -1,0 +1,31 @@
+# snakemake --cores 2 --configfile config/paper.yaml
+#
+# Each job declares a receipt that holds the digests of what it wrote. The sample stores stay
+# undeclared, because Snakemake deletes a job's outputs before it reruns the job.
+
+from rwpipe.stages.workflow import Pipeline
+
+pipeline = Pipeline(workflow)
+
+
+report: "workflow/report/workflow.rst"
+
+
+wildcard_constraints:
+    job=r"H[0-9.e-]+-[0-9a-f]{16}(-[0-9]+)?",
+
+
+onstart:
+    pipeline.start()
+
+
+include: "workflow/rules/monte_carlo.smk"
+include: "workflow/rules/exact.smk"
+include: "workflow/rules/summary.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        receipts=pipeline.targets(),
+    localrule: True

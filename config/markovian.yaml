@@ -1,0 +1,17 @@
+# The paper's extended state space: the kernel part and the time-step part of the error.
+name: markovian
+model: {kind: linear}
+hurst: 0.07
+steps: [4, 8, 16, 32, 64]
+reference_steps: 512
+samples: 1e6
+seed: 1
+payoffs:
+  square: x**2
+  cubic: x**3
+methods: [monte_carlo, exact]
+schemes:
+  - left_point
+  - {kind: markovian, quadrature: paper, cutoff: 20, nodes: 200, name: "paper, L = 20, 200 nodes"}
+  - {kind: markovian, nodes: 8, name: "Gaussian, 8 nodes"}
+  - {kind: markovian, nodes: 48, name: "Gaussian, 48 nodes"}

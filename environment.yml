@@ -1,0 +1,31 @@
+# conda env create -f environment.yml, from a checkout. A test keeps it in step with pyproject.toml.
+name: rwpipe
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - dask>=2025.1
+  - distributed>=2025.1
+  - filelock>=3.16
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - mpmath>=1.3
+  - numba>=0.61
+  - numcodecs>=0.15
+  - numpy>=2.0
+  - pandas>=2.2
+  - psutil>=6
+  - pydantic>=2.10
+  - pyyaml>=6.0
+  - rich>=13.7
+  - scipy>=1.14
+  - snakemake>=9.20,<10
+  - snakemake-executor-plugin-slurm>=2.5
+  - threadpoolctl>=3.5
+  - xarray>=2025.8
+  - zarr>=3.1.3,<4
+  - pip
+  - pip:
+      - --editable .

@@ -1,0 +1,1 @@
+"""From a study to numbers and verdicts, in memory. Nothing here touches a file."""

@@ -1,0 +1,81 @@
+"""What every run checks about its own numbers."""
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.exact.law import Estimate
+from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE, Curve
+from rwpipe.numerics.inference.statistics import Statistics
+
+FALSE_ALARM = 1e-4
+"""The chance that a check fails a correct run, if its means are close to normal."""
+
+MAX_CONCENTRATION = 0.05
+"""Above it some 20 paths carry the variance, and a standard error is itself off by over 10%."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """`outcome` is "passed", "warning" or "failed"."""
+
+    name: str
+    outcome: str
+    message: str
+
+    def to_plain(self) -> dict[str, str]:
+        return asdict(self)
+
+
+class Scores:
+    """Gaps in standard errors, judged together so that many comparisons raise no false alarm."""
+
+    def __init__(self, samples: int) -> None:
+        self._samples, self.count, self.worst, self.where = samples, 0, 0.0, ""
+
+    def add(self, gaps: Floats, stderr: Floats, scale: float, where: str) -> float:
+        # With no spread in the sample, a rare event may simply have been missed.
+        floor = np.where(stderr > 0, 1e-11 * scale, max(scale, 1.0) / self._samples)
+        worst = float(np.max(np.abs(gaps) / np.maximum(stderr, floor)))
+        self.count += len(gaps)
+        if worst >= self.worst:
+            self.worst, self.where = worst, where
+        return worst
+
+    @property
+    def passed(self) -> bool:
+        return bool(2 * self.count * stdtr(self._samples - 1, -self.worst) >= FALSE_ALARM)
+
+    def check(self, name: str, claim: str, alarm: str) -> Check:
+        gap = f"the largest of {self.count} gaps is {self.worst:.1f} standard errors"
+        if self.passed:
+            return Check(name, "passed", f"{claim}: {gap}.")
+        return Check(
+            name, "failed", f"{alarm}: {gap}, for {self.where}. Do not trust these numbers."
+        )
+
+
+def compare_methods(
+    scores: Scores, sampled: Curve, exact: Curve, exact_reference: Estimate | None, where: str
+) -> float:
+    """Compare the values, and the far less noisy differences between neighbouring levels."""
+    levels = np.eye(len(sampled.values))[:OWN_LIMIT]
+    weights = np.vstack([levels, np.diff(levels, axis=0)])
+    gaps = weights @ (sampled.values - exact.values)
+    stderr = np.hypot(sampled.stderr(weights), exact.stderr(weights)) * (
+        sampled.stderr(weights) > 0
+    )
+    if exact_reference is not None:
+        gaps = np.r_[gaps, sampled.values[REFERENCE] - exact_reference.value]
+        stderr = np.r_[stderr, sampled.value_stderr[REFERENCE]]
+    return scores.add(gaps, stderr, sampled.scale, where)
+
+
+def carrying_paths(statistics: Statistics) -> float | None:
+    """How few paths carry a variance, if too few for its standard error to be trusted."""
+    spread = np.sqrt(np.diag(statistics.comoments) / statistics.count)
+    is_real = spread > 1e-11 * (spread.max() + np.abs(statistics.mean).max())
+    worst = statistics.concentration[is_real].max(initial=0)
+    return 1 / worst if worst > MAX_CONCENTRATION else None

@@ -1,0 +1,51 @@
+"""Arrange what the two methods computed as one curve per scheme and payoff."""
+
+import functools
+
+from rwpipe.analysis.exact_values import moments_of
+from rwpipe.errors import StudyError
+from rwpipe.numerics.exact.law import Estimate
+from rwpipe.numerics.inference.curve import Curve
+from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.schemes.base import Level, Scheme
+from rwpipe.study.schema import Study
+from rwpipe.study.targets import LIMIT, Target, limit_of
+
+
+def columns_of(study: Study, scheme: Scheme) -> list[int]:
+    """Where a scheme's levels, and then its own limit, sit among the sampled levels."""
+    own = scheme.unnamed()
+    finest = Level(own, study.reference.steps) if own.has_kernel_error else study.reference
+    return [study.levels.index(level) for level in (*(Level(own, n) for n in study.steps), finest)]
+
+
+def sampled_curve(study: Study, scheme: Scheme, statistics: Statistics) -> Curve:
+    return Curve.sampled(study.steps, study.reference.steps, statistics, columns_of(study, scheme))
+
+
+def exact_curve(study: Study, scheme: Scheme, values: dict[str, Estimate]) -> Curve:
+    wanted = [*(Target(scheme, n) for n in study.steps), limit_of(scheme), LIMIT]
+    names = list(values)
+    places = [names.index(target.name) for target in wanted]
+    return Curve.computed(study.steps, list(values.values()), places)
+
+
+class KnownZeros:
+    """Tells when a weak error is exactly zero, which no number of samples could show."""
+
+    def __init__(self, study: Study, hurst: float) -> None:
+        self._study = study
+        self._square = functools.cache(lambda target: moments_of(study, hurst, target, 2)[0])
+
+    def holds(self, scheme: Scheme, payoff: Payoff) -> bool:
+        """True for an affine payoff, and for a quadratic if E X² is the same at every level."""
+        if payoff.degree != 2:
+            return payoff.degree in (0, 1)
+        levels = [self._study.levels[column] for column in columns_of(self._study, scheme)]
+        try:
+            *squares, finest = (self._square(Target(*level)) for level in levels)
+        except StudyError:
+            return False
+        gaps = [abs(square.value - finest.value) for square in squares]
+        return len(set(levels)) > 1 and max(gaps) <= 1e-12 * finest.value

@@ -1,0 +1,88 @@
+"""The exact method applied to a study at one H."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.exact import reach
+from rwpipe.numerics.exact.against_law import check_integrable
+from rwpipe.numerics.exact.expectation import from_law, from_moments
+from rwpipe.numerics.exact.law import Estimate, Law
+from rwpipe.numerics.exact.limit_spectrum import limit_law
+from rwpipe.numerics.exact.moments import limit_moments, mesh_moments
+from rwpipe.numerics.exact.spectrum import mesh_law
+from rwpipe.numerics.payoffs.formula import Formula
+from rwpipe.study.schema import Study
+from rwpipe.study.targets import LIMIT, Target, targets
+
+ExactValues = dict[str, dict[str, Estimate]]
+"""By payoff name, then by the name of a target."""
+
+_QUICK_STEPS = 128
+
+
+def law_of(study: Study, hurst: float, target: Target) -> Law:
+    kernel = study.model.kernel(hurst)
+    if target.steps is None:
+        return limit_law(target.scheme.limit_kernel(kernel, study.maturity), study.maturity)
+    return mesh_law(target.scheme.cells(kernel, target.steps, study.maturity))
+
+
+def moments_of(study: Study, hurst: float, target: Target, order: int) -> list[Estimate]:
+    """E X^p for p = 2…order."""
+    if order < 2:
+        return []
+    kernel, maturity = study.model.kernel(hurst), study.maturity
+    if target.steps is None:
+        own_kernel = target.scheme.limit_kernel(kernel, maturity)
+        return limit_moments(study.model, hurst, own_kernel, maturity, order)
+    cells = target.scheme.cells(kernel, target.steps, maturity)
+    return mesh_moments(study.model, hurst, cells, order)
+
+
+def exact_values(
+    study: Study, hurst: float, laws: Callable[[Target], Law] | None = None
+) -> ExactValues:
+    """E φ(X) for each payoff that can be served, at each target."""
+    values: ExactValues = {name: {} for name in study.exact_payoffs}
+    by_moments = {n: p for n, p in study.exact_payoffs.items() if reach.needs_only_moments(p)}
+    by_law = {name: p for name, p in study.exact_payoffs.items() if name not in by_moments}
+    order = max((payoff.degree or 0 for payoff in by_moments.values()), default=0)
+    # Where it is cheap, the reference mesh is included so that it is cross-checked too.
+    is_cheap = study.is_sampled and study.reference.steps <= reach.MAX_SPECTRUM_STEPS
+    for target in [*targets(study), *([Target(*study.reference)] if is_cheap else [])]:
+        moments = moments_of(study, hurst, target, order)
+        for name, payoff in by_moments.items():
+            assert payoff.shape is not None
+            values[name][target.name] = from_moments(payoff.shape, moments)
+    for target in targets(study) if by_law else ():
+        law = (laws or functools.partial(law_of, study, hurst))(target)
+        for name, payoff in by_law.items():
+            with _blaming(name, payoff, hurst, target):
+                values[name][target.name] = from_law(payoff, law)
+    return values
+
+
+def refuse_infinite_payoffs(study: Study) -> None:
+    """A first look, before any work, at the limit and the coarse meshes of the extreme H."""
+    general = {name: p for name, p in study.exact_payoffs.items() if p.shape is None}
+    quick = [t for t in targets(study) if t.steps is not None and t.steps <= _QUICK_STEPS]
+    for hurst in sorted({study.hurst[0], study.hurst[-1]}) if general else ():
+        limit = limit_law(study.model.kernel(hurst), study.maturity, degree=96)
+        for target in [LIMIT, *quick]:
+            law = limit if target is LIMIT else law_of(study, hurst, target)
+            for name, payoff in general.items():
+                with _blaming(name, payoff, hurst, target):
+                    check_integrable(payoff.expression, law)
+
+
+@contextlib.contextmanager
+def _blaming(name: str, payoff: Formula, hurst: float, target: Target) -> Iterator[None]:
+    try:
+        yield
+    except (StudyError, ArithmeticError) as error:
+        where = f"with {target.steps} steps" if target.steps else "in the limit"
+        raise StudyError(
+            f"payoffs.{name} = {payoff.text}: at H = {hurst}, {where}, {error}; change the payoff"
+        ) from None

@@ -1,0 +1,166 @@
+"""The summary dataset: all of a study's numbers, verdicts and checks."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rwpipe.analysis.assessment import Case, Fields, assess
+from rwpipe.analysis.checks import Check, Scores, carrying_paths, compare_methods
+from rwpipe.analysis.curves import KnownZeros, columns_of, exact_curve, sampled_curve
+from rwpipe.analysis.exact_values import ExactValues
+from rwpipe.analysis.findings import finding
+from rwpipe.analysis.sampled import SampledStatistics
+from rwpipe.analysis.variables import VARIABLES
+from rwpipe.numerics.exact.reach import UNSERVED_REASON
+from rwpipe.numerics.inference.curve import OWN_LIMIT
+from rwpipe.numerics.payoffs.options import Option
+from rwpipe.study.schema import Study
+from rwpipe.study.targets import Target
+from rwpipe.version import FORMAT_VERSION
+
+
+def summarise(
+    study: Study, sampled: Mapping[float, SampledStatistics], exact: Mapping[float, ExactValues]
+) -> xr.Dataset:
+    """Both mappings are by H, and empty for a method that the study leaves out."""
+    builder = _Builder(study)
+    for hurst in study.hurst:
+        builder.add_hurst(hurst, sampled.get(hurst), exact.get(hurst, {}))
+    return builder.dataset()
+
+
+class _Builder:
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._labels: dict[str, list[Any]] = {
+            "hurst": list(study.hurst),
+            "scheme": [scheme.label for scheme in study.schemes],
+            "payoff": list(study.named_payoffs),
+            "method": list(study.methods),
+            "steps": list(study.steps),
+        }
+        self._arrays = {
+            name: np.full(
+                [len(self._labels[dim]) for dim in variable.dims],
+                variable.blank,
+                dtype=object if variable.blank == "" else None,
+            )
+            for name, variable in VARIABLES.items()
+        }
+        self._martingale, self._agreement = Scores(study.paths), Scores(study.paths)
+        self._heavy: dict[str, list[float]] = {}
+
+    def _put(self, labels: tuple[Any, ...], fields: Fields) -> None:
+        for name, value in fields.items():
+            pairs = zip(VARIABLES[name].dims, labels, strict=False)
+            self._arrays[name][tuple(self._labels[dim].index(at) for dim, at in pairs)] = value
+
+    def add_hurst(
+        self, hurst: float, sampled: SampledStatistics | None, exact: ExactValues
+    ) -> None:
+        study, zeros = self._study, KnownZeros(self._study, hurst)
+        for scheme in study.schemes:
+            costs = [scheme.cost(study.model.kernel(hurst), n, study.maturity) for n in study.steps]
+            self._put((hurst, scheme.label), {"cost": costs})
+            for name, payoff in study.named_payoffs.items():
+                self._add_case(Case(study, hurst, scheme, payoff), name, sampled, exact, zeros)
+        if sampled is not None:
+            self._add_paths(hurst, sampled)
+
+    def _add_case(
+        self,
+        case: Case,
+        name: str,
+        sampled: SampledStatistics | None,
+        exact: ExactValues,
+        zeros: KnownZeros,
+    ) -> None:
+        study, labels = self._study, (case.hurst, case.scheme.label, name)
+        curves = {}
+        if sampled is not None:
+            curves["monte_carlo"] = sampled_curve(study, case.scheme, sampled.payoffs[case.payoff])
+        if name in exact:
+            curves["exact"] = exact_curve(study, case.scheme, exact[name])
+        for method in study.methods:
+            fields: Fields = {"verdict": "not_available"}
+            if method in curves:
+                is_zero = method == "monte_carlo" and zeros.holds(case.scheme, case.payoff)
+                fields = assess(case, curves[method], is_zero)
+            self._put((*labels, method), {**fields, "finding": finding(case, fields)})
+        if len(curves) == 2:
+            reference = exact[name].get(Target(*study.reference).name)
+            where = f"{name} at H = {case.hurst} with {case.scheme.label}"
+            both = curves["monte_carlo"], curves["exact"]
+            worst = compare_methods(self._agreement, *both, reference, where)
+            self._put(labels, {"disagreement": worst})
+
+    def _add_paths(self, hurst: float, sampled: SampledStatistics) -> None:
+        study = self._study
+        for name, payoff in study.sampled_payoffs.items():
+            if carrying_paths(sampled.payoffs[payoff]) is not None:
+                self._heavy.setdefault(name, []).append(hurst)
+        martingales = {"mean_x": (sampled.x, 0.0, "X")}
+        if study.forward is not None:
+            martingales["mean_asset"] = sampled.payoffs[study.forward], 1.0, "the asset"
+        strong = np.sqrt(sampled.squared_gaps.mean)
+        spread = np.sqrt(np.diag(sampled.squared_gaps.covariance_of_mean))
+        strong_stderr = np.divide(spread, 2 * strong, out=np.zeros_like(strong), where=strong > 0)
+        for scheme in study.schemes:
+            levels = columns_of(study, scheme)[:-1]
+            fields = {"strong_error": strong[levels], "strong_error_stderr": strong_stderr[levels]}
+            for name, (statistics, mean, what) in martingales.items():
+                curve = sampled_curve(study, scheme, statistics)
+                where = f"{what} at H = {hurst} with {scheme.label}"
+                gaps, stderr = (curve.values - mean)[:-1], curve.value_stderr[:-1]
+                self._martingale.add(gaps, stderr, curve.scale, where)
+                fields[name] = curve.values[:OWN_LIMIT]
+                fields[f"{name}_stderr"] = curve.value_stderr[:OWN_LIMIT]
+            self._put((hurst, scheme.label), fields)
+
+    def _checks(self) -> list[Check]:
+        study = self._study
+        claim = "X has mean 0" + (" and the asset has mean spot" if study.forward else "")
+        checks = [
+            self._martingale.check("martingale", claim, "THE MARTINGALE CHECK FAILS")
+            if study.is_sampled
+            else Check("martingale", "passed", "Nothing is sampled; E X = 0 holds by construction.")
+        ]
+        if self._agreement.count:
+            claim, alarm = "Monte Carlo agrees with exact", "MONTE CARLO DISAGREES WITH EXACT"
+            checks.append(self._agreement.check("agreement", claim, alarm))
+        for name, values in self._heavy.items():
+            message = (
+                f"A few paths carry the variance of {name} at H = {', '.join(map(str, values))}, "
+                "so its standard errors and intervals are unreliable. Raise samples; if this "
+                "stays, the tails are too heavy for Monte Carlo."
+            )
+            checks.append(Check("heavy tails", "warning", message))
+        unserved = [name for name in study.named_payoffs if name not in study.exact_payoffs]
+        if "exact" in study.methods and unserved:
+            message = f"The exact method cannot serve {', '.join(unserved)}: {UNSERVED_REASON}."
+            checks.append(Check("exact", "warning", message))
+        return checks + [Check("model", "warning", text) for text in study.model.cautions()]
+
+    def dataset(self) -> xr.Dataset:
+        payoffs = self._study.named_payoffs.values()
+        coordinates: dict[str, Any] = {
+            dim: np.array(labels, dtype=object if isinstance(labels[0], str) else None)
+            for dim, labels in self._labels.items()
+        }
+        coordinates["description"] = "payoff", np.array([p.text for p in payoffs], dtype=object)
+        strikes = [p.strike if isinstance(p, Option) else math.nan for p in payoffs]
+        coordinates["strike"] = "payoff", strikes
+        variables = {
+            name: (variable.dims, self._arrays[name], {"long_name": variable.meaning})
+            for name, variable in VARIABLES.items()
+        }
+        attributes = {
+            "format_version": FORMAT_VERSION,
+            "study": json.dumps(self._study.written()),
+            "checks": json.dumps([check.to_plain() for check in self._checks()]),
+        }
+        return xr.Dataset(variables, coordinates, attributes)

@@ -1,0 +1,60 @@
+"""Every variable of the summary dataset: its dimensions, its meaning and its blank value."""
+
+import math
+from typing import Any, NamedTuple
+
+CURVE = ("hurst", "scheme", "payoff", "method")
+LEVEL = (*CURVE, "steps")
+MESH = ("hurst", "scheme", "steps")
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    meaning: str
+    blank: Any = math.nan
+
+
+def _with_stderr(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, Variable]:
+    stderr = Variable(dims, f"standard error of {name}; for exact, its numerical error estimate")
+    return {name: Variable(dims, meaning), f"{name}_stderr": stderr}
+
+
+def _with_interval(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, Variable]:
+    ends = {
+        f"{name}_{end}": Variable(dims, f"{end} end of its interval") for end in ("low", "high")
+    }
+    return {name: Variable(dims, meaning), **ends}
+
+
+VARIABLES = {
+    **_with_stderr("value", LEVEL, "expected payoff with this many steps"),
+    **_with_stderr("reference", CURVE, "left-point value at reference_steps, or the exact limit"),
+    **_with_stderr("error", LEVEL, "weak error: reference - value"),
+    "resolved": Variable(LEVEL, "whether the error is over three standard errors from 0", False),
+    "fitted": Variable(LEVEL, "whether the level is part of the rate fit", False),
+    **_with_stderr("local_slope", LEVEL, "rate between the previous level and this one"),
+    **_with_stderr("kernel_error", CURVE, "part of the error due to the approximate kernel"),
+    **_with_stderr("step_error", LEVEL, "part of the error due to the time step"),
+    **_with_interval(
+        "rate", CURVE, "minus the least-squares slope of log |step_error| on log steps"
+    ),
+    "rate_stderr": Variable(CURVE, "standard error of rate"),
+    **_with_interval("corrected_rate", CURVE, "rate that allows for the reference mesh's own bias"),
+    "verdict": Variable(CURVE, "what can be said of the rate", ""),
+    "finding": Variable(CURVE, "the verdict in plain sentences", ""),
+    "theory_rate": Variable(CURVE, "the proven rate, where a theorem applies"),
+    "theory_source": Variable(CURVE, "who proved it", ""),
+    "samples_needed": Variable(CURVE, "about how many samples would resolve more levels"),
+    **_with_interval("extrapolated", CURVE, "Richardson extrapolation to infinitely many steps"),
+    "extrapolation_rate": Variable(CURVE, "the rate that the extrapolation assumes"),
+    "steps_for_tolerance": Variable(CURVE, "extrapolated steps for a bias of half the tolerance"),
+    "samples_for_tolerance": Variable(CURVE, "samples for a 95% half-width of half the tolerance"),
+    **_with_stderr("implied_vol", LEVEL, "Black-Scholes volatility of value"),
+    **_with_stderr("reference_implied_vol", CURVE, "Black-Scholes volatility of reference"),
+    **_with_stderr("implied_vol_error", LEVEL, "reference_implied_vol - implied_vol"),
+    **_with_stderr("strong_error", MESH, "root mean square of X_reference - X"),
+    "cost": Variable(MESH, "arithmetic operations for one path of the scheme on its own"),
+    **_with_stderr("mean_x", MESH, "sample mean of X, which is 0 for a martingale"),
+    **_with_stderr("mean_asset", MESH, "sample mean of asset / spot, which is 1 for a martingale"),
+    "disagreement": Variable(CURVE[:3], "largest gap between the methods, in standard errors"),
+}

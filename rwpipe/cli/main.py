@@ -1,0 +1,108 @@
+"""Parse the command line, and turn failures into messages and exit statuses."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from rwpipe.errors import RwpipeError, describe
+from rwpipe.version import __version__
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) == 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive whole number")
+    return int(text)
+
+
+def _shards(text: str) -> list[int] | str:
+    if text != "all" and not all(part.strip().isdecimal() for part in text.split(",")):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither `all` nor a list such as 0,5")
+    return text if text == "all" else [int(part) for part in text.split(",")]
+
+
+def _add_study(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("study", nargs="?", default="quick", help="a YAML file or a shipped study (default: quick)")
+    add("--set", action="append", default=[], metavar="KEY=VALUE",
+        help="override a key, as in samples=1e6 or model.eta=1.5; may be repeated")  # fmt: skip
+
+
+def _add_run(run: argparse.ArgumentParser) -> None:
+    _add_study(run)
+    add = run.add_argument
+    add("--results", type=Path, default=Path("results"), metavar="DIR", help="default: results")
+    add("--cores", type=_positive, metavar="N", help="default: all here, or 4 per cluster job")
+    add("-n", "--dry-run", action="store_true", help="only estimate time, disk and file count")
+    add("-v", "--verbose", action="store_true", help="show Snakemake's output")
+    add = run.add_argument_group("SLURM").add_argument
+    add("--profile", help="`slurm`, or any Snakemake profile")
+    add("--account")
+    add("--partition")
+    add("--jobs-per-hurst", type=_positive, metavar="N", help="split each H over N sampling jobs")
+    dask = run.add_argument_group("an existing Dask cluster")
+    add = dask.add_mutually_exclusive_group().add_argument
+    add("--scheduler", metavar="ADDRESS")
+    add("--scheduler-file", type=Path, metavar="FILE")
+    dask.add_argument("--scheduler-timeout", type=_positive, default=10, metavar="SECONDS",
+                      help="patience for it and a first worker (default: 10)")  # fmt: skip
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="rwpipe",
+        description="Measure how fast simulation schemes for rough volatility converge.",
+        epilog="Exit status: 0 on success, 2 for a bad study or call, 1 for any other failure.",
+    )
+    parser.add_argument("--version", action="version", version=f"rwpipe {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
+
+    def command(name: str, module: str, summary: str, epilog: str = "") -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+        added.set_defaults(module=module)
+        if module == "results":
+            added.add_argument("result", type=Path, help="a result, such as results/quick")
+        return added
+
+    _add_run(
+        command("run", "run", "run, resume or extend a study", "Words after -- go to Snakemake.")
+    )
+    init = command("init", "studies", "write a commented study to start from")
+    init.add_argument("file", nargs="?", type=Path, default=Path("study.yaml"))
+    init.add_argument(
+        "--from", dest="shipped", metavar="STUDY", help="copy a shipped study instead"
+    )
+    command("studies", "studies", "list the shipped studies")
+    _add_study(command("check", "studies", "check a study, and print it as it is understood"))
+    command("status", "results", "show progress per H, and unused data")
+    verify = command("verify", "results", "check a result or an archive against its digests")
+    verify.add_argument("--replay", type=_shards, metavar="SHARDS",
+                        help="also recompute these shards of each H, as in 0,5 or all")  # fmt: skip
+    archive = command("archive", "results", "write a result as one self-describing zip")
+    archive.add_argument("file", type=Path, metavar="FILE.zip")
+    archive.add_argument("--samples", action=argparse.BooleanOptionalAction, default=True,
+                         help="include the per-path values")  # fmt: skip
+    archive.add_argument(
+        "--force", action="store_true", help="replace a different file of that name"
+    )
+    command("prune", "results", "delete the unused data that `status` lists")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    split = words.index("--") if "--" in words and words[0] == "run" else len(words)
+    arguments = build_parser().parse_args(words[:split])
+    arguments.snakemake_arguments = words[split + 1 :]
+    try:
+        module = importlib.import_module(f"rwpipe.cli.{arguments.module}")
+        return int(getattr(module, arguments.command)(arguments))
+    except BrokenPipeError:
+        return 1
+    except (RwpipeError, OSError) as error:
+        message, status = describe(error)
+    except KeyboardInterrupt:
+        message, status = "interrupted; give the same command to carry on", 1
+    print(f"rwpipe: {message}", file=sys.stderr)
+    return status

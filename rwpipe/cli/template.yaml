@@ -1,0 +1,34 @@
+# An rwpipe study. Run it with `rwpipe run FILE`; add --dry-run to see its cost first.
+# You may edit it and run it again: only what is new gets computed.
+
+# name: my_study            # the folder under results/; by default the name of this file
+
+model: {kind: linear}       # the integrand psi = W^H, in X = integral of psi dW
+# model: {kind: rough_bergomi, xi: 0.055225, eta: 1.9, rho: -0.9, spot: 1.0}
+# model: {kind: rough_stein_stein, v0: 0.2, eta: 0.3, kappa: -1.0, rho: -0.7, spot: 1.0}
+# model: {kind: custom, psi: "exp(w / 2 - t**(2*H) / 4)"}
+
+hurst: [0.1, 0.3]           # each in (0, 0.5]
+maturity: 1.0
+steps: [4, 8, 16, 32]       # the meshes whose errors are measured
+reference_steps: 512        # Monte Carlo compares with this mesh; each of steps divides it
+samples: 2e5                # paths per H
+seed: 1
+
+payoffs:                    # a name, then a formula in x
+  cubic: x^3
+  call: max(x, 0)
+  # atm: {call: 1.0}        # call, put and digital need a model with an asset and rho
+  # wings: {put: [0.8, 0.9]}
+
+methods: [monte_carlo, exact]   # exact needs no samples and has no reference bias
+
+schemes: [left_point]
+# schemes:
+#   - left_point
+#   - {kind: hybrid, exact_cells: 1, weights: variance_matching}
+#   - {kind: markovian, quadrature: gaussian, nodes: 16}
+
+tolerance: 0.01             # optional: forecast the steps and samples that reach this accuracy
+# factor: state_space       # or the dense cholesky and eigen
+# shard_size: 65536         # paths per unit of work; it changes no sample

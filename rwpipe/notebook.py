@@ -1,0 +1,174 @@
+"""rwpipe in memory, for a notebook: no Snakemake, no Dask and no files."""
+
+import functools
+import json
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from rwpipe.analysis.exact_values import exact_values, law_of, refuse_infinite_payoffs
+from rwpipe.analysis.sampled import SampledStatistics, check_terminal, checked_factor, payoff_values
+from rwpipe.analysis.summary import summarise
+from rwpipe.errors import StudyError
+from rwpipe.numerics.exact.law import Law
+from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.parameters import suggestion
+from rwpipe.numerics.sampler.tiles import BLOCK, Tile, to_rows
+from rwpipe.study.loading import StudySource, load_study
+from rwpipe.study.schema import Study
+from rwpipe.study.targets import Target
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Choice = str | Mapping[str, Any]
+"""A model or a scheme as a study file gives it: its kind, or a mapping with a `kind`."""
+
+
+def sample_paths(
+    hurst: float,
+    steps: int,
+    paths: int = 1,
+    *,
+    maturity: float = 1.0,
+    seed: int = 1,
+    model: Choice = "linear",
+) -> xr.Dataset:
+    """Paths on a mesh, exact in law. They are the paths of a study with this reference mesh.
+
+    The variables, over (path, time), are `brownian` (W), `driver` (W^H, or its mean-reverting
+    version in rough Stein–Stein), `volatility` (ψ) and `integral` (the left-point sum X).
+
+    >>> paths = sample_paths(hurst=0.5, steps=100, paths=3)
+    >>> dict(paths.sizes)
+    {'path': 3, 'time': 101}
+    >>> bool(np.allclose(paths.driver, paths.brownian))
+    True
+    """
+    from rwpipe.numerics.sampler.paths import block_starts, sweep, tile_length
+
+    mesh = {"steps": steps, "reference_steps": steps, "samples": 2 if paths == 1 else paths}
+    study = load_study(
+        mesh, hurst=hurst, maturity=maturity, seed=seed, model=model, payoffs={"x": "x"}
+    )
+    (hurst,), n, count = study.hurst, study.reference.steps, 1 if paths == 1 else study.paths
+    factor, _ = checked_factor(study, hurst)
+    tile = Tile(tile_length(factor))
+    driver, increments = np.zeros((count, n + 1)), np.zeros((count, n))
+    for start in block_starts(0, count):
+        rows, kept = slice(start, start + BLOCK), min(BLOCK, count - start)
+        for _ in sweep(factor, study.seed, start, tile):
+            columns = slice(tile.first_step, tile.first_step + tile.steps)
+            driver[rows, columns] = to_rows(tile.driver)[:kept, : tile.steps]
+            increments[rows, columns] = to_rows(tile.xi)[:kept, : tile.steps]
+        driver[rows, n] = tile.driver_end.ravel()[:kept]
+    increments *= math.sqrt(study.maturity / n)
+    time = np.linspace(0, study.maturity, n + 1)
+    volatility = study.model.integrand(hurst, time)(driver).copy()
+    running = np.cumsum([increments, volatility[:, :-1] * increments], axis=2)
+    brownian, integral = np.pad(running, [(0, 0), (0, 0), (1, 0)])
+    arrays = {
+        "brownian": brownian,
+        "driver": driver,
+        "volatility": volatility,
+        "integral": integral,
+    }
+    variables = {name: (("path", "time"), values) for name, values in arrays.items()}
+    return xr.Dataset(variables, {"time": time, "hurst": hurst}, {"seed": study.seed})
+
+
+def law(
+    hurst: float, steps: int | None = None, *, maturity: float = 1.0, scheme: Choice = "left_point"
+) -> Law:
+    """The law of X in the linear model with this many steps, or in the limit if None.
+
+    It has `cdf`, `sf`, `pdf`, `quantile`, `cumulant` and `moment`. At H = ½ the limit is
+    (Z² − 1)/2, which is positive when |Z| > 1:
+
+    >>> round(law(0.5).sf(0), 6)
+    0.317311
+    >>> round(law(0.05, steps=64).cumulant(3), 6)
+    0.434286
+    """
+    settings = {"methods": "exact", "payoffs": {"law": "heaviside(x)"}, "schemes": [scheme]}
+    is_limit = steps is None or steps == math.inf
+    study = load_study(settings, hurst=hurst, steps=1 if is_limit else steps, maturity=maturity)
+    (hurst,), (count,) = study.hurst, study.steps
+    return law_of(study, hurst, Target(study.schemes[0], None if is_limit else count))
+
+
+def run_study(study: StudySource = "quick", **overrides: Any) -> xr.Dataset:
+    """Run a study here and now, and return the summary that `open_results` would give.
+
+    `study` is a file, a shipped study's name or a mapping, and keywords override its keys.
+    A check that does not pass raises a Python warning.
+
+    >>> summary = run_study("quick", hurst=0.1, methods="exact")
+    >>> summary.verdict.sel(payoff="cubic").item()
+    'sharp_rate'
+    """
+    loaded = load_study(study, **overrides)
+    refuse_infinite_payoffs(loaded)
+    with threadpool_limits(1):
+        exact = {h: exact_values(loaded, h) for h in loaded.hurst if loaded.exact_payoffs}
+        sampled = {h: _sample(loaded, h) for h in loaded.hurst if loaded.is_sampled}
+    summary = summarise(loaded, sampled, exact)
+    for check in json.loads(summary.attrs["checks"]):
+        if check["outcome"] != "passed":
+            warnings.warn(check["message"], stacklevel=2)
+    return summary
+
+
+def _sample(study: Study, hurst: float) -> SampledStatistics:
+    from rwpipe.numerics.sampler.terminal import Sampler
+
+    factor, _ = checked_factor(study, hurst)
+    sampler = Sampler(study.model, hurst, study.maturity, study.levels, factor)
+
+    def shard(first: int) -> SampledStatistics:
+        x, q = sampler.sample(study.seed, first, min(study.paths_per_shard, study.paths - first))
+        check_terminal(x, q, hurst, first)
+        payoffs = {
+            payoff: Statistics.paired(payoff_values(name, payoff, x, q, hurst, first))
+            for name, payoff in study.sampled_payoffs.items()
+        }
+        return SampledStatistics(Statistics.paired(x), Statistics.squared_gaps(x), payoffs)
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        shards = pool.map(shard, range(0, study.paths, study.paths_per_shard))
+        return functools.reduce(SampledStatistics.merged, shards)
+
+
+def figure_names(summary: xr.Dataset) -> list[str]:
+    """The figures that `plot` can draw for this summary.
+
+    >>> figure_names(run_study("quick", hurst=0.1, methods="exact"))
+    ['weak_errors_H0.1', 'local_slopes']
+    """
+    from rwpipe.presentation.figures.catalogue import catalogue
+
+    return list(catalogue(summary))
+
+
+def plot(summary: xr.Dataset, name: str | None = None) -> "Figure":
+    """One of a study's figures, by default its first. A notebook shows it; `savefig` saves it.
+
+    >>> figure = plot(run_study("quick", hurst=0.1, methods="exact"))
+    >>> figure.axes[0].get_ylabel()
+    '|weak error|'
+    """
+    from rwpipe.presentation.figures.catalogue import catalogue
+    from rwpipe.presentation.figures.style import styled
+
+    entries = catalogue(summary)
+    if name is not None and name not in entries:
+        raise StudyError(f"there is no figure {name!r}; {suggestion(name, entries)}")
+    with styled():
+        return entries[name or next(iter(entries))].draw()

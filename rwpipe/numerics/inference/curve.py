@@ -1,0 +1,73 @@
+"""The values of one payoff under one scheme as the mesh is refined, with their joint noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.inference.statistics import Statistics
+
+OWN_LIMIT, REFERENCE = -2, -1
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """`values` holds the levels, then the value that the scheme tends to, then the reference.
+
+    The last two differ only for a scheme that approximates the kernel. The noise of the values
+    is `basis` times a vector with covariance `noise`.
+    """
+
+    steps: Floats
+    values: Floats
+    basis: Floats
+    noise: Floats
+    reference_steps: float = np.inf
+    samples: int | None = None
+
+    @classmethod
+    def sampled(
+        cls, steps: Sequence[int], reference_steps: int, paired: Statistics, columns: Sequence[int]
+    ) -> "Curve":
+        """`columns` places the levels and the scheme's own limit among the paired statistics."""
+        to_values = -np.eye(len(paired.mean))
+        to_values[:, -1] = 1
+        basis = to_values[[*columns, -1]]
+        noise, meshes = paired.covariance_of_mean, np.array(steps, dtype=float)
+        return cls(meshes, basis @ paired.mean, basis, noise, reference_steps, paired.count)
+
+    @classmethod
+    def computed(
+        cls, steps: Sequence[int], estimates: Sequence[Sequence[float]], places: Sequence[int]
+    ) -> "Curve":
+        """From (value, error) pairs; `places` picks the levels, the own limit and the reference."""
+        values, errors = np.array(estimates).T
+        basis = np.eye(len(values))[list(places)]
+        return cls(np.array(steps, dtype=float), basis @ values, basis, np.diag(errors**2))
+
+    def covariance(self, weights: Floats) -> Floats:
+        """Of the combinations of the values that the rows of `weights` give."""
+        loadings = np.atleast_2d(weights) @ self.basis
+        return loadings @ self.noise @ loadings.T
+
+    def stderr(self, weights: Floats) -> Floats:
+        return np.sqrt(np.maximum(np.diag(self.covariance(weights)), 0))
+
+    @property
+    def value_stderr(self) -> Floats:
+        return self.stderr(np.eye(len(self.values)))
+
+    def contrasts(self, against: int) -> Floats:
+        """The weights of values[against] − level, for each level."""
+        identity = np.eye(len(self.values))
+        return identity[against] - identity[:OWN_LIMIT]
+
+    def errors(self, against: int) -> Floats:
+        return self.values[against] - self.values[:OWN_LIMIT]
+
+    @property
+    def scale(self) -> float:
+        """The size of the numbers that were averaged, which sets the rounding error."""
+        spread = self.value_stderr[REFERENCE] * np.sqrt(self.samples or 0)
+        return float(np.abs(self.values).max() + spread)

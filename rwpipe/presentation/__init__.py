@@ -1,0 +1,1 @@
+"""What people look at. Everything is made from the summary dataset alone."""

@@ -1,0 +1,1 @@
+"""Figures. Each is a function from the summary to a Matplotlib figure."""

@@ -1,0 +1,37 @@
+"""The report: one HTML file with nothing outside it."""
+
+import base64
+import json
+from collections.abc import Sequence
+
+import jinja2
+import xarray as xr
+
+from rwpipe.presentation import prose
+from rwpipe.presentation.readable import readable_tables
+from rwpipe.presentation.tables import study_of
+
+
+def render_report(summary: xr.Dataset, pictures: Sequence[tuple[str, str, bytes]]) -> str:
+    """`pictures` holds each figure's name, caption and PNG."""
+    study, provenance = study_of(summary), json.loads(summary.attrs["provenance"])
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("rwpipe.presentation", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    return environment.get_template("report.html.j2").render(
+        study=study,
+        model=prose.describe_model(study),
+        findings=prose.findings(summary, study),
+        figures=[
+            (name, caption, base64.b64encode(png).decode()) for name, caption, png in pictures
+        ],
+        tables=readable_tables(summary),
+        checks=json.loads(summary.attrs["checks"]),
+        methods=prose.methods_paragraph(study, provenance),
+        bibtex=prose.bibtex(provenance),
+        provenance=provenance,
+        provenance_text=json.dumps(provenance, indent=2, ensure_ascii=False),
+    )

@@ -1,0 +1,23 @@
+"""Exact values of the payoffs for one H."""
+
+from rwpipe.analysis.exact_values import ExactValues, exact_values
+from rwpipe.numerics.exact.law import Estimate
+from rwpipe.stages.plan import Job, Outcome, Plan, exact_file
+from rwpipe.storage.files import seal, write_bytes
+from rwpipe.storage.spectra import read_law
+
+
+def run(plan: Plan, job: Job, threads: int) -> Outcome:
+    files = plan.spectrum_files(job.hurst)
+    values = exact_values(
+        plan.study, job.hurst, lambda target: read_law(plan.source, files[target])
+    )
+    write_bytes(plan.root / exact_file(job), seal(values))
+    return [exact_file(job)], {}
+
+
+def read_values(plan: Plan, job: Job) -> ExactValues:
+    return {
+        payoff: {target: Estimate(*pair) for target, pair in values.items()}
+        for payoff, values in plan.source.read_sealed(exact_file(job)).items()
+    }

@@ -1,0 +1,53 @@
+"""What a run would do, without doing it."""
+
+import contextlib
+from dataclasses import dataclass
+
+from rwpipe.errors import DamagedError
+from rwpipe.stages import cost
+from rwpipe.stages.plan import Plan
+from rwpipe.stages.prepare import is_done
+from rwpipe.storage.audit import Progress
+from rwpipe.storage.result import Samples
+
+_FILES_PER_STORE = 8
+_SUMMARY_FILES, _SUMMARY_BYTES = 150, 4e6
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`disk_bytes` and `files` are of the whole result; the rest is what is left to do."""
+
+    jobs: int
+    paths_to_simulate: int
+    core_seconds: float
+    disk_bytes: float
+    files: int
+
+
+def forecast(plan: Plan) -> Forecast:
+    study = plan.study
+    left = [job for job in plan.jobs.values() if not is_done(plan, job, deep=False)]
+    seconds = sum(cost.job_seconds(study, job.stage) for job in left)
+    new_paths, disk = 0, _SUMMARY_BYTES
+    files = _SUMMARY_FILES + 2 * len(plan.jobs) + len(plan.index()["artefacts"])
+    for samples in plan.all_samples:
+        unsimulated = samples.paths - _simulated(samples)
+        unevaluated = samples.paths - Progress(samples).paths()
+        new_paths += unsimulated
+        seconds += cost.sampling_seconds(study, unsimulated)
+        seconds += cost.payoff_seconds(study, max(unevaluated - unsimulated, 0))
+        disk += 8 * samples.paths * len(study.levels) * len(samples.arrays) + cost.factor_bytes(
+            study
+        )
+        files += _FILES_PER_STORE + len(samples.arrays) * (2 * cost.shard_count(study) + 1)
+    return Forecast(len(left), new_paths, seconds, disk, files)
+
+
+def _simulated(samples: Samples) -> int:
+    store, total = samples.store, 0
+    with contextlib.suppress(DamagedError):
+        for shard, count in store.shards(samples.paths):
+            if not store.faults(store.terminal, shard, 1, deep=False):
+                total += min(count, store.record("x", shard)["count"])
+    return total

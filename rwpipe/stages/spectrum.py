@@ -1,0 +1,16 @@
+"""The spectrum of X for one H: per scheme and step count, and in the continuous limit."""
+
+from rwpipe.analysis.exact_values import law_of
+from rwpipe.errors import DamagedError
+from rwpipe.stages.plan import Job, Outcome, Plan
+from rwpipe.storage.spectra import read_law, write_law
+
+
+def run(plan: Plan, job: Job, threads: int) -> Outcome:
+    files = plan.spectrum_files(job.hurst)
+    for target, name in files.items():
+        try:
+            read_law(plan.source, name)
+        except DamagedError:
+            write_law(plan.root / name, law_of(plan.study, job.hurst, target))
+    return list(files.values()), {}

@@ -1,0 +1,1 @@
+"""Result folders and archives. Nothing is read as data before its digest is checked."""

@@ -1,0 +1,84 @@
+"""What a result holds, lacks, and no longer uses."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from rwpipe.errors import DamagedError
+from rwpipe.storage.layout import remove_array
+from rwpipe.storage.receipts import receipt_faults
+from rwpipe.storage.result import MANIFEST, Result, Samples
+from rwpipe.storage.store import Store
+
+_KEYED_FOLDERS = ("samples", "factors", "spectra", "exact", "receipts")
+
+
+def faults(result: Result) -> Iterator[str]:
+    """Each file that the study needs and that is missing or not as it was written."""
+    source = result.source
+    if source.is_archive:
+        listed = source.read_sealed(MANIFEST)["files"]
+        yield from source.faults(listed)
+        strays = set(source.names()) - {MANIFEST, *listed}
+        yield from (f"{name} is not in the manifest" for name in sorted(strays))
+        return
+    for receipt in result.receipts:
+        yield from receipt_faults(source, receipt)
+    for samples in result.samples:
+        store = samples.store
+        yield from store.metadata_faults()
+        try:
+            for shard, count in store.shards(samples.paths):
+                yield from store.faults(samples.arrays, shard, count)
+        except DamagedError:  # the layout, named just above
+            continue
+
+
+class Progress:
+    """Counts committed paths, cheaply enough to be asked over and over during a run."""
+
+    def __init__(self, samples: Samples) -> None:
+        self._samples = samples
+        self._done: dict[int, int] = {}
+
+    def paths(self) -> int:
+        samples = self._samples
+        store = Store(samples.store.source, samples.store.name)  # its layout may have just appeared
+        try:
+            for shard, count in store.shards(samples.paths):
+                if shard in self._done:
+                    continue
+                is_begun = store.source.size(store.record_name(samples.arrays[-1], shard))
+                if is_begun and not store.faults(samples.arrays, shard, count, deep=False):
+                    self._done[shard] = count
+        except DamagedError:
+            pass
+        return sum(self._done.values())
+
+
+def unused(result: Result) -> dict[str, int]:
+    """The stores, payoff arrays, factors and spectra that edits left behind, with their bytes."""
+    source = result.source
+    if source.is_archive:
+        return {}
+    used = {*result.receipts, *result.index["artefacts"], *(s.store.name for s in result.samples)}
+    entries = [path for folder in _KEYED_FOLDERS for path in (source.path / folder).glob("[!.]*")]
+    for samples in result.samples:
+        used.update(f"{samples.store.name}/{array}" for array in samples.arrays)
+        entries += (source.path / samples.store.name).glob("payoff_*")
+    names = sorted({path.relative_to(source.path).as_posix() for path in entries} - used)
+    return {name: sum(source.size(file) or 0 for file in source.names(name)) for name in names}
+
+
+def remove_unused(result: Result) -> dict[str, int]:
+    """The caller holds the run lock."""
+    removed = unused(result)
+    for name in removed:
+        path = result.source.path / name
+        if path.name.startswith("payoff_"):
+            remove_array(Store(result.source, Path(name).parent.as_posix()), path.name)
+        elif path.is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+    return removed

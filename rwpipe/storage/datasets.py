@@ -1,0 +1,102 @@
+"""Results as xarray datasets."""
+
+import json
+import math
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rwpipe.errors import DamagedError, StudyError
+from rwpipe.numerics.arrays import Floats
+from rwpipe.storage.files import Source
+from rwpipe.storage.result import Result, Samples
+from rwpipe.storage.store import Store
+from rwpipe.storage.zarr_files import dataset_from_files
+
+SUMMARY = "summary.zarr"
+
+
+def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
+    """The summary of a result folder or archive, checked against its digests.
+
+    Its dimensions are hurst, scheme, payoff, method and steps, and each variable has a
+    `long_name`. The attributes `study`, `checks` and `provenance` are JSON.
+
+    `method` is also a keyword of xarray's `sel`, so select it as `.sel({"method": "exact"})`.
+    """
+    source = Result(path).source
+    # While an edited study is under way, this is the summary of its last finished run.
+    receipts = [name for name in source.names("receipts") if name.startswith("receipts/aggregate-")]
+    if not receipts:
+        raise DamagedError(f"{path} has no finished summary; run the study to the end")
+    return read_summary(source, receipts[0])
+
+
+def read_summary(source: Source, receipt: str) -> xr.Dataset:
+    prefix = f"{SUMMARY}/"
+    return dataset_from_files(
+        {
+            name.removeprefix(prefix): source.read(name, sha256)
+            for name, sha256 in source.read_sealed(receipt)["files"].items()
+            if name.startswith(prefix)
+        }
+    )
+
+
+def open_samples(path: str | os.PathLike[str], hurst: float | None = None) -> xr.Dataset:
+    """The paths of one H from a result folder or archive, as lazy Dask arrays.
+
+    `x` (and `q`, for a model of an asset) has dimensions (path, level), and `payoff_value` has
+    (payoff, path, level). Select levels with `.sel(scheme=..., steps=...)`; the last is the
+    reference. A missing or damaged chunk raises DamagedError when it is computed.
+    `hurst` may be left out if the study has only one.
+    """
+    import dask.array as da
+
+    result = Result(path)
+    samples = _choose(result, hurst)
+    store, labels = samples.store, result.index["scheme_labels"]
+    levels = [(labels.get(scheme, scheme), steps) for scheme, steps in store.layout["levels"]]
+    chunks = tuple(count for _, count in store.shards(samples.paths)), (len(levels),)
+
+    def lazy(array: str) -> Any:
+        arguments = {"store": store, "array": array, "paths": samples.paths}
+        return da.map_blocks(_read_block, chunks=chunks, meta=np.empty((0, 0)), **arguments)
+
+    variables: dict[str, Any] = {
+        array: (("path", "level"), lazy(array), {"long_name": store.layout["arrays"][array]})
+        for array in store.terminal
+    }
+    stacked = da.stack([lazy(array) for array in samples.payoffs.values()])
+    variables["payoff_value"] = ("payoff", "path", "level"), stacked
+    index = pd.MultiIndex.from_tuples(levels, names=["scheme", "steps"])
+    coordinates = xr.Coordinates.from_pandas_multiindex(index, "level")
+    attributes = {
+        "format_version": result.index["format_version"],
+        "identity": json.dumps(store.layout["identity"]),
+    }
+    if result.source.size("provenance.json"):
+        attributes["provenance"] = result.source.read("provenance.json").decode()
+    dataset = xr.Dataset(variables, coordinates, attributes)
+    return dataset.assign_coords(payoff=list(samples.payoffs), hurst=samples.hurst)
+
+
+def _choose(result: Result, hurst: float | None) -> Samples:
+    if not result.samples or not result.has_samples:
+        reason = "was archived without them" if result.samples else "does not use monte_carlo"
+        raise StudyError(f"{result.source.path} holds no samples: it {reason}")
+    matches = [
+        s for s in result.samples if hurst is None or math.isclose(s.hurst, hurst, rel_tol=1e-14)
+    ]
+    if len(matches) != 1:
+        known = ", ".join(str(samples.hurst) for samples in result.samples)
+        raise StudyError(f"hurst = {hurst}: choose one of {known}")
+    return matches[0]
+
+
+def _read_block(store: Store, array: str, paths: int, block_id: Any = None) -> Floats:
+    shard = block_id[0]
+    return store.read(array, shard, min(store.shard_size, paths - shard * store.shard_size)).copy()

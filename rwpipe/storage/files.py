@@ -1,0 +1,142 @@
+"""Atomic writes, sealed JSON, and reading from a folder or a zip alike."""
+
+import contextlib
+import functools
+import hashlib
+import json
+import os
+import uuid
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from rwpipe.errors import DamagedError
+
+PARTIAL_SUFFIX = ".partial"
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def key_of(content: Any) -> str:
+    """A short name for plain values."""
+    return digest(json.dumps(content, sort_keys=True).encode())[:16]
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` only once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{PARTIAL_SUFFIX}")
+    try:
+        with partial.open("xb") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    with replacing(path) as file:
+        file.write(data)
+
+
+def write_if_changed(path: Path, data: bytes) -> None:
+    if not path.is_file() or path.read_bytes() != data:
+        write_bytes(path, data)
+
+
+def seal(content: Any) -> bytes:
+    """JSON that carries the digest of its own content."""
+    body = json.dumps(content, allow_nan=False).encode()
+    return b'{"sha256": "%s", "content": %s}\n' % (digest(body).encode(), body)
+
+
+def unseal(data: bytes, name: str) -> Any:
+    body = data.partition(b'"content": ')[2][:-2]
+    if data != b'{"sha256": "%s", "content": %s}\n' % (digest(body).encode(), body):
+        raise DamagedError(f"{name} is truncated or altered")
+    return json.loads(body)
+
+
+@functools.lru_cache(maxsize=8)
+def _open_zip(path: Path, identity: tuple[int, ...]) -> zipfile.ZipFile:
+    return zipfile.ZipFile(path)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A result to read, in a folder or in a zip. Names are relative, with forward slashes."""
+
+    path: Path
+
+    @functools.cached_property
+    def is_archive(self) -> bool:
+        return self.path.is_file()
+
+    @property
+    def zip(self) -> zipfile.ZipFile:
+        # A forked process must not share its parent's file position.
+        stat = self.path.stat()
+        return _open_zip(self.path, (stat.st_ino, stat.st_mtime_ns, stat.st_size, os.getpid()))
+
+    @contextlib.contextmanager
+    def open(self, name: str) -> Iterator[Any]:
+        if name.startswith("/") or ".." in name.split("/"):
+            raise DamagedError(f"{name} lies outside the result")
+        try:
+            with self.zip.open(name) if self.is_archive else (self.path / name).open("rb") as file:
+                yield file
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError):
+            raise DamagedError(f"{name} is missing") from None
+        except (zipfile.BadZipFile, EOFError) as error:
+            raise DamagedError(f"{name} is truncated or altered in the zip ({error})") from None
+
+    def read(self, name: str, sha256: str | None = None) -> bytes:
+        with self.open(name) as file:
+            data: bytes = file.read()
+        if sha256 is not None and digest(data) != sha256:
+            raise DamagedError(f"{name} is truncated or altered")
+        return data
+
+    def read_sealed(self, name: str) -> Any:
+        return unseal(self.read(name), name)
+
+    def digest(self, name: str) -> str:
+        with self.open(name) as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    def size(self, name: str) -> int | None:
+        try:
+            if self.is_archive:
+                return self.zip.getinfo(name).file_size
+            return (self.path / name).stat().st_size
+        except (OSError, KeyError):
+            return None
+
+    def faults(self, digests: dict[str, str]) -> list[str]:
+        """A line for each of these files that is missing or differs."""
+        found = []
+        for name, expected in digests.items():
+            try:
+                if self.digest(name) != expected:
+                    found.append(f"{name} is truncated or altered")
+            except DamagedError as error:
+                found.append(str(error))
+        return found
+
+    def names(self, folder: str = "") -> list[str]:
+        """The finished files at or below a name."""
+        if self.is_archive:
+            listed = self.zip.namelist()
+            return sorted(n for n in listed if not folder or f"{n}/".startswith(f"{folder}/"))
+        top = self.path / folder
+        files = (path for path in (top, *top.rglob("*")) if path.is_file())
+        return sorted(
+            path.relative_to(self.path).as_posix()
+            for path in files
+            if path.suffix != PARTIAL_SUFFIX
+        )

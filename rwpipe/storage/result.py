@@ -1,0 +1,72 @@
+"""A result, read through its index. Nothing here depends on how today's code names things."""
+
+import os
+import re
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rwpipe.errors import DamagedError, StudyError
+from rwpipe.storage.files import Source
+from rwpipe.storage.store import Store
+from rwpipe.version import FORMAT_VERSION, __version__
+
+INDEX = "index.json"
+MANIFEST = "manifest.json"
+
+
+class Samples(NamedTuple):
+    """The part of a store that the study uses."""
+
+    hurst: float
+    store: Store
+    paths: int
+    arrays: list[str]
+    payoffs: dict[str, str]
+    """The array of each named payoff."""
+
+
+def refuse_newer_format(source: Source) -> None:
+    """Before the seal is checked, since a later format may seal differently."""
+
+    for name in (INDEX, MANIFEST):
+        if source.size(name) is None:
+            continue
+        with source.open(name) as file:
+            found = re.search(rb'"format_version":\s*(\d+)', file.read(4096))
+        if found and int(found[1]) > FORMAT_VERSION:
+            raise DamagedError(
+                f"{source.path} is in format {int(found[1])}, newer than the format "
+                f"{FORMAT_VERSION} that rwpipe {__version__} reads; upgrade rwpipe"
+            )
+
+
+class Result:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.source = Source(Path(path).absolute())
+        if not self.source.path.exists():
+            raise StudyError(f"{path} does not exist; give a result folder, such as results/quick")
+        if self.source.is_archive and not zipfile.is_zipfile(self.source.path):
+            raise DamagedError(f"{path} is not a zip file, or is a truncated one")
+        if self.source.size(INDEX) is None and not self.source.names("receipts"):
+            raise StudyError(f"{path} is not an rwpipe result; give a folder such as results/quick")
+        refuse_newer_format(self.source)
+        self.index: dict[str, Any] = self.source.read_sealed(INDEX)
+
+    @property
+    def receipts(self) -> list[str]:
+        return list(self.index["receipts"])
+
+    @property
+    def has_samples(self) -> bool:
+        """False for an archive that was written without them."""
+        return not self.source.is_archive or bool(self.source.read_sealed(MANIFEST)["samples"])
+
+    @property
+    def samples(self) -> list[Samples]:
+        return [
+            Samples(
+                e["hurst"], Store(self.source, e["store"]), e["paths"], e["arrays"], e["payoffs"]
+            )
+            for e in self.index["samples"]
+        ]

@@ -1,0 +1,181 @@
+"""A study: its keys, the rules between them, and what follows from them."""
+
+import functools
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, model_validator
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.exact import reach
+from rwpipe.numerics.expressions.expression import Expression
+from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
+from rwpipe.numerics.models.base import AssetModel
+from rwpipe.numerics.models.linear import Linear
+from rwpipe.numerics.parameters import Count, Number, Parameters
+from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.formula import Formula
+from rwpipe.numerics.payoffs.options import Forward, Option
+from rwpipe.numerics.schemes.base import Level
+from rwpipe.numerics.schemes.left_point import LeftPoint
+from rwpipe.study import fields
+from rwpipe.study.fields import ASCENDING, list_of
+
+_MAX_SHARD_VALUES = 2**21  # paths × levels; it bounds a worker's memory
+_SAMPLED_FIRST = AfterValidator(lambda methods: tuple(sorted(set(methods), reverse=True)))
+
+
+class Study(Parameters):
+    """A convergence study. config/README.md describes each key."""
+
+    name: fields.Name = "study"
+    model: fields.AnyModel = Linear()
+    hurst: Annotated[tuple[fields.Hurst, ...], *list_of(1000), ASCENDING]
+    maturity: Annotated[Number, Field(ge=1e-6, le=1000)] = 1.0
+    steps: Annotated[tuple[fields.Steps, ...], *list_of(64), ASCENDING]
+    reference_steps: fields.Steps | None = None
+    samples: Annotated[Count, Field(ge=2, le=fields.MAX_SAMPLES)] | None = None
+    seed: Annotated[Count, Field(ge=0, le=2**64 - 1)] = 1
+    payoffs: dict[fields.Label, fields.AnyPayoff]
+    methods: Annotated[tuple[fields.Method, ...], *list_of(8), _SAMPLED_FIRST] = ("monte_carlo",)
+    schemes: Annotated[tuple[fields.AnyScheme, ...], *list_of(16)] = (LeftPoint(),)
+    factor: fields.FactorName = "state_space"
+    shard_size: Annotated[Count, Field(ge=1)] | None = None
+    tolerance: Annotated[Number, Field(ge=1e-15)] | None = None
+
+    def written(self) -> dict[str, Any]:
+        """Plain values that read back as the same study, with the defaults filled in."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+    @property
+    def is_sampled(self) -> bool:
+        return "monte_carlo" in self.methods
+
+    @property
+    def paths(self) -> int:
+        """`samples`, or 0 without Monte Carlo."""
+        return (self.samples or 0) if self.is_sampled else 0
+
+    @property
+    def reference(self) -> Level:
+        assert self.reference_steps is not None
+        return Level(LeftPoint(), self.reference_steps)
+
+    @functools.cached_property
+    def levels(self) -> list[Level]:
+        """What Monte Carlo samples, with the reference last.
+
+        The order and the names of the study's schemes play no part.
+        """
+        levels = [
+            Level(scheme.unnamed(), steps)
+            for scheme in sorted(self.schemes, key=lambda scheme: scheme.identity)
+            for steps in (*self.steps, *[self.reference.steps] * scheme.has_kernel_error)
+        ]
+        return [level for level in dict.fromkeys(levels) if level != self.reference] + [
+            self.reference
+        ]
+
+    @property
+    def paths_per_shard(self) -> int:
+        """By default a few seconds of work. The sample count has no say, so that it can grow."""
+        largest = _MAX_SHARD_VALUES // len(self.levels)
+        default = min(2**16, 2**28 // self.reference.steps, largest // 2)
+        return min(self.shard_size or 2 ** (default.bit_length() - 1), largest)
+
+    @functools.cached_property
+    def named_payoffs(self) -> dict[str, Payoff]:
+        """The payoffs, with each list of strikes spelled out."""
+        named: list[tuple[str, Payoff]] = []
+        for name, entry in self.payoffs.items():
+            if isinstance(entry, Expression):
+                named.append((name, Formula(entry)))
+                continue
+            if not isinstance(self.model, AssetModel):
+                raise StudyError(
+                    f"payoffs.{name} = {entry}: the {self.model.kind} model has no asset; write a "
+                    "formula in x, or choose rough_bergomi, rough_stein_stein or custom"
+                )
+            if self.model.rho is None:
+                raise StudyError(f"model.rho is missing; add it, since payoffs.{name} is an option")
+            ((kind, strikes),) = entry.items()
+            for strike in strikes:
+                label = name if len(strikes) == 1 else f"{name} {strike!r}"
+                named.append((label, Option(kind, strike, self.model.rho, self.model.spot)))
+        if not 0 < len(named) <= fields.MAX_PAYOFFS:
+            raise StudyError(f"payoffs: there are {len(named)}; give 1 to {fields.MAX_PAYOFFS}")
+        if len(dict(named)) < len(named):
+            raise StudyError("payoffs: a name and a strike spell another payoff's name; rename one")
+        return dict(named)
+
+    @property
+    def forward(self) -> Forward | None:
+        """The payoff behind the martingale check of the asset."""
+        rho = self.model.rho if isinstance(self.model, AssetModel) else None
+        return None if rho is None else Forward(rho)
+
+    @property
+    def sampled_payoffs(self) -> dict[str, Payoff]:
+        """All that Monte Carlo evaluates, by a name for messages."""
+        checks: dict[str, Payoff] = {"(martingale check)": self.forward} if self.forward else {}
+        return {**self.named_payoffs, **checks}
+
+    @property
+    def exact_payoffs(self) -> dict[str, Formula]:
+        """The payoffs that the exact method is asked for and can serve."""
+        return {
+            name: payoff
+            for name, payoff in self.named_payoffs.items()
+            if "exact" in self.methods
+            and isinstance(payoff, Formula)
+            and reach.serves(self.model, payoff)
+        }
+
+    @model_validator(mode="after")
+    def _check_across_keys(self) -> "Study":
+        for names in ([s.label for s in self.schemes], [s.identity for s in self.schemes]):
+            if repeated := {name for name in names if names.count(name) > 1}:
+                raise StudyError(f"schemes: {min(repeated)} is repeated; keep one")
+        if self.named_payoffs and self.is_sampled:
+            self._check_sampling()
+        self._check_exact()
+        return self
+
+    def _check_sampling(self) -> None:
+        for key, example in (("reference_steps", 4096), ("samples", "1e6")):
+            if getattr(self, key) is None:
+                raise StudyError(f"{key} is missing; monte_carlo needs it, as in {key}: {example}")
+        n = self.reference.steps
+        if misfits := [steps for steps in self.steps if n % steps]:
+            raise StudyError(
+                f"steps = {misfits[0]}: it does not divide reference_steps = {n}; choose a "
+                "divisor, or a reference that is a multiple of all the steps"
+            )
+        if n > (limit := FACTOR_METHODS[self.factor].max_steps):
+            raise StudyError(
+                f"reference_steps = {n}: the {self.factor} factor reaches {limit} steps; "
+                "use factor: state_space"
+            )
+        for scheme, steps in self.levels:
+            if steps > scheme.max_sampled_steps:
+                raise StudyError(
+                    f"schemes: {scheme.label} would be sampled at {steps} steps; lower steps or "
+                    f"reference_steps to {scheme.max_sampled_steps}"
+                )
+        if self.paths > fields.MAX_SHARDS * self.paths_per_shard:
+            raise StudyError(
+                f"samples = {self.paths}: it makes more than {fields.MAX_SHARDS} shards of "
+                f"{self.paths_per_shard} paths; lower it or raise shard_size"
+            )
+
+    def _check_exact(self) -> None:
+        if not self.is_sampled and not self.exact_payoffs:
+            raise StudyError(
+                f"methods = [exact]: it can serve none of the payoffs, as {reach.UNSERVED_REASON}; "
+                "add monte_carlo"
+            )
+        for name, payoff in self.exact_payoffs.items():
+            if self.steps[-1] > (limit := reach.max_steps(self.model, payoff)):
+                raise StudyError(
+                    f"steps = {self.steps[-1]}: for the payoff {name!r} the exact method reaches "
+                    f"{limit} steps; lower steps, or use monte_carlo alone"
+                )

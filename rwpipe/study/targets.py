@@ -1,0 +1,30 @@
+"""The meshes and limits at which the exact method works."""
+
+from typing import NamedTuple
+
+from rwpipe.numerics.schemes.base import Scheme
+from rwpipe.numerics.schemes.left_point import LeftPoint
+from rwpipe.study.schema import Study
+
+
+class Target(NamedTuple):
+    """A scheme at some steps, or with None in its continuous limit."""
+
+    scheme: Scheme
+    steps: int | None
+
+    @property
+    def name(self) -> str:
+        return f"{self.scheme.identity} at {self.steps or 'inf'}"
+
+
+LIMIT = Target(LeftPoint(), None)
+
+
+def limit_of(scheme: Scheme) -> Target:
+    return Target(scheme.unnamed(), None) if scheme.has_kernel_error else LIMIT
+
+
+def targets(study: Study) -> list[Target]:
+    meshes = [Target(scheme.unnamed(), n) for scheme in study.schemes for n in study.steps]
+    return list(dict.fromkeys([LIMIT, *map(limit_of, study.schemes), *meshes]))

@@ -1,0 +1,58 @@
+rule aggregate:
+    """Merge the shards and the exact values into errors, rates and provenance."""
+    input:
+        receipts=pipeline.needs("aggregate"),
+    output:
+        receipt=pipeline.receipt("aggregate"),
+        errors=report(pipeline.path("errors.csv"), category="Tables"),
+        rates=report(pipeline.path("rates.csv"), category="Tables"),
+        provenance=report(pipeline.path("provenance.json"), category="Provenance"),
+    log:
+        pipeline.path("logs/aggregate.log"),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    params:
+        command=pipeline.command("aggregate"),
+    shell:
+        "{params.command:q} >{log:q} 2>&1"
+
+
+rule figures:
+    """Draw the figures as PNG and PDF."""
+    input:
+        summary=pipeline.needs("figures"),
+    output:
+        receipt=pipeline.receipt("figures"),
+        figures=report(
+            directory(pipeline.path("figures")),
+            patterns=["{name}.png"],
+            category="Figures",
+        ),
+    log:
+        pipeline.path("logs/figures.log"),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    params:
+        command=pipeline.command("figures"),
+    shell:
+        "{params.command:q} >{log:q} 2>&1"
+
+
+rule html_report:
+    """Write the report as one HTML file."""
+    input:
+        summary_and_figures=pipeline.needs("report"),
+    output:
+        receipt=pipeline.receipt("report"),
+        page=report(pipeline.path("report.html"), category="Report"),
+    log:
+        pipeline.path("logs/report.log"),
+    localrule: True
+    conda:
+        "../../environment.yml"
+    params:
+        command=pipeline.command("report"),
+    shell:
+        "{params.command:q} >{log:q} 2>&1"
