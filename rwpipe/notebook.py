@@ -118,7 +118,7 @@ def run_study(study: StudySource = "quick", **overrides: Any) -> xr.Dataset:
     refuse_infinite_payoffs(loaded)
     with threadpool_limits(1):
         exact = {h: exact_values(loaded, h) for h in loaded.hurst if loaded.exact_payoffs}
-        sampled = {h: _sample(loaded, h) for h in loaded.hurst if loaded.is_sampled}
+        sampled = {h: sample_statistics(loaded, h) for h in loaded.hurst if loaded.is_sampled}
     summary = summarise(loaded, sampled, exact)
     for check in json.loads(summary.attrs["checks"]):
         if check["outcome"] != "passed":
@@ -126,7 +126,7 @@ def run_study(study: StudySource = "quick", **overrides: Any) -> xr.Dataset:
     return summary
 
 
-def _sample(study: Study, hurst: float) -> SampledStatistics:
+def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
     from rwpipe.numerics.sampler.terminal import Sampler
 
     factor, _ = checked_factor(study, hurst)

@@ -28,15 +28,18 @@ class Case:
     payoff: Payoff
 
 
-def error_series(curve: Curve, against: int) -> ErrorSeries:
+def error_series(curve: Curve, against: int, shares_reference: bool = True) -> ErrorSeries:
     covariance = curve.covariance(curve.contrasts(against))
     errors = curve.errors(against)
-    return ErrorSeries(curve.steps, errors, covariance, curve.reference_steps, curve.scale)
+    return ErrorSeries(
+        curve.steps, errors, covariance, curve.reference_steps, curve.scale, shares_reference
+    )
 
 
 def assess(case: Case, curve: Curve, is_known_zero: bool = False) -> Fields:
     """Values for the summary's variables. The rate is that of the time-step error."""
-    total, series = error_series(curve, REFERENCE), error_series(curve, OWN_LIMIT)
+    shares_reference = isinstance(case.scheme, LeftPoint) or case.scheme.has_kernel_error
+    total, series = error_series(curve, REFERENCE), error_series(curve, OWN_LIMIT, shares_reference)
     theorem = theorem_for(case.study.model, case.scheme, case.payoff, case.hurst)
     obstacle = "zero_error" if is_known_zero else series.obstacle
     if obstacle == "zero_error" and not is_known_zero and _saw_one_value(case, curve):
@@ -91,12 +94,9 @@ def _rates(series: ErrorSeries) -> Fields:
 def _forecast(
     case: Case, curve: Curve, series: ErrorSeries, theorem: Theorem, kernel_error: float
 ) -> Fields:
-    shares_reference = isinstance(case.scheme, LeftPoint) or case.scheme.has_kernel_error
     sharp_rate = theorem.rate if theorem.standing == "sharp_rate" else None
     rivals = [benchmark_rates(case.hurst)["min(3H + 1/2, 1)"], theorem.rate]
-    result = extrapolate(
-        curve, series, bool(curve.samples and shares_reference), sharp_rate, rivals
-    )
+    result = extrapolate(curve, series, sharp_rate, rivals)
     if result is None:
         return {}
     fields = {

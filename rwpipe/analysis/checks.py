@@ -73,9 +73,8 @@ def compare_methods(
     return scores.add(gaps, stderr, sampled.scale, where)
 
 
-def carrying_paths(statistics: Statistics) -> float | None:
-    """How few paths carry a variance, if too few for its standard error to be trusted."""
+def heavy_columns(statistics: Statistics) -> list[int]:
+    """The columns whose variance rests on too few paths for a standard error to be trusted."""
     spread = np.sqrt(np.diag(statistics.comoments) / statistics.count)
     is_real = spread > 1e-11 * (spread.max() + np.abs(statistics.mean).max())
-    worst = statistics.concentration[is_real].max(initial=0)
-    return 1 / worst if worst > MAX_CONCENTRATION else None
+    return np.flatnonzero(is_real & (statistics.concentration > MAX_CONCENTRATION)).tolist()

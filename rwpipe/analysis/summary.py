@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.assessment import Case, Fields, assess
-from rwpipe.analysis.checks import Check, Scores, carrying_paths, compare_methods
+from rwpipe.analysis.checks import Check, Scores, compare_methods, heavy_columns
 from rwpipe.analysis.curves import KnownZeros, columns_of, exact_curve, sampled_curve
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import finding
@@ -52,7 +52,7 @@ class _Builder:
             for name, variable in VARIABLES.items()
         }
         self._martingale, self._agreement = Scores(study.paths), Scores(study.paths)
-        self._heavy: dict[str, list[float]] = {}
+        self._heavy: list[str] = []
 
     def _put(self, labels: tuple[Any, ...], fields: Fields) -> None:
         for name, value in fields.items():
@@ -101,8 +101,9 @@ class _Builder:
     def _add_paths(self, hurst: float, sampled: SampledStatistics) -> None:
         study = self._study
         for name, payoff in study.sampled_payoffs.items():
-            if carrying_paths(sampled.payoffs[payoff]) is not None:
-                self._heavy.setdefault(name, []).append(hurst)
+            if columns := heavy_columns(sampled.payoffs[payoff]):
+                meshes = sorted({study.levels[column].steps for column in columns})
+                self._heavy.append(f"{name} (H = {hurst}, steps {', '.join(map(str, meshes))})")
         martingales = {"mean_x": (sampled.x, 0.0, "X")}
         if study.forward is not None:
             martingales["mean_asset"] = sampled.payoffs[study.forward], 1.0, "the asset"
@@ -132,10 +133,10 @@ class _Builder:
         if self._agreement.count:
             claim, alarm = "Monte Carlo agrees with exact", "MONTE CARLO DISAGREES WITH EXACT"
             checks.append(self._agreement.check("agreement", claim, alarm))
-        for name, values in self._heavy.items():
+        if self._heavy:
             message = (
-                f"A few paths carry the variance of {name} at H = {', '.join(map(str, values))}, "
-                "so its standard errors and intervals are unreliable. Raise samples; if this "
+                f"A few paths carry the variance of {'; '.join(self._heavy)}. Standard errors and "
+                "intervals that rest on those levels are unreliable. Raise samples; if this "
                 "stays, the tails are too heavy for Monte Carlo."
             )
             checks.append(Check("heavy tails", "warning", message))

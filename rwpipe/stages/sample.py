@@ -19,10 +19,8 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     if shards := open_shards(plan, job):
         from rwpipe.stages.cluster import connect
 
-        (factor,) = plan.source.read_sealed(job.needs[0].receipt)["files"].values()
-        order = Order(str(plan.root.resolve()), plan.request, job.hurst, factor, code_version())
         with connect(plan, min(threads, len(shards))) as client:
-            simulated = _fill(client, order, shards)
+            simulated = fill_shards(client, order_for(plan, job), shards)
         if left := open_shards(plan, job, deep=False):
             raise DamagedError(
                 f"shard {left[0][0]} was computed but is not in the store; run again"
@@ -37,7 +35,12 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     return [], {"digests": digests, "shards_worked_on": len(shards), "paths_simulated": simulated}
 
 
-def _fill(client: Any, order: Order, shards: list[tuple[int, int]]) -> int:
+def order_for(plan: Plan, job: Job) -> Order:
+    (factor,) = plan.source.read_sealed(job.needs[0].receipt)["files"].values()
+    return Order(str(plan.root.resolve()), plan.request, job.hurst, factor, code_version())
+
+
+def fill_shards(client: Any, order: Order, shards: list[tuple[int, int]]) -> int:
     """Keep a bounded number of tasks in flight, so that memory does not grow with the study."""
     from distributed import KilledWorker, wait
 

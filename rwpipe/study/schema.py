@@ -116,7 +116,10 @@ class Study(Parameters):
     @property
     def sampled_payoffs(self) -> dict[str, Payoff]:
         """All that Monte Carlo evaluates, by a name for messages."""
-        checks: dict[str, Payoff] = {"(martingale check)": self.forward} if self.forward else {}
+        # No name in a study may hold a no-break space, so this one displaces none.
+        checks: dict[str, Payoff] = (
+            {"asset\N{NO-BREAK SPACE}/ spot": self.forward} if self.forward else {}
+        )
         return {**self.named_payoffs, **checks}
 
     @property

@@ -47,6 +47,8 @@ def parse_text(text: str, key: str = "") -> Any:
     try:
         return _Builder(yaml.parse(text, Loader=_LOADER)).document(key)
     except yaml.MarkedYAMLError as error:
+        if "nesting" in str(error.problem):  # the scanner reads ahead, and has a limit of its own
+            raise StudyError(_TOO_DEEP) from None
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = "indent with spaces, not tabs" if re.search(r"(?m)^ *\t", text) else (
             "check the indentation and brackets, and put quotes round a value that holds : or #"

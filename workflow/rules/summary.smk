@@ -9,6 +9,8 @@ rule aggregate:
         provenance=report(pipeline.path("provenance.json"), category="Provenance"),
     log:
         pipeline.path("logs/aggregate.log"),
+    benchmark:
+        pipeline.path("logs/aggregate.tsv")
     localrule: True
     conda:
         "../../environment.yml"

@@ -86,10 +86,15 @@ class Transform:
 
         # Which way the integrand decays depends on the scale, so try both, then straight up.
         first = _BEND if shift >= 0 else -_BEND
+        found = []
         for bend in (first, -first, 0.0):
             direction = min(width, abs(saddle)) * cmath.exp(1j * (math.pi / 2 - bend))
             if (result := _along_ray(integrand, direction, abs(saddle) ** -power)) is not None:
-                return Inverse(*result, float(log_scale), upper)
+                found.append(Inverse(*result, float(log_scale), upper))
+                if found[-1].error <= 1e-10 * abs(found[-1].value):
+                    break
+        if found:
+            return min(found, key=lambda inverse: inverse.error)
         if power == 0 and shift == 0:  # the pole of the density at n = 2
             return Inverse(math.inf, 0.0, 0.0, upper)
         raise ArithmeticError(f"Fourier inversion does not converge at x = {x}")

@@ -19,20 +19,20 @@ class Extrapolation(NamedTuple):
     rate: float
     anchor_steps: float
     anchor_bias: float
-    """The extrapolated value minus the value at `anchor_steps`."""
+    """The largest plausible bias at `anchor_steps`."""
+    slowest_rate: float
 
     def steps_for(self, bias: float) -> float:
-        """The steps at which the bias falls to this size."""
+        """The steps at which the bias falls to this size, erring on the safe side."""
         if bias <= 0:
             return math.inf
-        growth = math.log(max(abs(self.anchor_bias), 1e-300) / bias) / self.rate
+        growth = math.log(max(self.anchor_bias, 1e-300) / bias) / self.slowest_rate
         return float(math.ceil(self.anchor_steps * math.exp(growth))) if growth < 100 else math.inf
 
 
 def extrapolate(
-    curve: Curve, series: ErrorSeries, ends_on_own_mesh: bool, sharp_rate: float | None,
-    rival_rates: Sequence[float],
-) -> Extrapolation | None:  # fmt: skip
+    curve: Curve, series: ErrorSeries, sharp_rate: float | None, rival_rates: Sequence[float]
+) -> Extrapolation | None:
     """Extrapolate the two finest usable values, at the sharp rate or else the measured one.
 
     The half-width adds to the 95% sampling interval twice the largest change that another
@@ -44,6 +44,7 @@ def extrapolate(
     rate = measured if sharp_rate is None else Slope(sharp_rate, 0.0)
     if not rate.value > _SLOWEST:
         return None
+    ends_on_own_mesh = series.shares_reference and math.isfinite(series.reference_steps)
     steps = np.r_[curve.steps, curve.reference_steps, math.inf]
     usable = [*np.flatnonzero(fitted), *([OWN_LIMIT] if ends_on_own_mesh else [])]
 
@@ -62,8 +63,13 @@ def extrapolate(
     rate_error = max(abs(weights(usable[-2:], end) @ curve.values - value) for end in rate.interval)
     half_width = Z_95 * curve.stderr(chosen)[0] + rate_error + model_error
     anchor = np.flatnonzero(fitted)[-1]
-    bias = value - curve.values[anchor]
-    return Extrapolation(value, float(half_width), rate.value, steps[anchor], float(bias))
+    bias = (
+        abs(value - curve.values[anchor]) + half_width
+        if curve.samples
+        else abs(series.errors[anchor])
+    )
+    slowest = max(float(np.nanmin([rate.value, measured.value])), _SLOWEST)
+    return Extrapolation(value, float(half_width), rate.value, steps[anchor], float(bias), slowest)
 
 
 def samples_for(deviation: float, half_width: float) -> float:

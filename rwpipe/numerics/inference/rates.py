@@ -35,7 +35,8 @@ class Slope(NamedTuple):
 class ErrorSeries:
     """Signed errors at ascending step counts, against a reference at `reference_steps`.
 
-    `scale` is the size of the values whose differences they are.
+    `scale` is the size of the values whose differences they are. `shares_reference` says
+    whether the reference is the same scheme, so that its bias follows the same law.
     """
 
     steps: Floats
@@ -43,6 +44,7 @@ class ErrorSeries:
     covariance: Floats
     reference_steps: float = math.inf
     scale: float = 0.0
+    shares_reference: bool = True
 
     @property
     def stderr(self) -> Floats:
@@ -81,6 +83,8 @@ class ErrorSeries:
         """The γ of error = C·(n^−γ − N^−γ), which allows for the bias of the reference mesh N."""
         if math.isinf(self.reference_steps):
             return self.slope(levels)
+        if not self.shares_reference:
+            return self._slope_against_finest(levels)
         depth = np.log(self.reference_steps / self.steps[levels])
         logs = np.log(np.abs(self.errors[levels]))
 
@@ -93,6 +97,19 @@ class ErrorSeries:
             return Slope()
         sensitivity = _centred(depth / -np.expm1(-rate * depth))
         return self._with_stderr(rate, sensitivity / (sensitivity @ sensitivity), levels)
+
+    def _slope_against_finest(self, levels: Mask) -> Slope:
+        """Another scheme's reference has a bias of its own, which differencing removes."""
+        finest = np.flatnonzero(levels)[-1]
+        gaps = np.eye(len(levels)) - np.eye(len(levels))[finest]
+        covariance = gaps @ self.covariance @ gaps.T
+        own = ErrorSeries(
+            self.steps, gaps @ self.errors, covariance, self.steps[finest], self.scale
+        )
+        usable = own.fitted & levels
+        if usable.sum() < 2 or own.obstacle == "sign_change":
+            return Slope()
+        return own.corrected_slope(usable)
 
     def local_slopes(self) -> list[Slope]:
         """From the previous level to each level, where both are resolved with one sign."""

@@ -44,7 +44,7 @@ class Tile:
         shape = (groups, steps + steps % 2, LANES)
         self.xi, self.eta, self.driver = (aligned_zeros(*shape) for _ in range(3))
         self.driver_end = np.zeros((groups, LANES))
-        self.memory = np.zeros((groups, 0, LANES))
+        self.memory: Floats = np.zeros((groups, 0, LANES))
 
     def set_driver(self, at_right_ends: Floats) -> None:
         """Take whole paths V_1…V_n."""

@@ -16,7 +16,7 @@ from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
 from rwpipe.numerics.gaussian.state_space import state_space
 from rwpipe.numerics.parameters import Count, Number, choice_of
-from rwpipe.numerics.quadrature import Rule, gauss_rule, graded_rule
+from rwpipe.numerics.quadrature import GRADED_START, Rule, gauss_rule, graded_rule
 from rwpipe.numerics.schemes.base import NORMAL_COST, Scheme
 
 _LOG_RATE_LIMIT = math.log(1e22)  # factors beyond it cannot be told from white noise
@@ -67,7 +67,7 @@ def kernel_distance(kernel: Kernel, other: Kernel, maturity: float) -> float:
     """Var(V_T − V̂_T), the squared L² distance between two kernels."""
     nodes, weights = graded_rule()
     exact, lags = kernel(maturity * nodes), maturity * nodes
-    head = kernel.head_variance(np.array(lags[0]))
+    head = kernel.head_variance(np.array(maturity * GRADED_START))
     return float(maturity * weights @ (exact - other(lags)) ** 2 + head)
 
 

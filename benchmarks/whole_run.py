@@ -1,0 +1,46 @@
+"""The whole `paper` study on two cores, against its pure kernel time. It needs 2 GB of disk."""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from benchmarks.timing import verdict
+from rwpipe import load_study
+from rwpipe.analysis.sampled import checked_factor
+from rwpipe.numerics.sampler.terminal import Sampler
+
+CORES = 2
+PROBE_PATHS = 2**17
+
+
+def kernel_seconds() -> float:
+    """The sampler alone for all the study's paths, from a probe that keeps both cores busy."""
+    study, total = load_study("paper"), 0.0
+    for hurst in study.hurst:
+        sampler = Sampler(study.model, hurst, 1.0, study.levels, checked_factor(study, hurst)[0])
+        sampler.sample(1, 0, 1)
+        started = time.perf_counter()
+        with ThreadPoolExecutor(CORES) as pool:
+            list(pool.map(sampler.sample, range(CORES), [0] * CORES, [PROBE_PATHS] * CORES))
+        total += (time.perf_counter() - started) * study.paths / (CORES * PROBE_PATHS)
+    return total
+
+
+def main(results: str) -> None:
+    before, started = kernel_seconds(), time.perf_counter()
+    command = ["-m", "rwpipe", "run", "paper", "--cores", str(CORES), "--results", results]
+    subprocess.run([sys.executable, *command], check=True)
+    whole = time.perf_counter() - started
+    kernel = statistics.mean([before, kernel_seconds()])
+    size = sum(path.stat().st_size for path in Path(results, "paper").rglob("*"))
+    print(f"the kernel alone: {kernel:.0f} s; on disk: {size / 1e9:.2f} GB")
+    verdict("seconds for the whole run", whole, high=round(1.2 * kernel + 20))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(sys.argv[1] if len(sys.argv) > 1 else folder)

@@ -1,0 +1,131 @@
+import json
+
+import numpy as np
+import pytest
+
+from benchmarks.coverage import coverage
+from rwpipe import load_study, run_study
+from rwpipe.numerics.inference.rates import ErrorSeries
+from rwpipe.numerics.inference.theory import theorem_for
+from tests.support.references import assert_within, at
+
+STEPS = 2.0 ** np.arange(1, 7)
+
+
+def series(errors, stderr=1e-6, **more):
+    return ErrorSeries(STEPS, np.array(errors, dtype=float), np.eye(6) * stderr**2, scale=1, **more)
+
+
+def test_a_power_law_gives_its_rate_and_local_slopes():
+    power = series(-3 * STEPS**-0.7)
+    assert power.slope(power.fitted).value == pytest.approx(0.7)
+    assert [slope.value for slope in power.local_slopes()][1:] == pytest.approx([0.7] * 5)
+
+
+def test_the_corrected_fit_removes_the_bias_of_the_reference():
+    own = series(STEPS**-0.6 - 256**-0.6, reference_steps=256)
+    assert own.slope(own.fitted).value > 0.7
+    assert own.corrected_slope(own.fitted).value == pytest.approx(0.6, abs=1e-6)
+    foreign = series(STEPS**-0.3 - 0.01, reference_steps=256, shares_reference=False)
+    assert foreign.corrected_slope(foreign.fitted).value == pytest.approx(0.3, abs=1e-6)
+
+
+def test_noise_that_scales_all_levels_alike_does_not_widen_the_interval():
+    errors = STEPS**-0.7
+    common = ErrorSeries(STEPS, errors, 1e-4 * np.outer(errors, errors))
+    assert common.slope(common.fitted).stderr < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("errors", "stderr", "obstacle"),
+    [
+        ([0] * 6, 0, "zero_error"),
+        ([1e-16, -1e-16, 0, 0, 1e-16, 0], 1e-18, "zero_error"),
+        ([1, 0.5, 0.2, 0.1, -0.1, -0.2], 1e-3, "sign_change"),
+        ([1, 0.5, 0.2, 0.1, -0.1, 0.1], 0.1, "too_few_levels"),
+        ([0.1, -0.1, 0, 0.1, 0, 0], 0.1, "too_few_levels"),
+        ([1, 0.5, 0.2, 0.1, -0.01, 0.01], 0.01, None),
+    ],
+)
+def test_each_obstacle_gets_its_own_verdict(errors, stderr, obstacle):
+    assert series(errors, stderr).obstacle == obstacle
+
+
+def test_levels_lost_in_noise_are_left_out_even_if_a_later_one_is_lucky():
+    noisy = series([1, 0.5, 0.25, 0.1, 0.01, 0.07], 0.02)
+    assert noisy.fitted.tolist() == [True] * 4 + [False] * 2
+    assert np.isnan(noisy.local_slopes()[4].value)
+
+
+def test_the_interval_covers_the_noise_free_slope():
+    for rated, covered, _ in coverage(400, 20_000, [2, 4, 8], 32).values():
+        assert rated > 380
+        assert_within(covered / rated, 0.95, (0.95 * 0.05 / rated) ** 0.5)
+
+
+def test_the_suggested_samples_resolve_enough_levels():
+    study = {
+        "hurst": 0.1,
+        "steps": [4, 8, 16],
+        "reference_steps": 64,
+        "payoffs": {"d": "heaviside(x)"},
+    }
+    few = at(run_study(study, samples=5000))
+    assert few.verdict == "too_few_levels" and np.isnan(few.rate)
+    assert at(run_study(study, samples=float(few.samples_needed))).fitted.all()
+
+
+def test_a_threshold_that_no_path_crosses_is_not_called_a_zero_error():
+    payoffs = {"far": "heaviside(x - 99)", "affine": "2*x + 1", "constant": 3}
+    summary = run_study("quick", hurst=0.1, samples=1000, payoffs=payoffs, methods="monte_carlo")
+    assert at(summary).verdict.values.tolist() == ["too_few_levels", "zero_error", "zero_error"]
+
+
+@pytest.mark.parametrize(
+    ("payoff", "changes", "standing", "rate"),
+    [
+        ("x^2 + x", {}, "sharp_rate", 1),
+        ("(x + 1.5)^3", {}, "sharp_rate", 0.8),
+        ("x^4", {}, "proven_bound", 0.8),
+        ("sin(2*x) * exp(-x^2)", {}, "proven_bound", 0.8),
+        ("sin(x^2)", {}, "no_theorem", None),
+        ("exp(x/9)", {}, "no_theorem", None),
+        ("heaviside(x)", {}, "no_theorem", None),
+        ("max(x, 0)", {}, "no_theorem", None),
+        ("x^3", {"schemes": "hybrid"}, "no_theorem", None),
+        (
+            "x^3",
+            {"schemes": {"kind": "hybrid", "weights": "variance_matching"}},
+            "proven_bound",
+            0.6,
+        ),
+        ("x^3", {"model": {"kind": "rough_bergomi", "xi": 1, "eta": 1}}, "sharp_rate", 0.8),
+        ("sin(x)", {"model": {"kind": "rough_bergomi", "xi": 1, "eta": 1}}, "no_theorem", None),
+        ("x^3", {"model": {"kind": "custom", "psi": "abs(w)"}}, "no_theorem", None),
+    ],
+)
+def test_a_theorem_is_claimed_only_where_one_applies(payoff, changes, standing, rate):
+    study = load_study("quick", payoffs={"p": payoff}, **changes)
+    theorem = theorem_for(study.model, study.schemes[0], study.named_payoffs["p"], 0.1)
+    assert theorem.standing == standing
+    assert theorem.rate == pytest.approx(rate or np.nan, nan_ok=True)
+
+
+def test_extrapolation_covers_the_limit_and_its_steps_meet_the_tolerance():
+    summary = run_study("quick", tolerance=0.02)
+    limit = summary.reference.sel({"method": "exact"}, drop=True)
+    assert ((summary.extrapolated_low <= limit) & (limit <= summary.extrapolated_high)).all()
+    cubic = at(summary, hurst=0.15, payoff="cubic", method="exact")
+    assert abs(cubic.extrapolated - cubic.reference) < abs(cubic.error[-1]) / 5
+    check = run_study(
+        "quick",
+        hurst=0.15,
+        methods="exact",
+        steps=float(cubic.steps_for_tolerance),
+        payoffs={"c": "x^3"},
+    )
+    assert 0.005 < at(check).error <= 0.01  # enough, and not twice too cautious
+    sampled = at(summary, hurst=0.15, payoff="square", method="monte_carlo")
+    spread = sampled.reference_stderr * (2**19 / sampled.samples_for_tolerance) ** 0.5
+    assert float(1.96 * spread) == pytest.approx(0.01, rel=1e-3)
+    assert {check["outcome"] for check in json.loads(summary.attrs["checks"])} == {"passed"}

@@ -1,0 +1,92 @@
+"""Real `dask scheduler` and `dask worker` processes on loopback."""
+
+import contextlib
+import json
+import shutil
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from rwpipe import RwpipeError, load_study, open_samples
+from rwpipe.installation import PACKAGE
+from rwpipe.stages.cluster import connect
+from rwpipe.stages.plan import Plan, Settings
+from rwpipe.storage.lock import WORK
+from tests.support.runs import Workbench, wait_until
+from tests.support.tls import tls_environment
+
+DASK = [sys.executable, "-m", "dask"]
+LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+LOOPBACK += ["--scheduler-file", "scheduler.json"]
+WORKER = [*DASK, "worker", *LOOPBACK, "--nthreads", "2", "--no-nanny"]
+
+
+@contextlib.contextmanager
+def scheduler(bench, protocol="tcp"):
+    with bench.started([*DASK, "scheduler", *LOOPBACK, "--port", "0", "--protocol", protocol]):
+        file = bench.folder / "scheduler.json"
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        yield json.loads(file.read_text())["address"]
+
+
+def refusal(bench, **settings):
+    (bench.root / WORK).mkdir(parents=True, exist_ok=True)
+    plan = Plan(load_study(bench.study), bench.root, Settings(**settings))
+    with pytest.raises(RwpipeError) as error, connect(plan, 1):
+        pass
+    return str(error.value)
+
+
+def test_an_encrypted_cluster_gives_the_same_samples_as_a_local_run(finished, tmp_path):
+    bench = Workbench(tmp_path, **finished.study)
+    bench.environment |= tls_environment(tmp_path)
+    with scheduler(bench, "tls") as address, bench.started([*WORKER, "--protocol", "tls"]):
+        bench.run("--scheduler-file", "scheduler.json", "--scheduler-timeout", "60")
+        assert "TLS" in refusal(bench, scheduler=address, scheduler_timeout=1)
+    assert open_samples(bench.root).equals(open_samples(finished.root))
+    assert bench.tables() == finished.tables()
+
+
+def test_an_unreachable_scheduler_is_named(tmp_path):
+    bench = Workbench(tmp_path)
+    with socket.socket() as ours:  # bound, so that the port is nobody else's, but not listening
+        ours.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        done = bench.rwpipe("run", "study.yaml", "--scheduler", address, "--scheduler-timeout", "1")
+    assert done.returncode == 1 and f"scheduler at {address} cannot be reached" in done.stderr
+    assert "is missing" in refusal(
+        bench, scheduler_file=str(tmp_path / "none"), scheduler_timeout=0.3
+    )
+
+
+def test_no_worker_and_a_worker_with_another_version_are_named(tmp_path):
+    bench = Workbench(tmp_path)
+    with scheduler(bench) as address:
+        assert "has no workers" in refusal(bench, scheduler=address, scheduler_timeout=2)
+        other = tmp_path / "other/rwpipe"
+        shutil.copytree(PACKAGE, other, ignore=shutil.ignore_patterns("__pycache__"))
+        (other / "version.py").write_text('__version__ = "0.0.1"\n')
+        bench.environment["PYTHONPATH"] = str(other.parent)
+        with bench.started(WORKER):
+            message = refusal(bench, scheduler=address, scheduler_timeout=60)
+    assert "worker" in message and "another rwpipe version (0.0.1" in message
+
+
+def test_a_worker_that_cannot_see_the_store_is_named(tmp_path):
+    private_mounts = ["unshare", "--map-root-user", "--mount"]
+    if sys.platform != "linux" or subprocess.run([*private_mounts, "true"]).returncode:
+        pytest.skip("hiding a folder from one process needs mount namespaces")
+    bench = Workbench(tmp_path)
+    bench.root.mkdir(parents=True)
+    hidden = [
+        *private_mounts,
+        "bash",
+        "-ec",
+        'mount -t tmpfs tmpfs results; exec "$@"',
+        "-",
+        *WORKER,
+    ]
+    with scheduler(bench) as address, bench.started(hidden):
+        assert "cannot see the store" in refusal(bench, scheduler=address, scheduler_timeout=60)

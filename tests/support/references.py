@@ -1,0 +1,68 @@
+"""Expected values from routes that share no code with the product."""
+
+from pathlib import Path
+
+import mpmath
+import numpy as np
+import pandas as pd
+
+DATA = Path(__file__).parents[1] / "data"
+LINEAR = pd.read_csv(DATA / "linear.csv").set_index(["hurst", "steps"])
+BERGOMI_CUBIC = pd.read_csv(DATA / "bergomi_cubic.csv").set_index(["hurst", "eta", "steps"])[
+    "cubic"
+]
+LINEAR_PAYOFFS = {
+    "square": "x**2",
+    "cubic": "x**3",
+    "quartic": "x**4",
+    "heaviside": "heaviside(x)",
+    "call": "max(x, 0)",
+}
+
+Z = 4.0
+"""Standard errors allowed: a correct value misses it once in 16,000 times."""
+
+
+def assert_within(values, expected, stderr):
+    gaps = np.abs(np.asarray(values) - np.asarray(expected))
+    assert np.all(gaps <= Z * np.asarray(stderr) + 1e-12), gaps / np.asarray(stderr)
+
+
+def at(summary, **labels):
+    """`sel`, in the one form that also takes `method`."""
+    return summary.sel(labels).squeeze()
+
+
+def fbm_covariance(hurst, s, t):
+    """Cov(W^H_s, W^H_t) for s ≤ t, from the hypergeometric closed form."""
+    with mpmath.workdps(30):
+        h, s, t = mpmath.mpf(hurst), mpmath.mpf(s), mpmath.mpf(t)
+        a = h + 0.5
+        return float(2 * h / a * s**a * t ** (a - 1) * mpmath.hyp2f1(0.5 - h, 1, h + 1.5, s / t))
+
+
+def joint_covariance(hurst, n):
+    """Of (W^H, W) at 1/n … 1. The hypergeometric function is summed as a power series."""
+    a, t = hurst + 0.5, np.arange(1, n + 1) / n
+    rows, columns = np.triu_indices(n, 1)
+    z = t[rows] / t[columns]
+    order = np.argsort(-z)
+    z, series, term, k = z[order], np.ones(len(z)), np.ones(len(z)), 0
+    while len(term):
+        term = term * z[: len(term)] * (0.5 - hurst + k) / (hurst + 1.5 + k)
+        series[: len(term)] += term
+        term, k = term[: np.count_nonzero(term > 1e-18)], k + 1
+    own = np.zeros((n, n))
+    rows, columns = rows[order], columns[order]
+    own[rows, columns] = 2 * hurst / a * t[rows] ** a * t[columns] ** (a - 1) * series
+    own += own.T + np.diag(t ** (2 * hurst))
+    shared = np.minimum.outer(t, t)
+    cross = np.sqrt(2 * hurst) / a * (t[:, None] ** a - (t[:, None] - shared) ** a)
+    return np.block([[own, cross], [cross.T, shared]])
+
+
+def mittag_leffler(a, b, z):
+    with mpmath.workdps(40):
+        return mpmath.fsum(
+            mpmath.mpf(z) ** j * mpmath.rgamma(mpmath.mpf(a) * j + b) for j in range(130)
+        )
