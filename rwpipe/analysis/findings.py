@@ -6,8 +6,9 @@ import numpy as np
 
 from rwpipe.analysis.assessment import Case, Fields
 from rwpipe.numerics.exact.reach import UNSERVED_REASON
-from rwpipe.numerics.inference.rates import MIN_LEVELS
+from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95
 
+_DRIFT = 0.25
 _NO_RATE = {
     "zero_error": "The weak error is zero at every level, so there is no rate to fit.",
     "sign_change": "The error changes sign between levels, so no single rate describes it.",
@@ -41,4 +42,12 @@ def _about_rate(case: Case, fields: Fields) -> list[str]:
         "proven_bound": f"A rate of at least {rate:.3g} is proven ({source}); it is only a bound.",
         "no_theorem": "No theorem covers this case.",
     }
-    return [measured, theory[fields["verdict"]]]
+    return [measured, *_about_drift(fields), theory[fields["verdict"]]]
+
+
+def _about_drift(fields: Fields) -> list[str]:
+    slopes, margin = fields["local_slope"], Z_95 * fields["local_slope_stderr"]
+    if np.nanmax(slopes - margin) - np.nanmin(slopes + margin) < _DRIFT:
+        return []
+    span = f"{np.nanmin(slopes):.2f} to {np.nanmax(slopes):.2f}"
+    return [f"Local slopes range from {span}, so these meshes are far from asymptotic."]

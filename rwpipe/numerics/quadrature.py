@@ -11,10 +11,12 @@ Rule = tuple[Floats, Floats]
 
 GRADED_START = 2.0**-100
 
+_gauss_legendre = functools.cache(leggauss)
+
 
 def panel_rule(edges: Floats, order: int) -> Rule:
     """Gauss–Legendre on each interval between neighbouring edges."""
-    nodes, weights = leggauss(order)
+    nodes, weights = _gauss_legendre(order)
     half = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
 

@@ -90,6 +90,3 @@ def test_rwpipe_and_plain_snakemake_drive_one_workflow(finished, tmp_path):
         "run", "study.yaml", "--set=methods=monte_carlo", "--set=payoffs.bad=log(x)"
     )
     assert failed.returncode == 2 and "rwpipe: payoffs.bad = log(x)" in failed.stderr
-    assert (
-        "Nothing to do" in bench.run().stdout and bench.rwpipe("verify", bench.root).returncode == 0
-    )

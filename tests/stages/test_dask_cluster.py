@@ -14,7 +14,7 @@ from rwpipe.installation import PACKAGE
 from rwpipe.stages.cluster import connect
 from rwpipe.stages.plan import Plan, Settings
 from rwpipe.storage.lock import WORK
-from tests.support.runs import Workbench, wait_until
+from tests.support.runs import TABLES_ONLY, Workbench, wait_until
 from tests.support.tls import tls_environment
 
 DASK = [sys.executable, "-m", "dask"]
@@ -43,7 +43,7 @@ def test_an_encrypted_cluster_gives_the_same_samples_as_a_local_run(finished, tm
     bench = Workbench(tmp_path, **finished.study)
     bench.environment |= tls_environment(tmp_path)
     with scheduler(bench, "tls") as address, bench.started([*WORKER, "--protocol", "tls"]):
-        bench.run("--scheduler-file", "scheduler.json", "--scheduler-timeout", "60")
+        bench.run("--scheduler-file", "scheduler.json", "--scheduler-timeout", "60", *TABLES_ONLY)
         assert "TLS" in refusal(bench, scheduler=address, scheduler_timeout=1)
     assert open_samples(bench.root).equals(open_samples(finished.root))
     assert bench.tables() == finished.tables()

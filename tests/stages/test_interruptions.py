@@ -13,7 +13,15 @@ from rwpipe import open_samples
 from rwpipe.installation import HOME
 from rwpipe.storage.files import Source
 from tests.support.in_process import run_stages
-from tests.support.runs import RWPIPE, Workbench, command_line, descendants, is_alive, wait_until
+from tests.support.runs import (
+    RWPIPE,
+    TABLES_ONLY,
+    Workbench,
+    command_line,
+    descendants,
+    is_alive,
+    wait_until,
+)
 
 LONG = {"reference_steps": 8192, "samples": 60_000, "shard_size": 1000}
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "-s", HOME / "Snakefile", "--cores", "2"]
@@ -73,7 +81,7 @@ def test_ctrl_c_a_time_limit_and_a_dead_worker(calm, tmp_path):
         assert "interrupted" in bench.output and "Traceback" not in bench.output
         committed = bench.committed() | committed
     before = shards_done(bench)
-    with bench.started([*RWPIPE, "run", "study.yaml", "--cores", "2"]) as process:
+    with bench.started([*RWPIPE, "run", "study.yaml", "--cores", "2", *TABLES_ONLY]) as process:
         wait_until(lambda: shards_done(bench) > before)
         family = descendants(process)
         listening = [
@@ -89,7 +97,7 @@ def test_ctrl_c_a_time_limit_and_a_dead_worker(calm, tmp_path):
 
 def test_a_second_run_is_refused_while_another_study_runs_beside_it(calm, tmp_path):
     bench = Workbench(tmp_path, **LONG)
-    with bench.started() as process:
+    with bench.started([*RWPIPE, "run", "study.yaml", *TABLES_ONLY]) as process:
         wait_until(lambda: shards_done(bench))
         os.killpg(process.pid, signal.SIGSTOP)
         for command in ([*RWPIPE, "run", "study.yaml"], SNAKEMAKE, [*RWPIPE, "prune", bench.root]):
@@ -98,7 +106,13 @@ def test_a_second_run_is_refused_while_another_study_runs_beside_it(calm, tmp_pa
         status = bench.rwpipe("status", bench.root).stdout
         assert "running" in status and f"{1000 * shards_done(bench):,} of 60,000 paths" in status
         bench.run(
-            "--set", "name=beside", "--set", "shard_size=7777", "--set=samples=9000", "--cores=1"
+            "--set",
+            "name=beside",
+            "--set",
+            "shard_size=7777",
+            "--set=samples=9000",
+            "--cores=1",
+            *TABLES_ONLY,
         )
         os.killpg(process.pid, signal.SIGCONT)
         assert process.wait(200) == 0, bench.output
@@ -111,7 +125,7 @@ mount -t tmpfs -o size=2m tmpfs results
 "$@" run study.yaml 2>full.txt && exit 1
 find results -name 'c.*' -printf '%i %T@ %p\\n' | sort >before.txt
 mount -o remount,size=50m results
-"$@" run study.yaml
+"$@" run study.yaml --cores 1 -- --until aggregate
 find results -name 'c.*' -printf '%i %T@ %p\\n' | sort >after.txt
 cp -r results kept
 """

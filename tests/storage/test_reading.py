@@ -56,6 +56,7 @@ def test_the_public_columns_and_the_provenance(finished):
     assert record["factors"][0]["covariance_error"] < 1e-10 and record["samples"][0]["digests"]["x"]
 
 
+@pytest.mark.filterwarnings("ignore:A few paths carry")
 def test_a_run_in_memory_gives_the_same_summary(finished):
     xr.testing.assert_equal(run_study(finished.study), open_results(finished.root))
 

@@ -22,6 +22,7 @@ SMALL = {
     "payoffs": {"cubic": "x**3"},
 }
 RWPIPE = [sys.executable, "-m", "rwpipe"]
+TABLES_ONLY = ["--", "--until", "aggregate"]  # drawing is most of a small run's time
 
 
 class Workbench:

@@ -26,6 +26,7 @@ if __name__ == "__main__":
         f"--profile slurm --jobs-per-hurst {PARTS} --cores 1 --partition main --account physics"
     )
     quickly = "--slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2"
+    quickly += " --until aggregate"
     run = subprocess.Popen([*RWPIPE, "run", "study.yaml", *options.split(), "--", *quickly.split()])
     wait_until(lambda: shards_of_first_part() or run.poll() is not None)
     assert run.poll() is None

@@ -13,6 +13,8 @@ from rwpipe.numerics.parameters import Count, choice_of
 from rwpipe.numerics.sampler.tiles import Tile
 from rwpipe.numerics.schemes.base import NORMAL_COST, Scheme
 
+_LONGEST_DIRECT = 256  # steps; beyond it an FFT is faster
+
 
 class Hybrid(Scheme):
     """The kernel is kept on the latest `exact_cells` cells and is constant on each earlier one.
@@ -44,12 +46,17 @@ class Hybrid(Scheme):
 
 class _Convolution(Filter):
     def __init__(self, cells: Cells) -> None:
-        self._length = 2 ** math.ceil(math.log2(2 * cells.steps))
-        self._spectrum = np.fft.rfft(cells.loadings, self._length, axis=0)
+        self._weights = np.r_[cells.loadings[:, 0], 0.0]
         self._spread = math.sqrt(cells.white)
 
     def respond(self, tile: Tile) -> None:
-        xi, eta = tile.xi[:, : tile.steps], tile.eta[:, : tile.steps]
-        product = np.fft.rfft(xi, self._length, axis=1) * self._spectrum
-        history = np.fft.irfft(product, self._length, axis=1)[:, : tile.steps]
-        tile.set_driver(history + self._spread * eta)
+        from rwpipe.numerics.sampler.convolution import convolve
+
+        n = tile.steps
+        if n <= _LONGEST_DIRECT:
+            convolve(self._weights, tile.xi, history := np.empty_like(tile.xi))
+        else:
+            length = 2 ** math.ceil(math.log2(2 * n))
+            spectrum = np.fft.rfft(self._weights, length)[:, None]
+            history = np.fft.irfft(np.fft.rfft(tile.xi[:, :n], length, 1) * spectrum, length, 1)
+        tile.set_driver(history[:, :n] + self._spread * tile.eta[:, :n])

@@ -86,13 +86,14 @@ def _approximation(
         inner = [reversion_rate(cutoff * (cell + 1) / nodes, kernel.hurst) for cell in range(nodes)]
         masses = [kernel.mixture(*cell)[1].sum() for cell in itertools.pairwise([0.0, *inner])]
         return ExponentialSum(np.array([0.0, *inner[:-1]]), np.array(masses))
-    tops = np.exp(np.arange(1, 46, 1.5)) / maturity
+    tops = np.exp(np.arange(1, 46, 2)) / maturity
     if cutoff is not None:
         tops = np.array([reversion_rate(cutoff, kernel.hurst)])
     candidates = (
-        _gaussian(kernel, nodes, order, min(2 * order / maturity, top / 2), top)
-        for order in range(min(nodes, max(1, nodes // 32)), min(nodes, 4 + nodes // 32) + 1)
+        _gaussian(kernel, nodes, order, min(first * order / maturity, top / 2), top)
+        for order in range(min(nodes, max(1, nodes // 32)), min(nodes, 3 + nodes // 32) + 1)
         for top in tops
+        for first in (0.5, 2, 8)
     )
     return min(candidates, key=lambda other: kernel_distance(kernel, other, maturity))
 
@@ -100,11 +101,18 @@ def _approximation(
 def _gaussian(kernel: Kernel, nodes: int, order: int, first: float, top: float) -> ExponentialSum:
     panels = nodes // order
     edges = [0.0, *np.geomspace(top, first, panels)[::-1]]
-    rules: list[Rule] = [
-        gauss_rule(*kernel.mixture(low, high), len(share))
-        for (low, high), share in zip(
-            itertools.pairwise(edges), np.array_split(range(nodes), panels), strict=True
-        )
+    orders = [len(share) for share in np.array_split(range(nodes), panels)]
+    rules = [
+        _panel(kernel, *ends, n) for ends, n in zip(itertools.pairwise(edges), orders, strict=True)
     ]
-    rates, weights = map(np.concatenate, zip(*rules, strict=True))
-    return ExponentialSum(np.maximum(rates, 0), weights)
+    return ExponentialSum(*map(np.concatenate, zip(*rules, strict=True)))
+
+
+def _panel(kernel: Kernel, low: float, high: float, order: int) -> Rule:
+    rates, weights = kernel.mixture(low, high)
+    if low == 0:
+        rates, weights = gauss_rule(rates, weights, order)
+        return np.maximum(rates, 0), weights
+    # Y(θ) has a spread of θ^(−½) and, once scaled by it, varies evenly in log θ.
+    logs, scaled = gauss_rule(np.log(rates), weights / np.sqrt(rates), order)
+    return np.exp(logs), scaled * np.exp(logs / 2)

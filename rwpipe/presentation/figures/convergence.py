@@ -103,9 +103,9 @@ def strong_errors(data: xr.Dataset) -> Figure:
         style.draw_errors(
             axes, steps, curve, "strong_error", look | {"linestyle": ""}, f"$H$ = {hurst}"
         )
-        if (first := float(curve["strong_error"][0])) > 0:
+        if (last := float(curve["strong_error"][-1])) > 0:
             axes.plot(
-                steps, first * (steps / steps[0]) ** -hurst, "--", color=look["color"], lw=0.8
+                steps, last * (steps / steps[-1]) ** -hurst, "--", color=look["color"], lw=0.8
             )
     axes.plot([], [], "--", color=style.GREY, linewidth=0.8, label="slope $H$")
     style.steps_axis(axes, steps)

@@ -51,7 +51,8 @@ def test_the_documented_new_model_needs_only_its_file(tmp_path):
     model, usage = re.findall(
         r"```python\n(.*?)```", (HOME / "docs/adding-a-model.md").read_text(), re.S
     )
-    shutil.copytree(HOME / "rwpipe", tmp_path / "rwpipe")
+    for folder in ("rwpipe", "config"):
+        shutil.copytree(HOME / folder, tmp_path / folder)
     (tmp_path / "rwpipe/numerics/models/capped.py").write_text(model)
     printed = subprocess.check_output([sys.executable, "-c", usage], cwd=tmp_path, text=True)
     assert printed.count("passed") == 2

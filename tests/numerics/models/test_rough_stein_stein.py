@@ -76,7 +76,6 @@ def test_at_h_one_half_the_price_converges_to_schoebel_zhu():
     prices = np.array([schoebel_zhu_call(strike, 2) for strike in (0.8, 1.0, 1.2)])
     # At rate 1 the reference mesh keeps 1/31 of the gap between it and 32 steps.
     assert_within(found.reference + found.error[:, -1] / 31, prices, found.reference_stderr)
-    print((found.reference + found.error[:, -1] / 31).values, prices, found.reference_stderr.values)
     gaps = np.abs(found.value.values[2] - prices[2])
     assert gaps[0] > 20 * found.reference_stderr[2] and (np.diff(gaps) < 0).all()
 

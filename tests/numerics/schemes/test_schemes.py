@@ -23,8 +23,9 @@ STUDY["payoffs"] = {"square": "x^2", "cubic": "x^3", "call": "max(x - 0.2, 0)"}
 
 
 @pytest.mark.parametrize("scheme", HYBRIDS, ids=lambda scheme: scheme.identity)
-def test_the_hybrid_filter_has_the_schemes_covariance(scheme):
-    hurst, a, n, step = 0.1, 0.6, 5, 2 / 5
+@pytest.mark.parametrize("n", [5, 259])
+def test_the_hybrid_filter_has_the_schemes_covariance(scheme, n):
+    hurst, a, step = 0.1, 0.6, 2 / n
     edges = step * np.arange(n + 1)
     means, squares = np.diff(math.sqrt(0.2) * edges**a / a) / step, np.diff(edges**0.2) / step
     weights = means.copy() if scheme.weights == "cell_mean" else np.sqrt(squares)

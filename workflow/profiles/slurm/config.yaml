@@ -6,3 +6,4 @@ jobs: 200
 retries: 3
 latency-wait: 60
 keep-going: true
+slurm-init-seconds-before-status-checks: 15
