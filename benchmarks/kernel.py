@@ -18,7 +18,7 @@ from rwpipe.numerics.sampler.tiles import BLOCK, GROUPS, TILE_STEPS, Tile
 from rwpipe.stages.machine import machine
 
 STEPS = 4096
-ROUNDS = 9
+ROUNDS = 21
 BERGOMI = {
     "model": {"kind": "rough_bergomi", "xi": 0.055225, "eta": 1.9, "rho": -0.9},
     "payoffs": {"call": {"call": np.linspace(0.7, 1.3, 10).tolist()}},

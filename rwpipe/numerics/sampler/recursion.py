@@ -17,12 +17,14 @@ def _four_states(
     for step in range(steps):
         at = step * LANES
         partial = fma(y1, c[1], fma(y0, c[0], load(v, at, LANES)))
-        store(v, at, fma(y3, c[3], fma(y2, c[2], partial)))
-        dw, dz = load(xi, at, LANES), load(eta, at, LANES)
-        y0 = fma(dz, g[step, 0], fma(y0, a[0], dw))
-        y1 = fma(dz, g[step, 1], fma(y1, a[1], dw))
-        y2 = fma(dz, g[step, 2], fma(y2, a[2], dw))
-        y3 = fma(dz, g[step, 3], fma(y3, a[3], dw))
+        total = fma(y3, c[3], fma(y2, c[2], partial))
+        dw = load(xi, at, LANES)
+        y0, y1 = fma(y0, a[0], dw), fma(y1, a[1], dw)
+        y2, y3 = fma(y2, a[2], dw), fma(y3, a[3], dw)
+        store(v, at, total)
+        dz = load(eta, at, LANES)
+        y0, y1 = fma(dz, g[step, 0], y0), fma(dz, g[step, 1], y1)
+        y2, y3 = fma(dz, g[step, 2], y2), fma(dz, g[step, 3], y3)
     store(y, 0, y0)
     store(y, LANES, y1)
     store(y, 2 * LANES, y2)
@@ -39,19 +41,19 @@ def advance(
     """Run `StateSpace`'s recursion for some steps."""
     decay, readout, gain, direct, spread = factor
     xi, eta, memory, driver, driver_end = tile
-    padded = np.empty((steps + 1) * LANES)
-    ahead = padded[-np.int64(padded.ctypes.data) % 64 // 8 :]  # on a cache line
+    padded = np.zeros((steps + 1) * LANES)
+    history = padded[-np.int64(padded.ctypes.data) % 64 // 8 :]  # on a cache line
+    zero, spreads = load(history, 0, LANES), spread[first_step:]
     for group in range(xi.shape[0]):
         dw, dz, out = xi[group], eta[group], driver[group]
-        for step in range(steps):
-            at = step * LANES
-            own = load(dw, at, LANES) * direct
-            store(ahead, at, fma(load(dz, at, LANES), spread[first_step + step], own))
         for quad in range(decay.shape[0]):
             g, y = gain[quad, first_step:], memory[group, 4 * quad :]
-            _four_states(decay[quad], readout[quad], g, steps, dw, dz, y, ahead)
+            _four_states(decay[quad], readout[quad], g, steps, dw, dz, y, history)
         carried = load(driver_end, group * LANES, LANES)
         for step in range(steps):
-            store(out, step * LANES, carried)
-            carried = load(ahead, step * LANES, LANES)
+            at = step * LANES
+            store(out, at, carried)
+            carried = fma(load(dw, at, LANES), direct, load(history, at, LANES))
+            carried = fma(load(dz, at, LANES), spreads[step], carried)
+            store(history, at, zero)
         store(driver_end, group * LANES, carried)
