@@ -7,12 +7,15 @@ from rwpipe.errors import StudyError
 from rwpipe.storage import audit, lock
 from rwpipe.storage.archive import write_archive
 from rwpipe.storage.receipts import receipt_faults
-from rwpipe.storage.result import Result
+from rwpipe.storage.result import INDEX, Result
 
 _MOST_LINES = 200
 
 
 def status(arguments: Namespace) -> int:
+    if (arguments.result / lock.WORK).is_dir() and not (arguments.result / INDEX).exists():
+        print(f"{arguments.result.name}: no job has started yet")
+        return 0
     result = Result(arguments.result)
     study, is_live = result.index["study"], lock.is_live(result.source.path)
     waiting = [name for name in result.receipts if receipt_faults(result.source, name)]

@@ -9,9 +9,8 @@ from rwpipe.cli.launch import launch, snakemake_command
 from rwpipe.cli.studies import study_from
 from rwpipe.stages.forecast import forecast
 from rwpipe.stages.plan import Plan, Settings
-from rwpipe.stages.prepare import is_done
+from rwpipe.stages.prepare import check_folder, is_done
 from rwpipe.storage import lock
-from rwpipe.storage.result import refuse_newer_format
 
 _CLUSTER_CORES = 4
 
@@ -23,7 +22,7 @@ def run(arguments: Namespace) -> int:
         from rwpipe.analysis.exact_values import refuse_infinite_payoffs
 
         refuse_infinite_payoffs(study)
-    refuse_newer_format(plan.source)
+    check_folder(plan)
     if arguments.dry_run:
         _print_forecast(plan)
         return 0

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+from rwpipe.errors import StudyError
 from rwpipe.stages.plan import Job, Plan
 from rwpipe.storage.files import PARTIAL_SUFFIX, seal, write_if_changed
 from rwpipe.storage.layout import ensure_layout
@@ -28,9 +29,19 @@ def open_shards(plan: Plan, job: Job, deep: bool = True) -> list[tuple[int, int]
         return [shard for shard, found in zip(shards, faults, strict=True) if found]
 
 
+def check_folder(plan: Plan) -> None:
+    """Refuse a folder that this version must not write to."""
+    refuse_newer_format(plan.source)
+    present = {path.name for path in plan.root.glob("[!.]*")}
+    if present and not (present & {INDEX, "receipts"} or (plan.root / WORK).is_dir()):
+        raise StudyError(
+            f"name = {plan.study.name}: {plan.root} holds other files and is no rwpipe result; "
+            "choose another name or results folder"
+        )
+
+
 def void_damaged(plan: Plan) -> None:
     """Remove the receipts that no longer hold, so that Snakemake runs those jobs again."""
-    refuse_newer_format(plan.source)
     done = {job: is_done(plan, job) for job in plan.jobs.values()}
     for job in (job for job, intact in done.items() if not intact):
         (plan.root / job.receipt).unlink(missing_ok=True)

@@ -31,6 +31,7 @@ class Pipeline:
             raise SystemExit(error.exit_status) from None
 
     def _take_over(self) -> None:
+        prepare.check_folder(self.plan)
         self._lock = lock.acquire(self.plan.root)
         _clear_marks_of_dead_runs(self.plan.root)
         prepare.void_damaged(self.plan)

@@ -130,7 +130,7 @@ class _Builder:
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
             raise _refusal(event, f"the tag {event.tag} is not allowed; a study holds plain values")
         before = self._count
-        self._spend(event, 1)
+        self._spend(event, 1 + len(getattr(event, "value", "")) // 20)  # long text costs more
         if isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(key, depth + 1)
         elif isinstance(event, yaml.MappingStartEvent):

@@ -44,6 +44,13 @@ def test_a_bad_study_or_call_exits_2_before_any_work(tmp_path, capsys, words, me
     assert message in capsys.readouterr().err and not (tmp_path / "results").exists()
 
 
+def test_a_folder_of_other_files_is_not_taken_over(tmp_path, capsys):
+    (tmp_path / "quick/figures").mkdir(parents=True)
+    assert main(["run", "--results", str(tmp_path)]) == 2
+    assert "holds other files" in capsys.readouterr().err
+    assert [path.name for path in (tmp_path / "quick").iterdir()] == ["figures"]
+
+
 def test_a_folder_that_is_no_result_exits_2(tmp_path, capsys):
     assert main(["status", str(tmp_path)]) == main(["verify", str(tmp_path / "none")]) == 2
     assert "not an rwpipe result" in capsys.readouterr().err

@@ -121,12 +121,13 @@ def test_a_second_run_is_refused_while_another_study_runs_beside_it(calm, tmp_pa
 
 
 FILL_THEN_FREE = """
+chunks() { find results -name 'c.*' -printf '%i %T@ %p\\n'; }
 mount -t tmpfs -o size=2m tmpfs results
 "$@" run study.yaml 2>full.txt && exit 1
-find results -name 'c.*' -printf '%i %T@ %p\\n' | sort >before.txt
+chunks >before.txt
 mount -o remount,size=50m results
 "$@" run study.yaml --cores 1 -- --until aggregate
-find results -name 'c.*' -printf '%i %T@ %p\\n' | sort >after.txt
+chunks >after.txt
 cp -r results kept
 """
 

@@ -61,7 +61,16 @@ class Sampler:
     def _integrand(self, steps: int, first: int, length: int) -> Integrand:
         indices = np.minimum(first + np.arange(length + length % 2), steps - 1)
         times = np.repeat(self._maturity * indices[:, None] / steps, LANES, axis=1)
-        return self._model.integrand(self._hurst, times)
+        psi = self._model.integrand(self._hurst, times)
+
+        def as_tile(driver: Floats) -> Floats:
+            # The kernels check no bounds, so they must get a whole tile whatever ψ returns.
+            values = psi(driver)
+            if np.shape(values) != driver.shape:
+                values = np.broadcast_to(values, driver.shape).copy()
+            return np.ascontiguousarray(values, dtype=float)
+
+        return as_tile
 
     def sample(self, seed: int, first_path: int, count: int) -> Terminal:
         """Paths first_path … first_path + count − 1."""

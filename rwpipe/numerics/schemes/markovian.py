@@ -57,12 +57,6 @@ def reversion_rate(theta: float, hurst: float) -> float:
     return math.exp(np.clip(math.log(theta) / (0.5 - hurst), -_LOG_RATE_LIMIT, _LOG_RATE_LIMIT))
 
 
-def tail_variance_bound(hurst: float, cutoff: float) -> float:
-    """The paper's bound on the variance of the part of W^H beyond the cut-off, for H < ½."""
-    p, scale = 1 / (0.5 - hurst), math.sqrt(2 * hurst) / math.gamma(1.5 - hurst)
-    return scale**2 * math.pi / 2 * cutoff ** (2 - p) / (p - 2)
-
-
 def kernel_distance(kernel: Kernel, other: Kernel, maturity: float) -> float:
     """Var(V_T − V̂_T), the squared L² distance between two kernels."""
     nodes, weights = graded_rule()
@@ -89,11 +83,10 @@ def _approximation(
     tops = np.exp(np.arange(1, 46, 2)) / maturity
     if cutoff is not None:
         tops = np.array([reversion_rate(cutoff, kernel.hurst)])
+    orders = range(max(1, nodes // 32), min(nodes, 3 + nodes // 32) + 1)
     candidates = (
         _gaussian(kernel, nodes, order, min(first * order / maturity, top / 2), top)
-        for order in range(min(nodes, max(1, nodes // 32)), min(nodes, 3 + nodes // 32) + 1)
-        for top in tops
-        for first in (0.5, 2, 8)
+        for order, top, first in itertools.product(orders, tops, (0.5, 2, 8))
     )
     return min(candidates, key=lambda other: kernel_distance(kernel, other, maturity))
 

@@ -9,7 +9,7 @@ from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.sampler.coupling import coupling_weights
 from rwpipe.numerics.schemes.hybrid import Hybrid
-from rwpipe.numerics.schemes.markovian import Markovian, kernel_distance, tail_variance_bound
+from rwpipe.numerics.schemes.markovian import Markovian, kernel_distance
 from tests.support.references import LINEAR, assert_within, at
 from tests.support.unit_response import dense_matrix
 
@@ -107,7 +107,8 @@ def test_the_tail_variance_obeys_the_papers_bound(hurst, cutoff):
     knees = [min(scale / top, 1) ** (2 * hurst) for scale in (1e-3, 1, 60)]
     expected = float(mpmath.quad(tail_squared, [0, *knees]))
     assert kernel_distance(Fractional(hurst), kept, 1.0) == pytest.approx(expected, rel=1e-6)
-    assert expected <= tail_variance_bound(hurst, cutoff)
+    p, c = 1 / power, math.sqrt(2 * hurst) / math.gamma(1.5 - hurst)
+    assert expected <= c**2 * math.pi / 2 * cutoff ** (2 - p) / (p - 2)
 
 
 def test_more_nodes_shrink_the_kernel_error_and_gauss_beats_equal_cells():
