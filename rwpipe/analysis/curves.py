@@ -1,6 +1,7 @@
 """Arrange what the two methods computed as one curve per scheme and payoff."""
 
 import functools
+import math
 
 from rwpipe.analysis.exact_values import moments_of
 from rwpipe.errors import StudyError
@@ -31,14 +32,24 @@ def exact_curve(study: Study, scheme: Scheme, values: dict[str, Estimate]) -> Cu
     return Curve.computed(study.steps, list(values.values()), places)
 
 
-class KnownZeros:
-    """Tells when a weak error is exactly zero, which no number of samples could show."""
+class SecondMoments:
+    """E X² is cheap in every model, and tells Monte Carlo what samples alone cannot."""
 
     def __init__(self, study: Study, hurst: float) -> None:
         self._study = study
         self._square = functools.cache(lambda target: moments_of(study, hurst, target, 2)[0])
 
-    def holds(self, scheme: Scheme, payoff: Payoff) -> bool:
+    def missed_share(self, x: Statistics) -> float:
+        """The share of Var X that the sample lacks, if that is far beyond chance, and else 0."""
+        try:
+            exact, error = self._square(Target(*self._study.reference))
+        except StudyError:
+            return 1.0
+        found = x.comoments[-1, -1] / x.count
+        stderr = math.sqrt(max(x.fourth[-1] / x.count - found**2, 0) / x.count)
+        return float(1 - found / exact) if exact - found > 6 * (stderr + error) else 0.0
+
+    def error_is_zero(self, scheme: Scheme, payoff: Payoff) -> bool:
         """True for an affine payoff, and for a quadratic if E X² is the same at every level."""
         if payoff.degree != 2:
             return payoff.degree in (0, 1)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from rwpipe.analysis.assessment import Case, Fields, assess
 from rwpipe.analysis.checks import Check, Scores, compare_methods, heavy_columns
-from rwpipe.analysis.curves import KnownZeros, columns_of, exact_curve, sampled_curve
+from rwpipe.analysis.curves import SecondMoments, columns_of, exact_curve, sampled_curve
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import finding
 from rwpipe.analysis.sampled import SampledStatistics
@@ -62,14 +62,16 @@ class _Builder:
     def add_hurst(
         self, hurst: float, sampled: SampledStatistics | None, exact: ExactValues
     ) -> None:
-        study, zeros = self._study, KnownZeros(self._study, hurst)
+        study, moments = self._study, SecondMoments(self._study, hurst)
         for scheme in study.schemes:
             costs = [scheme.cost(study.model.kernel(hurst), n, study.maturity) for n in study.steps]
             self._put((hurst, scheme.label), {"cost": costs})
             for name, payoff in study.named_payoffs.items():
-                self._add_case(Case(study, hurst, scheme, payoff), name, sampled, exact, zeros)
+                self._add_case(Case(study, hurst, scheme, payoff), name, sampled, exact, moments)
         if sampled is not None:
             self._add_paths(hurst, sampled)
+            if share := moments.missed_share(sampled.x):
+                self._heavy.append(f"X (H = {hurst}, where the sample misses {share:.0%} of it)")
 
     def _add_case(
         self,
@@ -77,7 +79,7 @@ class _Builder:
         name: str,
         sampled: SampledStatistics | None,
         exact: ExactValues,
-        zeros: KnownZeros,
+        moments: SecondMoments,
     ) -> None:
         study, labels = self._study, (case.hurst, case.scheme.label, name)
         curves = {}
@@ -88,7 +90,9 @@ class _Builder:
         for method in study.methods:
             fields: Fields = {"verdict": "not_available"}
             if method in curves:
-                is_zero = method == "monte_carlo" and zeros.holds(case.scheme, case.payoff)
+                is_zero = method == "monte_carlo" and moments.error_is_zero(
+                    case.scheme, case.payoff
+                )
                 fields = assess(case, curves[method], is_zero)
             self._put((*labels, method), {**fields, "finding": finding(case, fields)})
         if len(curves) == 2:

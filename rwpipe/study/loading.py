@@ -81,7 +81,9 @@ def _read(path: Path) -> dict[str, Any]:
         raise StudyError(
             "it holds no `key: value` lines; `rwpipe init` writes a study to start from"
         )
-    return {"name": re.sub(r"[^\w .+-]", "_", path.stem).strip(" .+-") or "study", **settings}
+    if settings.get("name") is None:
+        settings["name"] = re.sub(r"[^\w .+-]", "_", path.stem).strip(" .+-") or None
+    return settings
 
 
 def _overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, Any]:

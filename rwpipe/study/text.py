@@ -6,6 +6,7 @@ never apply. The schema decides what each value means.
 
 import json
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -32,7 +33,7 @@ def parse_bytes(data: bytes) -> Any:
         raise StudyError(f"the file is larger than {MAX_BYTES // 1024} kB; is it a study?")
     # A legacy code page is harmless in comments; in a value it is refused below.
     text = data.decode(json.detect_encoding(data), errors="replace")
-    return parse_text(text.replace("\xa0", " ").rstrip("\x1a"))
+    return parse_text(unicodedata.normalize("NFC", text).replace("\xa0", " ").rstrip("\x1a"))
 
 
 def parse_text(text: str, key: str = "") -> Any:

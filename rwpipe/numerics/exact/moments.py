@@ -83,7 +83,8 @@ def limit_moments(
     for per_unit in (16, 48):
         nested, errors = _with_averages(model, hurst, functools.partial(compute, per_unit=per_unit))
         first, second = np.abs(np.diff(nested, axis=1)).T
-        settled = first <= 1e-9 * np.abs(nested[:, 0]) + errors[:, 0]
+        floor = _ROUNDING * nested[0, 0] ** (np.arange(2, order + 1) / 2)
+        settled = first <= 1e-9 * np.abs(nested[:, 0]) + errors[:, 0] + floor
         if settled.all():
             break
     # Unless the rule has plainly converged, one small difference may be luck.

@@ -69,5 +69,7 @@ class Curve:
     @property
     def scale(self) -> float:
         """The size of the numbers that were averaged, which sets the rounding error."""
+        if self.samples is None and (np.abs(self.values) <= self.value_stderr).all():
+            return 1.0  # computed values that are all zero have no size of their own
         spread = self.value_stderr[REFERENCE] * np.sqrt(self.samples or 0)
         return float(np.abs(self.values).max() + spread)

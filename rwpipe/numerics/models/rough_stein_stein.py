@@ -33,6 +33,11 @@ class RoughSteinStein(AssetModel):
     def mean(self, hurst: float, t: Floats) -> Floats:
         """E v_t = v₀(t) + κ∫₀ᵗ G(t − s)·v₀(s) ds."""
         times, places = np.unique(t, return_inverse=True)
+        batches = np.array_split(times, len(times) // 4096 + 1)
+        means = np.concatenate([self._ascending_mean(hurst, batch) for batch in batches])
+        return means[places].reshape(t.shape)
+
+    def _ascending_mean(self, hurst: float, times: Floats) -> Floats:
         total = self.v0(t=times)
         if self.kappa < 0 and times[-1] > 0:
             kernel, (nodes, rests, weights) = self.kernel(hurst), tanh_sinh(32)
@@ -43,7 +48,7 @@ class RoughSteinStein(AssetModel):
                 width, beyond = stop - start, times[later, None] - stop
                 terms = kernel(beyond + width * rests) * self.v0(t=start + width * nodes)
                 total[later] += self.kappa * (width * terms) @ weights
-        return total[places].reshape(t.shape)
+        return total
 
     def integrand(self, hurst: float, t: Floats) -> Integrand:
         mean = self.mean(hurst, t)

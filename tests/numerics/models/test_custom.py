@@ -31,6 +31,10 @@ def test_a_formula_reproduces_rough_bergomi():
     np.testing.assert_allclose(custom(psi, payoffs=payoffs).value, built_in.value, atol=1e-14)
 
 
+def test_a_deterministic_integrand_has_no_third_moment_and_no_error():
+    assert at(custom("t", payoffs={"c": "x^3"}, methods="exact")).verdict == "zero_error"
+
+
 def test_the_error_estimate_is_honest_for_a_kink():
     # With two steps X = |0 − 1|·ΔW₀ + |V − 1|·ΔW₁, so E X³ = 3Δ·E[ΔW₀(V − 1)²] = −6Δ·Cov(V, ΔW₀).
     found = at(custom("abs(w - 1)", payoffs={"c": "x^3"}, methods="exact"), steps=2)

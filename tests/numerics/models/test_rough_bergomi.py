@@ -115,6 +115,11 @@ def test_what_exact_cannot_serve_is_said_and_not_substituted():
     assert at(found, method="exact").value.isnull().all()
 
 
+def test_a_tail_that_no_path_reaches_still_gets_a_warning():
+    with pytest.warns(UserWarning, match="the sample misses 9.% of it"):
+        run(model=bergomi(eta=20), payoffs={"put": {"put": 1}})
+
+
 def test_heavy_tails_and_positive_correlation_get_warnings():
     with pytest.warns(UserWarning) as caught:
         run(model=bergomi(eta=3, rho=0.5), payoffs={"sixth": "x^6"})
