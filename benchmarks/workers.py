@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import psutil
@@ -17,7 +18,7 @@ from rwpipe.stages.plan import Plan
 from rwpipe.stages.sample import fill_shards, order_for
 from rwpipe.storage.receipts import write_receipt
 
-SHARDS = 4
+SHARDS = 32
 ROUNDS = 5
 
 
@@ -26,30 +27,35 @@ def peak_megabytes() -> float:
     return int(status.split("VmHWM:")[1].split()[0]) / 1000
 
 
-def main() -> None:
-    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
-        plan = Plan(load_study("paper", hurst=0.05, samples=10**7), Path(folder))
+@contextlib.contextmanager
+def filling(shard_size: int) -> Iterator[tuple[Plan, Callable[[Client, int], int]]]:
+    """An empty store of the paper's study, and a function that fills its next shards."""
+    with tempfile.TemporaryDirectory() as folder:
+        plan = Plan(
+            load_study("paper", hurst=0.05, samples=1e7, shard_size=shard_size), Path(folder)
+        )
         prepare.lay_out(plan)
         (factor_job,), (job,) = plan.jobs_of("factor"), plan.jobs_of("sample")
         write_receipt(plan.root, factor_job.receipt, *factor.run(plan, factor_job, 1))
-        fresh = plan.samples(0.05).store.shards(plan.study.paths)
-        clients = {f"{count}": stack.enter_context(connect(plan, count)) for count in (1, 2)}
+        fresh, order = plan.samples(0.05).store.shards(plan.study.paths), order_for(plan, job)
+        yield (
+            plan,
+            lambda client, count: fill_shards(client, order, list(itertools.islice(fresh, count))),
+        )
 
-        def batch(client: Client) -> None:
-            fill_shards(client, order_for(plan, job), list(itertools.islice(fresh, SHARDS)))
 
-        def peak() -> float:
-            return max(clients["1"].run(peak_megabytes).values())
-
-        batch(clients["1"])
-        early = peak()
-        work = {
-            name: (functools.partial(batch, client), SHARDS) for name, client in clients.items()
-        }
-        verdict("two workers over one", ratio(interleaved(work, ROUNDS), "1", "2"), 1.8)
-        paths = SHARDS * plan.study.paths_per_shard
-        verdict(f"a worker's peak MB after {paths:,} paths", early, high=500)
-        verdict(f"a worker's peak MB after {(ROUNDS + 2) * paths:,} paths", peak(), high=500)
+def main() -> None:
+    # Small shards, so that a short round is not mostly one worker waiting for the other.
+    with filling(2**13) as (plan, fill), connect(plan, 1) as one, connect(plan, 2) as two:
+        clients = {"one": one, "two": two}
+        work = {name: (functools.partial(fill, c, SHARDS), SHARDS) for name, c in clients.items()}
+        verdict("two workers over one", ratio(interleaved(work, ROUNDS), "one", "two"), 1.8)
+    with filling(2**16) as (plan, fill), connect(plan, 2) as client:
+        paths = 0
+        for shards in (4, 28):
+            paths += fill(client, shards)
+            peak = max(client.run(peak_megabytes).values())
+            verdict(f"a worker's peak MB after {paths:,} paths", peak, high=500)
 
 
 if __name__ == "__main__":

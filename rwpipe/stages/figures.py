@@ -1,23 +1,43 @@
 """Draw every figure, as PNG and PDF."""
 
+import functools
 import io
+import multiprocessing
+import sys
+from concurrent.futures import ProcessPoolExecutor
 
 from rwpipe.presentation.figures.catalogue import catalogue
 from rwpipe.presentation.figures.style import styled
 from rwpipe.stages.plan import Job, Outcome, Plan
 from rwpipe.storage.datasets import read_summary
-from rwpipe.storage.files import write_bytes
+from rwpipe.storage.files import Source, write_bytes
+
+_FORMATS = {"png": None, "pdf": {"CreationDate": None}}
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
-    entries = catalogue(read_summary(plan.source, job.needs[0].receipt))
-    written = []
-    for name, entry in entries.items():
+    draw = functools.partial(_draw_share, plan.source, job.needs[0].receipt, threads)
+    if threads == 1:
+        shares = [draw(0)]
+    else:
+        # A fork is spared the seconds that the imports take.
+        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+        with ProcessPoolExecutor(threads, context) as pool:
+            shares = list(pool.map(draw, range(threads)))
+    captions = shares[0]
+    return [f"figures/{name}.{kind}" for name in captions for kind in _FORMATS], {
+        "captions": captions
+    }
+
+
+def _draw_share(source: Source, receipt: str, shares: int, share: int) -> dict[str, str]:
+    """Draw every `shares`-th figure, and return the captions of them all."""
+    entries = catalogue(read_summary(source, receipt))
+    for name in list(entries)[share::shares]:
         with styled():
-            figure = entry.draw()
-            for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
+            figure = entries[name].draw()
+            for kind, metadata in _FORMATS.items():
                 figure.savefig(data := io.BytesIO(), format=kind, metadata=metadata)
-                figure.set_layout_engine("none")  # once is enough, and it is half of the time
-                written.append(f"figures/{name}.{kind}")
-                write_bytes(plan.root / written[-1], data.getvalue())
-    return written, {"captions": {name: entry.caption for name, entry in entries.items()}}
+                figure.set_layout_engine("none")  # once is enough, and it is slow
+                write_bytes(source.path / f"figures/{name}.{kind}", data.getvalue())
+    return {name: entry.caption for name, entry in entries.items()}

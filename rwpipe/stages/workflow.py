@@ -78,6 +78,10 @@ class Pipeline:
             return 1
         return min(plan.settings.cores, math.ceil(cost.shard_count(plan.study) / plan.parts))
 
+    @property
+    def drawing_threads(self) -> int:
+        return min(self.plan.settings.cores, 4)
+
     def _needs_of(self, stage: str) -> tuple[float, float]:
         """Seconds and megabytes."""
         study, threads = self.plan.study, self.sampling_threads

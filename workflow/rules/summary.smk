@@ -36,6 +36,7 @@ rule figures:
     localrule: True
     conda:
         "../../environment.yml"
+    threads: pipeline.drawing_threads
     params:
         command=pipeline.command("figures"),
     shell:
