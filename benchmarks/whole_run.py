@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from benchmarks.timing import verdict
@@ -17,17 +17,22 @@ CORES = 2
 PROBE_PATHS = 2**17
 
 
+def probe(hurst: float) -> float:
+    """Seconds per path in the sampler."""
+    study = load_study("paper")
+    sampler = Sampler(study.model, hurst, 1.0, study.levels, checked_factor(study, hurst)[0])
+    sampler.sample(1, 0, 1)
+    started = time.perf_counter()
+    sampler.sample(1, 0, PROBE_PATHS)
+    return (time.perf_counter() - started) / PROBE_PATHS
+
+
 def kernel_seconds() -> float:
-    """The sampler alone for all the study's paths, from a probe that keeps both cores busy."""
-    study, total = load_study("paper"), 0.0
-    for hurst in study.hurst:
-        sampler = Sampler(study.model, hurst, 1.0, study.levels, checked_factor(study, hurst)[0])
-        sampler.sample(1, 0, 1)
-        started = time.perf_counter()
-        with ThreadPoolExecutor(CORES) as pool:
-            list(pool.map(sampler.sample, range(CORES), [0] * CORES, [PROBE_PATHS] * CORES))
-        total += (time.perf_counter() - started) * study.paths / (CORES * PROBE_PATHS)
-    return total
+    """The sampler alone for all the study's paths, from probes that keep both cores busy."""
+    study = load_study("paper")
+    with ProcessPoolExecutor(CORES) as pool:
+        per_path = sum(statistics.mean(pool.map(probe, [hurst] * CORES)) for hurst in study.hurst)
+    return per_path * study.paths / CORES
 
 
 def main(results: str) -> None:

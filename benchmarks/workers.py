@@ -18,8 +18,8 @@ from rwpipe.stages.plan import Plan
 from rwpipe.stages.sample import fill_shards, order_for
 from rwpipe.storage.receipts import write_receipt
 
-SHARDS = 32
-ROUNDS = 5
+SHARDS = 24
+ROUNDS = 7
 
 
 def peak_megabytes() -> float:
@@ -46,7 +46,7 @@ def filling(shard_size: int) -> Iterator[tuple[Plan, Callable[[Client, int], int
 
 def main() -> None:
     # Small shards, so that a short round is not mostly one worker waiting for the other.
-    with filling(2**13) as (plan, fill), connect(plan, 1) as one, connect(plan, 2) as two:
+    with filling(2**14) as (plan, fill), connect(plan, 1) as one, connect(plan, 2) as two:
         clients = {"one": one, "two": two}
         work = {name: (functools.partial(fill, c, SHARDS), SHARDS) for name, c in clients.items()}
         verdict("two workers over one", ratio(interleaved(work, ROUNDS), "one", "two"), 1.8)

@@ -21,6 +21,15 @@ from rwpipe.stages.plan import Plan, Settings
 from rwpipe.storage.lock import WORK
 
 _LOOPBACK = "127.0.0.1:0"  # Dask's HTTP ports would otherwise bind every interface
+# Nobody watches a job's own cluster, and each of these wakes it many times a second.
+_NO_MONITORING = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "5s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "30s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.worker.memory.monitor-interval": "30s",
+}
 
 
 @contextlib.contextmanager
@@ -34,9 +43,8 @@ def connect(plan: Plan, workers: int) -> Iterator[Client]:
 
 @contextlib.contextmanager
 def _local(workers: int) -> Iterator[Client]:
-    quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
     with (
-        dask.config.set(quiet),
+        dask.config.set(_NO_MONITORING),
         tempfile.TemporaryDirectory(prefix="rwpipe-") as scratch,
         LocalCluster(
             n_workers=workers,
