@@ -11,7 +11,7 @@ install: $(READY)
 
 # Three processes for two cores, since the cluster tests mostly wait.
 test: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --maxschedchunk 1
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,6 +1,5 @@
 """How often the 95% interval on a rate covers the noise-free slope of the same levels."""
 
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from rwpipe.numerics.inference.curve import REFERENCE
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.sampler.terminal import Sampler
 
+SEEDS = 2000
 PAYOFFS = {"cubic": "x^3", "digital": "heaviside(x)"}
 
 
@@ -50,8 +50,8 @@ def coverage(seeds: int, samples: int, steps: list[int], reference: int) -> dict
             outcomes.append(Coverage(1, low <= truth <= high, not used.all()))
         return outcomes
 
-    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
-        totals = np.sum(list(pool.map(one_run, range(1, seeds + 1))), axis=0)
+    with threadpool_limits(1):
+        totals = np.sum(list(map(one_run, range(1, seeds + 1))), axis=0)
     return {name: Coverage(*map(int, row)) for name, row in zip(PAYOFFS, totals, strict=True)}
 
 
@@ -60,8 +60,8 @@ def main() -> None:
         ("all levels resolved", 100_000, [2, 4, 8, 16], 64),
         ("finest levels lost in noise", 20_000, [2, 4, 8, 16, 32, 64, 128], 256),
     ):
-        print(f"{title}: 4000 seeds of {samples} paths, steps {steps} against {reference}")
-        for name, (rated, covered, shortened) in coverage(4000, samples, steps, reference).items():
+        print(f"{title}: {SEEDS} seeds of {samples} paths, steps {steps} against {reference}")
+        for name, (rated, covered, shortened) in coverage(SEEDS, samples, steps, reference).items():
             print(f"  {name}: {covered / rated:.1%} of {rated} covered; {shortened} lost a level")
 
 

@@ -11,6 +11,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+LONG = ("test_slurm", "test_commands", "test_interruptions", "test_wheel", "test_dask_cluster")
+
+
+def pytest_collection_modifyitems(items):
+    """Long tests first, so that no core idles at the end."""
+    items.sort(key=lambda item: item.path.stem not in LONG)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def one_blas_thread():
     import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)

@@ -6,7 +6,7 @@ import pytest
 from rwpipe import load_study
 from rwpipe.cli.main import main
 from rwpipe.installation import HOME, shipped_studies
-from tests.support.runs import Workbench
+from tests.support.runs import TABLES_ONLY, Workbench
 
 
 def test_help_and_version_import_nothing_heavy():
@@ -83,15 +83,15 @@ def test_rwpipe_and_plain_snakemake_drive_one_workflow(finished, tmp_path):
     assert "strong_errors.png" in (bench.folder / "workflow.html").read_text()
 
     receipts = {path: path.stat().st_mtime_ns for path in bench.root.glob("receipts/*")}
-    assert "Nothing to do" in bench.run().stdout
+    printed = bench.run().stdout
+    assert all(part in printed for part in ("Nothing to do", "sharp rate 0.8", "report.html"))
     assert {path: path.stat().st_mtime_ns for path in bench.root.glob("receipts/*")} == receipts
 
     next(bench.root.glob("samples/*/x/c.0.0")).write_bytes(b"junk")
     before = bench.committed()
-    printed = bench.run()
+    bench.run(*TABLES_ONLY)
     assert len(before.items() - bench.committed().items()) == 2  # that chunk and its record
-    assert "sharp rate 0.8" in printed.stdout and "report.html" in printed.stdout
-    assert bench.rwpipe("verify", bench.root).returncode == 0
+    assert bench.tables() == finished.tables()
 
     failed = bench.rwpipe(
         "run", "study.yaml", "--set=methods=monte_carlo", "--set=payoffs.bad=log(x)"

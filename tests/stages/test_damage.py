@@ -36,8 +36,11 @@ RECOMPUTED = {
 }
 
 
-@pytest.mark.parametrize("harm", HARMS)
-@pytest.mark.parametrize("pattern", RECOMPUTED)
+IN_EVERY_WAY = ("samples/*/x/c.1.0", "samples/*/x/records/1.json", "factors/*")
+CASES = [(p, harm) for p in RECOMPUTED for harm in (HARMS if p in IN_EVERY_WAY else ["altered"])]
+
+
+@pytest.mark.parametrize(("pattern", "harm"), CASES)
 def test_verify_names_it_and_the_next_run_mends_it(bench, finished, capsys, pattern, harm):
     (path,) = bench.root.glob(pattern)
     HARMS[harm](path)

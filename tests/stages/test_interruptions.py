@@ -28,7 +28,7 @@ SNAKEMAKE = [sys.executable, "-m", "snakemake", "-s", HOME / "Snakefile", "--cor
 SNAKEMAKE += ["--configfile", "study.yaml"]
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def calm(tmp_path_factory):
     bench = Workbench(tmp_path_factory.mktemp("calm"), **LONG)
     run_stages(bench)

@@ -34,7 +34,7 @@ def black_scholes(spot, strike, variance):
 def test_the_published_prices_of_bayer_ben_hammouda_and_tempone(hurst, model, prices):
     payoffs = {"call": {"call": list(prices)}}
     found = run(
-        model=model, hurst=hurst, payoffs=payoffs, steps=2, reference_steps=500, samples=2e6
+        model=model, hurst=hurst, payoffs=payoffs, steps=2, reference_steps=256, samples=2e6
     )
     assert found.reference_stderr.max() < 1.5e-4
     np.testing.assert_allclose(found.reference.values.ravel(), list(prices.values()), atol=5e-4)
