@@ -50,4 +50,4 @@ def _about_drift(fields: Fields) -> list[str]:
     if np.nanmax(slopes - margin) - np.nanmin(slopes + margin) < _DRIFT:
         return []
     span = f"{np.nanmin(slopes):.2f} to {np.nanmax(slopes):.2f}"
-    return [f"Local slopes range from {span}, so these meshes are far from asymptotic."]
+    return [f"Local slopes range from {span}, so the coarser meshes are pre-asymptotic."]

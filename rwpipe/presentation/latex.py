@@ -53,6 +53,7 @@ def _latex(table: Table) -> str:
     lines = [
         r"% Needs \usepackage{booktabs,longtable}",
         r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}",
+        r"\setlength{\LTleft}{-20cm plus 1fill}\setlength{\LTright}{\LTleft}",  # centred if wide
         rf"\begin{{longtable}}{{{alignment}}}",
         rf"\caption{{{escape(table.title)}. {escape(table.caption)}}} \\",
         *(r"\toprule", line(table.header), r"\midrule", r"\endfirsthead"),

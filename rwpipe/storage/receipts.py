@@ -19,9 +19,3 @@ def receipt_faults(source: Source, name: str) -> list[str]:
         return source.faults(source.read_sealed(name)["files"])
     except DamagedError as error:
         return [str(error)]
-
-
-def read_receipted(source: Source, receipt: str) -> dict[str, bytes]:
-    """The files of a job, each checked."""
-    files = source.read_sealed(receipt)["files"]
-    return {name: source.read(name, sha256) for name, sha256 in files.items()}
