@@ -67,13 +67,14 @@ def _external(plan: Plan) -> Iterator[Client]:
     """The client takes its TLS settings from Dask's own configuration."""
     address, patience = _address(plan.settings), plan.settings.scheduler_timeout
     try:
-        client = Client(address, timeout=patience)
+        # A client that fails to connect would otherwise linger as Dask's default.
+        client = Client(address, timeout=patience, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise RwpipeError(
             f"the Dask scheduler at {address} cannot be reached ({error}); check the address, "
             "that it is running, and Dask's TLS settings"
         ) from None
-    with client:
+    with client, client.as_current():
         try:
             client.wait_for_workers(1, timeout=patience)
         except TimeoutError:

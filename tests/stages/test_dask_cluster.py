@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import pytest
+from distributed import default_client
 
 from rwpipe import RwpipeError, load_study, open_samples
 from rwpipe.installation import PACKAGE
@@ -36,6 +37,8 @@ def refusal(bench, **settings):
     plan = Plan(load_study(bench.study), bench.root, Settings(**settings))
     with pytest.raises(RwpipeError) as error, connect(plan, 1):
         pass
+    with pytest.raises(ValueError, match="No clients found"):
+        default_client()
     return str(error.value)
 
 
