@@ -77,28 +77,38 @@ def _supervise(plan: Plan, command: list[str], is_shown: bool) -> int:
             follow(plan, has_ended)
         return process.wait()
     except BaseException:
-        _stop(process, patience=30 if plan.settings.on_cluster else 3)
+        _stop(process, plan.settings.on_cluster)
         raise
     finally:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _stop(process: "subprocess.Popen[bytes]", patience: float) -> None:
+def _stop(process: "subprocess.Popen[bytes]", on_cluster: bool) -> None:
     """Let Snakemake cancel its cluster jobs, then leave nothing running. Any cut is safe."""
-    family: list[psutil.Process] = []
-    with contextlib.suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired, KeyboardInterrupt):
-        family = psutil.Process(process.pid).children(recursive=True)
+    family = _descendants(process)
+    if not on_cluster:
+        _kill(family)  # Snakemake would wait for its local jobs to finish
+    with contextlib.suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(0.5)  # after Ctrl-C it has the signal already
         process.send_signal(signal.SIGINT)
-        process.wait(patience)
-    with contextlib.suppress(psutil.NoSuchProcess):
-        family += psutil.Process(process.pid).children(recursive=True)
+        process.wait(30 if on_cluster else 3)
+    family += _descendants(process)
     process.kill()
+    _kill(family)
+    process.wait()
+
+
+def _descendants(process: "subprocess.Popen[bytes]") -> list[psutil.Process]:
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return psutil.Process(process.pid).children(recursive=True)
+    return []
+
+
+def _kill(family: list[psutil.Process]) -> None:
     for member in family:
         with contextlib.suppress(psutil.NoSuchProcess):
             member.kill()
-    process.wait()
 
 
 def _failure(plan: Plan, status: int, started: float, is_shown: bool) -> RwpipeError:

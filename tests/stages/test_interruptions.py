@@ -23,7 +23,7 @@ from tests.support.runs import (
     wait_until,
 )
 
-LONG = {"reference_steps": 8192, "samples": 60_000, "shard_size": 1000}
+LONG = {"reference_steps": 16384, "samples": 60_000, "shard_size": 1000}
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "-s", HOME / "Snakefile", "--cores", "2"]
 SNAKEMAKE += ["--configfile", "study.yaml"]
 
@@ -79,6 +79,7 @@ def test_ctrl_c_a_time_limit_and_a_dead_worker(calm, tmp_path):
             assert process.wait(60) == 1
             wait_until(lambda family=family: not any(map(is_alive, family)), 20)
         assert "interrupted" in bench.output and "Traceback" not in bench.output
+        assert shards_done(bench) < 60
         committed = bench.committed() | committed
     before = shards_done(bench)
     with bench.started([*RWPIPE, "run", "study.yaml", "--cores", "2", *TABLES_ONLY]) as process:
