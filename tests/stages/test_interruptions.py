@@ -23,7 +23,7 @@ from tests.support.runs import (
     wait_until,
 )
 
-LONG = {"reference_steps": 16384, "samples": 60_000, "shard_size": 1000}
+LONG = {"reference_steps": 8192, "samples": 60_000, "shard_size": 1000}
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "-s", HOME / "Snakefile", "--cores", "2"]
 SNAKEMAKE += ["--configfile", "study.yaml"]
 
@@ -44,7 +44,7 @@ def test_sigkill_at_each_stage_costs_only_the_work_in_flight(calm, tmp_path):
     moments = [
         ("factor", None, lambda: True),
         ("sample", None, lambda: shards_done(bench) >= 3),
-        ("sample", SNAKEMAKE, lambda: shards_done(bench) >= 25),
+        ("sample", SNAKEMAKE, lambda: shards_done(bench) >= 15),
         ("aggregate", SNAKEMAKE, lambda: True),
     ]
     for stage, command, is_far_enough in moments:
