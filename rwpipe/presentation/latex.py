@@ -51,7 +51,7 @@ def _latex(table: Table) -> str:
     words = ("H", "scheme", "payoff", "method", "verdict")
     alignment = "".join("l" if heading in words else "r" for heading in table.header)
     lines = [
-        r"% Needs \usepackage{booktabs,longtable}",
+        r"% Needs \usepackage{booktabs,longtable}, and two LaTeX runs to align",
         r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}",
         r"\setlength{\LTleft}{-20cm plus 1fill}\setlength{\LTright}{\LTleft}",  # centred if wide
         rf"\begin{{longtable}}{{{alignment}}}",

@@ -14,7 +14,10 @@ from rwpipe.presentation.tables import study_of
 from rwpipe.study.schema import Study
 
 _MOST_CURVES, _MOST_ROWS, _MOST_PAYOFF_FIGURES = 8, 4, 24
-_MARKS = "Bars are 95% intervals. An open triangle bounds an error that cannot be told from zero."
+_MARKS = (
+    "Bars are 95% intervals. An open triangle bounds an error that cannot be told from zero. "
+    "Where an error changes sign, each point carries its sign."
+)
 
 
 class Entry(NamedTuple):

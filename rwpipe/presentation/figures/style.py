@@ -116,6 +116,16 @@ def draw_errors(
     )
     limit = np.where(clear, 0, size + Z_95 * stderr)
     axes.plot(x[limit > 0], limit[limit > 0], "v", color=colour, markerfacecolor="white")
+    _mark_signs(axes, x[clear], error[clear], colour)
+
+
+def _mark_signs(axes: Any, x: Any, error: Any, colour: str) -> None:
+    """Unmarked, the dip where an error crosses zero would pass for accuracy."""
+    if not ((error > 0).any() and (error < 0).any()):
+        return
+    for at, value in zip(x, error, strict=True):
+        sign, beside = "+" if value > 0 else "−", {"xytext": (4, -8), "textcoords": "offset points"}
+        axes.annotate(sign, (at, abs(value)), color=colour, fontweight="bold", **beside)
 
 
 def log_errors(axes: Any, label: str) -> None:
