@@ -124,8 +124,14 @@ def _mark_signs(axes: Any, x: Any, error: Any, colour: str) -> None:
     if not ((error > 0).any() and (error < 0).any()):
         return
     for at, value in zip(x, error, strict=True):
-        sign, beside = "+" if value > 0 else "−", {"xytext": (4, -8), "textcoords": "offset points"}
-        axes.annotate(sign, (at, abs(value)), color=colour, fontweight="bold", **beside)
+        axes.annotate(
+            "+" if value > 0 else "−",
+            (at, abs(value)),
+            xytext=(4, -8),
+            textcoords="offset points",
+            color=colour,
+            fontweight="bold",
+        )
 
 
 def log_errors(axes: Any, label: str) -> None:
