@@ -3,14 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from rwpipe import Law, StudyError, law, run_study
+from rwpipe import StudyError, law, run_study
 from rwpipe.numerics.exact.expectation import from_law
 from rwpipe.numerics.payoffs.formula import Formula
 from tests.support.references import LINEAR, LINEAR_PAYOFFS, at
 
 STEPS = [2, 4, 8, 16, 32, 64, 1024]
-# The file's limit stops at 20,000 eigenvalues, which these two feel beyond 1e-6.
-TRUNCATED = {(0.05, "heaviside"), (0.05, "call")}
 
 
 def exact(**study):
@@ -24,8 +22,7 @@ def test_exact_values_match_the_reference(hurst):
         found, expected = at(summary, payoff=payoff), LINEAR.loc[hurst, payoff]
         np.testing.assert_allclose(found.value, expected[STEPS], rtol=0, atol=1e-9)
         assert found.value_stderr.max() < 1e-9 and found.reference_stderr < 1e-6
-        if (hurst, payoff) not in TRUNCATED:
-            assert float(found.reference) == pytest.approx(expected[math.inf], abs=1e-6)
+        assert float(found.reference) == pytest.approx(expected[math.inf], abs=1e-6)
 
 
 def test_the_limit_at_small_h_is_what_the_meshes_tend_to():
@@ -35,17 +32,6 @@ def test_the_limit_at_small_h_is_what_the_meshes_tend_to():
     for value in (lambda each: each.sf(0), lambda each: each.call(0).value):
         extrapolated = np.linalg.solve(powers, [value(each) for each in laws])[0]
         assert value(law(hurst)) == pytest.approx(extrapolated, abs=3e-7)
-
-
-def test_cutting_the_spectrum_short_reproduces_the_two_reference_values_that_differ():
-    hurst, a, k = 0.05, 0.55, np.arange(51, 20_001)
-    scale = math.sqrt(2 * hurst) * math.gamma(a) * math.cos(math.pi * a / 2)
-    values = np.r_[law(hurst).eigenvalues[:50], scale * (math.pi * (k - (2 + a) / 4)) ** -a]
-    short = Law(values, np.ones(20_000), 1 / (2 * a) - 2 * values @ values)
-    expected = LINEAR.loc[(hurst, math.inf)]
-    assert short.sf(0) == pytest.approx(expected["heaviside"], abs=1e-7)
-    assert short.call(0).value == pytest.approx(expected["call"], abs=1e-7)
-    assert expected["cubic"] - short.cumulant(3) > 1e-4  # so that law cannot be the limit
 
 
 @pytest.mark.parametrize("hurst", [1e-5, 0.01, 0.1, 1 / 6, 0.3, 0.49, 0.4999999, 0.5])
