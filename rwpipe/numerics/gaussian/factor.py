@@ -2,13 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.sampler.tiles import Tile
+
+
+class Innovation(NamedTuple):
+    """V_{i+1} is direct·ξ_i + spread_i·η_i plus what the earlier steps fix."""
+
+    direct: float
+    spread: Floats
 
 
 class Filter(ABC):
@@ -23,6 +30,11 @@ class Filter(ABC):
     @abstractmethod
     def respond(self, tile: Tile) -> None:
         """Set `tile.driver` and `tile.driver_end`."""
+
+    @property
+    def innovation(self) -> Innovation | None:
+        """Control variates gain more where a filter gives it."""
+        return None
 
 
 class Factor(Filter):

@@ -7,7 +7,7 @@ import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.cells import centred, first_cell
-from rwpipe.numerics.gaussian.factor import Factor
+from rwpipe.numerics.gaussian.factor import Factor, Innovation
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.quadrature import Rule, graded_rule
 from rwpipe.numerics.sampler.tiles import LANES, Tile, aligned_zeros
@@ -36,6 +36,20 @@ class StateSpace(Factor):
     def steps(self) -> int:
         return len(self.spread)
 
+    @property
+    def innovation(self) -> Innovation:
+        return Innovation(float(self.direct), self.spread)
+
+    @property
+    def _arrays(self) -> tuple[Floats, Floats, Floats, float, Floats]:
+        return self.decay, self.readout, self.gain, float(self.direct), self.spread
+
+    def recover_eta(self, tile: Tile) -> None:
+        """Set `tile.eta` from whole paths of ξ and the driver that have this factor's law."""
+        from rwpipe.numerics.sampler.recursion import invert
+
+        invert(self._arrays, (tile.xi, tile.eta, tile.driver))
+
     def respond(self, tile: Tile) -> None:
         from rwpipe.numerics.sampler.recursion import advance
 
@@ -43,7 +57,7 @@ class StateSpace(Factor):
             tile.memory = aligned_zeros(len(tile.xi), self.decay.size, LANES)
             tile.driver_end[:] = 0
         advance(
-            (self.decay, self.readout, self.gain, float(self.direct), self.spread),
+            self._arrays,
             tile.first_step,
             tile.steps,
             (tile.xi, tile.eta, tile.memory, tile.driver, tile.driver_end),

@@ -27,6 +27,13 @@ class GaussianMoments(NamedTuple):
     """E[ψ_s·∂_w(ψ²)_t], from the indices of s and of t and from Cov(V_s, V_t)."""
 
 
+class AffineVolatility(NamedTuple):
+    """ψ = mean(t) + slope·V_t."""
+
+    mean: Callable[[Floats], Floats]
+    slope: float
+
+
 class Model(Plugin):
     """X = ∫ψ(t, V_t) dW_t. Only `kind` and `integrand` must be given."""
 
@@ -41,6 +48,21 @@ class Model(Plugin):
     def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments | None:
         """Closed forms for the exact method, which otherwise integrates ψ numerically."""
         return None
+
+    def expected_square(self, hurst: float, t: Floats, variance: Floats) -> Integrand | None:
+        """E ψ(t, V)² for a normal V with this variance, as a function of its mean.
+
+        Control variates gain more with it. It must be exact, or they would be biased.
+        """
+        return None
+
+    def affine_volatility(self, hurst: float) -> AffineVolatility | None:
+        """ψ as a mean plus a multiple of the driver, if it is one. Options are then exact."""
+        return None
+
+    @property
+    def has_random_volatility(self) -> bool:
+        return True
 
     def is_covered_by_theory(self) -> bool:
         """Whether the weak rate theorems for polynomial payoffs apply."""

@@ -16,3 +16,7 @@ class Custom(AssetModel):
 
     def integrand(self, hurst: float, t: Floats) -> Integrand:
         return lambda w: self.psi(t=t, w=w, H=hurst)
+
+    @property
+    def has_random_volatility(self) -> bool:
+        return "w" in self.psi.root.variables

@@ -15,5 +15,8 @@ class Linear(Model):
     def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments:
         return GaussianMoments(variance, lambda early, late, covariance: 2 * covariance)
 
+    def expected_square(self, hurst: float, t: Floats, variance: Floats) -> Integrand:
+        return lambda mean: mean * mean + variance
+
     def is_covered_by_theory(self) -> bool:
         return True

@@ -34,6 +34,14 @@ class RoughBergomi(AssetModel):
 
         return GaussianMoments(square, pair)
 
+    def expected_square(self, hurst: float, t: Floats, variance: Floats) -> Integrand:
+        level = self.xi(t=t) * np.exp(self.eta**2 * (variance - t ** (2 * hurst)) / 2)
+        return lambda mean: scaled_exponential(level, self.eta, mean)
+
+    @property
+    def has_random_volatility(self) -> bool:
+        return self.eta > 0
+
     def is_covered_by_theory(self) -> bool:
         return self.xi.is_constant
 

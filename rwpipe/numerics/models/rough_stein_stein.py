@@ -10,7 +10,7 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
-from rwpipe.numerics.models.base import AssetModel, GaussianMoments, Integrand
+from rwpipe.numerics.models.base import AffineVolatility, AssetModel, GaussianMoments, Integrand
 from rwpipe.numerics.parameters import Number, TimeCurve
 from rwpipe.numerics.quadrature import tanh_sinh
 
@@ -61,6 +61,17 @@ class RoughSteinStein(AssetModel):
             return 2 * eta * (mean[early] * mean[late] + eta**2 * covariance)
 
         return GaussianMoments(mean**2 + eta**2 * variance, pair)
+
+    def expected_square(self, hurst: float, t: Floats, variance: Floats) -> Integrand:
+        psi, rest = self.integrand(hurst, t), self.eta**2 * variance
+        return lambda mean: psi(mean) ** 2 + rest
+
+    def affine_volatility(self, hurst: float) -> AffineVolatility:
+        return AffineVolatility(lambda t: self.mean(hurst, t), self.eta)
+
+    @property
+    def has_random_volatility(self) -> bool:
+        return self.eta > 0
 
     def is_covered_by_theory(self) -> bool:
         return self.kappa == 0 and self.v0.is_constant

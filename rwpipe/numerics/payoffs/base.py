@@ -1,10 +1,18 @@
 """What a payoff is."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.expressions.shapes import Shape
+
+
+class Parity(NamedTuple):
+    """A payoff's mean is offset + sign × the mean of `payoff`."""
+
+    payoff: "Payoff"
+    sign: float = 1.0
+    offset: float = 0.0
 
 
 class Payoff(ABC):
@@ -20,6 +28,11 @@ class Payoff(ABC):
     @abstractmethod
     def text(self) -> str:
         """How tables and figures describe it."""
+
+    @property
+    def out_of_the_money(self) -> Parity:
+        """Itself, unless it is an option in the money, which is mostly its intrinsic value."""
+        return Parity(self)
 
     @property
     def shape(self) -> Shape | None:

@@ -22,6 +22,8 @@ def black_scholes(kind: str, strike: float, log_moneyness: Any, deviation: Any) 
         lower = log_moneyness / np.maximum(deviation, 1e-300) - deviation / 2
     if kind == "digital":
         return ndtr(lower)
+    if kind == "digital_put":
+        return ndtr(-lower)
     sign = 1.0 if kind == "call" else -1.0
     asset_leg = np.exp(log_moneyness) * ndtr(sign * (lower + deviation))
     return sign * strike * (asset_leg - ndtr(sign * lower))
@@ -38,7 +40,7 @@ def implied_volatility(
     def excess(deviation: float) -> float:
         return float(black_scholes(kind, strike, moneyness, deviation)) - price
 
-    if kind == "digital" or not excess(0.0) < 0 < excess(30.0):
+    if kind not in ("call", "put") or not excess(0.0) < 0 < excess(30.0):
         return math.nan, math.nan
     deviation = brentq(excess, 0.0, 30.0, xtol=1e-15, rtol=1e-15, maxiter=500)
     if deviation == 0:

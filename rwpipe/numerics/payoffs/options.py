@@ -3,14 +3,16 @@
 Given W, the asset is log-normal with forward S₀·exp(ρX − ½ρ²Q) and total variance (1 − ρ²)Q.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.base import Parity, Payoff
 from rwpipe.numerics.payoffs.black_scholes import black_scholes
+
+_OPPOSITES = {"call": "put", "put": "call", "digital": "digital_put", "digital_put": "digital"}
 
 
 @dataclass(frozen=True)
@@ -49,3 +51,20 @@ class Option(Payoff):
     @property
     def text(self) -> str:
         return f"{self.kind} at strike {self.strike:g}"
+
+    @property
+    def is_digital(self) -> bool:
+        return self.kind.startswith("digital")
+
+    @property
+    def side(self) -> float:
+        """1 if it pays above the strike, and −1 if below."""
+        return -1.0 if self.kind.endswith("put") else 1.0
+
+    @property
+    def out_of_the_money(self) -> Parity:
+        intrinsic = self.side * (self.spot - self.strike)
+        if intrinsic <= 0:
+            return Parity(self)
+        opposite = replace(self, kind=_OPPOSITES[self.kind])
+        return Parity(opposite, -1.0, 1.0) if self.is_digital else Parity(opposite, 1.0, intrinsic)

@@ -1,10 +1,10 @@
-"""A vectorised exponential for log-normal volatility."""
+"""A vectorised exponential for log-normal volatility and for hedges."""
 
 import math
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.sampler import simd
-from rwpipe.numerics.sampler.simd import load, polynomial, reinterpret, store
+from rwpipe.numerics.sampler.simd import Vec, load, polynomial, reinterpret, store
 from rwpipe.numerics.sampler.tiles import LANES
 
 _PAIR = 2 * LANES
@@ -17,6 +17,14 @@ _POWER_OF_TWO = (  # Chebyshev fit of 2^f for |f| ≤ ½
     0.055504108664821625, 0.24022650695910158, 0.6931471805599453, 1.0,
 )
 # fmt: on
+
+
+@simd.inlined
+def exp(x: Vec) -> Vec:
+    power = simd.clip(x * (1 / _LOG_TWO), -1023.0, 1024.0)
+    rounded = power + _ROUNDER
+    whole = reinterpret(reinterpret(rounded) << 52)
+    return whole * polynomial(power - (rounded - _ROUNDER), _POWER_OF_TWO)
 
 
 @simd.kernel

@@ -57,3 +57,32 @@ def advance(
             carried = fma(load(dz, at, LANES), spreads[step], carried)
             store(history, at, zero)
         store(driver_end, group * LANES, carried)
+
+
+@simd.kernel
+def invert(
+    factor: tuple[Floats, Floats, Floats, float, Floats], tile: tuple[Floats, Floats, Floats]
+) -> None:
+    """Find the η with which `advance` turns ξ into this driver, but for the last step's."""
+    decay, readout, gain, direct, spread = factor
+    xi, eta, driver = tile
+    memory = np.zeros((4 * len(decay) + 1, LANES))
+    zero = load(memory, 4 * len(decay) * LANES, LANES)
+    for group in range(xi.shape[0]):
+        memory[:] = 0
+        increments, values, out, history = xi[group], driver[group], eta[group], zero
+        for step in range(len(spread) - 1):
+            at, per_spread = step * LANES, 1 / spread[step] if spread[step] > 0 else 0.0
+            dw = load(increments, at, LANES)
+            dz = (fma(dw, -direct, load(values, at + LANES, LANES)) - history) * per_spread
+            store(out, at, dz)
+            history = zero
+            for quad in range(len(decay)):
+                partial = zero
+                for state in range(4):
+                    place = (4 * quad + state) * LANES
+                    y = fma(load(memory, place, LANES), decay[quad, state], dw)
+                    y = fma(dz, gain[quad, step, state], y)
+                    store(memory, place, y)
+                    partial = fma(y, readout[quad, state], partial)
+                history = history + partial

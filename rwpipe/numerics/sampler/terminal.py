@@ -1,8 +1,8 @@
 """Terminal values X and Q of every level, all from one path on the reference mesh."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from rwpipe.numerics.models.base import Integrand, Model
 from rwpipe.numerics.sampler import integrals
 from rwpipe.numerics.sampler.coupling import coupling_weights
 from rwpipe.numerics.sampler.paths import block_starts, sweep, tile_length
-from rwpipe.numerics.sampler.tiles import BLOCK, GROUPS, LANES, Tile
+from rwpipe.numerics.sampler.tiles import BLOCK, GROUPS, LANES, Tile, as_tile
 from rwpipe.numerics.schemes.base import Level
 
 _NO_RATIOS = np.zeros(0, dtype=np.int64)
@@ -25,27 +25,39 @@ class Terminal(NamedTuple):
     q: Floats
 
 
+class Watcher(Protocol):
+    """Is shown each tile of a block of paths with its ψ, and changes neither."""
+
+    def reference(self, tile: Tile, psi: Floats) -> None:
+        """The next stretch of the reference path."""
+
+    def own(self, level: Level, tile: Tile, psi: Floats) -> None:
+        """The whole paths of a level whose scheme has a filter."""
+
+
 class Sampler:
     """Samples any range of paths. It holds no state between calls, so threads may share it."""
 
     def __init__(
         self, model: Model, hurst: float, maturity: float, levels: Sequence[Level], factor: Factor
     ) -> None:
-        self._model, self._hurst, self._maturity, self._factor = model, hurst, maturity, factor
+        self.model, self.hurst, self.maturity, self.factor = model, hurst, maturity, factor
         kernel, n, length = model.kernel(hurst), factor.steps, tile_length(factor)
-        self._integrands = [self._integrand(n, first, length) for first in range(0, n, length)]
+        self._integrands = [self.integrand(n, first, length) for first in range(0, n, length)]
 
         filters = {level: level.scheme.filter(kernel, level.steps, maturity) for level in levels}
+        self.filters = filters
         on_path = [level for level in levels if filters[level] is None]
         coarse = [level for level in on_path if level.steps < n]
         self._ratios = np.array([n // level.steps for level in coarse], dtype=np.int64)
         self._own = [
-            (level.steps, own, self._integrand(level.steps, 0, level.steps))
+            (level, own, self.integrand(level.steps))
             for level, own in filters.items()
             if own is not None
         ]
         self._couplings = {
-            steps: coupling_weights(kernel, n // steps, maturity / steps) for steps, *_ in self._own
+            steps: coupling_weights(kernel, n // steps, maturity / steps)
+            for (_, steps), *_ in self._own
         }
         # The sums come as: the reference, coarser readings of it, then the schemes' own paths.
         slots = {level: slot for slot, level in enumerate(coarse, 1)}
@@ -58,47 +70,56 @@ class Sampler:
         self._x_scale = np.array([math.sqrt(maturity / steps) for steps in meshes])
         self._q_scale = np.array([maturity / level.steps for level in levels])
 
-    def _integrand(self, steps: int, first: int, length: int) -> Integrand:
+    def integrand(self, steps: int, first: int = 0, length: int | None = None) -> Integrand:
+        """ψ on tiles that hold a stretch of a mesh, by default all of it."""
+        length = length or steps
         indices = np.minimum(first + np.arange(length + length % 2), steps - 1)
-        times = np.repeat(self._maturity * indices[:, None] / steps, LANES, axis=1)
-        psi = self._model.integrand(self._hurst, times)
-
-        def as_tile(driver: Floats) -> Floats:
-            # The kernels check no bounds, so they must get a whole tile whatever ψ returns.
-            values = psi(driver)
-            if np.shape(values) != driver.shape:
-                values = np.broadcast_to(values, driver.shape).copy()
-            return np.ascontiguousarray(values, dtype=float)
-
-        return as_tile
+        times = np.repeat(self.maturity * indices[:, None] / steps, LANES, axis=1)
+        psi = self.model.integrand(self.hurst, times)
+        return lambda driver: as_tile(psi(driver), driver)
 
     def sample(self, seed: int, first_path: int, count: int) -> Terminal:
         """Paths first_path … first_path + count − 1."""
-        starts = block_starts(first_path, count)
-        fine = Tile(tile_length(self._factor))
-        coarse = {steps: Tile(steps) for steps in self._couplings}
-        x, q = np.empty((2, len(starts), GROUPS, LANES, len(self._slots)))
-        with np.errstate(all="ignore"):
-            for index, start in enumerate(starts):
-                sums = self._block(seed, start, fine, coarse)[:, self._slots].transpose(0, 2, 1)
-                x[index] = sums[:, integrals.X : integrals.X + LANES] * self._x_scale
-                q[index] = sums[:, integrals.Q : integrals.Q + LANES] * self._q_scale
+        x, q = np.empty((2, len(block_starts(first_path, count)), BLOCK, len(self._slots)))
+        for index, block in enumerate(self.blocks(seed, first_path, count)):
+            x[index], q[index] = block
         wanted = slice(first_path % BLOCK, first_path % BLOCK + count)
         return Terminal(*(values.reshape(-1, len(self._slots))[wanted] for values in (x, q)))
 
-    def _block(self, seed: int, start: int, fine: Tile, coarse: dict[int, Tile]) -> Floats:
+    def blocks(
+        self, seed: int, first_path: int, count: int, watcher: Watcher | None = None
+    ) -> Iterator[Terminal]:
+        """Each whole block that holds one of these paths."""
+        fine = Tile(tile_length(self.factor))
+        coarse = {steps: Tile(steps) for steps in self._couplings}
+        for start in block_starts(first_path, count):
+            with np.errstate(all="ignore"):
+                sums = self._block(seed, start, fine, coarse, watcher)
+                sums = sums[:, self._slots].transpose(0, 2, 1)
+                x = sums[:, integrals.X : integrals.X + LANES] * self._x_scale
+                q = sums[:, integrals.Q : integrals.Q + LANES] * self._q_scale
+            yield Terminal(x.reshape(BLOCK, -1), q.reshape(BLOCK, -1))
+
+    def _block(
+        self, seed: int, start: int, fine: Tile, coarse: dict[int, Tile], watcher: Watcher | None
+    ) -> Floats:
         sums = np.zeros((GROUPS, 1 + len(self._ratios), integrals.SLOTS))
         for tile in coarse.values():
             tile.xi[:] = tile.eta[:] = 0
-        for tile, psi in zip(sweep(self._factor, seed, start, fine), self._integrands, strict=True):
-            stretch = tile.first_step, tile.steps
-            integrals.accumulate(psi(tile.driver), tile.xi, *stretch, self._ratios, sums)
+        for tile, psi in zip(sweep(self.factor, seed, start, fine), self._integrands, strict=True):
+            stretch, values = (tile.first_step, tile.steps), psi(tile.driver)
+            integrals.accumulate(values, tile.xi, *stretch, self._ratios, sums)
             for steps, weights in self._couplings.items():
                 target = coarse[steps].xi, coarse[steps].eta
                 integrals.coarsen((tile.xi, tile.eta), *stretch, weights, target)
+            if watcher:
+                watcher.reference(tile, values)
         own_sums = np.zeros((len(self._own), GROUPS, 1, integrals.SLOTS))
-        for (steps, own, psi), out in zip(self._own, own_sums, strict=True):
-            tile = coarse[steps]
+        for (level, own, psi), out in zip(self._own, own_sums, strict=True):
+            tile = coarse[level.steps]
             own.respond(tile)
-            integrals.accumulate(psi(tile.driver), tile.xi, 0, steps, _NO_RATIOS, out)
+            values = psi(tile.driver)
+            integrals.accumulate(values, tile.xi, 0, level.steps, _NO_RATIOS, out)
+            if watcher:
+                watcher.own(level, tile, values)
         return np.concatenate([sums, *own_sums], axis=1)

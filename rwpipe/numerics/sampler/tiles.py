@@ -33,6 +33,13 @@ def to_rows(tile: Floats) -> Floats:
     return tile.transpose(0, 2, 1).reshape(-1, tile.shape[1])
 
 
+def as_tile(values: Floats, like: Floats) -> Floats:
+    """The kernels check no bounds, so they must get a whole tile whatever a model returns."""
+    if np.shape(values) != like.shape:
+        values = np.broadcast_to(values, like.shape).copy()
+    return np.ascontiguousarray(values, dtype=float)
+
+
 class Tile:
     """A stretch of some paths: `steps` rows from `first_step`, and padding to an even length.
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from rwpipe.numerics.gaussian.cells import Cells, exact_cells
-from rwpipe.numerics.gaussian.factor import Filter
+from rwpipe.numerics.gaussian.factor import Filter, Innovation
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.parameters import Count, choice_of
 from rwpipe.numerics.sampler.tiles import Tile
@@ -48,6 +48,10 @@ class _Convolution(Filter):
     def __init__(self, cells: Cells) -> None:
         self._weights = np.r_[cells.loadings[:, 0], 0.0]
         self._spread = math.sqrt(cells.white)
+
+    @property
+    def innovation(self) -> Innovation:
+        return Innovation(float(self._weights[0]), np.full(len(self._weights) - 1, self._spread))
 
     def respond(self, tile: Tile) -> None:
         from rwpipe.numerics.sampler.convolution import convolve

@@ -1,0 +1,1 @@
+"""Control variates: hedges along each path, and the coefficients that weigh them."""

@@ -1,0 +1,98 @@
+"""Fit the coefficients on pilot paths that no study samples.
+
+A study's own paths are then independent of the fit. Its controlled values are unbiased, and
+their plain standard error already holds whatever the fit got wrong.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.controls.coefficients import Coefficients
+from rwpipe.numerics.controls.pilot import PILOT_SEED, PILOT_START, pilot_paths
+from rwpipe.numerics.controls.sampler import HedgedSampler
+from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.sampler.gains import DELTA, GAINS, HOLD
+
+_FOLDS = 4
+_FITS_PER_PASS = 256  # payoffs × levels; each takes a third of a megabyte
+_RIDGES = 10.0 ** np.arange(-1, -10.5, -0.5)  # relative to the largest eigenvalue
+_WORTHWHILE = 0.8  # the most of the plain variance that a control may leave, on held-out paths
+_GOOD_ENOUGH = 1.02  # of two fits that are this close, the more damped is the safer
+
+# The rows of a regression: a level's gap in gains, the reference's gains, its gap in payoff, 1.
+_GAP, _SHARED, _PAYOFF, _ONE = slice(0, GAINS), slice(GAINS, 2 * GAINS), 2 * GAINS, 2 * GAINS + 1
+
+
+def fit(sampler: HedgedSampler, payoffs: Sequence[Payoff]) -> Iterator[Coefficients]:
+    """Each payoff's coefficients, which do not depend on the other payoffs."""
+    per_pass = max(_FITS_PER_PASS // len(sampler.plans), 1)
+    for start in range(0, len(payoffs), per_pass):
+        some = payoffs[start : start + per_pass]
+        for payoff, products in zip(some, _pilot_products(sampler, some), strict=True):
+            weights = np.array([_regress(payoff, folds) for folds in products])
+            gap, shared = weights[:, _GAP], weights[:, _SHARED]
+            # level = reference − gap, and the last regression is of the reference itself.
+            total = shared[-1] - gap - shared
+            total[-1] = shared[-1]
+            yield Coefficients(gap, total)
+
+
+def _pilot_products(sampler: HedgedSampler, payoffs: Sequence[Payoff]) -> Floats:
+    """Sums of products of the regression's rows, as (payoff, level, fold, row, row)."""
+    size, levels = _ONE + 1, len(sampler.plans)
+    products = np.zeros((len(payoffs), levels, _FOLDS, size, size))
+    count = pilot_paths(sampler.sampler.factor.steps)
+    blocks = sampler.blocks(payoffs, PILOT_SEED, PILOT_START, count)
+    for fold, ((x, q), gains) in zip(itertools.cycle(range(_FOLDS)), blocks):
+        rows = np.ones((levels, size, len(x)))
+        with np.errstate(all="ignore"):
+            for payoff, own, total in zip(payoffs, gains, products, strict=True):
+                values = payoff(x, q).T
+                rows[:, _GAP], rows[:, _PAYOFF] = own[-1] - own, values[-1] - values
+                rows[:, _SHARED], rows[-1, _PAYOFF] = own[-1], values[-1]
+                total[:, fold] += rows @ rows.swapaxes(1, 2)
+    return products
+
+
+def _regress(payoff: Payoff, folds: Floats) -> Floats:
+    """The ridge regression that does best on held-out folds, or no control if none does well."""
+    if not (np.abs(folds) < 1e250).all():
+        return np.zeros(2 * GAINS)
+    sums = folds[:, _ONE]
+    folds = folds - sums[:, :, None] * sums[:, None, :] / sums[:, _ONE, None, None]
+    whole = folds.sum(axis=0)
+    free, starts = _candidates(payoff, is_reference=not whole[_GAP, _GAP].any())
+    held_out = np.zeros((len(_RIDGES), len(starts)))
+    for fold in folds:
+        residuals = _residuals(whole - fold, free, starts)
+        held_out += ((residuals @ fold) * residuals).sum(axis=-1)
+    held_out = np.abs(held_out.ravel())  # a perfect hedge leaves rounding of either sign
+    if not held_out.min() < _WORTHWHILE * whole[_PAYOFF, _PAYOFF]:
+        return np.zeros(2 * GAINS)
+    best = np.flatnonzero(held_out <= _GOOD_ENOUGH * held_out.min())[0]
+    return -_residuals(whole, free, starts).reshape(len(held_out), -1)[best, :_PAYOFF]
+
+
+def _candidates(payoff: Payoff, is_reference: bool) -> tuple[list[int], Floats]:
+    """The rows whose weights are fitted, and the residuals that the ridge shrinks towards."""
+    plain = np.eye(_ONE + 1)[_PAYOFF]
+    if not isinstance(payoff, Option):
+        return list(range(_PAYOFF)), plain[None]
+    # The asset has a heavy tail, which a call sheds only if its delta is hedged exactly once.
+    free = [row for row in range(_PAYOFF) if row % GAINS not in (DELTA, HOLD)]
+    hedged = plain.copy()
+    hedged[(_SHARED if is_reference else _GAP).start + DELTA] = -payoff.spot
+    return free, np.array([plain] if payoff.is_digital else [hedged, plain])
+
+
+def _residuals(comoments: Floats, free: list[int], starts: Floats) -> Floats:
+    """Each fit's residual as weights on the rows, in the shape (ridge, start, row)."""
+    values, vectors = np.linalg.eigh(comoments[np.ix_(free, free)])
+    damped = values.clip(0) + _RIDGES[:, None, None] * max(values[-1], 1e-280)
+    residuals = np.tile(starts, (len(_RIDGES), 1, 1))
+    residuals[..., free] -= (starts @ comoments[:, free] @ vectors / damped) @ vectors.T
+    return residuals

@@ -1,0 +1,41 @@
+"""How each kind of payoff is hedged."""
+
+import math
+from typing import NamedTuple
+
+from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.sampler import gains
+
+_FLOOR = 1e-12  # of Var X; it keeps a position finite where no variance is left
+
+
+class Frame(NamedTuple):
+    """What hedges must have in common to share their increments."""
+
+    style: int
+    rho: float
+    least_variance: float
+
+
+class Hedge(NamedTuple):
+    frame: Frame
+    centre: float = 0.0
+    """Where the payoff bends: log(strike/spot), or a value of X."""
+    side: float = 1.0
+    """1 if it pays above the centre, and −1 if below."""
+
+
+def hedge_for(payoff: Payoff, variance: float) -> Hedge:
+    """`variance` is roughly that of X."""
+    variance = max(variance, 1e-100)
+    if isinstance(payoff, Option):
+        style = gains.DIGITAL if payoff.is_digital else gains.CONVENTIONAL
+        frame = Frame(style, payoff.rho, _FLOOR * variance)
+        return Hedge(frame, math.log(payoff.strike / payoff.spot), payoff.side)
+    if payoff.degree is not None:
+        return Hedge(Frame(gains.POWER, 1.0, variance))
+    if payoff.shape is None:  # with no known bend, positions vary smoothly over the range of X
+        return Hedge(Frame(gains.THRESHOLD, 1.0, variance))
+    centre = min((at for at, _ in payoff.shape.jumps + payoff.shape.kinks), key=abs)
+    return Hedge(Frame(gains.THRESHOLD, 1.0, _FLOOR * variance), centre, math.copysign(1, centre))

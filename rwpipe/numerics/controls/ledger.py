@@ -1,0 +1,95 @@
+"""One level's sums over its hedging periods, kept while a block of paths is sampled."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.controls.hedge import Frame
+from rwpipe.numerics.controls.outlook import Outlook, on_lanes
+from rwpipe.numerics.gaussian.factor import Innovation
+from rwpipe.numerics.models.base import Model
+from rwpipe.numerics.sampler import gains, periods
+from rwpipe.numerics.sampler.tiles import GROUPS, LANES, Tile, aligned_zeros, as_tile
+
+Forecast = Callable[[Tile], Floats]
+"""For each step of a stretch, what `periods.add_to_periods` takes as its forecast."""
+
+
+class LevelPlan:
+    """All of a level's hedging that does not depend on the paths. Tiles have `length` steps."""
+
+    def __init__(
+        self,
+        model: Model,
+        hurst: float,
+        maturity: float,
+        steps: int,
+        length: int,
+        innovation: Innovation | None,
+    ) -> None:
+        self.outlook = Outlook(model, hurst, maturity, steps)
+        self.steps, self.length, self.step = steps, length, maturity / steps
+        self._model, self._hurst = model, hurst
+        has_closed_form = model.expected_square(hurst, np.zeros(1), np.zeros(1)) is not None
+        self.forecasts_squares = has_closed_form and innovation is not None
+        self.forecasts = [self._forecast(first, innovation) for first in range(0, steps, length)]
+
+    def _forecast(self, first: int, innovation: Innovation | None) -> Forecast:
+        if innovation is None:
+            return lambda tile: np.zeros_like(tile.xi)
+        rows = np.minimum(first + np.arange(self.length + self.length % 2), self.steps - 1)
+        direct, spread = innovation.direct, innovation.spread[rows]
+        times = on_lanes(self.step * np.minimum(rows + 1, self.steps - 1))
+        variance = on_lanes(direct**2 + spread**2)
+
+        def mean_of_next(tile: Tile) -> Floats:
+            mean = np.empty_like(tile.xi)
+            mean[:, tile.steps :] = 0
+            parts = tile.xi, tile.eta, tile.driver, tile.driver_end
+            periods.predict(parts, tile.steps, direct, spread, mean)
+            return mean
+
+        if (square := self._model.expected_square(self._hurst, times, variance)) is not None:
+            return lambda tile: as_tile(square(mean_of_next(tile)), tile.xi)
+
+        psi, deviation = self._model.integrand(self._hurst, times), np.sqrt(variance)
+
+        def linear_part(tile: Tile) -> Floats:
+            # With no exact E ψ², hedge the part of the surprise that is linear in the innovation.
+            mean, shock = mean_of_next(tile), direct * tile.xi + spread[:, None] * tile.eta
+            slope = (psi(mean - deviation) ** 2 - psi(mean + deviation) ** 2) / (2 * deviation)
+            return as_tile(np.nan_to_num(slope, posinf=0.0, neginf=0.0) * shock, tile.xi)
+
+        return linear_part
+
+
+class Ledger:
+    """The working memory of one level. It serves one thread."""
+
+    def __init__(self, plan: LevelPlan) -> None:
+        self._plan, outlook = plan, plan.outlook
+        count, times = outlook.shift.shape
+        self._sums = aligned_zeros(GROUPS, count, periods.SLOTS)
+        self._means = aligned_zeros(GROUPS, count * times * 2, LANES)
+        self._squares = self._means
+        per_normal = np.diff(outlook.edges) ** -0.5
+        self._mesh = plan.step, per_normal, outlook.weights, plan.forecasts_squares
+        rows = gains.INCREMENTS, 3, gains.SHAPES
+        self._scratch = tuple(aligned_zeros(count, size, LANES) for size in rows)
+
+    def add(self, tile: Tile, psi: Floats) -> None:
+        """Enter the next stretch of the level's paths."""
+        plan, outlook = self._plan, self._plan.outlook
+        parts = psi, tile.xi, plan.forecasts[tile.first_step // plan.length](tile)
+        periods.add_to_periods(parts, tile.first_step, tile.steps, outlook.edges, self._sums)
+
+    def close(self) -> None:
+        """Call it once the paths are whole."""
+        outlook = self._plan.outlook
+        periods.project(self._sums, outlook.decay, outlook.readout, outlook.shift, self._means)
+        self._squares = as_tile(outlook.squares(self._means), self._means)
+
+    def write_gains(self, frame: Frame, strikes: Floats, out: Floats) -> None:
+        arguments = self._mesh, tuple(frame), strikes, self._scratch, out
+        gains.hedge_gains(self._sums, self._squares, *arguments)

@@ -1,0 +1,97 @@
+"""The paths of `Sampler`, with the gains of some payoffs' hedges on every level."""
+
+import functools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.controls.hedge import Frame, Hedge, hedge_for
+from rwpipe.numerics.controls.ledger import Ledger, LevelPlan
+from rwpipe.numerics.gaussian.state_space import StateSpace, state_space
+from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.sampler import gains, periods
+from rwpipe.numerics.sampler.paths import tile_length
+from rwpipe.numerics.sampler.terminal import Sampler, Terminal
+from rwpipe.numerics.sampler.tiles import BLOCK, Tile, aligned_zeros
+from rwpipe.numerics.schemes.base import Level
+
+
+class HedgedSampler:
+    """It holds no state between calls, so threads may share it."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler, self.plans = sampler, dict[Level, LevelPlan]()
+        self.read_off: dict[Level, StateSpace] = {}
+        """Levels that are read off the reference path, with the factor of their own mesh."""
+        model, hurst, maturity = sampler.model, sampler.hurst, sampler.maturity
+        for level, own in sampler.filters.items():
+            length = level.steps
+            if own is not None:
+                innovation = own.innovation
+            elif level.steps == sampler.factor.steps and sampler.factor.innovation is not None:
+                innovation, length = sampler.factor.innovation, tile_length(sampler.factor)
+            else:
+                self.read_off[level] = state_space(model.kernel(hurst), level.steps, maturity)
+                innovation = self.read_off[level].innovation
+            with np.errstate(all="ignore"):
+                plan = LevelPlan(model, hurst, maturity, level.steps, length, innovation)
+            self.plans[level] = plan
+        self.integrands = {level: sampler.integrand(level.steps) for level in self.read_off}
+
+    def blocks(
+        self, payoffs: Sequence[Payoff], seed: int, first_path: int, count: int
+    ) -> Iterator[tuple[Terminal, Floats]]:
+        """As `Sampler.blocks`, each with the gains as (payoff, level, gain, path)."""
+        variance = list(self.plans.values())[-1].outlook.mean_variance
+        hedges = [hedge_for(payoff, variance) for payoff in payoffs]
+        order = sorted(range(len(hedges)), key=hedges.__getitem__)
+        books = _Books(self, [hedges[place] for place in order])
+        places = np.argsort(order)
+        for terminal in self.sampler.blocks(seed, first_path, count, books):
+            with np.errstate(all="ignore"):
+                found = books.close()
+            yield terminal, found.swapaxes(0, 1)[places]
+
+
+class _Books:
+    """Every level's ledger, filled as the sampler shows its tiles. `hedges` come sorted."""
+
+    def __init__(self, owner: HedgedSampler, hedges: list[Hedge]) -> None:
+        self._owner, self._hedges = owner, hedges
+        self._ledgers = {level: Ledger(plan) for level, plan in owner.plans.items()}
+        self._tiles = {level: Tile(level.steps) for level in owner.read_off}
+        self._gains = aligned_zeros(len(self._ledgers), len(hedges), gains.GAINS, BLOCK)
+        self._strikes = np.array([(hedge.centre, hedge.side) for hedge in hedges])
+        n = owner.sampler.factor.steps
+        self._copies = [(n // level.steps, tile) for level, tile in self._tiles.items()]
+        self._streamed = [
+            self._ledgers[level]
+            for level, own in owner.sampler.filters.items()
+            if own is None and level not in self._tiles
+        ]
+
+    @functools.cached_property
+    def _runs(self) -> dict[Frame, slice]:
+        frames = [hedge.frame for hedge in self._hedges]
+        return {f: slice(frames.index(f), frames.index(f) + frames.count(f)) for f in frames}
+
+    def reference(self, tile: Tile, psi: Floats) -> None:
+        fine, stretch = (tile.xi, tile.driver), (tile.first_step, tile.steps)
+        for ratio, coarse in self._copies:
+            periods.read_off(fine, *stretch, ratio, (coarse.xi, coarse.driver))
+        for ledger in self._streamed:
+            ledger.add(tile, psi)
+
+    def own(self, level: Level, tile: Tile, psi: Floats) -> None:
+        self._ledgers[level].add(tile, psi)
+
+    def close(self) -> Floats:
+        for level, tile in self._tiles.items():
+            self._owner.read_off[level].recover_eta(tile)
+            self.own(level, tile, self._owner.integrands[level](tile.driver))
+        for ledger, out in zip(self._ledgers.values(), self._gains, strict=True):
+            ledger.close()
+            for frame, run in self._runs.items():
+                ledger.write_gains(frame, self._strikes[run], out[run])
+        return self._gains

@@ -1,0 +1,168 @@
+"""The gains of hedges: sums over periods of a position times a martingale's increment.
+
+A position uses only what is known at its period's start, so every sum has mean zero, however
+crude the position. docs/methods.md gives the formulas.
+"""
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.sampler import periods, simd
+from rwpipe.numerics.sampler.exponential import exp
+from rwpipe.numerics.sampler.simd import Vec, fma, load, store
+from rwpipe.numerics.sampler.tiles import LANES
+
+INCREMENTS = 12
+"""Six martingales, each also weighted by the share of the variance that is still to come."""
+SHAPES = 4
+"""Positions in each increment, as functions of the distance to the strike."""
+DELTA, HOLD = 0, 1
+GAINS = 2 + INCREMENTS * SHAPES
+"""The delta hedge, the underlying held throughout, then each increment with each shape."""
+
+CONVENTIONAL, DIGITAL, THRESHOLD, POWER = range(4)
+"""What is hedged: a call or put, a digital, a formula in X that bends somewhere, a polynomial."""
+
+_LOGISTIC = 1.7  # 1/(1 + exp(−1.7d)) is within 0.01 of the normal distribution function
+_LEAST_PAST_WEIGHT = 0.2  # keeps the share below informative at |rho| = 1
+_PLACE, _SLOPE, _WEIGHT = (slot * LANES for slot in range(3))
+_ZEROS = np.zeros(LANES)
+
+
+@simd.inlined
+def _outlook(squares: Floats, weights: Floats, period: int) -> tuple[Vec, Vec]:
+    """The variance expected after this step, and its change per standard deviation of ΔW."""
+    expected = change = load(_ZEROS, 0, LANES)
+    for time in range(weights.shape[1]):
+        at = 2 * LANES * (period * weights.shape[1] + time)
+        above, below = load(squares, at, LANES), load(squares, at + LANES, LANES)
+        expected = fma(above + below, weights[period, time, 0], expected)
+        change = fma(above - below, weights[period, time, 1], change)
+    return expected, change
+
+
+@simd.inlined
+def _fill_increments(
+    sums: Floats,
+    squares: Floats,
+    mesh: tuple[float, Floats, Floats, bool],
+    frame: tuple[int, float, float],
+    increments: Floats,
+    states: Floats,
+) -> None:
+    """For one group, all that the strikes share."""
+    step, per_normal, weights, forecasts_squares = mesh
+    style, rho, least_variance = frame
+    is_asset, root, count = style <= DIGITAL, np.sqrt(step), len(per_normal)
+    x = q = zero = load(_ZEROS, 0, LANES)
+    for period in range(count):
+        at = period * periods.SLOTS
+        dx = load(sums, at + periods.PSI_XI, LANES) * root
+        dq = load(sums, at + periods.PSI_SQUARED, LANES) * step
+        normal = load(sums, at + periods.XI, LANES) * per_normal[period]
+        covariation = load(sums, at + periods.PSI, LANES) * (root * per_normal[period])
+        first = load(sums, at + periods.FIRST_SQUARED, LANES) * step
+        surprise = load(sums, at + periods.FORECAST, LANES) * -step
+        if forecasts_squares:  # those of the period's later steps, and of the next one's first
+            surprise = surprise + (dq - first)
+            if period + 1 < count:
+                after = load(sums, at + periods.SLOTS + periods.FIRST_SQUARED, LANES)
+                surprise = fma(after, step, surprise)
+
+        later, vega = _outlook(squares, weights, period)
+        remaining = later + first
+        variance = fma(q, 1 - rho * rho, remaining) + least_variance
+        share = remaining / (fma(q, max(1 - rho * rho, _LEAST_PAST_WEIGHT), remaining) + 1e-300)
+        if style == POWER:
+            variance, share = zero + least_variance, remaining / least_variance
+        unit = 1.0 / simd.sqrt(variance)
+
+        place, slope, weight, move = x, unit * _LOGISTIC, zero + 1.0, dx
+        if is_asset:
+            log_asset = fma(x, rho, q * (-rho * rho / 2))
+            move = exp(fma(dx, rho, dq * (-rho * rho / 2))) - 1.0
+            place, weight = fma(variance, 0.5, log_asset), exp(log_asset)
+            slope = simd.clip(slope, 1.0, np.inf)  # so that a put's position stays bounded
+        if style == DIGITAL:
+            weight = weight * unit
+        if style == POWER:
+            slope = unit
+        store(states, 3 * LANES * period + _PLACE, place)
+        store(states, 3 * LANES * period + _SLOPE, slope)
+        store(states, 3 * LANES * period + _WEIGHT, weight)
+
+        martingales = (
+            move,
+            (dx * dx - dq) * unit * (rho * rho),
+            dx * fma(dq, -3.0, dx * dx) * (unit * unit) * (rho * rho * rho / 3),
+            vega * normal * unit,
+            vega * (dx * normal - covariation) * (unit * unit) * rho,
+            surprise * unit,
+        )
+        for index in range(INCREMENTS // 2):
+            at = (period * INCREMENTS + 2 * index) * LANES
+            store(increments, at, martingales[index])
+            store(increments, at + LANES, martingales[index] * share)
+        x, q = x + dx, q + dq
+
+
+@simd.inlined
+def _fill_positions(
+    increments: Floats, states: Floats, style: int, centre: float, side: float, positions: Floats
+) -> tuple[Vec, Vec]:
+    """For one strike. It returns the gains of the delta hedge and of holding the underlying."""
+    delta_gain = hold_gain = load(_ZEROS, 0, LANES)
+    for period in range(len(positions)):
+        at = 3 * LANES * period
+        weight = load(states, at + _WEIGHT, LANES)
+        distance = (load(states, at + _PLACE, LANES) - centre) * load(states, at + _SLOPE, LANES)
+        move = load(increments, period * INCREMENTS * LANES, LANES)
+        if style != POWER:
+            in_the_money = 1.0 / (exp(distance * -side) + 1.0)
+            delta = weight * in_the_money
+            delta_gain, hold_gain = fma(delta, move, delta_gain), hold_gain + move
+            weight, distance = delta * (1.0 - in_the_money), fma(in_the_money, 2.0, -1.0)
+        for shape in range(SHAPES):
+            store(positions, (period * SHAPES + shape) * LANES, weight)
+            weight = weight * distance
+    return delta_gain * side, hold_gain
+
+
+@simd.inlined
+def _sum_products(increments: Floats, positions: Floats, index: int, out: Floats, at: int) -> None:
+    """Two increments against the four shapes, with the sums held in registers."""
+    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = load(_ZEROS, 0, LANES)
+    for period in range(len(positions)):
+        here, there = (period * INCREMENTS + index) * LANES, period * SHAPES * LANES
+        a, b = load(increments, here, LANES), load(increments, here + LANES, LANES)
+        p0, p1 = load(positions, there, LANES), load(positions, there + LANES, LANES)
+        a0, b0, a1, b1 = fma(a, p0, a0), fma(b, p0, b0), fma(a, p1, a1), fma(b, p1, b1)
+        p2 = load(positions, there + 2 * LANES, LANES)
+        p3 = load(positions, there + 3 * LANES, LANES)
+        a2, b2, a3, b3 = fma(a, p2, a2), fma(b, p2, b2), fma(a, p3, a3), fma(b, p3, b3)
+    totals = (a0, a1, a2, a3, b0, b1, b2, b3)
+    for row in range(2 * SHAPES):
+        store(out, at + (2 + index * SHAPES + row) * out.shape[1], totals[row])
+
+
+@simd.kernel
+def hedge_gains(
+    sums: Floats,
+    squares: Floats,
+    mesh: tuple[float, Floats, Floats, bool],
+    frame: tuple[int, float, float],
+    strikes: Floats,
+    scratch: tuple[Floats, Floats, Floats],
+    out: Floats,
+) -> None:
+    """Fill `out`, which is (strike, GAINS, path). A row of `strikes` is (centre, side)."""
+    increments, states, positions = scratch
+    for group in range(sums.shape[0]):
+        _fill_increments(sums[group], squares[group], mesh, frame, increments, states)
+        for strike in range(len(strikes)):
+            centre, side, own = strikes[strike, 0], strikes[strike, 1], out[strike]
+            delta, hold = _fill_positions(increments, states, frame[0], centre, side, positions)
+            store(own, DELTA * own.shape[1] + group * LANES, delta)
+            store(own, HOLD * own.shape[1] + group * LANES, hold)
+            for index in range(0, INCREMENTS, 2):
+                _sum_products(increments, positions, index, own, group * LANES)
