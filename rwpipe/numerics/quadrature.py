@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
+from numpy.polynomial.legendre import legroots, leggauss, legint, legval, legvander
 
 from rwpipe.numerics.arrays import Floats
 
@@ -33,6 +33,13 @@ def tanh_sinh(per_unit: int) -> tuple[Floats, Floats, Floats]:
     t = np.arange(-7 * per_unit // 2, 7 * per_unit // 2 + 1) / per_unit
     nodes = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
     return nodes, nodes[::-1], np.pi * np.cosh(t) * nodes * nodes[::-1] / per_unit
+
+
+def radau_collocation(stages: int) -> tuple[Floats, Floats]:
+    """The nodes on (0, 1] and the matrix of Radau IIA. Its last row holds the weights."""
+    roots = np.r_[np.real(legroots(np.r_[np.zeros(stages - 1), -1, 1]))[:-1], 1.0]
+    integrals = legval(roots, legint(np.eye(stages), lbnd=-1)).T / 2
+    return (roots + 1) / 2, integrals @ np.linalg.inv(legvander(roots, stages - 1))
 
 
 def gauss_rule(points: Floats, masses: Floats, order: int) -> Rule:

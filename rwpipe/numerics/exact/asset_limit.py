@@ -1,0 +1,125 @@
+"""The asset's transform in continuous time, where the volatility is Gaussian.
+
+The matrix M of `asset_mesh` is the covariance of a noisy observation of the kernel's
+Ornstein–Uhlenbeck states, so a Kalman filter factors it. Nothing but the mean m depends on time,
+which reduces the filter's Riccati equation to Chandrasekhar's form (Kailath, 1973). With the
+kernel Σ w·exp(−θr), α = (z² − z)/2, ℓ = w·L and e = m − w·x:
+
+    L′ = −θ∘L − ℓk,  L(0) = 1        k′ = −2αℓL,  k(0) = −ρz        x′ = −θ∘x + ek,  x(0) = 0
+    log E S^z = α·∫₀ᵀ [(T − t)·ℓ² + e²] dt
+
+No logarithm is taken, so there is no branch to choose.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Complexes, Floats
+from rwpipe.numerics.exact.fourier import VarianceOfFrequency
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.models.base import AffineVolatility
+from rwpipe.numerics.quadrature import Rule, gauss_rule, radau_collocation
+
+_RATE_PANEL = 1.5  # in log θ
+_MAX_ITERATIONS = 40
+_FEEDBACK = 1e-12  # what the first instant, which is taken with no feedback, may feed back
+
+
+def limit_transform(
+    volatility: AffineVolatility,
+    rho: float,
+    kernel: Kernel,
+    maturity: float,
+    breaks: Sequence[float],
+) -> VarianceOfFrequency:
+    """The error is the change from a solver of lower order, on longer steps, with fewer states."""
+    fine = _Solver(volatility, rho, kernel, _time_mesh(kernel, maturity, breaks, 16), order=8)
+    coarse = _Solver(volatility, rho, kernel, _time_mesh(kernel, maturity, breaks, 9), order=6)
+
+    def transform(u: Floats) -> tuple[Complexes, Floats]:
+        with np.errstate(all="ignore"):
+            variances = fine.variances(u)
+            return variances, np.abs(variances - coarse.variances(u)) + 1e-11 * np.abs(variances)
+
+    return transform
+
+
+def _time_mesh(kernel: Kernel, maturity: float, breaks: Sequence[float], cells: int) -> Floats:
+    """Steps that halve towards the start and towards each break of the mean."""
+    halved = maturity * 0.5 ** np.arange(100)
+    feedback = np.sqrt(halved * kernel.variance(halved))
+    halved = halved[(feedback > _FEEDBACK * feedback[0]) | (halved > _FEEDBACK * maturity)]
+    around = np.add.outer(breaks, np.r_[0, halved[:24], -halved[:24:2]]).ravel()
+    times = np.unique(np.r_[halved, around, np.linspace(0, maturity, cells + 1)])
+    return times[(halved[-1] <= times) & (times <= maturity)]
+
+
+def _states(kernel: Kernel, times: Floats, order: int) -> Rule:
+    """Gauss rules on panels of rates, up to those that die out before the first time."""
+    slow = 1 / times[-1]
+    rules = [gauss_rule(*kernel.mixture(0.0, slow), order)]
+    edges = slow * np.exp(np.arange(0, math.log(40 / (times[0] * slow)) + _RATE_PANEL, _RATE_PANEL))
+    for low, high in itertools.pairwise(edges):
+        rates, weights = kernel.mixture(low, high)
+        logs, weights = gauss_rule(np.log(rates), weights, order)
+        rules.append((np.exp(logs), weights))
+    rates, weights = map(np.concatenate, zip(*rules, strict=True))
+    return rates.clip(0), weights
+
+
+class _Solver:
+    """Radau collocation, which is stable however fast the states are."""
+
+    def __init__(
+        self, volatility: AffineVolatility, rho: float, kernel: Kernel, times: Floats, order: int
+    ) -> None:
+        self._rho, self._widths = rho, np.diff(times)
+        self._rates, weights = _states(kernel, times, order)
+        self._weights = volatility.slope * weights
+        nodes, self._matrix = radau_collocation(order)
+        stages = times[:-1, None] + self._widths[:, None] * nodes
+        self._remaining = times[-1] - stages
+        self._means = volatility.mean(stages * (1 - 1e-14))  # a step ends before its break
+        self._start = np.exp(-self._rates * times[0])
+        first = volatility.slope**2 * times[-1] * kernel.variance(times[:1])
+        self._head = float((first + times[0] * volatility.mean(times[:1]) ** 2)[0])
+        scaled = np.multiply.outer(np.outer(self._widths, self._rates), self._matrix)
+        self._resolvents = np.linalg.inv(np.eye(order) + scaled)
+
+    def variances(self, u: Floats) -> Complexes:
+        """The arrays run over (state, stage, frequency)."""
+        matrix, weights, damping = self._matrix, self._weights, u * u + 0.25
+        response = np.outer(self._start, np.ones(len(u), complex))[:, None]
+        gain = np.zeros_like(response) - self._rho * (0.5 + 1j * u)
+        estimate, total = np.zeros_like(response), np.full(len(u), self._head, complex)
+        steps = zip(self._widths, self._resolvents, self._remaining, self._means, strict=True)
+        for width, resolvent, remaining, mean in steps:
+            free, forced = resolvent.sum(axis=2, keepdims=True), width * resolvent @ matrix
+            readout = np.ascontiguousarray((weights[:, None, None] * forced).T)
+            unforced = np.tensordot(weights, free * response, 1)
+            gains, ell = np.repeat(gain, len(matrix), axis=1), np.zeros_like(unforced)
+            for _ in range(_MAX_ITERATIONS):
+                loop = np.eye(len(matrix)) + _product(readout, gains.swapaxes(0, 1)).T
+                ell, previous = _solve(loop, unforced), ell
+                responses = free * response - _product(forced, gains * ell)
+                gains = gain + _product(width * matrix, responses * (damping * ell))
+                change = np.abs(ell - previous).max(axis=0)
+                if (change <= 1e-11 * np.abs(unforced).max(axis=0)).all():
+                    break
+            innovation = _solve(loop, mean[:, None] - np.tensordot(weights, free * estimate, 1))
+            estimate = free[:, -1:] * estimate + _product(forced[:, -1:], gains * innovation)
+            response, gain = responses[:, -1:], gains[:, -1:]
+            total += width * matrix[-1] @ (remaining[:, None] * ell**2 + innovation**2)
+        return total
+
+
+def _product(real: Floats, values: Complexes) -> Complexes:
+    """real @ values, at the speed of real matrices."""
+    return (real @ values.view(float)).view(complex)
+
+
+def _solve(matrices: Complexes, columns: Complexes) -> Complexes:
+    return np.linalg.solve(matrices, columns.T[..., None])[..., 0].T
