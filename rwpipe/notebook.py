@@ -1,12 +1,9 @@
 """rwpipe in memory, for a notebook: no Snakemake, no Dask and no files."""
 
-import functools
 import json
 import math
-import os
 import warnings
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +11,10 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from rwpipe.analysis.exact_values import exact_values, law_of, refuse_infinite_payoffs
-from rwpipe.analysis.sampled import SampledStatistics, check_terminal, checked_factor, payoff_values
+from rwpipe.analysis.sampled import SampledStatistics, checked_factor
 from rwpipe.analysis.summary import summarise
 from rwpipe.errors import StudyError
 from rwpipe.numerics.exact.law import Law
-from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.parameters import suggestion
 from rwpipe.numerics.sampler.tiles import BLOCK, Tile, to_rows
 from rwpipe.study.loading import StudySource, load_study
@@ -127,23 +123,10 @@ def run_study(study: StudySource = "quick", **overrides: Any) -> xr.Dataset:
 
 
 def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
-    from rwpipe.numerics.sampler.terminal import Sampler
+    # Importing Numba takes a second, which a study with no sampling is spared.
+    from rwpipe.analysis import in_memory
 
-    factor, _ = checked_factor(study, hurst)
-    sampler = Sampler(study.model, hurst, study.maturity, study.levels, factor)
-
-    def shard(first: int) -> SampledStatistics:
-        x, q = sampler.sample(study.seed, first, min(study.paths_per_shard, study.paths - first))
-        check_terminal(x, q, hurst, first)
-        payoffs = {
-            payoff: Statistics.paired(payoff_values(name, payoff, x, q, hurst, first))
-            for name, payoff in study.sampled_payoffs.items()
-        }
-        return SampledStatistics(Statistics.paired(x), Statistics.squared_gaps(x), payoffs)
-
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
-        shards = pool.map(shard, range(0, study.paths, study.paths_per_shard))
-        return functools.reduce(SampledStatistics.merged, shards)
+    return in_memory.sample_statistics(study, hurst)
 
 
 def figure_names(summary: xr.Dataset) -> list[str]:

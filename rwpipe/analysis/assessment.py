@@ -1,31 +1,18 @@
 """Everything that the summary says about one curve."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from rwpipe.analysis.readings import Case, Reading
+from rwpipe.analysis.variables import Fields
+from rwpipe.analysis.volatilities import volatility_fields
+from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE, Curve
 from rwpipe.numerics.inference.extrapolation import extrapolate, samples_for
 from rwpipe.numerics.inference.rates import ErrorSeries
 from rwpipe.numerics.inference.theory import Theorem, benchmark_rates, theorem_for
-from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.payoffs.black_scholes import implied_volatility
-from rwpipe.numerics.payoffs.options import Option
-from rwpipe.numerics.schemes.base import Scheme
 from rwpipe.numerics.schemes.left_point import LeftPoint
-from rwpipe.study.schema import Study
-
-Fields = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Case:
-    study: Study
-    hurst: float
-    scheme: Scheme
-    payoff: Payoff
 
 
 def error_series(curve: Curve, against: int, shares_reference: bool = True) -> ErrorSeries:
@@ -36,13 +23,15 @@ def error_series(curve: Curve, against: int, shares_reference: bool = True) -> E
     )
 
 
-def assess(case: Case, curve: Curve, is_known_zero: bool = False) -> Fields:
+def assess(case: Case, reading: Reading, is_known_zero: bool = False) -> Fields:
     """Values for the summary's variables. The rate is that of the time-step error."""
+    curve = reading.curve
     shares_reference = isinstance(case.scheme, LeftPoint) or case.scheme.has_kernel_error
     total, series = error_series(curve, REFERENCE), error_series(curve, OWN_LIMIT, shares_reference)
     theorem = theorem_for(case.study.model, case.scheme, case.payoff, case.hurst)
     obstacle = "zero_error" if is_known_zero else series.obstacle
-    if obstacle == "zero_error" and not is_known_zero and _saw_one_value(case, curve):
+    is_unseen = not reading.reached[REFERENCE] and case.study.model.has_random_volatility
+    if obstacle == "zero_error" and is_unseen:  # errors too small to see prove nothing
         obstacle = "too_few_levels"
     kernel_part = np.diff(np.eye(len(curve.values)), axis=0)[-1]
     fields: Fields = {
@@ -62,24 +51,21 @@ def assess(case: Case, curve: Curve, is_known_zero: bool = False) -> Fields:
     if obstacle != "zero_error":
         fields["local_slope"], fields["local_slope_stderr"] = np.transpose(series.local_slopes())
         fields |= {"theory_rate": theorem.rate, "theory_source": theorem.source}
-        if curve.samples:
+        if curve.samples and reading.reached[REFERENCE]:
             fields["samples_needed"] = float(f"{curve.samples * series.sample_growth():.1e}")
     if obstacle is None:
         fields |= _rates(series) | _forecast(case, curve, series, theorem, fields["kernel_error"])
     if curve.samples and case.study.tolerance:
         deviation = fields["reference_stderr"] * math.sqrt(curve.samples)
         fields["samples_for_tolerance"] = samples_for(deviation, case.study.tolerance / 2)
-    if isinstance(case.payoff, Option):
-        fields |= _implied_volatilities(case.payoff, case.study.maturity, curve)
-    return fields
+    if reading.plain is not None and obstacle != "zero_error":
+        fields["variance_gain"] = _gain(error_series(reading.plain, REFERENCE), total)
+    return fields | volatility_fields(case, reading)
 
 
-def _saw_one_value(case: Case, curve: Curve) -> bool:
-    """A threshold that no path crossed makes every error zero, and proves nothing."""
-    is_smoothed = isinstance(case.payoff, Option) and abs(case.payoff.rho) < 1
-    if is_smoothed and curve.values[REFERENCE] > 0:
-        return False
-    return bool(curve.samples and curve.value_stderr[REFERENCE] == 0)
+def _gain(plain: ErrorSeries, controlled: ErrorSeries) -> Floats:
+    blank = np.full(len(plain.errors), math.nan)
+    return np.divide(plain.stderr, controlled.stderr, out=blank, where=controlled.stderr > 0) ** 2
 
 
 def _rates(series: ErrorSeries) -> Fields:
@@ -110,26 +96,3 @@ def _forecast(
             case.study.tolerance / 2 - abs(kernel_error)
         )
     return fields
-
-
-def _implied_volatilities(option: Option, maturity: float, curve: Curve) -> Fields:
-    volatility, vega = np.transpose(
-        [
-            implied_volatility(option.kind, price, option.spot, option.strike, maturity)
-            for price in curve.values
-        ]
-    )
-    per_price = np.divide(1, vega, out=np.zeros_like(vega), where=vega > 1e-100)
-    volatility[per_price == 0] = math.nan
-    blank = 0 * volatility  # NaN where no volatility gives the price
-    stderr = curve.value_stderr * per_price + blank
-    error = volatility[REFERENCE] - volatility[:OWN_LIMIT]
-    return {
-        "implied_vol": volatility[:OWN_LIMIT],
-        "implied_vol_stderr": stderr[:OWN_LIMIT],
-        "reference_implied_vol": volatility[REFERENCE],
-        "reference_implied_vol_stderr": stderr[REFERENCE],
-        "implied_vol_error": error,
-        "implied_vol_error_stderr": curve.stderr(curve.contrasts(REFERENCE) * per_price)
-        + 0 * error,
-    }

@@ -69,7 +69,7 @@ def compare_methods(
     )
     if exact_reference is not None:
         gaps = np.r_[gaps, sampled.values[REFERENCE] - exact_reference.value]
-        stderr = np.r_[stderr, sampled.value_stderr[REFERENCE]]
+        stderr = np.r_[stderr, np.hypot(sampled.value_stderr[REFERENCE], exact_reference.error)]
     return scores.add(gaps, stderr, sampled.scale, where)
 
 

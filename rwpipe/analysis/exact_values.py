@@ -7,12 +7,16 @@ from collections.abc import Callable, Iterator
 from rwpipe.errors import StudyError
 from rwpipe.numerics.exact import reach
 from rwpipe.numerics.exact.against_law import check_integrable
+from rwpipe.numerics.exact.asset_limit import limit_transform
+from rwpipe.numerics.exact.asset_mesh import mesh_transform
 from rwpipe.numerics.exact.expectation import from_law, from_moments
+from rwpipe.numerics.exact.fourier import VarianceOfFrequency, prices
 from rwpipe.numerics.exact.law import Estimate, Law
 from rwpipe.numerics.exact.limit_spectrum import limit_law
 from rwpipe.numerics.exact.moments import limit_moments, mesh_moments
 from rwpipe.numerics.exact.spectrum import mesh_law
 from rwpipe.numerics.payoffs.formula import Formula
+from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import LIMIT, Target, targets
 
@@ -41,13 +45,30 @@ def moments_of(study: Study, hurst: float, target: Target, order: int) -> list[E
     return mesh_moments(study.model, hurst, cells, order)
 
 
+def transform_of(study: Study, hurst: float, target: Target) -> VarianceOfFrequency:
+    """The asset's transform, in a model whose volatility is Gaussian."""
+    model, maturity, forward = study.model, study.maturity, study.forward
+    kernel, volatility = model.kernel(hurst), model.affine_volatility(hurst)
+    assert volatility is not None and forward is not None
+    if target.steps is None:
+        own_kernel, breaks = (
+            target.scheme.limit_kernel(kernel, maturity),
+            model.time_breaks(hurst, maturity),
+        )
+        return limit_transform(volatility, forward.rho, own_kernel, maturity, breaks)
+    cells = target.scheme.cells(kernel, target.steps, maturity)
+    return mesh_transform(volatility, forward.rho, cells)
+
+
 def exact_values(
     study: Study, hurst: float, laws: Callable[[Target], Law] | None = None
 ) -> ExactValues:
-    """E φ(X) for each payoff that can be served, at each target."""
-    values: ExactValues = {name: {} for name in study.exact_payoffs}
-    by_moments = {n: p for n, p in study.exact_payoffs.items() if reach.needs_only_moments(p)}
-    by_law = {name: p for name, p in study.exact_payoffs.items() if name not in by_moments}
+    """The mean of each payoff that can be served, at each target."""
+    served = study.exact_payoffs.items()
+    values: ExactValues = {name: {} for name, _ in served}
+    by_moments = {name: p for name, p in served if reach.needs_only_moments(p)}
+    by_law = {n: p for n, p in served if isinstance(p, Formula) and n not in by_moments}
+    options = {name: p for name, p in served if isinstance(p, Option)}
     order = max((payoff.degree or 0 for payoff in by_moments.values()), default=0)
     # Where it is cheap, the reference mesh is included so that it is cross-checked too.
     is_cheap = study.is_sampled and study.reference.steps <= reach.MAX_SPECTRUM_STEPS
@@ -56,6 +77,10 @@ def exact_values(
         for name, payoff in by_moments.items():
             assert payoff.shape is not None
             values[name][target.name] = from_moments(payoff.shape, moments)
+        if options and target.name not in values[next(iter(options))]:
+            found = prices(transform_of(study, hurst, target), list(options.values()))
+            for name, estimate in zip(options, found, strict=True):
+                values[name][target.name] = estimate
     for target in targets(study) if by_law else ():
         law = (laws or functools.partial(law_of, study, hurst))(target)
         for name, payoff in by_law.items():
@@ -66,7 +91,8 @@ def exact_values(
 
 def refuse_infinite_payoffs(study: Study) -> None:
     """A first look, before any work, at the limit and the coarse meshes of the extreme H."""
-    general = {name: p for name, p in study.exact_payoffs.items() if p.shape is None}
+    served = study.exact_payoffs.items()
+    general = {name: p for name, p in served if isinstance(p, Formula) and p.shape is None}
     quick = [t for t in targets(study) if t.steps is not None and t.steps <= _QUICK_STEPS]
     for hurst in sorted({study.hurst[0], study.hurst[-1]}) if general else ():
         limit = limit_law(study.model.kernel(hurst), study.maturity, degree=96)

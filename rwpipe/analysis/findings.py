@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from rwpipe.analysis.assessment import Case, Fields
+from rwpipe.analysis.readings import Case
+from rwpipe.analysis.variables import Fields
 from rwpipe.numerics.exact.reach import UNSERVED_REASON
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95
 
@@ -18,9 +19,11 @@ _NO_RATE = {
 }
 
 
-def finding(case: Case, fields: Fields) -> str:
+def finding(case: Case, fields: Fields, is_reached: bool = True) -> str:
     verdict = fields["verdict"]
     sentences = [_NO_RATE[verdict]] if verdict in _NO_RATE else _about_rate(case, fields)
+    if not is_reached:
+        sentences.append("Its strike or threshold is too far out for this method to reach.")
     if verdict != "not_available" and case.scheme.has_kernel_error:
         sentences.append(
             f"This concerns the time-step error; the kernel adds {fields['kernel_error']:.2g}."
@@ -28,6 +31,8 @@ def finding(case: Case, fields: Fields) -> str:
     if math.isfinite(needed := fields.get("samples_needed", math.nan)):
         gain = "enough levels for a rate" if verdict == "too_few_levels" else "the other levels"
         sentences.append(f"About {needed:.2g} samples would resolve {gain}.")
+        if "control_variates" not in case.study.methods:
+            sentences.append("The method control_variates usually needs far fewer.")
     return " ".join(sentences)
 
 

@@ -1,7 +1,7 @@
 """What Monte Carlo computes from a batch of paths, and keeps of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,11 +24,14 @@ class SampledStatistics:
     x: Statistics
     squared_gaps: Statistics
     payoffs: Mapping[Payoff, Statistics]
+    controlled: Mapping[Payoff, Statistics] = field(default_factory=dict)
+    """Of each hedged payoff less its control."""
 
     def merged(self, other: "SampledStatistics") -> "SampledStatistics":
         payoffs = {key: own.merged(other.payoffs[key]) for key, own in self.payoffs.items()}
+        hedged = {key: own.merged(other.controlled[key]) for key, own in self.controlled.items()}
         gaps = self.squared_gaps.merged(other.squared_gaps)
-        return SampledStatistics(self.x.merged(other.x), gaps, payoffs)
+        return SampledStatistics(self.x.merged(other.x), gaps, payoffs, hedged)
 
 
 def checked_factor(study: Study, hurst: float) -> tuple[Factor, float]:

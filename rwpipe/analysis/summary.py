@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rwpipe.analysis.assessment import Case, Fields, assess
-from rwpipe.analysis.checks import Check, Scores, compare_methods, heavy_columns
-from rwpipe.analysis.curves import SecondMoments, columns_of, exact_curve, sampled_curve
+from rwpipe.analysis.assessment import assess
+from rwpipe.analysis.cautions import Cautions
+from rwpipe.analysis.checks import Check, Scores, compare_methods
+from rwpipe.analysis.curves import SecondMoments, columns_of, sampled_curve
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import finding
+from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
 from rwpipe.analysis.sampled import SampledStatistics
-from rwpipe.analysis.variables import VARIABLES
+from rwpipe.analysis.variables import VARIABLES, Fields
 from rwpipe.numerics.exact.reach import UNSERVED_REASON
-from rwpipe.numerics.inference.curve import OWN_LIMIT
+from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
 from rwpipe.version import FORMAT_VERSION
+
+_SAMPLED_READINGS = {"monte_carlo": plain_reading, "control_variates": controlled_reading}
 
 
 def summarise(
@@ -52,7 +56,7 @@ class _Builder:
             for name, variable in VARIABLES.items()
         }
         self._martingale, self._agreement = Scores(study.paths), Scores(study.paths)
-        self._heavy: list[str] = []
+        self._cautions = Cautions(study)
 
     def _put(self, labels: tuple[Any, ...], fields: Fields) -> None:
         for name, value in fields.items():
@@ -71,7 +75,7 @@ class _Builder:
         if sampled is not None:
             self._add_paths(hurst, sampled)
             if share := moments.missed_share(sampled.x):
-                self._heavy.append(f"X (H = {hurst}, where the sample misses {share:.0%} of it)")
+                self._cautions.add_missed_variance(hurst, share)
 
     def _add_case(
         self,
@@ -82,35 +86,37 @@ class _Builder:
         moments: SecondMoments,
     ) -> None:
         study, labels = self._study, (case.hurst, case.scheme.label, name)
-        curves = {}
-        if sampled is not None:
-            curves["monte_carlo"] = sampled_curve(study, case.scheme, sampled.payoffs[case.payoff])
+        readings: dict[str, Reading] = {}
+        for method, read in _SAMPLED_READINGS.items():
+            if sampled is not None and method in study.methods:
+                readings[method] = read(case, sampled)
+        curves = {method: reading.curve for method, reading in readings.items()}
         if name in exact:
-            curves["exact"] = exact_curve(study, case.scheme, exact[name])
+            readings["exact"] = exact_reading(case, exact[name])
         for method in study.methods:
             fields: Fields = {"verdict": "not_available"}
-            if method in curves:
-                is_zero = method == "monte_carlo" and moments.error_is_zero(
-                    case.scheme, case.payoff
-                )
-                fields = assess(case, curves[method], is_zero)
-            self._put((*labels, method), {**fields, "finding": finding(case, fields)})
-        if len(curves) == 2:
-            reference = exact[name].get(Target(*study.reference).name)
+            is_reached = True
+            if method in readings:
+                is_zero = method != "exact" and moments.error_is_zero(case.scheme, case.payoff)
+                fields = assess(case, readings[method], is_zero)
+                self._cautions.add(case, name, readings[method], fields)
+                is_reached = bool(readings[method].reached[REFERENCE])
+            self._put((*labels, method), {**fields, "finding": finding(case, fields, is_reached)})
+        if curves and name in exact:
+            known = readings["exact"].curve, exact[name].get(Target(*study.reference).name)
             where = f"{name} at H = {case.hurst} with {case.scheme.label}"
-            both = curves["monte_carlo"], curves["exact"]
-            worst = compare_methods(self._agreement, *both, reference, where)
-            self._put(labels, {"disagreement": worst})
+            gaps = [
+                compare_methods(self._agreement, curve, *known, f"{where}, by {method}")
+                for method, curve in curves.items()
+            ]
+            self._put(labels, {"disagreement": max(gaps)})
 
     def _add_paths(self, hurst: float, sampled: SampledStatistics) -> None:
         study = self._study
-        for name, payoff in study.sampled_payoffs.items():
-            if columns := heavy_columns(sampled.payoffs[payoff]):
-                meshes = sorted({study.levels[column].steps for column in columns})
-                self._heavy.append(f"{name} (H = {hurst}, steps {', '.join(map(str, meshes))})")
         martingales = {"mean_x": (sampled.x, 0.0, "X")}
         if study.forward is not None:
             martingales["mean_asset"] = sampled.payoffs[study.forward], 1.0, "the asset"
+            self._cautions.add_tails("asset / spot", hurst, sampled.payoffs[study.forward])
         strong = np.sqrt(sampled.squared_gaps.mean)
         spread = np.sqrt(np.diag(sampled.squared_gaps.covariance_of_mean))
         strong_stderr = np.divide(spread, 2 * strong, out=np.zeros_like(strong), where=strong > 0)
@@ -137,13 +143,7 @@ class _Builder:
         if self._agreement.count:
             claim, alarm = "Monte Carlo agrees with exact", "MONTE CARLO DISAGREES WITH EXACT"
             checks.append(self._agreement.check("agreement", claim, alarm))
-        if self._heavy:
-            message = (
-                f"A few paths carry the variance of {'; '.join(self._heavy)}. Standard errors and "
-                "intervals that rest on those levels are unreliable. Raise samples; if this "
-                "stays, the tails are too heavy for Monte Carlo."
-            )
-            checks.append(Check("heavy tails", "warning", message))
+        checks += self._cautions.checks()
         unserved = [name for name in study.named_payoffs if name not in study.exact_payoffs]
         if "exact" in study.methods and unserved:
             message = f"The exact method cannot serve {', '.join(unserved)}: {UNSERVED_REASON}."

@@ -8,6 +8,10 @@ LEVEL = (*CURVE, "steps")
 MESH = ("hurst", "scheme", "steps")
 
 
+Fields = dict[str, Any]
+"""Values for some of the variables, by name."""
+
+
 class Variable(NamedTuple):
     dims: tuple[str, ...]
     meaning: str
@@ -33,6 +37,9 @@ VARIABLES = {
     "resolved": Variable(LEVEL, "whether the error is over three standard errors from 0", False),
     "fitted": Variable(LEVEL, "whether the level is part of the rate fit", False),
     **_with_stderr("local_slope", LEVEL, "rate between the previous level and this one"),
+    "variance_gain": Variable(
+        LEVEL, "variance of error without control variates, over it with them"
+    ),
     **_with_stderr("kernel_error", CURVE, "part of the error due to the approximate kernel"),
     **_with_stderr("step_error", LEVEL, "part of the error due to the time step"),
     **_with_interval(
@@ -56,5 +63,7 @@ VARIABLES = {
     "cost": Variable(MESH, "arithmetic operations for one path of the scheme on its own"),
     **_with_stderr("mean_x", MESH, "sample mean of X, which is 0 for a martingale"),
     **_with_stderr("mean_asset", MESH, "sample mean of asset / spot, which is 1 for a martingale"),
-    "disagreement": Variable(CURVE[:3], "largest gap between the methods, in standard errors"),
+    "disagreement": Variable(
+        CURVE[:3], "largest gap of a sampled method from exact, in standard errors"
+    ),
 }

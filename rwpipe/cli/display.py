@@ -32,13 +32,14 @@ def list_unused(result: Result, shown: Path) -> None:
     for name, size in samples.items():
         print(f"  {name}  {in_bytes(size)}")
     if others := len(unused) - len(samples):
-        print(f"  {others} factor, spectrum and receipt files")
+        print(f"  {others} factor, coefficient, spectrum and receipt files")
 
 
 def print_outcome(root: Path) -> None:
     """The table of rates, the checks, and where the outputs are."""
     from rich.console import Console
 
+    from rwpipe.presentation.prose import about_noise
     from rwpipe.presentation.readable import readable_tables
     from rwpipe.storage.datasets import open_results
 
@@ -50,7 +51,8 @@ def print_outcome(root: Path) -> None:
     print()
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
-    print("± gives the 95% interval. The verdict says what is proved of the asymptotic rate.\n")
+    print("± gives the 95% interval. The verdict says what is proved of the asymptotic rate.")
+    print(*about_noise(summary), "", sep="\n")
 
     alarms = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     for check in json.loads(summary.attrs["checks"]):

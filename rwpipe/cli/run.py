@@ -7,7 +7,8 @@ from argparse import Namespace
 from rwpipe.cli import display
 from rwpipe.cli.launch import launch, snakemake_command
 from rwpipe.cli.studies import study_from
-from rwpipe.stages.forecast import forecast
+from rwpipe.numerics.exact.reach import needs_spectrum
+from rwpipe.stages.forecast import forecast, paths_to_repeat
 from rwpipe.stages.plan import Plan, Settings
 from rwpipe.stages.prepare import check_folder, is_done
 from rwpipe.storage import lock
@@ -18,7 +19,7 @@ _CLUSTER_CORES = 4
 def run(arguments: Namespace) -> int:
     study = study_from(arguments)
     plan = Plan(study, arguments.results / study.name, _settings(arguments))
-    if any(payoff.shape is None for payoff in study.exact_payoffs.values()):
+    if any(needs_spectrum(p) and p.shape is None for p in study.exact_payoffs.values()):
         from rwpipe.analysis.exact_values import refuse_infinite_payoffs
 
         refuse_infinite_payoffs(study)
@@ -31,6 +32,7 @@ def run(arguments: Namespace) -> int:
     plan.write_request()
     is_shown = arguments.verbose or (bool(arguments.snakemake_arguments) and not arguments.profile)
     print(f"Running {study.name} in {plan.root}", flush=True)
+    _announce_repeats(paths_to_repeat(plan))
     started = time.time()
     launch(plan, command, is_shown)
     if is_done(plan, plan.jobs_of("report")[0]):  # not so after Snakemake's --dry-run or --until
@@ -53,6 +55,15 @@ def _settings(arguments: Namespace) -> Settings:
     )
 
 
+def _announce_repeats(paths: int) -> None:
+    if paths:
+        print(
+            f"{paths:,} stored paths must be simulated again: control_variates hedges each new "
+            "payoff along whole paths, and only their ends are stored. Nothing stored is lost.",
+            flush=True,
+        )
+
+
 def _print_forecast(plan: Plan) -> None:
     ahead, cores = forecast(plan), plan.settings.cores
     seconds = f"{display.in_time(ahead.core_seconds)} of one core"
@@ -62,3 +73,4 @@ def _print_forecast(plan: Plan) -> None:
     print(f"  to do  {ahead.jobs} of {len(plan.jobs)} jobs, {ahead.paths_to_simulate:,} new paths")
     print(f"  time   about {seconds}")
     print(f"  disk   at most {display.in_bytes(ahead.disk_bytes)}, in about {ahead.files:,} files")
+    _announce_repeats(ahead.paths_to_repeat)

@@ -3,7 +3,7 @@
 import functools
 
 import numpy as np
-from numpy.polynomial.legendre import legroots, leggauss, legint, legval, legvander
+from numpy.polynomial.legendre import leggauss, legint, legroots, legval, legvander
 
 from rwpipe.numerics.arrays import Floats
 

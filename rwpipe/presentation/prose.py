@@ -3,11 +3,15 @@
 import pandas as pd
 import xarray as xr
 
-from rwpipe.presentation.readable import METHOD_NAMES, plus_minus
-from rwpipe.presentation.tables import rates_table
+from rwpipe.presentation.readable import METHOD_NAMES, factor, plus_minus
+from rwpipe.presentation.tables import gains_table, rates_table
 from rwpipe.study.schema import Study
 
 _FEW = 4
+_SAMPLED_SUBJECTS = {
+    "monte_carlo": "Monte Carlo",
+    "control_variates": "Monte Carlo with control variates",
+}
 
 
 def describe_model(study: Study) -> str:
@@ -24,7 +28,8 @@ def findings(summary: xr.Dataset, study: Study) -> list[tuple[str, list[tuple[st
     """Per payoff: a heading, and (subject, sentences) pairs. Exact rates come first."""
     table, groups = rates_table(summary), []
     for name, payoff in study.named_payoffs.items():
-        method = "exact" if name in study.exact_payoffs else study.methods[0]
+        served = table[(table["payoff"] == name) & (table["verdict"] != "not_available")]
+        method = served["method"].iloc[-1] if len(served) else "exact"
         lines = []
         for scheme in study.schemes:
             rows = table[(table["payoff"] == name) & (table["scheme"] == scheme.label)]
@@ -40,13 +45,31 @@ def findings(summary: xr.Dataset, study: Study) -> list[tuple[str, list[tuple[st
     return groups
 
 
+def about_noise(summary: xr.Dataset) -> list[str]:
+    """What control variates gained, or that they may help."""
+    if "control_variates" not in summary["method"].values:
+        is_noisy = bool(summary["samples_needed"].notnull().any())
+        advice = (
+            "Some levels are lost in noise. The method control_variates usually resolves them "
+            "with far fewer samples."
+        )
+        return [advice] * is_noisy
+    gains = gains_table(summary)
+    if gains.empty:
+        return []
+    steps = gains["steps"].max()
+    finest = gains["variance_gain"][gains["steps"] == steps]
+    span = " to ".join(dict.fromkeys([factor(finest.min()), factor(finest.max())]))
+    return [f"At {steps} steps, control variates divide the variance of the errors by {span}."]
+
+
 def _beside(summary: xr.Dataset, rows: pd.DataFrame, row: pd.Series) -> str:
     if row.method == "exact":
         other = rows[(rows["hurst"] == row.hurst) & (rows["method"] != "exact")].dropna(
             subset="rate"
         )
         return " ".join(
-            "Monte Carlo, against its reference mesh, measures "
+            f"{_SAMPLED_SUBJECTS[r.method]}, against its reference mesh, measures "
             f"{r.rate:.3f} ± {r.rate_high - r.rate:.3f}."
             for r in other.itertuples()
         )
@@ -87,13 +110,18 @@ def methods_paragraph(study: Study, provenance: dict) -> str:
             f"seed {study.seed}. Every level shares its Brownian increments with the reference "
             "path, and standard errors are those of the paired differences. "
         )
+    if pilot := provenance.get("controls", {}).get("pilot"):
+        text += (
+            "The control variates are the gains of hedging strategies along each path, whose "
+            f"means are zero on every level. Their coefficients were fitted on {pilot['paths']:,} "
+            "further, independent paths. "
+        )
     if any(isinstance(entry, dict) for entry in study.payoffs.values()):
         text += "Options were priced by Romano–Touzi conditioning at zero interest. "
     if study.exact_payoffs:
         text += (
             "Exact values, on each mesh and in the continuous limit, were computed with no "
-            "sampling, from Gaussian moment formulas or by Fourier inversion of the law of a "
-            "quadratic form. "
+            "sampling, from Gaussian moment formulas or by Fourier inversion. "
         )
     return text + (
         "Each rate is minus the least-squares slope of the logarithm of the error on that of the "

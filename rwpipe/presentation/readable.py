@@ -9,7 +9,11 @@ import xarray as xr
 
 from rwpipe.presentation.tables import errors_table, further_tables, rates_table, study_of
 
-METHOD_NAMES = {"monte_carlo": "Monte Carlo", "exact": "exact"}
+METHOD_NAMES = {
+    "monte_carlo": "Monte Carlo",
+    "control_variates": "control variates",
+    "exact": "exact",
+}
 VERDICT_NAMES = {
     "sharp_rate": "sharp rate",
     "proven_bound": "proven bound",
@@ -35,6 +39,15 @@ def number(value: float, spec: str = ".3f") -> str:
     return (
         BLANK if math.isnan(value) else "out of reach" if math.isinf(value) else f"{value:{spec}}"
     )
+
+
+def factor(value: float) -> str:
+    """With two digits.
+
+    >>> factor(1234.5), factor(1.04), factor(3e9)
+    ('1,200', '1', '3e+09')
+    """
+    return f"{float(f'{value:.2g}'):,.0f}" if 10 <= value < 1e6 else f"{value:.2g}"
 
 
 def plus_minus(value: float, error: float) -> str:
@@ -115,6 +128,12 @@ _SPECS: dict[str, tuple[str, str, Columns]] = {
         "Implied volatilities",
         f"The error is reference − value. {_STDERR}",
         {"implied volatility": _estimate("implied_vol"), "error": _estimate("implied_vol_error")},
+    ),
+    "variance_gain": (
+        "Gain from control variates",
+        "The variance of the weak error by plain Monte Carlo on the same paths, over its variance "
+        "with control variates. At 1 the plain estimate stands. Time is not counted.",
+        {"gain": lambda row: factor(row.variance_gain)},
     ),
     "error_split": (
         "Kernel and time-step errors",

@@ -25,6 +25,7 @@ def render_report(summary: xr.Dataset, pictures: Sequence[tuple[str, str, bytes]
         study=study,
         model=prose.describe_model(study),
         findings=prose.findings(summary, study),
+        noise=prose.about_noise(summary),
         figures=[
             (name, caption, base64.b64encode(png).decode()) for name, caption, png in pictures
         ],

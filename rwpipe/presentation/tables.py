@@ -40,6 +40,13 @@ def rates_table(summary: xr.Dataset) -> pd.DataFrame:
     return pd.concat([frame[[*CURVE, *first]], benchmarks, frame[last]], axis=1)
 
 
+def gains_table(summary: xr.Dataset) -> pd.DataFrame:
+    """Empty without control variates. A summary of version 0.1 lacks the variable."""
+    if "variance_gain" not in summary:
+        return pd.DataFrame()
+    return _frame(summary, LEVEL, ["variance_gain"]).drop(columns="method")
+
+
 def further_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
     """The tables that apply to this study."""
     forecast = ["extrapolated", "extrapolated_low", "extrapolated_high", "extrapolation_rate"]
@@ -50,6 +57,7 @@ def further_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
     tables = {
         "extrapolation": _frame(summary, CURVE, forecast),
         "implied_volatility": _frame(summary, LEVEL, volatilities),
+        "variance_gain": gains_table(summary),
         "error_split": split[np.isin(split["scheme"], approximate)],
         "strong_errors": _frame(summary, MESH, [*_with_stderr("strong_error"), "cost"]),
         "martingale": _frame(summary, MESH, _with_stderr("mean_x", "mean_asset")),

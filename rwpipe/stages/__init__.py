@@ -1,5 +1,5 @@
 """The workflow's jobs, and the plan that ties them together.
 
-study ─► factor ─► sample ─► aggregate ─► figures ─► report
-      └► spectrum ─► exact ──┘
+study ─► factor ─► controls ─► sample ─► aggregate ─► figures ─► report
+      └► spectrum ─► exact ──────────────┘
 """

@@ -1,5 +1,6 @@
 """Merge the shards' statistics and the exact values into the summary and its tables."""
 
+import functools
 import hashlib
 import json
 import shutil
@@ -11,11 +12,13 @@ from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.presentation.latex import latex_tables
 from rwpipe.presentation.tables import csv_files
 from rwpipe.stages.exact import read_values
-from rwpipe.stages.plan import Job, Outcome, Plan, payoff_array
+from rwpipe.stages.plan import Job, Outcome, Plan, controlled_array, payoff_array, tally_name
 from rwpipe.stages.provenance import provenance
 from rwpipe.storage.datasets import SUMMARY
 from rwpipe.storage.files import write_bytes
+from rwpipe.storage.store import Record, Store
 from rwpipe.storage.zarr_files import dataset_to_files
+from rwpipe.study.schema import Study
 from rwpipe.study.text import as_yaml
 
 
@@ -46,24 +49,19 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
 
 def merge_shards(plan: Plan, hurst: float) -> tuple[SampledStatistics, dict[str, Any]]:
     """The statistics of one H, and its store's provenance, from one pass over the records."""
-    _, store, paths, arrays, _ = plan.samples(hurst)
-    payoffs = {payoff: payoff_array(payoff) for payoff in plan.study.sampled_payoffs.values()}
-    digests = {array: hashlib.sha256() for array in arrays}
+    samples = plan.samples(hurst)
+    store, paths = samples.store, samples.paths
+    digests = {array: hashlib.sha256() for array in samples.arrays}
     machines, factors, seconds = {}, set(), 0.0
     total: SampledStatistics | None = None
     for shard, count in store.shards(paths):
-        records = {array: store.record(array, shard, count) for array in arrays}
-        if records["x"]["count"] == count:
-            paired = {array: Statistics.from_plain(records[array]["paired"]) for array in arrays}
-            gaps = Statistics.from_plain(records["x"]["squared_gaps"])
-        else:  # `samples` was lowered to the middle of this shard
-            paired = {array: Statistics.paired(store.read(array, shard, count)) for array in arrays}
-            gaps = Statistics.squared_gaps(store.read("x", shard, count))
-        part = SampledStatistics(paired["x"], gaps, {p: paired[a] for p, a in payoffs.items()})
+        records = {array: store.record(array, shard, count) for array in samples.recorded}
+        part = _shard_statistics(plan.study, store, shard, count, records)
         total = part if total is None else total.merged(part)
         factors.add(records["x"]["factor_sha256"])
         for array, record in records.items():
-            digests[array].update(record["sha256"].encode())
+            if array in digests:
+                digests[array].update(record["sha256"].encode())
             machines[json.dumps(record["machine"])] = record["machine"]
             seconds += record["seconds"]
     assert total is not None
@@ -77,3 +75,29 @@ def merge_shards(plan: Plan, hurst: float) -> tuple[SampledStatistics, dict[str,
         "worker_seconds": seconds,
         "machines": list(machines.values()),
     }
+
+
+def _shard_statistics(
+    study: Study, store: Store, shard: int, count: int, records: dict[str, Record]
+) -> SampledStatistics:
+    """From the records, unless `samples` was lowered to the middle of this shard."""
+    is_whole = records["x"]["count"] == count
+    read = functools.partial(store.read, shard=shard, count=count)
+
+    def paired(array: str) -> Statistics:
+        if is_whole:
+            return Statistics.from_plain(records[array]["paired"])
+        return Statistics.paired(read(array))
+
+    payoffs = {payoff: paired(payoff_array(payoff)) for payoff in study.sampled_payoffs.values()}
+    for payoff in study.wing_payoffs.values():
+        if is_whole:
+            payoffs[payoff] = paired(tally_name(payoff))
+        else:
+            payoffs[payoff] = Statistics.paired(payoff(read("x"), read("q")))
+    controlled = {p: paired(controlled_array(p)) for p in study.controlled_payoffs.values()}
+    if is_whole:
+        gaps = Statistics.from_plain(records["x"]["squared_gaps"])
+    else:
+        gaps = Statistics.squared_gaps(read("x"))
+    return SampledStatistics(paired("x"), gaps, payoffs, controlled)

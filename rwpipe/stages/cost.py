@@ -5,7 +5,10 @@ The constants are those of one AVX2 core. Expect them to hold within a factor of
 
 import math
 
-from rwpipe.numerics.exact.reach import needs_only_moments
+from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS
+from rwpipe.numerics.controls.outlook import MAX_PERIODS
+from rwpipe.numerics.controls.pilot import pilot_paths
+from rwpipe.numerics.exact.reach import MAX_OPTION_STEPS, needs_spectrum
 from rwpipe.numerics.models.custom import Custom
 from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.payoffs.options import Option
@@ -26,7 +29,8 @@ def _own_steps(study: Study) -> list[int]:
 
 
 def payoff_seconds(study: Study, paths: int) -> float:
-    payoffs = study.sampled_payoffs.values()
+    groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
+    payoffs = [payoff for group in groups for payoff in group.values()]
     per_level = 40e-9 + sum(90e-9 if isinstance(p, Option) else 30e-9 for p in payoffs)
     return paths * len(study.levels) * per_level
 
@@ -36,7 +40,27 @@ def sampling_seconds(study: Study, paths: int) -> float:
     n, own = study.reference.steps, _own_steps(study)
     per_step = {"state_space": 12e-9, "cholesky": 1.5e-10 * n, "eigen": 3e-10 * n}[study.factor]
     per_step += 20e-9 * isinstance(study.model, Custom) + 1e-9 * len(set(own))
-    return paths * (n * per_step + 15e-9 * sum(own)) + payoff_seconds(study, paths)
+    per_path = n * per_step + 15e-9 * sum(own)
+    if hedged := len(study.controlled_payoffs):
+        meshes = [steps for _, steps in study.levels]
+        periods = sum(min(steps, MAX_PERIODS) for steps in meshes)
+        per_path += 5e-9 * sum(meshes) + 20e-9 * periods
+        per_path = per_path * math.ceil(hedged / PAYOFFS_PER_PASS) + 6e-9 * periods * hedged
+    return paths * per_path + payoff_seconds(study, paths)
+
+
+def controls_seconds(study: Study) -> float:
+    paths = pilot_paths(study.reference.steps)
+    fits = len(study.controlled_payoffs) * len(study.levels)
+    return sampling_seconds(study, paths) + 1e-6 * paths * fits
+
+
+def _transform_seconds(study: Study) -> float:
+    if not any(isinstance(payoff, Option) for payoff in study.exact_payoffs.values()):
+        return 0.0
+    meshes = [*study.steps * len(study.schemes), *[study.reference_steps or 0] * study.is_sampled]
+    limits = 1 + sum(scheme.has_kernel_error for scheme in study.schemes)
+    return 3 * limits + sum(0.1 + 3e-7 * n**2 for n in meshes if n <= MAX_OPTION_STEPS)
 
 
 def factor_seconds(study: Study) -> float:
@@ -50,7 +74,7 @@ def factor_bytes(study: Study) -> int:
 
 
 def _spectrum_sizes(study: Study) -> list[int]:
-    needed = not all(map(needs_only_moments, study.exact_payoffs.values()))
+    needed = any(map(needs_spectrum, study.exact_payoffs.values()))
     return [n for _ in study.schemes for n in (*study.steps, 768) if needed]
 
 
@@ -64,7 +88,7 @@ def spectrum_bytes(study: Study) -> int:
 
 def exact_seconds(study: Study) -> float:
     by_quadrature = sum(payoff.shape is None for payoff in study.exact_payoffs.values())
-    seconds = 1.5 * by_quadrature * len(_spectrum_sizes(study))
+    seconds = 1.5 * by_quadrature * len(_spectrum_sizes(study)) + _transform_seconds(study)
     if not isinstance(study.model, Linear):
         per_pair = 3e-7 if isinstance(study.model, Custom) else 3e-8
         seconds += len(study.schemes) * (3 + per_pair * sum(n**2 for n in study.steps))
@@ -73,7 +97,12 @@ def exact_seconds(study: Study) -> float:
 
 def job_seconds(study: Study, stage: str) -> float:
     """One job of a stage, apart from its paths."""
-    work = {"factor": factor_seconds, "spectrum": spectrum_seconds, "exact": exact_seconds}
+    work = {
+        "factor": factor_seconds,
+        "spectrum": spectrum_seconds,
+        "exact": exact_seconds,
+        "controls": controls_seconds,
+    }
     if stage in work:
         return _START_SECONDS + work[stage](study)
     return _START_SECONDS + _DRAWING_SECONDS * (stage == "figures")
@@ -81,4 +110,9 @@ def job_seconds(study: Study, stage: str) -> float:
 
 def worker_megabytes(study: Study) -> int:
     tiles = 128 * 8 * (3 * sum(set(_own_steps(study))) + 6 * max(_own_steps(study), default=0))
+    if hedged := len(study.controlled_payoffs):
+        meshes = [steps for _, steps in study.levels]
+        tiles += 128 * 8 * (3 * sum(meshes[:-1]) + 3 * max(meshes[:-1], default=0))
+        tiles += 128 * 8 * 14 * MAX_PERIODS * len(meshes)
+        tiles += 8 * study.paths_per_shard * len(meshes) * (hedged + 2 * PAYOFFS_PER_PASS)
     return 500 + (2 * factor_bytes(study) + tiles) // 10**6

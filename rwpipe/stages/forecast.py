@@ -1,6 +1,7 @@
 """What a run would do, without doing it."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rwpipe.errors import DamagedError
@@ -20,6 +21,7 @@ class Forecast:
 
     jobs: int
     paths_to_simulate: int
+    paths_to_repeat: int
     core_seconds: float
     disk_bytes: float
     files: int
@@ -35,19 +37,33 @@ def forecast(plan: Plan) -> Forecast:
         unsimulated = samples.paths - _simulated(samples)
         unevaluated = samples.paths - Progress(samples).paths()
         new_paths += unsimulated
-        seconds += cost.sampling_seconds(study, unsimulated)
-        seconds += cost.payoff_seconds(study, max(unevaluated - unsimulated, 0))
+        repeated = _repeated(samples)
+        seconds += cost.sampling_seconds(study, unsimulated + repeated)
+        seconds += cost.payoff_seconds(study, max(unevaluated - unsimulated - repeated, 0))
         disk += 8 * samples.paths * len(study.levels) * len(samples.arrays) + cost.factor_bytes(
             study
         )
         files += _FILES_PER_STORE + len(samples.arrays) * (2 * cost.shard_count(study) + 1)
-    return Forecast(len(left), new_paths, seconds, disk, files)
+        files += len(samples.tallies) * cost.shard_count(study)
+    return Forecast(len(left), new_paths, paths_to_repeat(plan), seconds, disk, files)
 
 
-def _simulated(samples: Samples) -> int:
+def paths_to_repeat(plan: Plan) -> int:
+    """Stored paths that are simulated again, because a payoff has no hedge on them yet."""
+    return sum(map(_repeated, plan.all_samples))
+
+
+def _repeated(samples: Samples) -> int:
+    if not samples.controlled:
+        return 0
+    hedged = [array for array, _, _ in samples.controlled.values()]
+    return _simulated(samples) - _simulated(samples, hedged)
+
+
+def _simulated(samples: Samples, further_arrays: Sequence[str] = ()) -> int:
     store, total = samples.store, 0
     with contextlib.suppress(DamagedError):
         for shard, count in store.shards(samples.paths):
-            if not store.faults(store.terminal, shard, 1, deep=False):
+            if not store.faults([*store.terminal, *further_arrays], shard, 1, deep=False):
                 total += min(count, store.record("x", shard)["count"])
     return total

@@ -10,17 +10,17 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rwpipe.numerics.exact.reach import needs_only_moments
+from rwpipe.numerics.exact.reach import needs_spectrum
 from rwpipe.numerics.models.base import AssetModel
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.stages import cost
 from rwpipe.storage.files import Source, key_of, seal, write_if_changed
 from rwpipe.storage.lock import WORK
 from rwpipe.storage.result import Samples
-from rwpipe.storage.store import Store
+from rwpipe.storage.store import TALLIES, Store
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target, targets
-from rwpipe.version import FORMAT_VERSION, SAMPLER_VERSION, __version__
+from rwpipe.version import CONTROLS_VERSION, FORMAT_VERSION, SAMPLER_VERSION, __version__
 
 _TERMINAL = {"x": "X, the sum of psi * dW", "q": "Q, the sum of psi^2 * dt"}
 _CLUSTER_JOB_SECONDS = 1800
@@ -64,6 +64,14 @@ def payoff_array(payoff: Payoff) -> str:
     return f"payoff_{key_of(payoff.identity())}"
 
 
+def controlled_array(payoff: Payoff) -> str:
+    return f"controlled_{key_of([payoff.identity(), CONTROLS_VERSION])}"
+
+
+def tally_name(payoff: Payoff) -> str:
+    return f"{TALLIES}/{payoff_array(payoff)}"
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     study: Study
@@ -87,12 +95,21 @@ class Plan:
         return f"factors/{self.factor_job(hurst).name}.npz"
 
     def spectrum_files(self, hurst: float) -> dict[Target, str]:
-        if all(map(needs_only_moments, self.study.exact_payoffs.values())):
+        if not any(map(needs_spectrum, self.study.exact_payoffs.values())):
             return {}
         return {
             target: f"spectra/{name}-n{target.steps or 'inf'}.json"
             for target in targets(self.study)
             for name in [self._named(hurst, target.name, __version__)]
+        }
+
+    def coefficient_files(self, hurst: float) -> dict[Payoff, str]:
+        """The fit depends on neither the seed nor the other payoffs."""
+        if not (payoffs := self.study.controlled_payoffs.values()):
+            return {}
+        paths = self.store_identity(hurst) | {"seed": None}
+        return {
+            p: f"controls/{self._named(hurst, paths, controlled_array(p))}.json" for p in payoffs
         }
 
     def store_identity(self, hurst: float) -> dict[str, Any]:
@@ -112,14 +129,27 @@ class Plan:
     def arrays(self) -> dict[str, str]:
         """The arrays of each store, and what they hold."""
         terminal = _TERMINAL if isinstance(self.study.model, AssetModel) else {"x": _TERMINAL["x"]}
-        return terminal | {payoff_array(p): p.text for p in self.study.sampled_payoffs.values()}
+        plain = {payoff_array(p): p.text for p in self.study.sampled_payoffs.values()}
+        hedged = self.study.controlled_payoffs.values()
+        return (
+            terminal | {controlled_array(p): f"{p.text}, less its control" for p in hedged} | plain
+        )
+
+    @functools.cached_property
+    def tallies(self) -> list[str]:
+        return [tally_name(payoff) for payoff in self.study.wing_payoffs.values()]
 
     def samples(self, hurst: float) -> Samples:
         name = f"samples/{self._named(hurst, self.store_identity(hurst))}.zarr"
         payoffs = {name: payoff_array(payoff) for name, payoff in self.study.named_payoffs.items()}
-        return Samples(
-            hurst, Store(self.source, name), self.study.paths, list(self.arrays), payoffs
-        )
+        controlled = {
+            name: (controlled_array(side), sign, offset)
+            for name, payoff in self.study.named_payoffs.items()
+            for side, sign, offset in [payoff.out_of_the_money]
+            if self.study.controlled_payoffs
+        }
+        store, arrays = Store(self.source, name), list(self.arrays)
+        return Samples(hurst, store, self.study.paths, arrays, payoffs, self.tallies, controlled)
 
     @property
     def all_samples(self) -> list[Samples]:
@@ -146,11 +176,15 @@ class Plan:
         return min(settings.jobs_per_hurst or automatic, cost.shard_count(study))
 
     def _sampling_jobs(self, hurst: float) -> list[Job]:
-        factor = self.factor_job(hurst)
-        content = self.store_identity(hurst), self.study.paths, sorted(self.arrays), self.parts
-        name = self._named(hurst, *content)
-        parts = (Job("sample", f"{name}-{j}", hurst, j, (factor,)) for j in range(self.parts))
-        return [factor, *parts]
+        needs = [self.factor_job(hurst)]
+        if files := sorted(self.coefficient_files(hurst).values()):
+            needs.append(Job("controls", self._named(hurst, files), hurst, needs=tuple(needs)))
+        recorded = sorted([*self.arrays, *self.tallies])
+        name = self._named(
+            hurst, self.store_identity(hurst), self.study.paths, recorded, self.parts
+        )
+        parts = (Job("sample", f"{name}-{j}", hurst, j, tuple(needs)) for j in range(self.parts))
+        return [*needs, *parts]
 
     def _exact_jobs(self, hurst: float) -> list[Job]:
         study, files = self.study, list(self.spectrum_files(hurst).values())
@@ -184,6 +218,7 @@ class Plan:
         study = self.study
         artefacts = [self.factor_file(job.hurst) for job in self.jobs_of("factor")]
         artefacts += [name for h in study.hurst for name in self.spectrum_files(h).values()]
+        artefacts += [name for h in study.hurst for name in self.coefficient_files(h).values()]
         artefacts += [exact_file(job) for job in self.jobs_of("exact")]
         return {
             "format_version": FORMAT_VERSION,

@@ -22,8 +22,9 @@ def is_done(plan: Plan, job: Job, deep: bool = True) -> bool:
 
 def open_shards(plan: Plan, job: Job, deep: bool = True) -> list[tuple[int, int]]:
     """The shards of a sampling job that are missing or damaged, with their path counts."""
-    _, store, paths, arrays, _ = plan.samples(job.hurst)
-    shards = list(store.shards(paths, job.part, plan.parts))
+    samples = plan.samples(job.hurst)
+    store, arrays = samples.store, samples.recorded
+    shards = list(store.shards(samples.paths, job.part, plan.parts))
     with ThreadPoolExecutor(min(plan.settings.cores, 8)) as pool:
         faults = pool.map(lambda shard: store.faults(arrays, shard[0], shard[1], deep), shards)
         return [shard for shard, found in zip(shards, faults, strict=True) if found]

@@ -6,9 +6,10 @@ from importlib import metadata
 from typing import Any
 
 from rwpipe.installation import commit, source_digest
+from rwpipe.numerics.controls.pilot import PILOT_SEED, PILOT_START, pilot_paths
 from rwpipe.stages.machine import machine
 from rwpipe.stages.plan import Plan
-from rwpipe.version import FORMAT_VERSION, SAMPLER_VERSION, __version__
+from rwpipe.version import CONTROLS_VERSION, FORMAT_VERSION, SAMPLER_VERSION, __version__
 
 STREAM = {
     "generator": "Philox4x32-10",
@@ -33,6 +34,7 @@ def provenance(plan: Plan, stores: list[dict[str, Any]]) -> dict[str, Any]:
         "packages": _packages(),
         "machines": list({str(entry): entry for entry in machines}.values()),
         "stream": {**STREAM, "seed": plan.study.seed},
+        **_controls(plan),
         "factors": [
             {key: receipt[key] for key in ("hurst", "method", "steps", "covariance_error")}
             for job, receipt in receipts.items()
@@ -42,6 +44,14 @@ def provenance(plan: Plan, stores: list[dict[str, Any]]) -> dict[str, Any]:
         "digests": {k: v for receipt in receipts.values() for k, v in receipt["files"].items()},
         "timings": {f"{job.stage}-{job.name}": r["seconds"] for job, r in receipts.items()},
     }
+
+
+def _controls(plan: Plan) -> dict[str, Any]:
+    if not plan.study.controlled_payoffs:
+        return {}
+    paths = pilot_paths(plan.study.reference.steps)
+    pilot = {"seed": PILOT_SEED, "first_path": str(PILOT_START), "paths": paths}
+    return {"controls": {"version": CONTROLS_VERSION, "pilot": pilot}}
 
 
 def _packages() -> dict[str, str]:

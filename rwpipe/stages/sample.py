@@ -25,7 +25,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
             raise DamagedError(
                 f"shard {left[0][0]} was computed but is not in the store; run again"
             )
-    _, store, paths, arrays, _ = plan.samples(job.hurst)
+    _, store, paths, arrays, *_ = plan.samples(job.hurst)
     own = [shard for shard, _ in store.shards(paths, job.part, plan.parts)]
     digests = {
         array: digest("".join(store.record(array, shard)["sha256"] for shard in own).encode())

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from rwpipe.analysis.controls import controlled_values, passes
 from rwpipe.analysis.sampled import check_terminal, payoff_values
 from rwpipe.errors import DamagedError, RwpipeError
 from rwpipe.installation import code_version
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.stages.machine import machine
-from rwpipe.stages.plan import Plan, payoff_array
-from rwpipe.storage.factors import read_factor
-from rwpipe.storage.files import Source
-from rwpipe.storage.store import Store
-from rwpipe.study.schema import Study
+from rwpipe.stages.plan import Plan, controlled_array, payoff_array, tally_name
+from rwpipe.stages.samplers import stored_coefficients, stored_sampler
 
 if TYPE_CHECKING:
-    from rwpipe.numerics.sampler.terminal import Sampler
+    from rwpipe.numerics.controls.sampler import HedgedSampler
+    from rwpipe.numerics.sampler.terminal import Sampler, Terminal
 
 
 class Order(NamedTuple):
@@ -39,53 +39,93 @@ def fill_shard(order: Order, shard: int, count: int) -> int:
     """Complete a shard's first `count` paths, and return how many had to be simulated."""
     if code_version() != order.code_version:
         raise RwpipeError(f"a worker joined with rwpipe {code_version()}, not {order.code_version}")
-    plan = _plan(order.root, order.request)
-    store = plan.samples(order.hurst).store
     # More threads would fight the other workers, and could change the order of a sum.
     with threadpool_limits(1):
-        terminal, simulated = _complete_terminal(order, store, shard, count)
-        x, first_path = terminal["x"], shard * store.shard_size
-        for name, payoff in plan.study.sampled_payoffs.items():
-            if store.faults([payoff_array(payoff)], shard, count):
-                started = time.perf_counter()
-                values = payoff_values(name, payoff, x, terminal.get("q"), order.hurst, first_path)
-                store.commit(payoff_array(payoff), shard, values, _details(values, started))
-    return simulated
+        return _Shard(order, shard, count).fill()
 
 
-def _complete_terminal(
-    order: Order, store: Store, shard: int, count: int
-) -> tuple[dict[str, Floats], int]:
-    stored: dict[str, Floats] = {}
-    for array in store.terminal:
-        with contextlib.suppress(DamagedError):
-            count = max(count, store.record(array, shard)["count"])  # mending never shortens
-            stored[array] = store.read(array, shard)
-    have = min(len(stored.get(array, ())) for array in store.terminal)
-    if have == count:
-        return stored, 0
+class _Shard:
+    def __init__(self, order: Order, shard: int, count: int) -> None:
+        self._order, self._shard = order, shard
+        self._plan = _plan(order.root, order.request)
+        self._store = store = self._plan.samples(order.hurst).store
+        self._first_path, self._started = shard * store.shard_size, time.perf_counter()
+        self._terminal: dict[str, Floats] = {}
+        for array in store.terminal:
+            with contextlib.suppress(DamagedError):
+                count = max(count, store.record(array, shard)["count"])  # mending never shortens
+                self._terminal[array] = store.read(array, shard)
+        self._count = count
+        self._have = min(len(self._terminal.get(array, ())) for array in store.terminal)
 
-    sampler, seed = _sampler(order), _plan(order.root, order.request).study.seed
-    started, first_path = time.perf_counter(), shard * store.shard_size + have
-    fresh = sampler.sample(seed, first_path, count - have)
-    check_terminal(*fresh, order.hurst, first_path)
-    terminal = {}
-    for array in store.terminal:
-        new = getattr(fresh, array)
-        terminal[array] = values = np.concatenate([stored[array][:have], new]) if have else new
-        if store.faults([array], shard, count) or not np.array_equal(values, stored.get(array, ())):
-            details = _details(values, started) | {"factor_sha256": order.factor_sha256}
-            if array == "x":
-                details["squared_gaps"] = Statistics.squared_gaps(values).to_plain()
-                details["simulated"] = count - have
-            store.commit(array, shard, values, details)
-            started = time.perf_counter()
-    return terminal, count - have
+    def fill(self) -> int:
+        study, missing = self._plan.study, self._count - self._have
+        unhedged = {
+            payoff: name
+            for name, payoff in study.controlled_payoffs.items()
+            if self._lacks(controlled_array(payoff))
+        }
+        if unhedged:
+            missing = self._hedge(unhedged)
+        elif missing:
+            fresh = _sampler(self._order).sample(study.seed, self._first_path + self._have, missing)
+            self._commit_terminal(fresh)
+        wanted = [(payoff_array(p), name, p) for name, p in study.sampled_payoffs.items()]
+        wanted += [(tally_name(p), name, p) for name, p in study.wing_payoffs.items()]
+        for array, name, payoff in wanted:
+            if self._lacks(array):
+                self._commit(array, self._values(name, payoff))
+        return missing
 
+    def _lacks(self, array: str) -> bool:
+        return bool(self._store.faults([array], self._shard, self._count))
 
-def _details(values: Floats, started: float) -> dict[str, Any]:
-    paired = Statistics.paired(values).to_plain()
-    return {"paired": paired, "seconds": time.perf_counter() - started, "machine": machine()}
+    def _values(self, name: str, payoff: Payoff) -> Floats:
+        x, q = self._terminal["x"], self._terminal.get("q")
+        return payoff_values(name, payoff, x, q, self._order.hurst, self._first_path)
+
+    def _hedge(self, names: dict[Payoff, str]) -> int:
+        """A hedge needs whole paths, so those that it lacks are simulated, stored or not."""
+        kept = {}
+        for payoff in names:
+            with contextlib.suppress(DamagedError):
+                kept[payoff] = self._store.read(controlled_array(payoff), self._shard)
+        start = min(self._have, *(len(kept.get(payoff, ())) for payoff in names))
+        kept = {payoff: values[:start].copy() for payoff, values in kept.items()}
+        first, count = self._first_path + start, self._count - start
+        coefficients = stored_coefficients(self._plan, self._order.hurst, names)
+        sampler, seed = _hedged_sampler(self._order), self._plan.study.seed
+        for terminal, controls in passes(sampler, coefficients, seed, first, count):
+            if self._have < self._count:
+                self._commit_terminal(terminal)
+            for payoff, control in controls.items():
+                plain = self._values(names[payoff], payoff)[start:]
+                values = controlled_values(names[payoff], plain, control, first)
+                values = np.concatenate([kept[payoff], values]) if start else values
+                self._commit(controlled_array(payoff), values)
+        return count
+
+    def _commit_terminal(self, fresh: "Terminal") -> None:
+        """`fresh` ends with the paths that the shard lacks."""
+        have, missing = self._have, self._count - self._have
+        x, q = fresh.x[-missing:], fresh.q[-missing:]
+        check_terminal(x, q, self._order.hurst, self._first_path + have)
+        for array, new in zip(self._store.terminal, (x, q), strict=False):
+            old = self._terminal.get(array, new[:0])
+            self._terminal[array] = values = np.concatenate([old[:have], new])
+            if self._lacks(array) or not np.array_equal(values, old):
+                details: dict[str, Any] = {"factor_sha256": self._order.factor_sha256}
+                if array == "x":
+                    details["squared_gaps"] = Statistics.squared_gaps(values).to_plain()
+                    details["simulated"] = missing
+                self._commit(array, values, **details)
+        self._have = self._count
+
+    def _commit(self, array: str, values: Floats, **details: Any) -> None:
+        details |= {"paired": Statistics.paired(values).to_plain(), "machine": machine()}
+        details["seconds"] = time.perf_counter() - self._started
+        self._store.commit(array, self._shard, values, details)
+        self._started = time.perf_counter()
 
 
 @functools.lru_cache(maxsize=4)
@@ -100,9 +140,8 @@ def _sampler(order: Order) -> "Sampler":
     return stored_sampler(plan.study, order.hurst, plan.source, name, order.factor_sha256)
 
 
-def stored_sampler(study: Study, hurst: float, source: Source, name: str, sha256: str) -> "Sampler":
-    # Importing Numba takes a second, which a run that only adds a payoff is spared.
-    from rwpipe.numerics.sampler.terminal import Sampler
+@functools.lru_cache(maxsize=2)
+def _hedged_sampler(order: Order) -> "HedgedSampler":
+    from rwpipe.numerics.controls.sampler import HedgedSampler
 
-    factor = read_factor(source, name, sha256, study.factor)
-    return Sampler(study.model, hurst, study.maturity, study.levels, factor)
+    return HedgedSampler(_sampler(order))

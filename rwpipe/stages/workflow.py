@@ -87,6 +87,8 @@ class Pipeline:
         study, threads = self.plan.study, self.sampling_threads
         if stage == "factor":
             return cost.factor_seconds(study), 6 * cost.factor_bytes(study) / 1e6
+        if stage == "controls":
+            return cost.controls_seconds(study), cost.worker_megabytes(study)
         if stage == "sample":
             seconds = cost.sampling_seconds(study, study.paths) / (self.plan.parts * threads)
             return seconds, threads * cost.worker_megabytes(study)

@@ -8,9 +8,9 @@ from rwpipe.errors import DamagedError
 from rwpipe.storage.layout import remove_array
 from rwpipe.storage.receipts import receipt_faults
 from rwpipe.storage.result import MANIFEST, Result, Samples
-from rwpipe.storage.store import Store
+from rwpipe.storage.store import TALLIES, Store
 
-_KEYED_FOLDERS = ("samples", "factors", "spectra", "exact", "receipts")
+_KEYED_FOLDERS = ("samples", "factors", "controls", "spectra", "exact", "receipts")
 
 
 def faults(result: Result) -> Iterator[str]:
@@ -29,7 +29,7 @@ def faults(result: Result) -> Iterator[str]:
         yield from store.metadata_faults()
         try:
             for shard, count in store.shards(samples.paths):
-                yield from store.faults(samples.arrays, shard, count)
+                yield from store.faults(samples.recorded, shard, count)
         except DamagedError:  # the layout, named just above
             continue
 
@@ -48,8 +48,8 @@ class Progress:
             for shard, count in store.shards(samples.paths):
                 if shard in self._done:
                     continue
-                is_begun = store.source.size(store.record_name(samples.arrays[-1], shard))
-                if is_begun and not store.faults(samples.arrays, shard, count, deep=False):
+                is_begun = store.source.size(store.record_name(samples.recorded[-1], shard))
+                if is_begun and not store.faults(samples.recorded, shard, count, deep=False):
                     self._done[shard] = count
         except DamagedError:
             pass
@@ -64,8 +64,9 @@ def unused(result: Result) -> dict[str, int]:
     used = {*result.receipts, *result.index["artefacts"], *(s.store.name for s in result.samples)}
     entries = [path for folder in _KEYED_FOLDERS for path in (source.path / folder).glob("[!.]*")]
     for samples in result.samples:
-        used.update(f"{samples.store.name}/{array}" for array in samples.arrays)
-        entries += (source.path / samples.store.name).glob("payoff_*")
+        used.update(f"{samples.store.name}/{array}" for array in samples.recorded)
+        for pattern in ("payoff_*", "controlled_*", f"{TALLIES}/*"):
+            entries += (source.path / samples.store.name).glob(pattern)
     names = sorted({path.relative_to(source.path).as_posix() for path in entries} - used)
     return {name: sum(source.size(file) or 0 for file in source.names(name)) for name in names}
 
@@ -75,7 +76,7 @@ def remove_unused(result: Result) -> dict[str, int]:
     removed = unused(result)
     for name in removed:
         path = result.source.path / name
-        if path.name.startswith("payoff_"):
+        if path.parent.suffix == ".zarr":
             remove_array(Store(result.source, Path(name).parent.as_posix()), path.name)
         elif path.is_dir():
             shutil.rmtree(path)

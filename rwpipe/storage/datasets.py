@@ -50,8 +50,9 @@ def open_samples(path: str | os.PathLike[str], hurst: float | None = None) -> xr
     """The paths of one H from a result folder or archive, as lazy Dask arrays.
 
     `x` (and `q`, for a model of an asset) has dimensions (path, level), and `payoff_value` has
-    (payoff, path, level). Select levels with `.sel(scheme=..., steps=...)`; the last is the
-    reference. A missing or damaged chunk raises DamagedError when it is computed.
+    (payoff, path, level). With control variates, `controlled_value` is that less the control.
+    Select levels with `.sel(scheme=..., steps=...)`; the last is the reference.
+    A missing or damaged chunk raises DamagedError when it is computed.
     `hurst` may be left out if the study has only one.
     """
     import dask.array as da
@@ -72,6 +73,10 @@ def open_samples(path: str | os.PathLike[str], hurst: float | None = None) -> xr
     }
     stacked = da.stack([lazy(array) for array in samples.payoffs.values()])
     variables["payoff_value"] = ("payoff", "path", "level"), stacked
+    if samples.controlled:
+        terms = samples.controlled.values()
+        stacked = da.stack([offset + sign * lazy(array) for array, sign, offset in terms])
+        variables["controlled_value"] = ("payoff", "path", "level"), stacked
     index = pd.MultiIndex.from_tuples(levels, names=["scheme", "steps"])
     coordinates = xr.Coordinates.from_pandas_multiindex(index, "level")
     attributes = {
@@ -86,7 +91,7 @@ def open_samples(path: str | os.PathLike[str], hurst: float | None = None) -> xr
 
 def _choose(result: Result, hurst: float | None) -> Samples:
     if not result.samples or not result.has_samples:
-        reason = "was archived without them" if result.samples else "does not use monte_carlo"
+        reason = "was archived without them" if result.samples else "uses only the exact method"
         raise StudyError(f"{result.source.path} holds no samples: it {reason}")
     matches = [
         s for s in result.samples if hurst is None or math.isclose(s.hurst, hurst, rel_tol=1e-14)

@@ -24,6 +24,14 @@ class Samples(NamedTuple):
     arrays: list[str]
     payoffs: dict[str, str]
     """The array of each named payoff."""
+    tallies: list[str]
+    controlled: dict[str, tuple[str, float, float]]
+    """With control variates, each named payoff as an array, a sign and an offset."""
+
+    @property
+    def recorded(self) -> list[str]:
+        """All that has a record per shard."""
+        return [*self.arrays, *self.tallies]
 
 
 def refuse_newer_format(source: Source) -> None:
@@ -66,7 +74,13 @@ class Result:
     def samples(self) -> list[Samples]:
         return [
             Samples(
-                e["hurst"], Store(self.source, e["store"]), e["paths"], e["arrays"], e["payoffs"]
+                entry["hurst"],
+                Store(self.source, entry["store"]),
+                entry["paths"],
+                entry["arrays"],
+                entry["payoffs"],
+                entry.get("tallies", []),
+                entry.get("controlled", {}),
             )
-            for e in self.index["samples"]
+            for entry in self.index["samples"]
         ]

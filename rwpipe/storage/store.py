@@ -1,7 +1,8 @@
 """A sample store: zarr arrays of shape (path, level), with one chunk and one record per shard.
 
 A chunk counts only once its record, written after it, vouches for its bytes. Chunks are encoded
-and decoded here, so that the bytes that were checked are the bytes that are used.
+and decoded here, so that the bytes that were checked are the bytes that are used. A tally has the
+records of an array but no chunks: its values are cheap to get again from X and Q.
 """
 
 import functools
@@ -18,6 +19,7 @@ from rwpipe.storage.files import Source, digest, seal, write_bytes
 Record = dict[str, Any]
 
 LAYOUT = "x/records/layout.json"  # inside an array, where zarr does not look for members
+TALLIES = "x/tallies"
 COMPRESSION: dict[str, Any] = {"cname": "lz4", "clevel": 5, "blocksize": 0}
 
 
@@ -94,18 +96,19 @@ class Store:
         return values[: count or record["count"]]
 
     def commit(self, array: str, shard: int, values: Floats, details: dict[str, Any]) -> None:
-        chunk = np.full((self.shard_size, values.shape[1]), np.nan, "<f8")
-        chunk[: len(values)] = values
-        data = _codec().encode(chunk)
+        """Of a tally, only the record is kept."""
         record = {
             "place": self._place(array, shard),
             "count": len(values),
-            "sha256": digest(data),
-            "bytes": len(data),
             "inputs": self._input_digests(array, shard),
             **details,
         }
-        write_bytes(self.source.path / self.chunk_name(array, shard), data)
+        if not array.startswith(TALLIES):
+            chunk = np.full((self.shard_size, values.shape[1]), np.nan, "<f8")
+            chunk[: len(values)] = values
+            data = _codec().encode(chunk)
+            record |= {"sha256": digest(data), "bytes": len(data)}
+            write_bytes(self.source.path / self.chunk_name(array, shard), data)
         write_bytes(self.source.path / self.record_name(array, shard), seal(record))
 
     def faults(self, arrays: Sequence[str], shard: int, count: int, deep: bool = True) -> list[str]:
@@ -117,6 +120,8 @@ class Store:
                 record = self.record(array, shard, count)
             except DamagedError as error:
                 found.append(str(error))
+                continue
+            if array.startswith(TALLIES):
                 continue
             if deep:
                 found += self.source.faults({name: record["sha256"]})

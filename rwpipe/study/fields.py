@@ -37,6 +37,9 @@ MAX_SAMPLES = 10**11
 MAX_PAYOFFS = 200
 MAX_SHARDS = 10**7
 
+METHODS = ("monte_carlo", "control_variates", "exact")
+"""From the noisiest to the most precise."""
+
 MODELS = discover("rwpipe.numerics.models", Model)
 SCHEMES = discover("rwpipe.numerics.schemes", Scheme)
 
@@ -113,7 +116,7 @@ ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))
 Name = Annotated[str, BeforeValidator(_folder_name)]
 Hurst = Annotated[Number, AfterValidator(_hurst)]
 Steps = Annotated[Count, Field(ge=1, le=MAX_STEPS)]
-Method = Annotated[str, *choice_of("monte_carlo", "exact")]
+Method = Annotated[str, *choice_of(*METHODS)]
 FactorName = Annotated[str, *choice_of(*FACTOR_METHODS)]
 Label = Annotated[str, AfterValidator(checked_label)]
 AnyModel = Annotated[

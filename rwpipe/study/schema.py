@@ -21,7 +21,7 @@ from rwpipe.study import fields
 from rwpipe.study.fields import ASCENDING, list_of
 
 _MAX_SHARD_VALUES = 2**21  # paths × levels; it bounds a worker's memory
-_SAMPLED_FIRST = AfterValidator(lambda methods: tuple(sorted(set(methods), reverse=True)))
+_SAMPLED_FIRST = AfterValidator(lambda methods: tuple(m for m in fields.METHODS if m in methods))
 
 
 class Study(Parameters):
@@ -48,7 +48,7 @@ class Study(Parameters):
 
     @property
     def is_sampled(self) -> bool:
-        return "monte_carlo" in self.methods
+        return self.methods[0] != "exact"
 
     @property
     def paths(self) -> int:
@@ -123,14 +123,28 @@ class Study(Parameters):
         return {**self.named_payoffs, **checks}
 
     @property
-    def exact_payoffs(self) -> dict[str, Formula]:
+    def wing_payoffs(self) -> dict[str, Payoff]:
+        """The out-of-the-money sides that are no payoffs of the study, by their options' names."""
+        own = set(self.named_payoffs.values())
+        return {name: side for name, side in self._sides.items() if side not in own}
+
+    @property
+    def controlled_payoffs(self) -> dict[str, Payoff]:
+        """What control variates hedge. An option in the money follows by parity."""
+        return self._sides if "control_variates" in self.methods else {}
+
+    @functools.cached_property
+    def _sides(self) -> dict[str, Payoff]:
+        names = {p.out_of_the_money.payoff: name for name, p in self.named_payoffs.items()}
+        return {name: side for side, name in names.items()}
+
+    @property
+    def exact_payoffs(self) -> dict[str, Payoff]:
         """The payoffs that the exact method is asked for and can serve."""
         return {
             name: payoff
             for name, payoff in self.named_payoffs.items()
-            if "exact" in self.methods
-            and isinstance(payoff, Formula)
-            and reach.serves(self.model, payoff)
+            if "exact" in self.methods and reach.serves(self.model, payoff, self.steps[-1])
         }
 
     @model_validator(mode="after")
@@ -146,7 +160,9 @@ class Study(Parameters):
     def _check_sampling(self) -> None:
         for key, example in (("reference_steps", 4096), ("samples", "1e6")):
             if getattr(self, key) is None:
-                raise StudyError(f"{key} is missing; monte_carlo needs it, as in {key}: {example}")
+                raise StudyError(
+                    f"{key} is missing; {self.methods[0]} needs it, as in {key}: {example}"
+                )
         n = self.reference.steps
         if misfits := [steps for steps in self.steps if n % steps]:
             raise StudyError(
@@ -174,7 +190,7 @@ class Study(Parameters):
         if not self.is_sampled and not self.exact_payoffs:
             raise StudyError(
                 f"methods = [exact]: it can serve none of the payoffs, as {reach.UNSERVED_REASON}; "
-                "add monte_carlo"
+                "add monte_carlo or control_variates"
             )
         for name, payoff in self.exact_payoffs.items():
             if self.steps[-1] > (limit := reach.max_steps(self.model, payoff)):

@@ -17,10 +17,31 @@ rule factor:
         "{params.command:q} >{log:q} 2>&1"
 
 
+rule controls:
+    """Fit the control variates' coefficients for one H, on pilot paths."""
+    input:
+        factor=pipeline.needs("controls"),
+    output:
+        receipt=pipeline.receipt("controls"),
+    log:
+        pipeline.path("logs/controls-{job}.log"),
+    benchmark:
+        pipeline.path("logs/controls-{job}.tsv")
+    conda:
+        "../../environment.yml"
+    resources:
+        runtime=pipeline.minutes("controls"),
+        mem_mb=pipeline.megabytes("controls"),
+    params:
+        command=pipeline.command("controls"),
+    shell:
+        "{params.command:q} >{log:q} 2>&1"
+
+
 rule sample:
     """Write one part of one H's paths and payoff values to its zarr store, through Dask."""
     input:
-        factor=pipeline.needs("sample"),
+        factor_and_controls=pipeline.needs("sample"),
     output:
         receipt=pipeline.receipt("sample"),
     log:

@@ -60,5 +60,5 @@ def sample_controls(
             for control, own, fitted in zip(controls, gains, coefficients.values(), strict=True):
                 control[rows] = fitted.control(own)
     wanted = slice(skipped, skipped + count)
-    kept = {payoff: control[wanted] for payoff, control in zip(coefficients, controls, strict=True)}
-    return Terminal(x[wanted], q[wanted]), kept
+    kept: list[Floats] = [control[wanted] for control in controls]
+    return Terminal(x[wanted], q[wanted]), dict(zip(coefficients, kept, strict=True))

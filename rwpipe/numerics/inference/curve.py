@@ -1,9 +1,10 @@
 """The values of one payoff under one scheme as the mesh is refined, with their joint noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
@@ -45,6 +46,21 @@ class Curve:
         values, errors = np.array(estimates).T
         basis = np.eye(len(values))[list(places)]
         return cls(np.array(steps, dtype=float), basis @ values, basis, np.diag(errors**2))
+
+    def mapped(self, sign: float, offset: float) -> "Curve":
+        """Of offset + sign × the payoff, where the sign is ±1."""
+        return replace(self, values=offset + sign * self.values)
+
+    def widened(self, least_stderr: Floats) -> "Curve":
+        """With independent noise added to each value whose standard error is below this."""
+        added = np.sqrt(np.maximum(least_stderr**2 - self.value_stderr**2, 0))
+        if not added.any():
+            return self
+        # A value that appears twice is one estimate, and gets one share of noise.
+        _, source = np.unique(self.basis, axis=0, return_inverse=True)
+        loadings = added[:, None] * np.eye(len(added))[source]
+        basis, noise = np.hstack([self.basis, loadings]), block_diag(self.noise, np.eye(len(added)))
+        return replace(self, basis=basis, noise=noise)
 
     def covariance(self, weights: Floats) -> Floats:
         """Of the combinations of the values that the rows of `weights` give."""

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
-from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.arrays import Floats, Mask
 
 Z_95 = 1.959963984540054
 RESOLVED = 3.0
@@ -18,8 +17,6 @@ RESOLVED = 3.0
 MIN_LEVELS = 3
 _ROUNDING = 1e-12
 _NEGLIGIBLE = 1e-10
-
-Mask = NDArray[np.bool_]
 
 
 class Slope(NamedTuple):

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from rwpipe.numerics.models.base import AssetModel
 from rwpipe.presentation.figures import convergence, markovian, rate_map, schemes, smile, style
+from rwpipe.presentation.readable import METHOD_NAMES
 from rwpipe.presentation.tables import study_of
 from rwpipe.study.schema import Study
 
@@ -76,8 +77,11 @@ def _comparisons(summary: xr.Dataset, study: Study) -> Iterator[tuple[str, Entry
 def _of_scheme(data: xr.Dataset, study: Study) -> Iterator[tuple[str, Entry]]:
     some_payoffs, some_hursts = (_few(data, dim, _MOST_CURVES) for dim in ("payoff", "hurst"))
     if isinstance(study.model, AssetModel) and data["reference_implied_vol"].notnull().any():
-        caption = "The smile at each level, and its error. Bars are 95% intervals."
-        options = _few(data, "hurst", _MOST_ROWS).sel({"method": "monte_carlo"})
+        has_smile = data["reference_implied_vol"].notnull().any(["hurst", "payoff"])
+        method = str(data["method"].values[has_smile.values][-1])
+        caption = f"The smile at each level, and its error ({METHOD_NAMES[method]})."
+        caption += " Bars are 95% intervals." * (method != "exact")
+        options = _few(data, "hurst", _MOST_ROWS).sel({"method": method})
         yield "smile", Entry(caption, partial(smile.smile, options, study.model.spot))
     if len(study.hurst) > 2 and data["rate"].notnull().any():
         caption = "The measured rate against H, over the theoretical curves."

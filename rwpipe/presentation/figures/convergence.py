@@ -11,7 +11,6 @@ from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.presentation.figures import style
 from rwpipe.presentation.readable import METHOD_NAMES, VERDICT_NAMES
 
-_AGAINST = {"monte_carlo": "against the reference mesh", "exact": "against the limit"}
 _GUIDES = {"H + 1/2": "$H + 1/2$", "min(3H + 1/2, 1)": r"$\min(3H + 1/2,\,1)$", "1": "1"}
 
 
@@ -30,7 +29,8 @@ def weak_errors(data: xr.Dataset, along: str, title: str) -> Figure:
             _draw_curve(axes, own.sel({along: label}), name, style.look(index))
         if (top := float(np.abs(own["step_error"].where(own["fitted"]).fillna(0)).max())) > 0:
             style.draw_slopes(axes, steps, slopes, 1.5 * top)
-        axes.set_title(f"{METHOD_NAMES[method]}, {_AGAINST[method]}")
+        against = "the limit" if method == "exact" else "the reference mesh"
+        axes.set_title(f"{METHOD_NAMES[method]}, against {against}")
         style.steps_axis(axes, steps)
         style.legend_below(axes)
     is_split = bool((data["kernel_error"].fillna(0) != 0).any())

@@ -1,0 +1,63 @@
+"""A study's sampling at one H, on a few threads and with no store."""
+
+import functools
+import json
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+from rwpipe.analysis.controls import controlled_values, passes
+from rwpipe.analysis.sampled import SampledStatistics, check_terminal, checked_factor, payoff_values
+from rwpipe.numerics.controls.coefficients import Coefficients
+from rwpipe.numerics.controls.fitting import fit
+from rwpipe.numerics.controls.sampler import HedgedSampler
+from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.sampler.terminal import Sampler
+from rwpipe.study.schema import Study
+
+
+def sampler_of(study: Study, hurst: float) -> Sampler:
+    factor, _ = checked_factor(study, hurst)
+    return Sampler(study.model, hurst, study.maturity, study.levels, factor)
+
+
+def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
+    if study.controlled_payoffs:
+        hedged, coefficients = _fitted(
+            json.dumps(study.written() | {"seed": 0, "samples": 2}), hurst
+        )
+        sampler = hedged.sampler
+    else:
+        sampler = sampler_of(study, hurst)
+    names = {payoff: name for name, payoff in study.controlled_payoffs.items()}
+
+    def shard(first: int) -> SampledStatistics:
+        count, controlled = min(study.paths_per_shard, study.paths - first), {}
+        if names:
+            for (x, q), controls in passes(hedged, coefficients, study.seed, first, count):
+                check_terminal(x, q, hurst, first)
+                for payoff, control in controls.items():
+                    plain = payoff_values(names[payoff], payoff, x, q, hurst, first)
+                    values = controlled_values(names[payoff], plain, control, first)
+                    controlled[payoff] = Statistics.paired(values)
+        else:
+            x, q = sampler.sample(study.seed, first, count)
+            check_terminal(x, q, hurst, first)
+        payoffs = {
+            payoff: Statistics.paired(payoff_values(name, payoff, x, q, hurst, first))
+            for name, payoff in (*study.sampled_payoffs.items(), *study.wing_payoffs.items())
+        }
+        gaps = Statistics.squared_gaps(x)
+        return SampledStatistics(Statistics.paired(x), gaps, payoffs, controlled)
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        shards = pool.map(shard, range(0, study.paths, study.paths_per_shard))
+        return functools.reduce(SampledStatistics.merged, shards)
+
+
+@functools.lru_cache(maxsize=4)
+def _fitted(written: str, hurst: float) -> tuple[HedgedSampler, dict[Payoff, Coefficients]]:
+    """Kept, since a study is often run again with another seed or more samples."""
+    study = Study.model_validate(json.loads(written))
+    sampler, payoffs = HedgedSampler(sampler_of(study, hurst)), [*study.controlled_payoffs.values()]
+    return sampler, dict(zip(payoffs, fit(sampler, payoffs), strict=True))
