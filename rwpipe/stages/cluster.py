@@ -30,6 +30,11 @@ _NO_MONITORING = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.worker.memory.monitor-interval": "30s",
 }
+# Dask has glibc hand every freed tile back to the system, which can double a hedged shard's time.
+_KEEP_FREED_MEMORY = {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
 
 
 @contextlib.contextmanager
@@ -44,7 +49,7 @@ def connect(plan: Plan, workers: int) -> Iterator[Client]:
 @contextlib.contextmanager
 def _local(workers: int) -> Iterator[Client]:
     with (
-        dask.config.set(_NO_MONITORING),
+        dask.config.set(_NO_MONITORING | _KEEP_FREED_MEMORY),
         tempfile.TemporaryDirectory(prefix="rwpipe-") as scratch,
         LocalCluster(
             n_workers=workers,

@@ -15,6 +15,9 @@ from rwpipe.numerics.sampler.tiles import GROUPS, LANES, Tile, aligned_zeros, as
 Forecast = Callable[[Tile], Floats]
 """For each step of a stretch, what `periods.add_to_periods` takes as its forecast."""
 
+_COARSE = 16
+"""On so few steps one surprise in ψ² can dwarf the payoff, and give its hedge a heavy tail."""
+
 
 class LevelPlan:
     """All of a level's hedging that does not depend on the paths. Tiles have `length` steps."""
@@ -32,7 +35,7 @@ class LevelPlan:
         self.steps, self.length, self.step = steps, length, maturity / steps
         self._model, self._hurst = model, hurst
         has_closed_form = model.expected_square(hurst, np.zeros(1), np.zeros(1)) is not None
-        self.forecasts_squares = has_closed_form and innovation is not None
+        self.forecasts_squares = has_closed_form and innovation is not None and steps > _COARSE
         self.forecasts = [self._forecast(first, innovation) for first in range(0, steps, length)]
 
     def _forecast(self, first: int, innovation: Innovation | None) -> Forecast:
@@ -50,13 +53,14 @@ class LevelPlan:
             periods.predict(parts, tile.steps, direct, spread, mean)
             return mean
 
-        if (square := self._model.expected_square(self._hurst, times, variance)) is not None:
+        square = self._model.expected_square(self._hurst, times, variance)
+        if square is not None and self.forecasts_squares:
             return lambda tile: as_tile(square(mean_of_next(tile)), tile.xi)
 
         psi, deviation = self._model.integrand(self._hurst, times), np.sqrt(variance)
 
         def linear_part(tile: Tile) -> Floats:
-            # With no exact E ψ², hedge the part of the surprise that is linear in the innovation.
+            """Minus the part of the surprise in ψ² that is linear in the driver's innovation."""
             mean, shock = mean_of_next(tile), direct * tile.xi + spread[:, None] * tile.eta
             slope = (psi(mean - deviation) ** 2 - psi(mean + deviation) ** 2) / (2 * deviation)
             return as_tile(np.nan_to_num(slope, posinf=0.0, neginf=0.0) * shock, tile.xi)
@@ -67,7 +71,7 @@ class LevelPlan:
 class Ledger:
     """The working memory of one level. It serves one thread."""
 
-    def __init__(self, plan: LevelPlan) -> None:
+    def __init__(self, plan: LevelPlan, strikes: int) -> None:
         self._plan, outlook = plan, plan.outlook
         count, times = outlook.shift.shape
         self._sums = aligned_zeros(GROUPS, count, periods.SLOTS)
@@ -75,8 +79,7 @@ class Ledger:
         self._squares = self._means
         per_normal = np.diff(outlook.edges) ** -0.5
         self._mesh = plan.step, per_normal, outlook.weights, plan.forecasts_squares
-        rows = gains.INCREMENTS, 3, gains.SHAPES
-        self._scratch = tuple(aligned_zeros(count, size, LANES) for size in rows)
+        self._scratch = gains.new_scratch(strikes)
 
     def add(self, tile: Tile, psi: Floats) -> None:
         """Enter the next stretch of the level's paths."""

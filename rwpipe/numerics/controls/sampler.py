@@ -59,7 +59,7 @@ class _Books:
 
     def __init__(self, owner: HedgedSampler, hedges: list[Hedge]) -> None:
         self._owner, self._hedges = owner, hedges
-        self._ledgers = {level: Ledger(plan) for level, plan in owner.plans.items()}
+        self._ledgers = {level: Ledger(plan, len(hedges)) for level, plan in owner.plans.items()}
         self._tiles = {level: Tile(level.steps) for level in owner.read_off}
         self._gains = aligned_zeros(len(self._ledgers), len(hedges), gains.GAINS, BLOCK)
         self._strikes = np.array([(hedge.centre, hedge.side) for hedge in hedges])

@@ -93,7 +93,7 @@ def _with_rule(variance: Chebyshev, error: float, reach: float) -> _Piece | None
     even = np.linspace(low, high, math.ceil(radians / _RADIANS_PER_PANEL) + 2)
     near_poles = 2.0 ** np.arange(-1, math.log2(high))
     u, weights = panel_rule(np.union1d(even, near_poles[near_poles > low]), 16)
-    terms = np.exp(logarithm(u)) * weights
+    terms = (weights * np.exp(logarithm(u))).astype(complex)
     rounding = 4 * np.finfo(float).eps * (1 + reach * u)
     doubts = np.abs(terms) * ((u * u + 0.25) / 2 * error + rounding)
     decay = (probes[-5] - probes[-1]).real / math.log(high / (high - (high - low) / 16))

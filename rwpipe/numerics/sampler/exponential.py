@@ -17,14 +17,26 @@ _POWER_OF_TWO = (  # Chebyshev fit of 2^f for |f| ≤ ½
     0.055504108664821625, 0.24022650695910158, 0.6931471805599453, 1.0,
 )
 # fmt: on
+_LOW_DEGREES = _POWER_OF_TWO[-5:]
+
+
+@simd.inlined
+def _exp(x: Vec, coefficients: tuple[float, ...]) -> Vec:
+    power = simd.clip(x * (1 / _LOG_TWO), -1023.0, 1024.0)
+    rounded = power + _ROUNDER
+    whole = reinterpret(reinterpret(rounded) << 52)
+    return whole * polynomial(power - (rounded - _ROUNDER), coefficients)
 
 
 @simd.inlined
 def exp(x: Vec) -> Vec:
-    power = simd.clip(x * (1 / _LOG_TWO), -1023.0, 1024.0)
-    rounded = power + _ROUNDER
-    whole = reinterpret(reinterpret(rounded) << 52)
-    return whole * polynomial(power - (rounded - _ROUNDER), _POWER_OF_TWO)
+    return _exp(x, _POWER_OF_TWO)
+
+
+@simd.inlined
+def rough_exp(x: Vec) -> Vec:
+    """To four digits, which is enough to size a position."""
+    return _exp(x, _LOW_DEGREES)
 
 
 @simd.kernel

@@ -8,9 +8,9 @@ import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.sampler import periods, simd
-from rwpipe.numerics.sampler.exponential import exp
+from rwpipe.numerics.sampler.exponential import exp, rough_exp
 from rwpipe.numerics.sampler.simd import Vec, fma, load, store
-from rwpipe.numerics.sampler.tiles import LANES
+from rwpipe.numerics.sampler.tiles import LANES, aligned_zeros
 
 INCREMENTS = 12
 """Six martingales, each also weighted by the share of the variance that is still to come."""
@@ -25,6 +25,7 @@ CONVENTIONAL, DIGITAL, THRESHOLD, POWER = range(4)
 
 _LOGISTIC = 1.7  # 1/(1 + exp(−1.7d)) is within 0.01 of the normal distribution function
 _LEAST_PAST_WEIGHT = 0.2  # keeps the share below informative at |rho| = 1
+_RUN = 16  # periods at a time, whose increments then stay in the first-level cache
 _PLACE, _SLOPE, _WEIGHT = (slot * LANES for slot in range(3))
 _ZEROS = np.zeros(LANES)
 
@@ -47,16 +48,18 @@ def _fill_increments(
     squares: Floats,
     mesh: tuple[float, Floats, Floats, bool],
     frame: tuple[int, float, float],
+    run: tuple[int, int],
+    so_far: tuple[Vec, Vec],
     increments: Floats,
     states: Floats,
-) -> None:
-    """For one group, all that the strikes share."""
+) -> tuple[Vec, Vec]:
+    """All that the strikes share, for one group and a run of periods. It carries X and Q on."""
     step, per_normal, weights, forecasts_squares = mesh
     style, rho, least_variance = frame
     is_asset, root, count = style <= DIGITAL, np.sqrt(step), len(per_normal)
-    x = q = zero = load(_ZEROS, 0, LANES)
-    for period in range(count):
-        at = period * periods.SLOTS
+    (x, q), zero = so_far, load(_ZEROS, 0, LANES)
+    for period in range(run[0], run[1]):
+        row, at = period - run[0], period * periods.SLOTS
         dx = load(sums, at + periods.PSI_XI, LANES) * root
         dq = load(sums, at + periods.PSI_SQUARED, LANES) * step
         normal = load(sums, at + periods.XI, LANES) * per_normal[period]
@@ -87,9 +90,9 @@ def _fill_increments(
             weight = weight * unit
         if style == POWER:
             slope = unit
-        store(states, 3 * LANES * period + _PLACE, place)
-        store(states, 3 * LANES * period + _SLOPE, slope)
-        store(states, 3 * LANES * period + _WEIGHT, weight)
+        store(states, 3 * LANES * row + _PLACE, place)
+        store(states, 3 * LANES * row + _SLOPE, slope)
+        store(states, 3 * LANES * row + _WEIGHT, weight)
 
         martingales = (
             move,
@@ -100,49 +103,68 @@ def _fill_increments(
             surprise * unit,
         )
         for index in range(INCREMENTS // 2):
-            at = (period * INCREMENTS + 2 * index) * LANES
+            at = (row * INCREMENTS + 2 * index) * LANES
             store(increments, at, martingales[index])
             store(increments, at + LANES, martingales[index] * share)
         x, q = x + dx, q + dq
+    return x, q
 
 
 @simd.inlined
 def _fill_positions(
-    increments: Floats, states: Floats, style: int, centre: float, side: float, positions: Floats
-) -> tuple[Vec, Vec]:
-    """For one strike. It returns the gains of the delta hedge and of holding the underlying."""
-    delta_gain = hold_gain = load(_ZEROS, 0, LANES)
-    for period in range(len(positions)):
-        at = 3 * LANES * period
+    shared: tuple[Floats, Floats, int, int], strike: Floats, positions: Floats, totals: Floats
+) -> None:
+    """For one strike. The gains of the delta hedge and of holding the underlying come with it."""
+    increments, states, count, style = shared
+    centre, side = strike[0], strike[1]
+    delta_gain, hold_gain = load(totals, DELTA * LANES, LANES), load(totals, HOLD * LANES, LANES)
+    for row in range(count):
+        at = 3 * LANES * row
         weight = load(states, at + _WEIGHT, LANES)
         distance = (load(states, at + _PLACE, LANES) - centre) * load(states, at + _SLOPE, LANES)
-        move = load(increments, period * INCREMENTS * LANES, LANES)
         if style != POWER:
-            in_the_money = 1.0 / (exp(distance * -side) + 1.0)
+            move = load(increments, row * INCREMENTS * LANES, LANES)
+            in_the_money = 1.0 / (rough_exp(distance * -side) + 1.0)
             delta = weight * in_the_money
-            delta_gain, hold_gain = fma(delta, move, delta_gain), hold_gain + move
+            delta_gain, hold_gain = fma(delta, move * side, delta_gain), hold_gain + move
             weight, distance = delta * (1.0 - in_the_money), fma(in_the_money, 2.0, -1.0)
         for shape in range(SHAPES):
-            store(positions, (period * SHAPES + shape) * LANES, weight)
+            store(positions, (row * SHAPES + shape) * LANES, weight)
             weight = weight * distance
-    return delta_gain * side, hold_gain
+    store(totals, DELTA * LANES, delta_gain)
+    store(totals, HOLD * LANES, hold_gain)
 
 
 @simd.inlined
-def _sum_products(increments: Floats, positions: Floats, index: int, out: Floats, at: int) -> None:
+def _add_products(
+    increments: Floats, index: int, positions: Floats, count: int, totals: Floats
+) -> None:
     """Two increments against the four shapes, with the sums held in registers."""
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = load(_ZEROS, 0, LANES)
-    for period in range(len(positions)):
-        here, there = (period * INCREMENTS + index) * LANES, period * SHAPES * LANES
+    for row in range(count):
+        here, there = (row * INCREMENTS + index) * LANES, row * SHAPES * LANES
         a, b = load(increments, here, LANES), load(increments, here + LANES, LANES)
         p0, p1 = load(positions, there, LANES), load(positions, there + LANES, LANES)
         a0, b0, a1, b1 = fma(a, p0, a0), fma(b, p0, b0), fma(a, p1, a1), fma(b, p1, b1)
         p2 = load(positions, there + 2 * LANES, LANES)
         p3 = load(positions, there + 3 * LANES, LANES)
         a2, b2, a3, b3 = fma(a, p2, a2), fma(b, p2, b2), fma(a, p3, a3), fma(b, p3, b3)
-    totals = (a0, a1, a2, a3, b0, b1, b2, b3)
-    for row in range(2 * SHAPES):
-        store(out, at + (2 + index * SHAPES + row) * out.shape[1], totals[row])
+    at = (2 + index * SHAPES) * LANES
+    _add_four(totals, at, a0, a1, a2, a3)
+    _add_four(totals, at + SHAPES * LANES, b0, b1, b2, b3)
+
+
+@simd.inlined
+def _add_four(totals: Floats, at: int, first: Vec, second: Vec, third: Vec, fourth: Vec) -> None:
+    store(totals, at, load(totals, at, LANES) + first)
+    store(totals, at + LANES, load(totals, at + LANES, LANES) + second)
+    store(totals, at + 2 * LANES, load(totals, at + 2 * LANES, LANES) + third)
+    store(totals, at + 3 * LANES, load(totals, at + 3 * LANES, LANES) + fourth)
+
+
+def new_scratch(strikes: int) -> tuple[Floats, Floats, Floats, Floats]:
+    increments, states, positions = (aligned_zeros(_RUN, n, LANES) for n in (INCREMENTS, 3, SHAPES))
+    return increments, states, positions, aligned_zeros(strikes, GAINS, LANES)
 
 
 @simd.kernel
@@ -152,17 +174,25 @@ def hedge_gains(
     mesh: tuple[float, Floats, Floats, bool],
     frame: tuple[int, float, float],
     strikes: Floats,
-    scratch: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats, Floats, Floats],
     out: Floats,
 ) -> None:
     """Fill `out`, which is (strike, GAINS, path). A row of `strikes` is (centre, side)."""
-    increments, states, positions = scratch
+    increments, states, positions, totals = scratch
+    zero = load(_ZEROS, 0, LANES)
     for group in range(sums.shape[0]):
-        _fill_increments(sums[group], squares[group], mesh, frame, increments, states)
-        for strike in range(len(strikes)):
-            centre, side, own = strikes[strike, 0], strikes[strike, 1], out[strike]
-            delta, hold = _fill_positions(increments, states, frame[0], centre, side, positions)
-            store(own, DELTA * own.shape[1] + group * LANES, delta)
-            store(own, HOLD * own.shape[1] + group * LANES, hold)
-            for index in range(0, INCREMENTS, 2):
-                _sum_products(increments, positions, index, own, group * LANES)
+        own_sums, own_squares, so_far = sums[group], squares[group], (zero, zero)
+        for start in range(0, sums.shape[1], _RUN):
+            count = min(_RUN, sums.shape[1] - start)
+            run, shared = (start, start + count), (increments, states, count, frame[0])
+            so_far = _fill_increments(
+                own_sums, own_squares, mesh, frame, run, so_far, increments, states
+            )
+            for strike in range(len(strikes)):
+                own = totals[strike]
+                _fill_positions(shared, strikes[strike], positions, own)
+                for index in range(0, INCREMENTS, 2):
+                    _add_products(increments, index, positions, count, own)
+        for row in range(len(strikes) * GAINS):
+            store(out, row * out.shape[2] + group * LANES, load(totals, row * LANES, LANES))
+            store(totals, row * LANES, zero)
