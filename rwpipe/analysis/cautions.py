@@ -38,7 +38,8 @@ class Cautions:
     def add(self, case: Case, name: str, reading: Reading, fields: Fields) -> None:
         option, is_sampled = case.payoff, reading.statistics is not None
         if reading.statistics is not None and reading.reached[REFERENCE]:
-            self.add_tails(name, case.hurst, reading.statistics)
+            label = f"{name} with its controls" if reading.is_controlled else name
+            self.add_tails(label, case.hurst, reading.statistics)
         if not isinstance(option, Option):
             return
         subject = f"the {option.kind} at {option.strike:g}"

@@ -15,7 +15,7 @@ from rwpipe.numerics.controls.pilot import PILOT_SEED, PILOT_START, pilot_paths
 from rwpipe.numerics.controls.sampler import HedgedSampler
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.options import Option
-from rwpipe.numerics.sampler.gains import DELTA, GAINS, HOLD
+from rwpipe.numerics.sampler.gains import DEGREES, DELTA, GAINS, HOLD
 
 _FOLDS = 4
 _FITS_PER_PASS = 256  # payoffs × levels; each takes a third of a megabyte
@@ -81,7 +81,9 @@ def _candidates(payoff: Payoff, is_reference: bool) -> tuple[list[int], Floats]:
     """The rows whose weights are fitted, and the residuals that the ridge shrinks towards."""
     plain = np.eye(_ONE + 1)[_PAYOFF]
     if not isinstance(payoff, Option):
-        return list(range(_PAYOFF)), plain[None]
+        # A gain of higher degree than a polynomial adds nothing but a heavier tail.
+        highest = max(DEGREES) if payoff.degree is None else max(payoff.degree, 1)
+        return [row for row in range(_PAYOFF) if DEGREES[row % GAINS] <= highest], plain[None]
     # The asset has a heavy tail, which a call sheds only if its delta is hedged exactly once.
     free = [row for row in range(_PAYOFF) if row % GAINS not in (DELTA, HOLD)]
     hedged = plain.copy()

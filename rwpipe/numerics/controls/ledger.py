@@ -15,8 +15,10 @@ from rwpipe.numerics.sampler.tiles import GROUPS, LANES, Tile, aligned_zeros, as
 Forecast = Callable[[Tile], Floats]
 """For each step of a stretch, what `periods.add_to_periods` takes as its forecast."""
 
-_COARSE = 16
-"""On so few steps one surprise in ψ² can dwarf the payoff, and give its hedge a heavy tail."""
+# On fewer steps, or with a wider law, one surprise in ψ² can dwarf the payoff. Its hedge then has
+# a heavy tail, so only its linear part is taken.
+_FEWEST_STEPS = 17
+_WIDEST = 6.0  # the factor by which E ψ² grows if the step's variance is doubled
 
 
 class LevelPlan:
@@ -34,9 +36,18 @@ class LevelPlan:
         self.outlook = Outlook(model, hurst, maturity, steps)
         self.steps, self.length, self.step = steps, length, maturity / steps
         self._model, self._hurst = model, hurst
-        has_closed_form = model.expected_square(hurst, np.zeros(1), np.zeros(1)) is not None
-        self.forecasts_squares = has_closed_form and innovation is not None and steps > _COARSE
+        self.forecasts_squares = innovation is not None and self._can_hedge_squares(innovation)
         self.forecasts = [self._forecast(first, innovation) for first in range(0, steps, length)]
+
+    def _can_hedge_squares(self, innovation: Innovation) -> bool:
+        times = self.step * self.outlook.edges[:-1]
+        variance = np.full_like(times, innovation.direct**2 + innovation.spread[-1] ** 2)
+        once, twice = (
+            self._model.expected_square(self._hurst, times, k * variance) for k in (1, 2)
+        )
+        if once is None or twice is None or self.steps < _FEWEST_STEPS:
+            return False
+        return bool((twice(0 * times) <= _WIDEST * once(0 * times)).all())
 
     def _forecast(self, first: int, innovation: Innovation | None) -> Forecast:
         if innovation is None:

@@ -89,3 +89,8 @@ class Curve:
             return 1.0  # computed values that are all zero have no size of their own
         spread = self.value_stderr[REFERENCE] * np.sqrt(self.samples or 0)
         return float(np.abs(self.values).max() + spread)
+
+    @property
+    def rounding(self) -> float:
+        """A sampled level is found from differences, so it is lost if far below the others."""
+        return 1e-7 * float(self.value_stderr.max()) + 1e-13 * float(np.abs(self.values).max())

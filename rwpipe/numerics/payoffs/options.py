@@ -62,6 +62,11 @@ class Option(Payoff):
         return -1.0 if self.kind.endswith("put") else 1.0
 
     @property
+    def ceiling(self) -> float:
+        """What its price cannot exceed."""
+        return 1.0 if self.is_digital else self.spot if self.kind == "call" else self.strike
+
+    @property
     def out_of_the_money(self) -> Parity:
         intrinsic = self.side * (self.spot - self.strike)
         if intrinsic <= 0:

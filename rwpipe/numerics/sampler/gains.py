@@ -20,6 +20,11 @@ DELTA, HOLD = 0, 1
 GAINS = 2 + INCREMENTS * SHAPES
 """The delta hedge, the underlying held throughout, then each increment with each shape."""
 
+DEGREES = [1, 1] + [
+    own + share + shape for own in (1, 2, 3, 2, 3, 2) for share in (0, 2) for shape in range(SHAPES)
+]
+"""Each gain's degree in the volatility, when a polynomial is hedged."""
+
 CONVENTIONAL, DIGITAL, THRESHOLD, POWER = range(4)
 """What is hedged: a call or put, a digital, a formula in X that bends somewhere, a polynomial."""
 
