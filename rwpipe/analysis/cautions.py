@@ -75,8 +75,9 @@ class Cautions:
             ),
             "loose": (
                 "inversion",
-                "The Fourier inversion does not converge for {}, as happens where the asset's "
-                "density is singular. Those values are only as good as their error estimates.",
+                "The Fourier inversion does not converge for {}, as can happen at |rho| = 1 "
+                "or where the volatility starts at 0. Those values are only as good as their "
+                "error estimates.",
             ),
         }
         checks = [

@@ -21,7 +21,9 @@ payoffs:                    # a name, then a formula in x
   # atm: {call: 1.0}        # call, put and digital need a model with an asset and rho
   # wings: {put: [0.8, 0.9]}
 
-methods: [monte_carlo, exact]   # exact needs no samples and has no reference bias
+# control_variates is monte_carlo with far less noise, but a new payoff simulates the paths again.
+# exact needs no samples and has no reference bias.
+methods: [control_variates, exact]
 
 schemes: [left_point]
 # schemes:

@@ -1,16 +1,19 @@
 """Expected values from routes that share no code with the product."""
 
+import math
 from pathlib import Path
 
 import mpmath
 import numpy as np
 import pandas as pd
+from scipy.integrate import solve_ivp
 
 DATA = Path(__file__).parents[1] / "data"
 LINEAR = pd.read_csv(DATA / "linear.csv").set_index(["hurst", "steps"])
 BERGOMI_CUBIC = pd.read_csv(DATA / "bergomi_cubic.csv").set_index(["hurst", "eta", "steps"])[
     "cubic"
 ]
+STEIN_STEIN_CALLS = pd.read_csv(DATA / "stein_stein_calls.csv")
 LINEAR_PAYOFFS = {
     "square": "x**2",
     "cubic": "x**3",
@@ -66,3 +69,22 @@ def mittag_leffler(a, b, z):
         return mpmath.fsum(
             mpmath.mpf(z) ** j * mpmath.rgamma(mpmath.mpf(a) * j + b) for j in range(130)
         )
+
+
+def schoebel_zhu_call(strike, maturity, v0=0.2, eta=0.3, kappa=-1.0, rho=-0.7):
+    """Lewis's formula, with E S^z = exp(A + C·v0²) from the model's Riccati equations."""
+    u = np.arange(0.025, 250, 0.05)
+    z = 0.5 + 1j * u
+
+    def slope(_, state):
+        c = state[: len(u)]
+        return np.r_[
+            (z * z - z) / 2 + 2 * (kappa + rho * eta * z) * c + 2 * eta**2 * c * c, eta**2 * c
+        ]
+
+    start = np.zeros(2 * len(u), complex)
+    c, a = solve_ivp(
+        slope, (0, maturity), start, rtol=1e-9, atol=1e-11, t_eval=[maturity]
+    ).y.reshape(2, -1)
+    integrand = (np.exp(a + c * v0**2 - 1j * u * math.log(strike))).real / (u * u + 0.25)
+    return 1 - math.sqrt(strike) / math.pi * 0.05 * integrand.sum()

@@ -36,8 +36,8 @@ def limit_transform(
     breaks: Sequence[float],
 ) -> VarianceOfFrequency:
     """The error is the change from a solver of lower order, on longer steps, with fewer states."""
-    fine = _Solver(volatility, rho, kernel, _time_mesh(kernel, maturity, breaks, 16), order=8)
-    coarse = _Solver(volatility, rho, kernel, _time_mesh(kernel, maturity, breaks, 9), order=6)
+    fine = _Solver(volatility, rho, kernel, _time_mesh(kernel, maturity, breaks, 32), order=8)
+    coarse = _Solver(volatility, rho, kernel, _time_mesh(kernel, maturity, breaks, 18), order=6)
 
     def transform(u: Floats) -> tuple[Complexes, Floats]:
         with np.errstate(all="ignore"):
@@ -86,8 +86,6 @@ class _Solver:
         self._start = np.exp(-self._rates * times[0])
         first = volatility.slope**2 * times[-1] * kernel.variance(times[:1])
         self._head = float((first + times[0] * volatility.mean(times[:1]) ** 2)[0])
-        scaled = np.multiply.outer(np.outer(self._widths, self._rates), self._matrix)
-        self._resolvents = np.linalg.inv(np.eye(order) + scaled)
 
     def variances(self, u: Floats) -> Complexes:
         """The arrays run over (state, stage, frequency)."""
@@ -95,8 +93,9 @@ class _Solver:
         response = np.outer(self._start, np.ones(len(u), complex))[:, None]
         gain = np.zeros_like(response) - self._rho * (0.5 + 1j * u)
         estimate, total = np.zeros_like(response), np.full(len(u), self._head, complex)
-        steps = zip(self._widths, self._resolvents, self._remaining, self._means, strict=True)
-        for width, resolvent, remaining, mean in steps:
+        for width, remaining, mean in zip(self._widths, self._remaining, self._means, strict=True):
+            stiffness = np.multiply.outer(width * self._rates, matrix)
+            resolvent = np.linalg.inv(np.eye(len(matrix)) + stiffness)
             free, forced = resolvent.sum(axis=2, keepdims=True), width * resolvent @ matrix
             readout = np.ascontiguousarray((weights[:, None, None] * forced).T)
             unforced = np.tensordot(weights, free * response, 1)

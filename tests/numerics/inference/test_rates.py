@@ -78,6 +78,8 @@ def test_the_suggested_samples_resolve_enough_levels():
 def test_a_threshold_that_no_path_crosses_is_not_called_a_zero_error():
     payoffs = {"far": "heaviside(x - 99)", "affine": "2*x + 1", "constant": 3}
     summary = run_study("quick", hurst=0.1, samples=1000, payoffs=payoffs, methods="monte_carlo")
+    far = summary.sel(payoff="far")
+    assert (far.value_stderr >= 1 / 1000).all() and "too far out" in far.finding.item()
     assert at(summary).verdict.values.tolist() == ["too_few_levels", "zero_error", "zero_error"]
 
 

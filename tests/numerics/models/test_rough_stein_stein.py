@@ -3,12 +3,11 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 
 from rwpipe import run_study
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.models.rough_stein_stein import RoughSteinStein
-from tests.support.references import assert_within, at, mittag_leffler
+from tests.support.references import assert_within, at, mittag_leffler, schoebel_zhu_call
 from tests.support.unit_response import dense_matrix
 
 MODEL = {"kind": "rough_stein_stein", "v0": 0.2, "eta": 0.3, "kappa": -1.0, "rho": -0.7}
@@ -49,25 +48,6 @@ def test_mean_and_covariance_match_mpmath(hurst, maturity):
 def test_the_mean_follows_a_jump_in_v0():
     model, t = RoughSteinStein(v0="heaviside(t - 0.3)", eta=0, kappa=-2), np.array([0.2, 0.5, 1])
     np.testing.assert_allclose(model.mean(0.5, t), [0, math.exp(-0.4), math.exp(-1.4)], atol=1e-12)
-
-
-def schoebel_zhu_call(strike, maturity, v0=0.2, eta=0.3, kappa=-1.0, rho=-0.7):
-    """Lewis's formula, with E S^z = exp(A + C·v0²) from the model's Riccati equations."""
-    u = np.arange(0.025, 250, 0.05)
-    z = 0.5 + 1j * u
-
-    def slope(_, state):
-        c = state[: len(u)]
-        return np.r_[
-            (z * z - z) / 2 + 2 * (kappa + rho * eta * z) * c + 2 * eta**2 * c * c, eta**2 * c
-        ]
-
-    start = np.zeros(2 * len(u), complex)
-    c, a = solve_ivp(
-        slope, (0, maturity), start, rtol=1e-9, atol=1e-11, t_eval=[maturity]
-    ).y.reshape(2, -1)
-    integrand = (np.exp(a + c * v0**2 - 1j * u * math.log(strike))).real / (u * u + 0.25)
-    return 1 - math.sqrt(strike) / math.pi * 0.05 * integrand.sum()
 
 
 def test_at_h_one_half_the_price_converges_to_schoebel_zhu():
