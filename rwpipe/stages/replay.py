@@ -40,8 +40,9 @@ def replay(result: Result, shards: Sequence[int] | None) -> Iterator[tuple[str, 
             raise StudyError(f"--replay {beyond[0]}: the shards are 0 to {len(counts) - 1}")
         receipt = plan.factor_job(hurst).receipt
         ((name, sha256),) = result.source.read_sealed(receipt)["files"].items()
-        sampler = stored_sampler(plan.study, hurst, result.source, name, sha256)
-        hedged = HedgedSampler(sampler) if samples.controlled else None
+        with threadpool_limits(1):  # as on a worker, since threads can reorder a sum
+            sampler = stored_sampler(plan.study, hurst, result.source, name, sha256)
+            hedged = HedgedSampler(sampler) if samples.controlled else None
         for shard in counts if shards is None else shards:
             span = plan.study.seed, shard * store.shard_size, counts[shard]
             with threadpool_limits(1), np.errstate(all="ignore"):

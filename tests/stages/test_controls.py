@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import yaml
+from threadpoolctl import threadpool_limits
 
 from rwpipe import figure_names, open_results, open_samples, plot, run_study
 from rwpipe.cli.main import main
@@ -103,7 +104,9 @@ def test_damage_is_found_and_mended(bench, controlled, pattern, paths):
 
 def test_an_archive_replays_bit_for_bit(bench, capsys):
     file = str(bench.folder / "a.zip")
-    assert main(["archive", str(bench.root), file]) == main(["verify", file, "--replay", "2"]) == 0
+    assert main(["archive", str(bench.root), file]) == 0
+    with threadpool_limits(2):
+        assert main(["verify", file, "--replay", "2"]) == 0
     assert "Replayed 8 chunks: 8 are identical" in capsys.readouterr().out
     xr.testing.assert_identical(open_samples(file), open_samples(bench.root))
 
