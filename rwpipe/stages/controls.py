@@ -6,7 +6,7 @@ from rwpipe.errors import DamagedError
 from rwpipe.numerics.controls.fitting import fit
 from rwpipe.numerics.controls.sampler import HedgedSampler
 from rwpipe.stages.plan import Job, Outcome, Plan
-from rwpipe.stages.samplers import stored_sampler
+from rwpipe.stages.samplers import factor_digest, stored_sampler
 from rwpipe.storage.files import seal, write_bytes
 
 
@@ -14,9 +14,8 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     files = plan.coefficient_files(job.hurst)
     missing = [payoff for payoff, name in files.items() if not _is_intact(plan, name)]
     if missing:
-        ((name, sha256),) = plan.source.read_sealed(job.needs[0].receipt)["files"].items()
         with threadpool_limits(1):  # more threads could change the order of a sum
-            sampler = stored_sampler(plan.study, job.hurst, plan.source, name, sha256)
+            sampler = stored_sampler(plan, job.hurst, factor_digest(plan, job.hurst))
             for payoff, fitted in zip(missing, fit(HedgedSampler(sampler), missing), strict=True):
                 write_bytes(plan.root / files[payoff], seal(fitted.to_plain()))
     return list(files.values()), {}

@@ -31,13 +31,15 @@ def forecast(plan: Plan) -> Forecast:
     study = plan.study
     left = [job for job in plan.jobs.values() if not is_done(plan, job, deep=False)]
     seconds = sum(cost.job_seconds(study, job.stage) for job in left)
-    new_paths, disk = 0, _SUMMARY_BYTES
+    new_paths, repeats, disk = 0, 0, _SUMMARY_BYTES
     files = _SUMMARY_FILES + 2 * len(plan.jobs) + len(plan.index()["artefacts"])
     for samples in plan.all_samples:
-        unsimulated = samples.paths - _simulated(samples)
+        simulated = _simulated(samples)
+        unsimulated = samples.paths - simulated
         unevaluated = samples.paths - Progress(samples).paths()
         new_paths += unsimulated
-        repeated = _repeated(samples)
+        repeated = simulated - _hedged(samples) if samples.controlled else 0
+        repeats += repeated
         seconds += cost.sampling_seconds(study, unsimulated + repeated)
         seconds += cost.payoff_seconds(study, max(unevaluated - unsimulated - repeated, 0))
         disk += 8 * samples.paths * len(study.levels) * len(samples.arrays) + cost.factor_bytes(
@@ -45,19 +47,16 @@ def forecast(plan: Plan) -> Forecast:
         )
         files += _FILES_PER_STORE + len(samples.arrays) * (2 * cost.shard_count(study) + 1)
         files += len(samples.tallies) * cost.shard_count(study)
-    return Forecast(len(left), new_paths, paths_to_repeat(plan), seconds, disk, files)
+    return Forecast(len(left), new_paths, repeats, seconds, disk, files)
 
 
 def paths_to_repeat(plan: Plan) -> int:
     """Stored paths that are simulated again, because a payoff has no hedge on them yet."""
-    return sum(map(_repeated, plan.all_samples))
+    return sum(_simulated(s) - _hedged(s) for s in plan.all_samples if s.controlled)
 
 
-def _repeated(samples: Samples) -> int:
-    if not samples.controlled:
-        return 0
-    hedged = [array for array, _, _ in samples.controlled.values()]
-    return _simulated(samples) - _simulated(samples, hedged)
+def _hedged(samples: Samples) -> int:
+    return _simulated(samples, [array for array, _, _ in samples.controlled.values()])
 
 
 def _simulated(samples: Samples, further_arrays: Sequence[str] = ()) -> int:

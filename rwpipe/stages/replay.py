@@ -11,7 +11,7 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.controls.sampler import HedgedSampler
 from rwpipe.numerics.sampler.terminal import Sampler
 from rwpipe.stages.plan import Plan, controlled_array
-from rwpipe.stages.samplers import stored_coefficients, stored_sampler
+from rwpipe.stages.samplers import factor_digest, stored_coefficients, stored_sampler
 from rwpipe.storage.result import Result, Samples
 from rwpipe.storage.store import Store
 from rwpipe.study.schema import Study
@@ -38,10 +38,8 @@ def replay(result: Result, shards: Sequence[int] | None) -> Iterator[tuple[str, 
         counts = dict(store.shards(paths))
         if beyond := [shard for shard in shards or () if shard not in counts]:
             raise StudyError(f"--replay {beyond[0]}: the shards are 0 to {len(counts) - 1}")
-        receipt = plan.factor_job(hurst).receipt
-        ((name, sha256),) = result.source.read_sealed(receipt)["files"].items()
         with threadpool_limits(1):  # as on a worker, since threads can reorder a sum
-            sampler = stored_sampler(plan.study, hurst, result.source, name, sha256)
+            sampler = stored_sampler(plan, hurst, factor_digest(plan, hurst))
             hedged = HedgedSampler(sampler) if samples.controlled else None
         for shard in counts if shards is None else shards:
             span = plan.study.seed, shard * store.shard_size, counts[shard]

@@ -8,6 +8,7 @@ from rwpipe.errors import DamagedError, RwpipeError
 from rwpipe.installation import code_version
 from rwpipe.stages.plan import Job, Outcome, Plan
 from rwpipe.stages.prepare import open_shards
+from rwpipe.stages.samplers import factor_digest
 from rwpipe.stages.shard import Order, fill_shard
 from rwpipe.storage.files import digest
 
@@ -25,18 +26,19 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
             raise DamagedError(
                 f"shard {left[0][0]} was computed but is not in the store; run again"
             )
-    _, store, paths, arrays, *_ = plan.samples(job.hurst)
-    own = [shard for shard, _ in store.shards(paths, job.part, plan.parts)]
+    samples = plan.samples(job.hurst)
+    store = samples.store
+    own = [shard for shard, _ in store.shards(samples.paths, job.part, plan.parts)]
     digests = {
         array: digest("".join(store.record(array, shard)["sha256"] for shard in own).encode())
-        for array in arrays
+        for array in samples.arrays
     }
     print(f"worked on {len(shards)} of {len(own)} shards and simulated {simulated} paths")
     return [], {"digests": digests, "shards_worked_on": len(shards), "paths_simulated": simulated}
 
 
 def order_for(plan: Plan, job: Job) -> Order:
-    (factor,) = plan.source.read_sealed(job.needs[0].receipt)["files"].values()
+    factor = factor_digest(plan, job.hurst)
     return Order(str(plan.root.resolve()), plan.request, job.hurst, factor, code_version())
 
 

@@ -7,18 +7,23 @@ from rwpipe.numerics.controls.coefficients import Coefficients
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.stages.plan import Plan
 from rwpipe.storage.factors import read_factor
-from rwpipe.storage.files import Source
-from rwpipe.study.schema import Study
 
 if TYPE_CHECKING:
     from rwpipe.numerics.sampler.terminal import Sampler
 
 
-def stored_sampler(study: Study, hurst: float, source: Source, name: str, sha256: str) -> "Sampler":
+def factor_digest(plan: Plan, hurst: float) -> str:
+    """The SHA-256 that the factor's receipt vouches for."""
+    (sha256,) = plan.source.read_sealed(plan.factor_job(hurst).receipt)["files"].values()
+    return sha256
+
+
+def stored_sampler(plan: Plan, hurst: float, sha256: str) -> "Sampler":
     # Importing Numba takes a second, which a run that only adds a payoff is spared.
     from rwpipe.numerics.sampler.terminal import Sampler
 
-    factor = read_factor(source, name, sha256, study.factor)
+    study = plan.study
+    factor = read_factor(plan.source, plan.factor_file(hurst), sha256, study.factor)
     return Sampler(study.model, hurst, study.maturity, study.levels, factor)
 
 

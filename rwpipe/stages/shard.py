@@ -135,9 +135,7 @@ def _plan(root: str, request: str) -> Plan:
 
 @functools.lru_cache(maxsize=2)
 def _sampler(order: Order) -> "Sampler":
-    plan = _plan(order.root, order.request)
-    name = plan.factor_file(order.hurst)
-    return stored_sampler(plan.study, order.hurst, plan.source, name, order.factor_sha256)
+    return stored_sampler(_plan(order.root, order.request), order.hurst, order.factor_sha256)
 
 
 @functools.lru_cache(maxsize=2)

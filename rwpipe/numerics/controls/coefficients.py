@@ -47,10 +47,11 @@ def sample_controls(
     count: int,
 ) -> tuple["Terminal", dict[Payoff, Floats]]:
     """X and Q, and each payoff's control as (path, level)."""
+    from rwpipe.numerics.sampler.paths import block_starts
     from rwpipe.numerics.sampler.terminal import Terminal
 
     skipped = first_path % BLOCK
-    padded = -(-(skipped + count) // BLOCK) * BLOCK
+    padded = len(block_starts(first_path, count)) * BLOCK
     x, q, *controls = np.empty((2 + len(coefficients), padded, len(sampler.plans)))
     blocks = sampler.blocks(list(coefficients), seed, first_path, count)
     for index, (terminal, gains) in enumerate(blocks):

@@ -6,11 +6,19 @@ import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.controls.hedge import Frame
-from rwpipe.numerics.controls.outlook import Outlook, on_lanes
+from rwpipe.numerics.controls.outlook import Outlook
 from rwpipe.numerics.gaussian.factor import Innovation
 from rwpipe.numerics.models.base import Model
 from rwpipe.numerics.sampler import gains, periods
-from rwpipe.numerics.sampler.tiles import GROUPS, LANES, Tile, aligned_zeros, as_tile
+from rwpipe.numerics.sampler.tiles import (
+    GROUPS,
+    LANES,
+    Tile,
+    aligned_zeros,
+    as_tile,
+    on_lanes,
+    steps_of_rows,
+)
 
 Forecast = Callable[[Tile], Floats]
 """For each step of a stretch, what `periods.add_to_periods` takes as its forecast."""
@@ -52,7 +60,7 @@ class LevelPlan:
     def _forecast(self, first: int, innovation: Innovation | None) -> Forecast:
         if innovation is None:
             return lambda tile: np.zeros_like(tile.xi)
-        rows = np.minimum(first + np.arange(self.length + self.length % 2), self.steps - 1)
+        rows = steps_of_rows(first, self.length, self.steps)
         direct, spread = innovation.direct, innovation.spread[rows]
         times = on_lanes(self.step * np.minimum(rows + 1, self.steps - 1))
         variance = on_lanes(direct**2 + spread**2)
@@ -87,7 +95,6 @@ class Ledger:
         count, times = outlook.shift.shape
         self._sums = aligned_zeros(GROUPS, count, periods.SLOTS)
         self._means = aligned_zeros(GROUPS, count * times * 2, LANES)
-        self._squares = self._means
         per_normal = np.diff(outlook.edges) ** -0.5
         self._mesh = plan.step, per_normal, outlook.weights, plan.forecasts_squares
         self._scratch = gains.new_scratch(strikes)
@@ -98,12 +105,11 @@ class Ledger:
         parts = psi, tile.xi, plan.forecasts[tile.first_step // plan.length](tile)
         periods.add_to_periods(parts, tile.first_step, tile.steps, outlook.edges, self._sums)
 
-    def close(self) -> None:
-        """Call it once the paths are whole."""
+    def write_gains(self, runs: dict[Frame, slice], strikes: Floats, out: Floats) -> None:
+        """Call it once the paths are whole. `runs` gives each frame's rows of `strikes`."""
         outlook = self._plan.outlook
         periods.project(self._sums, outlook.decay, outlook.readout, outlook.shift, self._means)
-        self._squares = as_tile(outlook.squares(self._means), self._means)
-
-    def write_gains(self, frame: Frame, strikes: Floats, out: Floats) -> None:
-        arguments = self._mesh, tuple(frame), strikes, self._scratch, out
-        gains.hedge_gains(self._sums, self._squares, *arguments)
+        squares = as_tile(outlook.squares(self._means), self._means)
+        for frame, run in runs.items():
+            arguments = self._mesh, tuple(frame), strikes[run], self._scratch, out[run]
+            gains.hedge_gains(self._sums, squares, *arguments)

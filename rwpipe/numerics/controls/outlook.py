@@ -9,16 +9,11 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.models.base import Integrand, Model
 from rwpipe.numerics.quadrature import panel_rule
-from rwpipe.numerics.sampler.tiles import LANES
+from rwpipe.numerics.sampler.tiles import on_lanes
 
 MAX_PERIODS = 256
 _BUMP = 0.25  # of a period's ΔW, in standard deviations, for the vega's difference quotient
 _HERMITE_NODE = 3**0.5
-
-
-def on_lanes(values: Floats) -> Floats:
-    """One value per row of a tile."""
-    return np.repeat(np.ravel(values)[:, None], LANES, axis=1)
 
 
 class Outlook:

@@ -1,12 +1,11 @@
 """The paths of `Sampler`, with the gains of some payoffs' hedges on every level."""
 
-import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.controls.hedge import Frame, Hedge, hedge_for
+from rwpipe.numerics.controls.hedge import Hedge, hedge_for
 from rwpipe.numerics.controls.ledger import Ledger, LevelPlan
 from rwpipe.numerics.gaussian.state_space import StateSpace, state_space
 from rwpipe.numerics.payoffs.base import Payoff
@@ -58,7 +57,9 @@ class _Books:
     """Every level's ledger, filled as the sampler shows its tiles. `hedges` come sorted."""
 
     def __init__(self, owner: HedgedSampler, hedges: list[Hedge]) -> None:
-        self._owner, self._hedges = owner, hedges
+        self._owner = owner
+        frames = [hedge.frame for hedge in hedges]
+        self._runs = {f: slice(frames.index(f), frames.index(f) + frames.count(f)) for f in frames}
         self._ledgers = {level: Ledger(plan, len(hedges)) for level, plan in owner.plans.items()}
         self._tiles = {level: Tile(level.steps) for level in owner.read_off}
         self._gains = aligned_zeros(len(self._ledgers), len(hedges), gains.GAINS, BLOCK)
@@ -70,11 +71,6 @@ class _Books:
             for level, own in owner.sampler.filters.items()
             if own is None and level not in self._tiles
         ]
-
-    @functools.cached_property
-    def _runs(self) -> dict[Frame, slice]:
-        frames = [hedge.frame for hedge in self._hedges]
-        return {f: slice(frames.index(f), frames.index(f) + frames.count(f)) for f in frames}
 
     def reference(self, tile: Tile, psi: Floats) -> None:
         fine, stretch = (tile.xi, tile.driver), (tile.first_step, tile.steps)
@@ -91,7 +87,5 @@ class _Books:
             self._owner.read_off[level].recover_eta(tile)
             self.own(level, tile, self._owner.integrands[level](tile.driver))
         for ledger, out in zip(self._ledgers.values(), self._gains, strict=True):
-            ledger.close()
-            for frame, run in self._runs.items():
-                ledger.write_gains(frame, self._strikes[run], out[run])
+            ledger.write_gains(self._runs, self._strikes, out)
         return self._gains

@@ -25,13 +25,13 @@ def mesh_transform(volatility: AffineVolatility, rho: float, cells: Cells) -> Va
 
     n, step = cells.steps, cells.step
     mean = volatility.mean(step * np.arange(n))
-    white = math.sqrt(cells.white) * (np.arange(n) == 0)
+    unit = np.arange(n) == 0
+    white = math.sqrt(cells.white) * unit
     # V_0 = 0, and V_n plays no part.
     loadings = np.pad(np.column_stack([cells.loadings, white])[:-1], [(1, 0), (0, 0)])
     loadings *= volatility.slope * math.sqrt(step)
     vectors, sizes, _ = np.linalg.svd(loadings, full_matrices=False)
     factors = (vectors * sizes)[:, sizes > _NEGLIGIBLE * sizes[0]].T
-    unit = np.arange(n) == 0
 
     def variance_at(u: float) -> complex:
         damping = u * u + 0.25  # −2α

@@ -21,22 +21,22 @@ _LOW_DEGREES = _POWER_OF_TWO[-5:]
 
 
 @simd.inlined
-def _exp(x: Vec, coefficients: tuple[float, ...]) -> Vec:
-    power = simd.clip(x * (1 / _LOG_TWO), -1023.0, 1024.0)
+def _scaled_power_of_two(level: Vec | float, x: Vec, coefficients: tuple[float, ...]) -> Vec:
+    power = simd.clip(x, -1023.0, 1024.0)
     rounded = power + _ROUNDER
-    whole = reinterpret(reinterpret(rounded) << 52)
+    whole = reinterpret(reinterpret(rounded) << 52) * level
     return whole * polynomial(power - (rounded - _ROUNDER), coefficients)
 
 
 @simd.inlined
 def exp(x: Vec) -> Vec:
-    return _exp(x, _POWER_OF_TWO)
+    return _scaled_power_of_two(1.0, x * (1 / _LOG_TWO), _POWER_OF_TWO)
 
 
 @simd.inlined
 def rough_exp(x: Vec) -> Vec:
     """To four digits, which is enough to size a position."""
-    return _exp(x, _LOW_DEGREES)
+    return _scaled_power_of_two(1.0, x * (1 / _LOG_TWO), _LOW_DEGREES)
 
 
 @simd.kernel
@@ -46,7 +46,5 @@ def scaled_exp(level: Floats, slope: float, tile: Floats, out: Floats) -> None:
     for group in range(tile.shape[0]):
         source, target = tile[group], out[group]
         for at in range(0, source.size, _PAIR):
-            power = simd.clip(load(source, at, _PAIR) * binary_slope, -1023.0, 1024.0)
-            rounded = power + _ROUNDER
-            whole = reinterpret(reinterpret(rounded) << 52) * load(level, at, _PAIR)
-            store(target, at, whole * polynomial(power - (rounded - _ROUNDER), _POWER_OF_TWO))
+            power = load(source, at, _PAIR) * binary_slope
+            store(target, at, _scaled_power_of_two(load(level, at, _PAIR), power, _POWER_OF_TWO))

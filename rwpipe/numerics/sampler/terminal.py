@@ -12,7 +12,15 @@ from rwpipe.numerics.models.base import Integrand, Model
 from rwpipe.numerics.sampler import integrals
 from rwpipe.numerics.sampler.coupling import coupling_weights
 from rwpipe.numerics.sampler.paths import block_starts, sweep, tile_length
-from rwpipe.numerics.sampler.tiles import BLOCK, GROUPS, LANES, Tile, as_tile
+from rwpipe.numerics.sampler.tiles import (
+    BLOCK,
+    GROUPS,
+    LANES,
+    Tile,
+    as_tile,
+    on_lanes,
+    steps_of_rows,
+)
 from rwpipe.numerics.schemes.base import Level
 
 _NO_RATIOS = np.zeros(0, dtype=np.int64)
@@ -72,9 +80,7 @@ class Sampler:
 
     def integrand(self, steps: int, first: int = 0, length: int | None = None) -> Integrand:
         """ψ on tiles that hold a stretch of a mesh, by default all of it."""
-        length = length or steps
-        indices = np.minimum(first + np.arange(length + length % 2), steps - 1)
-        times = np.repeat(self.maturity * indices[:, None] / steps, LANES, axis=1)
+        times = on_lanes(self.maturity * steps_of_rows(first, length or steps, steps) / steps)
         psi = self.model.integrand(self.hurst, times)
         return lambda driver: as_tile(psi(driver), driver)
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.arrays import Floats, Integers
 
 LANES = 8
 GROUPS = 16
@@ -31,6 +31,16 @@ def to_tile(rows: Floats) -> Floats:
 def to_rows(tile: Floats) -> Floats:
     """From a tile to (path, step)."""
     return tile.transpose(0, 2, 1).reshape(-1, tile.shape[1])
+
+
+def on_lanes(values: Floats) -> Floats:
+    """One value per row of a tile."""
+    return np.repeat(np.ravel(values)[:, None], LANES, axis=1)
+
+
+def steps_of_rows(first: int, length: int, steps: int) -> Integers:
+    """The step of each row of a tile that starts at `first`. Rows past the mesh repeat its last."""
+    return np.minimum(first + np.arange(length + length % 2), steps - 1)
 
 
 def as_tile(values: Floats, like: Floats) -> Floats:

@@ -72,7 +72,7 @@ def look(index: int) -> dict[str, str]:
 
 
 def panels(rows: int, columns: int, extra_height: float = 0, **sharing: Any) -> tuple[Figure, Any]:
-    """One journal column wide for one panel, a full page wide for more."""
+    """One journal column wide for one panel, and half a page for each of more."""
     size = 4.2 if columns == 1 else 3.6 * columns, 2.8 * rows + 0.3 + extra_height
     figure = StyledFigure(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
