@@ -10,6 +10,7 @@ payoffs:
   square: x**2
   cubic: x**3
 methods: [monte_carlo, exact]
+tolerance: 0.1
 schemes:
   - left_point
   - {kind: markovian, quadrature: paper, cutoff: 20, nodes: 200, name: "paper, L = 20, 200 nodes"}

@@ -15,3 +15,4 @@ payoffs:
   square: x**2
 methods: [control_variates]
 tolerance: 0.001
+vol_tolerance: 0.001

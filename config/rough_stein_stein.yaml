@@ -15,3 +15,4 @@ payoffs:
   cubic: x**3
 methods: [control_variates, exact]
 tolerance: 0.001
+vol_tolerance: 0.001

@@ -10,6 +10,7 @@ payoffs:
   cubic: x**3
   call: max(x, 0)
 methods: [monte_carlo, exact]
+tolerance: 0.02
 schemes:
   - left_point
   - {kind: hybrid, name: "hybrid, cell means"}

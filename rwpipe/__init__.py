@@ -10,8 +10,9 @@ from rwpipe.errors import DamagedError, RwpipeError, StudyError
 from rwpipe.version import __version__
 
 if TYPE_CHECKING:
-    from rwpipe.notebook import figure_names, law, plot, run_study, sample_paths
+    from rwpipe.notebook import law, run_study, sample_paths
     from rwpipe.numerics.exact.law import Law
+    from rwpipe.outputs import figure_names, plot, tables, write_report, write_tables
     from rwpipe.storage.datasets import open_results, open_samples
     from rwpipe.study.loading import load_study
     from rwpipe.study.schema import Study
@@ -31,21 +32,27 @@ __all__ = [
     "plot",
     "run_study",
     "sample_paths",
+    "tables",
+    "write_report",
+    "write_tables",
 ]
 
 _HOMES = {
     "Law": "numerics.exact.law",
     "Study": "study.schema",
+    "law": "notebook",
     "load_study": "study.loading",
     "open_results": "storage.datasets",
     "open_samples": "storage.datasets",
+    "run_study": "notebook",
+    "sample_paths": "notebook",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'rwpipe' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"rwpipe.{_HOMES.get(name, 'notebook')}"), name)
+    return getattr(importlib.import_module(f"rwpipe.{_HOMES.get(name, 'outputs')}"), name)
 
 
 def __dir__() -> list[str]:

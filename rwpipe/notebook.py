@@ -4,7 +4,7 @@ import json
 import math
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,16 +13,11 @@ from threadpoolctl import threadpool_limits
 from rwpipe.analysis.exact_values import exact_values, law_of, refuse_infinite_payoffs
 from rwpipe.analysis.sampled import SampledStatistics, checked_factor
 from rwpipe.analysis.summary import summarise
-from rwpipe.errors import StudyError
 from rwpipe.numerics.exact.law import Law
-from rwpipe.numerics.parameters import suggestion
 from rwpipe.numerics.sampler.tiles import BLOCK, Tile, to_rows
 from rwpipe.study.loading import StudySource, load_study
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Choice = str | Mapping[str, Any]
 """A model or a scheme as a study file gives it: its kind, or a mapping with a `kind`."""
@@ -127,31 +122,3 @@ def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
     from rwpipe.analysis import in_memory
 
     return in_memory.sample_statistics(study, hurst)
-
-
-def figure_names(summary: xr.Dataset) -> list[str]:
-    """The figures that `plot` can draw for this summary.
-
-    >>> figure_names(run_study("quick", hurst=0.1, methods="exact"))
-    ['weak_errors_H0.1', 'local_slopes']
-    """
-    from rwpipe.presentation.figures.catalogue import catalogue
-
-    return list(catalogue(summary))
-
-
-def plot(summary: xr.Dataset, name: str | None = None) -> "Figure":
-    """One of a study's figures, by default its first. A notebook shows it; `savefig` saves it.
-
-    >>> figure = plot(run_study("quick", hurst=0.1, methods="exact"))
-    >>> figure.axes[0].get_ylabel()
-    '|weak error|'
-    """
-    from rwpipe.presentation.figures.catalogue import catalogue
-    from rwpipe.presentation.figures.style import styled
-
-    entries = catalogue(summary)
-    if name is not None and name not in entries:
-        raise StudyError(f"there is no figure {name!r}; {suggestion(name, entries)}")
-    with styled():
-        return entries[name or next(iter(entries))].draw()

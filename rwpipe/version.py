@@ -1,6 +1,6 @@
 """The version numbers that stored data depends on."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 FORMAT_VERSION = 1
 """Layout of result folders and archives."""

@@ -1,6 +1,7 @@
 """Warnings about single payoffs, gathered so that each kind is said once."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -23,17 +24,17 @@ _WITHHELD = "No implied volatility is given there."
 class Cautions:
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._heavy: list[str] = []
+        self._heavy: dict[str, str] = {}  # what each entry is about
         # By kind of trouble, then by where it lies, the payoffs that have it.
         self._found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
 
     def add_tails(self, name: str, hurst: float, statistics: Statistics) -> None:
         if columns := heavy_columns(statistics):
             meshes = sorted({self._study.levels[column].steps for column in columns})
-            self._heavy.append(f"{name} (H = {hurst}, steps {', '.join(map(str, meshes))})")
+            self._heavy[f"{name} (H = {hurst}, steps {', '.join(map(str, meshes))})"] = name
 
     def add_missed_variance(self, hurst: float, share: float) -> None:
-        self._heavy.append(f"X (H = {hurst}, where the sample misses {share:.0%} of it)")
+        self._heavy[f"X (H = {hurst}, where the sample misses {share:.0%} of it)"] = "X"
 
     def add(self, case: Case, name: str, reading: Reading, fields: Fields) -> None:
         option, is_sampled = case.payoff, reading.statistics is not None
@@ -63,50 +64,73 @@ class Cautions:
 
     def checks(self) -> list[Check]:
         volatilities = _WITHHELD if self._study.model.has_random_volatility else _FIXED_VOLATILITY
-        sentences = {
+        troubles = {
             "unsampled": (
                 "wings",
-                "Too few paths reach the strike of {}. " + volatilities + " The prices' standard "
-                "errors allow for missed paths. Raise samples, or drop those strikes.",
+                "Too few paths reach the strike of {}; raise samples.",
+                f"{volatilities} The prices' standard errors allow for missed paths.",
             ),
             "tiny": (
                 "wings",
-                "The exact method cannot tell the price of {} from its bound. " + volatilities,
+                "The exact method cannot tell the price of {} from its bound.",
+                volatilities,
             ),
             "loose": (
                 "inversion",
-                "The Fourier inversion does not converge for {}, as can happen at |rho| = 1 "
-                "or where the volatility starts at 0. Those values are only as good as their "
-                "error estimates.",
+                "The Fourier inversion does not converge for {}.",
+                "That can happen at |rho| = 1, or where the volatility starts at 0. Those values "
+                "are only as good as their error estimates.",
             ),
         }
-        checks = [
-            Check(name, "warning", sentence.format(_listed(self._found[kind])))
-            for kind, (name, sentence) in sentences.items()
-            if kind in self._found
-        ]
+        checks = []
         if self._heavy:
             message = (
-                f"A few paths carry the variance of {'; '.join(dict.fromkeys(self._heavy))}. "
-                "Standard errors and intervals that rest on those levels are unreliable. Raise "
-                "samples; if this stays, the tails are too heavy for Monte Carlo."
+                f"A few paths carry the variance of {some_of(dict.fromkeys(self._heavy.values()))}"
             )
-            checks.insert(0, Check("heavy tails", "warning", message))
+            details = (
+                f"This concerns {'; '.join(self._heavy)}. Raise samples; if the warning stays, the "
+                "tails are too heavy for Monte Carlo."
+            )
+            checks.append(
+                Check(
+                    "heavy tails", "warning", f"{message}: intervals there are unreliable.", details
+                )
+            )
+        for kind, (name, line, more) in troubles.items():
+            if places := self._found.get(kind):
+                subjects = some_of(_shortened(s for found in places.values() for s in found), 8)
+                details = f"This concerns {_listed(places)}. {more}"
+                checks.append(Check(name, "warning", line.format(subjects), details))
         return checks
 
 
-def _listed(by_place: dict[str, list[str]]) -> str:
-    """Each subject once per place, with a run of like options shortened to its strikes.
+def some_of(names: Iterable[str], most: int = 3) -> str:
+    """As many as fit a line.
 
-    >>> _listed({"H = 0.1": ["the put at 1", "the put at 2", "the call at 3"]})
-    'the put at 1, 2, the call at 3 (H = 0.1)'
+    >>> some_of("ab"), some_of("abcde")
+    ('a and b', 'a, b and 3 more')
     """
-    parts = []
-    for place, subjects in by_place.items():
-        words, previous = [], ""
-        for subject in dict.fromkeys(subjects):
-            kind, _, strike = subject.rpartition(" at ")
-            words.append(strike if kind and kind == previous else subject)
-            previous = kind
-        parts.append(f"{', '.join(words)} ({place})")
-    return "; ".join(parts)
+    *others, last = distinct = list(names)
+    if len(distinct) > most:
+        others, last = distinct[: most - 1], f"{len(distinct) - most + 1} more"
+    return " and ".join(filter(None, [", ".join(others), last]))
+
+
+def _shortened(subjects: Iterable[str]) -> list[str]:
+    """Each once, with a run of like options shortened to its strikes.
+
+    >>> _shortened(["the put at 1", "the put at 2", "the call at 3"])
+    ['the put at 1', '2', 'the call at 3']
+    """
+    words, previous = [], ""
+    for subject in dict.fromkeys(subjects):
+        kind, _, strike = subject.rpartition(" at ")
+        words.append(strike if kind == previous else subject)
+        previous = kind
+    return words
+
+
+def _listed(by_place: dict[str, list[str]]) -> str:
+    return "; ".join(
+        f"{', '.join(_shortened(found))} ({place})" for place, found in by_place.items()
+    )

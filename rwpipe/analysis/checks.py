@@ -19,11 +19,12 @@ MAX_CONCENTRATION = 0.05
 
 @dataclass(frozen=True)
 class Check:
-    """`outcome` is "passed", "warning" or "failed"."""
+    """`outcome` is "passed", "warning" or "failed". The message is one line."""
 
     name: str
     outcome: str
     message: str
+    details: str = ""
 
     def to_plain(self) -> dict[str, str]:
         return asdict(self)
@@ -52,9 +53,8 @@ class Scores:
         gap = f"the largest of {self.count} gaps is {self.worst:.1f} standard errors"
         if self.passed:
             return Check(name, "passed", f"{claim}: {gap}.")
-        return Check(
-            name, "failed", f"{alarm}: {gap}, for {self.where}. Do not trust these numbers."
-        )
+        message = f"{alarm} for {self.where}. Do not trust these numbers."
+        return Check(name, "failed", message, f"{gap.capitalize()}.")
 
 
 def compare_methods(

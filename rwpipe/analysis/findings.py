@@ -1,4 +1,4 @@
-"""A curve's verdict in plain sentences."""
+"""A curve's verdict in plain sentences, and in a few words."""
 
 import math
 
@@ -9,50 +9,111 @@ from rwpipe.analysis.variables import Fields
 from rwpipe.numerics.exact.reach import UNSERVED_REASON
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95
 
-_DRIFT = 0.25
+_NEAR = 0.05
+"""A slope this close to a theorem's rate has reached it."""
+
 _NO_RATE = {
-    "zero_error": "The weak error is zero at every level, so there is no rate to fit.",
-    "sign_change": "The error changes sign between levels, so no single rate describes it.",
-    "too_few_levels": f"Fewer than {MIN_LEVELS} neighbouring levels have an error that can be "
-    "told from zero, so no rate is given.",
-    "not_available": f"The exact method cannot serve this payoff: {UNSERVED_REASON}.",
+    "zero_error": ("zero error", "The {error} is zero at every level, so there is no rate to fit."),
+    "sign_change": (
+        "changes sign",
+        "The {error} changes sign between levels, so no single rate describes it.",
+    ),
+    "too_few_levels": (
+        "too few levels",
+        f"Fewer than {MIN_LEVELS} neighbouring levels have a {{error}} that stands clear of the "
+        "noise, so no rate is given.",
+    ),
+    "not_available": (
+        "not available",
+        f"The exact method cannot serve this payoff: {UNSERVED_REASON}.",
+    ),
+    "grows": ("error grows", "The {error} grows from one level to the next, so it has no rate."),
+    "stalls": (
+        "error does not fall",
+        "The {error} does not measurably fall as the mesh is refined, so it has no rate.",
+    ),
+    "steepens": (
+        "steepens",
+        "The {error} falls ever more steeply, as it would before a change of sign, so no rate is "
+        "given.",
+    ),
+    "bends": ("slope drifts", "The slope of the {error} drifts too far for one rate to hold."),
 }
 
 
-def finding(case: Case, fields: Fields, is_reached: bool = True) -> str:
+def findings(case: Case, fields: Fields, is_reached: bool = True) -> Fields:
+    """The variables `finding` and `note`."""
     verdict = fields["verdict"]
-    sentences = [_NO_RATE[verdict]] if verdict in _NO_RATE else _about_rate(case, fields)
+    is_split = verdict != "not_available" and case.scheme.has_kernel_error
+    sentences = [_about_kernel(case, fields)] if is_split else []
+    if (reason := fields.get("flaw", verdict)) in _NO_RATE:
+        note, sentence = _NO_RATE[reason]
+        sentences.append(sentence.format(error="time-step error" if is_split else "weak error"))
+    else:
+        is_early = _is_pre_asymptotic(fields)
+        note = "not yet asymptotic" * is_early
+        sentences += [_about_rate(case, fields), _about_theory(fields)]
+        sentences += ["These meshes have not reached the asymptotic rate."] * is_early
+    if is_split and _kernel_dominates(fields):
+        note = "kernel error dominates" + f"; time-step part: {note}" * bool(note)
     if not is_reached:
+        note = "too far out"
         sentences.append("Its strike or threshold is too far out for this method to reach.")
-    if verdict != "not_available" and case.scheme.has_kernel_error:
-        sentences.append(
-            f"This concerns the time-step error; the kernel adds {fields['kernel_error']:.2g}."
-        )
-    if math.isfinite(needed := fields.get("samples_needed", math.nan)):
-        gain = "enough levels for a rate" if verdict == "too_few_levels" else "the other levels"
-        sentences.append(f"About {needed:.2g} samples would resolve {gain}.")
-        if "control_variates" not in case.study.methods:
-            sentences.append("The method control_variates usually needs far fewer.")
-    return " ".join(sentences)
+    return {"finding": " ".join(sentences + _about_samples(case, fields)), "note": note}
 
 
-def _about_rate(case: Case, fields: Fields) -> list[str]:
+def _estimate(value: float, stderr: float, spec: str = ".3f") -> str:
+    half = f"{Z_95 * stderr:{spec}}"
+    return f"{value:{spec}} ± {half}" if float(half) > 5e-4 * abs(value) else f"{value:{spec}}"
+
+
+def _kernel_dominates(fields: Fields) -> bool:
+    least = abs(fields["kernel_error"]) - Z_95 * fields["kernel_error_stderr"]
+    return bool(least > abs(fields["step_error"][-1]))
+
+
+def _about_kernel(case: Case, fields: Fields) -> str:
+    kernel = _estimate(fields["kernel_error"], fields["kernel_error_stderr"], ".2g")
+    rest = _estimate(fields["step_error"][-1], fields["step_error_stderr"][-1], ".2g")
+    return (
+        f"The kernel error is {kernel}, and more steps do not remove it; "
+        f"the time-step error at {case.study.steps[-1]} steps is {rest}."
+    )
+
+
+def _about_rate(case: Case, fields: Fields) -> str:
     steps = np.array(case.study.steps)[fields["fitted"]]
-    is_noisy = fields["rate_stderr"] > 1e-4
-    interval = f" (95% interval {fields['rate_low']:.3f} to {fields['rate_high']:.3f})" * is_noisy
-    measured = f"The rate is {fields['rate']:.3f}{interval} from {steps[0]} to {steps[-1]} steps."
+    subject = "The rate of the time-step error" if case.scheme.has_kernel_error else "The rate"
+    rate = _estimate(fields["rate"], fields["rate_stderr"])
+    finest = _estimate(fields["finest_slope"], fields["finest_slope_stderr"])
+    return (
+        f"{subject} is {rate} from {steps[0]} to {steps[-1]} steps; "
+        f"the finest local slope is {finest}."
+    )
+
+
+def _about_theory(fields: Fields) -> str:
     rate, source = fields["theory_rate"], fields["theory_source"]
-    theory = {
+    return {
         "sharp_rate": f"The sharp asymptotic rate is {rate:.3g} ({source}).",
         "proven_bound": f"A rate of at least {rate:.3g} is proven ({source}); it is only a bound.",
-        "no_theorem": "No theorem covers this case.",
-    }
-    return [measured, *_about_drift(fields), theory[fields["verdict"]]]
+        "no_theorem": "We know of no theorem for this case.",
+    }[fields["verdict"]]
 
 
-def _about_drift(fields: Fields) -> list[str]:
-    slopes, margin = fields["local_slope"], Z_95 * fields["local_slope_stderr"]
-    if np.nanmax(slopes - margin) - np.nanmin(slopes + margin) < _DRIFT:
+def _is_pre_asymptotic(fields: Fields) -> bool:
+    """Judged by the corrected rate, since the reference mesh steepens the plain one."""
+    is_below = fields["corrected_rate_high"] < fields["theory_rate"] - _NEAR
+    is_above = fields["corrected_rate_low"] > fields["theory_rate"] + _NEAR
+    return bool(is_below or (is_above and fields["verdict"] == "sharp_rate"))
+
+
+def _about_samples(case: Case, fields: Fields) -> list[str]:
+    if not math.isfinite(needed := fields.get("samples_needed", math.nan)):
         return []
-    span = f"{np.nanmin(slopes):.2f} to {np.nanmax(slopes):.2f}"
-    return [f"Local slopes range from {span}, so the coarser meshes are pre-asymptotic."]
+    is_short = fields["verdict"] == "too_few_levels"
+    gain = "enough levels for a rate" if is_short else "the other levels"
+    sentences = [f"About {needed:.2g} samples would resolve {gain}."]
+    if "control_variates" not in case.study.methods:
+        sentences.append("The method control_variates usually needs far fewer.")
+    return sentences

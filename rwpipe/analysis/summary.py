@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.assessment import assess
-from rwpipe.analysis.cautions import Cautions
+from rwpipe.analysis.cautions import Cautions, some_of
 from rwpipe.analysis.checks import Check, Scores, compare_methods
 from rwpipe.analysis.curves import SecondMoments, columns_of, sampled_curve
 from rwpipe.analysis.exact_values import ExactValues
-from rwpipe.analysis.findings import finding
+from rwpipe.analysis.findings import findings
 from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
 from rwpipe.analysis.sampled import SampledStatistics
 from rwpipe.analysis.variables import VARIABLES, Fields
@@ -101,7 +101,7 @@ class _Builder:
                 fields = assess(case, readings[method], is_zero)
                 self._cautions.add(case, name, readings[method], fields)
                 is_reached = bool(readings[method].reached[REFERENCE])
-            self._put((*labels, method), {**fields, "finding": finding(case, fields, is_reached)})
+            self._put((*labels, method), fields | findings(case, fields, is_reached))
         if curves and name in exact:
             known = readings["exact"].curve, exact[name].get(Target(*study.reference).name)
             where = f"{name} at H = {case.hurst} with {case.scheme.label}"
@@ -146,8 +146,9 @@ class _Builder:
         checks += self._cautions.checks()
         unserved = [name for name in study.named_payoffs if name not in study.exact_payoffs]
         if "exact" in study.methods and unserved:
-            message = f"The exact method cannot serve {', '.join(unserved)}: {UNSERVED_REASON}."
-            checks.append(Check("exact", "warning", message))
+            message = f"The exact method cannot serve {some_of(unserved)}."
+            details = f"This concerns {', '.join(unserved)}: {UNSERVED_REASON}."
+            checks.append(Check("exact", "warning", message, details))
         return checks + [Check("model", "warning", text) for text in study.model.cautions()]
 
     def dataset(self) -> xr.Dataset:

@@ -4,26 +4,29 @@ In the money, a price is nearly all intrinsic value, and the noise of that swamp
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from rwpipe.analysis.exact_values import moments_of
 from rwpipe.analysis.readings import Case, Reading
-from rwpipe.analysis.variables import Fields
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
+from rwpipe.numerics.inference.curve import Curve
 from rwpipe.numerics.payoffs.black_scholes import implied_volatility
-from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.study.targets import Target
 
 _LEAST_VEGA = 1e-100  # per unit of spot; the variance of a smaller price would underflow
 
 
-def volatility_fields(case: Case, reading: Reading) -> Fields:
-    """NaN where the strike is out of reach, or no volatility gives the price."""
+def volatility_curve(case: Case, reading: Reading) -> Curve | None:
+    """NaN where the strike is out of reach, or no volatility gives the price.
+
+    None for a payoff that is no call or put.
+    """
     option, wing = case.payoff.out_of_the_money.payoff, reading.wing
-    if not isinstance(option, Option) or option.is_digital:
-        return {}
+    if not is_vanilla(option):
+        return None
     volatility, vega = np.transpose(
         [
             implied_volatility(option.kind, price, option.spot, option.strike, case.study.maturity)
@@ -35,17 +38,7 @@ def volatility_fields(case: Case, reading: Reading) -> Fields:
     volatility[~is_known] = math.nan
     if not is_known.all() and not case.study.model.has_random_volatility:
         volatility, per_price = _fixed_volatilities(case, reading), 0 * per_price
-    stderr = wing.value_stderr * per_price + 0 * volatility
-    error = volatility[REFERENCE] - volatility[:OWN_LIMIT]
-    error_stderr = wing.stderr(wing.contrasts(REFERENCE) * per_price) + 0 * error
-    return {
-        "implied_vol": volatility[:OWN_LIMIT],
-        "implied_vol_stderr": stderr[:OWN_LIMIT],
-        "reference_implied_vol": volatility[REFERENCE],
-        "reference_implied_vol_stderr": stderr[REFERENCE],
-        "implied_vol_error": error,
-        "implied_vol_error_stderr": error_stderr,
-    }
+    return replace(wing, values=volatility, basis=wing.basis * per_price[:, None])
 
 
 def _fixed_volatilities(case: Case, reading: Reading) -> Floats:

@@ -1,8 +1,10 @@
 """What the commands print."""
 
+import itertools
 import json
 import shlex
 import sys
+import textwrap
 from pathlib import Path
 
 from rwpipe.storage import audit
@@ -35,24 +37,38 @@ def list_unused(result: Result, shown: Path) -> None:
         print(f"  {others} factor, coefficient, spectrum and receipt files")
 
 
+def as_lines(header: list[str], rows: list[list[str]]) -> list[str]:
+    """A table whose headings wrap, so that they do not widen it."""
+    widths = [
+        max(
+            *map(len, column),
+            *map(len, heading.split()),
+            len(heading) // 2 + 2 if len(heading) > 12 else 0,
+        )
+        for heading, column in zip(header, zip(*rows, strict=True), strict=True)
+    ]
+    wrapped = [
+        textwrap.wrap(h, w, break_on_hyphens=False)[::-1]
+        for h, w in zip(header, widths, strict=True)
+    ]
+    top = list(itertools.zip_longest(*wrapped, fillvalue=""))[::-1]
+    lines = [*top, ["-" * width for width in widths], *rows]
+    return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+
+
 def print_outcome(root: Path) -> None:
-    """The table of rates, the checks, and where the outputs are."""
+    """The answer, its table, the checks, and where the outputs are."""
     from rich.console import Console
 
+    from rwpipe.presentation.answer import answer
+    from rwpipe.presentation.headline import headline_table
     from rwpipe.presentation.prose import about_noise
-    from rwpipe.presentation.readable import readable_tables
     from rwpipe.storage.datasets import open_results
 
     summary = open_results(root)
-    rates = readable_tables(summary)["rates"]
-    rows = [rates.header, *rates.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    print()
-    for row in rows:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
-    print("± gives the 95% interval. The verdict says what is proved of the asymptotic rate.")
-    print(*about_noise(summary), "", sep="\n")
+    table = headline_table(summary)
+    print("", *answer(summary), "", *as_lines(table.header, table.groups[""]), sep="\n")
+    print(textwrap.fill(table.caption, 100), *about_noise(summary), "", sep="\n")
 
     alarms = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     for check in json.loads(summary.attrs["checks"]):

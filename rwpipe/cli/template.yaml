@@ -32,5 +32,6 @@ schemes: [left_point]
 #   - {kind: markovian, quadrature: gaussian, nodes: 16}
 
 tolerance: 0.01             # optional: forecast the steps and samples that reach this accuracy
+# vol_tolerance: 0.001      # the same in implied volatility: this is 0.1 volatility points
 # factor: state_space       # or the dense cholesky and eigen
 # shard_size: 65536         # paths per unit of work; it changes no sample

@@ -1,17 +1,15 @@
-"""The report's sentences: what was found, and how."""
+"""The report's sentences on each curve, and on how it was measured."""
 
-import pandas as pd
+from typing import Any
+
 import xarray as xr
 
-from rwpipe.presentation.readable import METHOD_NAMES, factor, plus_minus
-from rwpipe.presentation.tables import gains_table, rates_table
+from rwpipe.presentation.headline import best_curves
+from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
+from rwpipe.presentation.rounding import factor
+from rwpipe.presentation.selection import study_of
+from rwpipe.presentation.tables import gains_table
 from rwpipe.study.schema import Study
-
-_FEW = 4
-_SAMPLED_SUBJECTS = {
-    "monte_carlo": "Monte Carlo",
-    "control_variates": "Monte Carlo with control variates",
-}
 
 
 def describe_model(study: Study) -> str:
@@ -24,24 +22,16 @@ def describe_model(study: Study) -> str:
     return f"the {kind.replace('_', ' ')} model" + f" ({listed})" * bool(listed)
 
 
-def findings(summary: xr.Dataset, study: Study) -> list[tuple[str, list[tuple[str, str]]]]:
-    """Per payoff: a heading, and (subject, sentences) pairs. Exact rates come first."""
-    table, groups = rates_table(summary), []
-    for name, payoff in study.named_payoffs.items():
-        served = table[(table["payoff"] == name) & (table["verdict"] != "not_available")]
-        method = served["method"].iloc[-1] if len(served) else "exact"
-        lines = []
-        for scheme in study.schemes:
-            rows = table[(table["payoff"] == name) & (table["scheme"] == scheme.label)]
-            own = rows[rows["method"] == method]
-            suffix = f", {scheme.label}" * (len(study.schemes) > 1) + f" ({METHOD_NAMES[method]})"
-            if len(own) > _FEW:
-                lines.append((f"H from {study.hurst[0]} to {study.hurst[-1]}{suffix}", _range(own)))
-                continue
-            for row in own.itertuples():
-                text = f"{row.finding} {_beside(summary, rows, row)}"
-                lines.append((f"H = {row.hurst}{suffix}", text.strip()))
-        groups.append((f"{name}: {payoff.text}", lines))
+def findings(summary: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
+    """Under a heading for each payoff, (subject, sentences) pairs."""
+    study, groups = study_of(summary), {}
+    payoffs, schemes = payoff_labels(study), scheme_labels(study)
+    for name, rows in best_curves(summary).groupby("payoff", sort=False):
+        label, text = payoffs[name].plain, study.named_payoffs[name].text
+        groups[f"{name}: {text}" if label == name else label] = [
+            (f"H = {row.hurst}, {schemes[row.scheme]} ({METHOD_NAMES[row.method]})", row.finding)
+            for row in rows.itertuples()
+        ]
     return groups
 
 
@@ -63,57 +53,29 @@ def about_noise(summary: xr.Dataset) -> list[str]:
     return [f"At {steps} steps, control variates divide the variance of the errors by {span}."]
 
 
-def _beside(summary: xr.Dataset, rows: pd.DataFrame, row: pd.Series) -> str:
-    if row.method == "exact":
-        other = rows[(rows["hurst"] == row.hurst) & (rows["method"] != "exact")].dropna(
-            subset="rate"
-        )
-        return " ".join(
-            f"{_SAMPLED_SUBJECTS[r.method]}, against its reference mesh, measures "
-            f"{r.rate:.3f} ± {r.rate_high - r.rate:.3f}."
-            for r in other.itertuples()
-        )
-    curve = summary.sel(
-        {"hurst": row.hurst, "scheme": row.scheme, "payoff": row.payoff, "method": row.method}
-    )
-    value = plus_minus(float(curve["reference"]), float(curve["reference_stderr"]))
-    return f"The value on the reference mesh is {value} (one standard error)."
-
-
-def _range(rows: pd.DataFrame) -> str:
-    rated = rows.dropna(subset="rate")
-    if rated.empty:
-        return "No rate can be given at any H; the table of rates says why."
-    low, high = rated.loc[rated["rate"].idxmin()], rated.loc[rated["rate"].idxmax()]
-    text = (
-        f"The rate lies between {low.rate:.3f} (H = {low.hurst}) "
-        f"and {high.rate:.3f} (H = {high.hurst})."
-    )
-    if len(rated) < len(rows):
-        text += f" At {len(rows) - len(rated)} values of H there is no rate."
-    return text + " No theorem covers this case." * bool((rated["verdict"] == "no_theorem").all())
-
-
-def methods_paragraph(study: Study, provenance: dict) -> str:
-    steps, schemes = ", ".join(map(str, study.steps)), "; ".join(s.identity for s in study.schemes)
+def methods_paragraph(study: Study, provenance: dict[str, Any]) -> str:
+    steps, schemes = ", ".join(map(str, study.steps)), "; ".join(s.title for s in study.schemes)
     text = (
         f"We measured weak errors in {describe_model(study)} with maturity {study.maturity:g}, for "
         f"H = {', '.join(map(str, study.hurst))}, on meshes of {steps} steps (schemes: {schemes}), "
         f"using rwpipe {provenance['code']['version']}. "
     )
     if study.is_sampled:
-        accuracy = max(factor["covariance_error"] for factor in provenance["factors"])
+        errors = [entry["covariance_error"] for entry in provenance.get("factors", [])]
+        accuracy = f" (measured covariance error {max(errors):.1e})" if errors else ""
         text += (
             f"For each H, {study.paths:,} paths were sampled on a reference mesh of "
-            f"{study.reference.steps} steps with the {study.factor.replace('_', '-')} factor "
-            f"(measured covariance error {accuracy:.1e}) and the Philox4x32-10 generator with "
+            f"{study.reference.steps} steps with the {study.factor.replace('_', '-')} factor"
+            f"{accuracy} and the Philox4x32-10 generator with "
             f"seed {study.seed}. Every level shares its Brownian increments with the reference "
             "path, and standard errors are those of the paired differences. "
         )
-    if pilot := provenance.get("controls", {}).get("pilot"):
+    if "control_variates" in study.methods:
+        pilot = provenance.get("controls", {}).get("pilot")
+        count = f"{pilot['paths']:,} " if pilot else ""
         text += (
             "The control variates are the gains of hedging strategies along each path, whose "
-            f"means are zero on every level. Their coefficients were fitted on {pilot['paths']:,} "
+            f"means are zero on every level. Their coefficients were fitted on {count}"
             "further, independent paths. "
         )
     if any(isinstance(entry, dict) for entry in study.payoffs.values()):
@@ -123,14 +85,19 @@ def methods_paragraph(study: Study, provenance: dict) -> str:
             "Exact values, on each mesh and in the continuous limit, were computed with no "
             "sampling, from Gaussian moment formulas or by Fourier inversion. "
         )
-    return text + (
+    text += (
         "Each rate is minus the least-squares slope of the logarithm of the error on that of the "
-        "step count, over neighbouring levels whose error exceeds three standard errors. Its 95% "
-        "interval follows from the delta method with the full covariance between levels."
+        "step count, and is given only where the local slopes are close to a power law's."
     )
+    if study.is_sampled:
+        text += (
+            " It rests on neighbouring levels whose error stands clear of the noise, and its 95% "
+            "interval follows from the delta method with the full covariance between levels."
+        )
+    return text
 
 
-def bibtex(provenance: dict) -> str:
+def bibtex(provenance: dict[str, Any]) -> str:
     code = provenance["code"]
     note = f",\n  note    = {{commit {code['commit']}}}" if code["commit"] else ""
     return f"""@software{{rwpipe,

@@ -1,173 +1,230 @@
-"""The tables rounded for reading. The terminal, the report and LaTeX all show these."""
+"""The full tables rounded for reading, as the report and LaTeX show them."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from rwpipe.presentation.tables import errors_table, further_tables, rates_table, study_of
+from rwpipe.numerics.inference.rates import Z_95
+from rwpipe.numerics.payoffs.options import Option
+from rwpipe.presentation import rounding
+from rwpipe.presentation.labels import METHOD_NAMES, VERDICT_NAMES, payoff_labels, scheme_labels
+from rwpipe.presentation.rounding import BLANK, factor, number
+from rwpipe.presentation.selection import study_of
+from rwpipe.presentation.tables import all_tables
+from rwpipe.presentation.typeset import Typeset, escape
+from rwpipe.study.schema import Study
 
-METHOD_NAMES = {
-    "monte_carlo": "Monte Carlo",
-    "control_variates": "control variates",
-    "exact": "exact",
-}
-VERDICT_NAMES = {
-    "sharp_rate": "sharp rate",
-    "proven_bound": "proven bound",
-    "no_theorem": "no theorem",
-    "zero_error": "zero error",
-    "sign_change": "changes sign",
-    "too_few_levels": "too few levels",
-    "not_available": "not available",
-}
-BLANK = "–"
-
-Columns = dict[str, Callable[[Any], str]]
+Cell = Callable[[Any], str]
+Columns = dict[str, Cell]
 
 
 class Table(NamedTuple):
     title: str
     caption: str
     header: list[str]
-    rows: list[list[str]]
+    groups: dict[str, list[list[str]]]
+    """The rows, under headings that say what they share."""
 
 
-def number(value: float, spec: str = ".3f") -> str:
-    return (
-        BLANK if math.isnan(value) else "out of reach" if math.isinf(value) else f"{value:{spec}}"
-    )
+def estimate_of(name: str) -> Cell:
+    return lambda row: rounding.estimate(getattr(row, name), getattr(row, f"{name}_stderr"))
 
 
-def factor(value: float) -> str:
-    """With two digits.
-
-    >>> factor(1234.5), factor(1.04), factor(3e9)
-    ('1,200', '1', '3e+09')
-    """
-    return f"{float(f'{value:.2g}'):,.0f}" if 10 <= value < 1e6 else f"{value:.2g}"
-
-
-def plus_minus(value: float, error: float) -> str:
-    """With two digits of the error, and the value to match.
-
-    >>> plus_minus(0.123456, 0.00234)
-    '0.1235 ± 0.0023'
-    """
-    if math.isnan(value):
-        return BLANK
-    if not error > 1e-8 * abs(value) or error < 1e-11:
-        return "0" if abs(value) <= max(3 * error, 1e-15) else f"{value:.7g}"
-    decimals = max(1 - math.floor(math.log10(error)), 0)
-    return f"{value:.{decimals}f} ± {error:.{decimals}f}"
-
-
-def _estimate(name: str) -> Callable[[Any], str]:
-    return lambda row: plus_minus(getattr(row, name), getattr(row, f"{name}_stderr"))
-
-
-def _rate(name: str) -> Callable[[Any], str]:
+def rate_of(name: str, decimals: int = 3) -> Cell:
     def cell(row: Any) -> str:
-        value, half = getattr(row, name), getattr(row, f"{name}_high") - getattr(row, name)
-        return f"{value:.3f} ± {half:.3f}" if half >= 5e-4 else number(value)
+        rate = getattr(row, name)
+        return rounding.slope(rate, getattr(row, f"{name}_high") - rate, decimals)
 
     return cell
 
 
+def finest_slope(row: Any) -> str:
+    return rounding.slope(row.finest_slope, Z_95 * row.finest_slope_stderr, 2)
+
+
+def kernel_error(row: Any) -> str:
+    is_split = row.part == "time_step"
+    return rounding.brief(row.kernel_error, row.kernel_error_stderr) if is_split else BLANK
+
+
+def tolerances(study: Study) -> dict[str, str]:
+    """By the study's key, each tolerance that it sets, with its units."""
+    has_options = any(isinstance(payoff, Option) for payoff in study.named_payoffs.values())
+    units = {"tolerance": "price" if has_options else "value", "vol_tolerance": "volatility"}
+    return {
+        key: f"{size:g} in {unit}" for key, unit in units.items() if (size := getattr(study, key))
+    }
+
+
+def _extrapolated(name: str) -> Cell:
+    return lambda row: rounding.plus_minus(
+        getattr(row, name), getattr(row, f"{name}_high") - getattr(row, name)
+    )
+
+
+def _needs(study: Study, key: str) -> Columns:
+    if (goal := tolerances(study).get(key)) is None:
+        return {}
+    return {
+        f"steps for {goal}": lambda row: rounding.steps_needed(
+            getattr(row, f"steps_for_{key}"), study.steps[0]
+        ),
+        f"paths for {goal}": lambda row: factor(getattr(row, f"samples_for_{key}")),
+    }
+
+
 def _verdict(row: Any) -> str:
-    return VERDICT_NAMES[row.verdict] + f" {row.theory_rate:.3g}" * (row.theory_rate * row.rate > 0)
+    kernel = f"kernel error {kernel_error(row)}" * (kernel_error(row) != BLANK)
+    proved = f"{VERDICT_NAMES[row.verdict]} {row.theory_rate:.3g}" * (row.theory_rate > 0)
+    theory = (proved or VERDICT_NAMES[row.verdict]) * pd.notna(row.rate)
+    return "; ".join(filter(None, [kernel, theory, row.note]))
 
 
-_LABELS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "hurst": ("H", lambda row: repr(row.hurst)),
-    "scheme": ("scheme", lambda row: row.scheme),
-    "payoff": ("payoff", lambda row: row.payoff),
-    "method": ("method", lambda row: METHOD_NAMES[row.method]),
-    "steps": ("steps", lambda row: str(row.steps)),
-}
-_STDERR = "± is one standard error."
-_SPECS: dict[str, tuple[str, str, Columns]] = {
-    "rates": (
-        "Weak rates",
-        "± gives the 95% interval. The corrected rate allows for the reference mesh's own bias. "
-        "The verdict says what has been proved about the asymptotic rate; 1 is the classical rate.",
-        {
-            "rate": _rate("rate"),
-            "corrected": _rate("corrected_rate"),
-            "2H": lambda row: f"{row.two_h:.3g}",
-            "H + ½": lambda row: f"{row.h_plus_half:.3g}",
-            "min(3H + ½, 1)": lambda row: f"{row.three_h_plus_half_capped:.3g}",
-            "verdict": _verdict,
-        },
-    ),
-    "errors": (
-        "Weak errors",
-        f"The error is reference − value. {_STDERR} † marks one that cannot be told from zero.",
-        {
-            "value": _estimate("value"),
-            "error": lambda row: _estimate("error")(row) + " †" * (not row.resolved),
-            "local slope": lambda row: number(row.local_slope),
-        },
-    ),
-    "extrapolation": (
-        "Extrapolation",
-        "These are forecasts, not measurements. ± covers sampling error (95%) and doubt about the "
-        "rate. The steps and the samples each meet half of the study's tolerance.",
-        {
-            "extrapolated value": lambda row: plus_minus(
-                row.extrapolated, row.extrapolated_high - row.extrapolated
-            ),
-            "assumed rate": lambda row: number(row.extrapolation_rate),
-            "steps needed": lambda row: number(row.steps_for_tolerance, ".0f"),
-            "samples needed": lambda row: number(row.samples_for_tolerance, ".2g"),
-        },
-    ),
-    "implied_volatility": (
-        "Implied volatilities",
-        f"The error is reference − value. {_STDERR}",
-        {"implied volatility": _estimate("implied_vol"), "error": _estimate("implied_vol_error")},
-    ),
-    "variance_gain": (
-        "Gain from control variates",
-        "The variance of the weak error by plain Monte Carlo on the same paths, over its variance "
-        "with control variates. At 1 the plain estimate stands. Time is not counted.",
-        {"gain": lambda row: factor(row.variance_gain)},
-    ),
-    "error_split": (
-        "Kernel and time-step errors",
-        f"The two parts add up to the weak error. {_STDERR}",
-        {"kernel part": _estimate("kernel_error"), "time-step part": _estimate("step_error")},
-    ),
-    "strong_errors": (
-        "Strong errors",
-        f"The root mean square gap in X from the reference path. {_STDERR}",
-        {"strong error": _estimate("strong_error")},
-    ),
-    "martingale": (
-        "Martingale check",
-        f"The means should be 0 and 1. {_STDERR}",
-        {"mean of X": _estimate("mean_x"), "mean of asset / spot": _estimate("mean_asset")},
-    ),
+def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
+    forecast = "These are forecasts, not measurements."
+    if tolerances(study):
+        forecast += " The bias may take half of the tolerance"
+        forecast += ", and the noise the other half." if study.is_sampled else "."
+    return {
+        "rates": (
+            "Weak rates",
+            "The finest slope is that between the two finest fitted levels.",
+            {
+                "rate": rate_of("rate"),
+                "corrected": lambda row: (
+                    BLANK if row.method == "exact" else rate_of("corrected_rate", 2)(row)
+                ),
+                "finest slope": finest_slope,
+                "verdict": _verdict,
+            },
+        ),
+        "errors": (
+            "Weak errors",
+            "The error is reference − value.",
+            {
+                "value": estimate_of("value"),
+                "error": lambda row: estimate_of("error")(row) + " †" * (not row.resolved),
+                "local slope": lambda row: rounding.slope(
+                    row.local_slope, Z_95 * row.local_slope_stderr, 2
+                ),
+            },
+        ),
+        "extrapolation": (
+            "Extrapolation",
+            forecast,
+            {
+                "extrapolated value": _extrapolated("extrapolated"),
+                "assumed rate": lambda row: number(row.extrapolation_rate),
+                **_needs(study, "tolerance"),
+            },
+        ),
+        "implied_volatility": (
+            "Implied volatilities",
+            "The error is reference − value.",
+            {
+                "implied volatility": estimate_of("implied_vol"),
+                "error": estimate_of("implied_vol_error"),
+            },
+        ),
+        "implied_volatility_rates": (
+            "Rates and forecasts in implied volatility",
+            forecast.replace("These are", "All but the rates are"),
+            {
+                "rate": lambda row: (
+                    rate_of("implied_vol_rate")(row)
+                    if pd.notna(row.implied_vol_rate)
+                    else VERDICT_NAMES[row.implied_vol_verdict]
+                ),
+                "extrapolated volatility": _extrapolated("extrapolated_implied_vol"),
+                **_needs(study, "vol_tolerance"),
+            },
+        ),
+        "variance_gain": (
+            "Gain from control variates",
+            "The variance of the weak error by plain Monte Carlo on the same paths, over its "
+            "variance with control variates. At 1 the plain estimate stands. Time is not counted.",
+            {"gain": lambda row: factor(row.variance_gain)},
+        ),
+        "error_split": (
+            "Kernel and time-step errors",
+            "The two parts add up to the weak error.",
+            {
+                "kernel part": estimate_of("kernel_error"),
+                "time-step part": estimate_of("step_error"),
+            },
+        ),
+        "strong_errors": (
+            "Strong errors",
+            "The root mean square gap in X from the reference path.",
+            {"strong error": estimate_of("strong_error")},
+        ),
+        "martingale": (
+            "Martingale check",
+            "X should have mean 0" + (", and asset / spot mean 1." if study.forward else "."),
+            {"mean of X": estimate_of("mean_x"), "mean of asset / spot": estimate_of("mean_asset")},
+        ),
+    }
+
+
+_SPLIT_REMARKS = {
+    "rates": "slopes of the time-step error",
+    "errors": "slopes of the time-step error",
+    "extrapolation": "extrapolated to its own limit, which keeps the kernel error",
+    "implied_volatility_rates": "rate and limit of the time-step part",
 }
 
 
 def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
-    frames = {"rates": rates_table(summary), "errors": errors_table(summary)}
-    frames |= further_tables(summary)
-    is_default = [scheme.label for scheme in study_of(summary).schemes] == ["left_point"]
-    return {
-        name: _table(frame.drop(columns=["scheme"] * is_default), *_SPECS[name])
-        for name, frame in frames.items()
+    study, tables = study_of(summary), {}
+    payoffs = {name: label.cell for name, label in payoff_labels(study).items()}
+    leading: dict[str, Cell] = {
+        "payoff": lambda row: payoffs[row.payoff],
+        "steps": lambda row: str(row.steps),
     }
+    specifications = _specifications(study)
+    for name, frame in all_tables(summary).items():
+        title, caption, columns = specifications[name]
+        columns = {key: cell for key, cell in leading.items() if key in frame} | columns
+        rows = list(frame.itertuples())
+        header, cells = filled_columns(rows, columns)
+        heading = _heading(study, _SPLIT_REMARKS.get(name))
+        groups: dict[str, list[list[str]]] = {}
+        for row, texts in zip(rows, cells, strict=True):
+            groups.setdefault(heading(row), []).append(texts)
+        caption = " ".join([caption, *legend(header, cells, set(frame.get("method", [])))])
+        tables[name] = Table(title, caption, header, groups)
+    return tables
 
 
-def _table(frame: pd.DataFrame, title: str, caption: str, columns: Columns) -> Table:
-    columns = dict(label for name, label in _LABELS.items() if name in frame) | columns
-    rows = list(frame.itertuples())
+def filled_columns(rows: list[Any], columns: Columns) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of the columns that have anything to show."""
     cells = {heading: [cell(row) for row in rows] for heading, cell in columns.items()}
-    filled = {h: column for h, column in cells.items() if h == "rate" or set(column) != {BLANK}}
-    return Table(
-        title, caption, list(filled), [list(row) for row in zip(*filled.values(), strict=True)]
-    )
+    filled = {h: column for h, column in cells.items() if h == "rate" or set(column) - {BLANK, ""}}
+    return list(filled), [list(row) for row in zip(*filled.values(), strict=True)]
+
+
+def legend(header: list[str], cells: list[list[str]], methods: set[str]) -> list[str]:
+    """Sentences on only those marks and columns that a table has."""
+    text = "".join(map("".join, cells))
+    source = ", which here holds no sampling error" * (methods == {"exact"})
+    sentences = {
+        f"± gives the 95% interval{source}.": "±" in text,
+        "† marks an error that cannot be told from zero.": "†" in text,
+        "The corrected rate allows for the reference mesh's own bias.": "corrected" in header,
+    }
+    return [sentence for sentence, applies in sentences.items() if applies]
+
+
+def _heading(study: Study, split_remark: str | None) -> Cell:
+    schemes = scheme_labels(study)
+    split = {scheme.label for scheme in study.schemes if scheme.has_kernel_error}
+
+    def heading(row: Any) -> str:
+        method = METHOD_NAMES.get(getattr(row, "method", ""))
+        remark = split_remark if row.scheme in split else None
+        rest = "; ".join(filter(None, [f"= {row.hurst}", schemes[row.scheme], method, remark]))
+        return Typeset(f"H {rest}", f"$H$ {escape(rest)}")
+
+    return heading

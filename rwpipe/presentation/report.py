@@ -8,13 +8,21 @@ import jinja2
 import xarray as xr
 
 from rwpipe.presentation import prose
+from rwpipe.presentation.answer import answer
+from rwpipe.presentation.headline import headline_table
 from rwpipe.presentation.readable import readable_tables
-from rwpipe.presentation.tables import study_of
+from rwpipe.presentation.selection import study_of
+from rwpipe.version import __version__
+
+_IN_MEMORY = {"code": {"version": __version__, "commit": None}}
 
 
-def render_report(summary: xr.Dataset, pictures: Sequence[tuple[str, str, bytes]]) -> str:
-    """`pictures` holds each figure's name, caption and PNG."""
-    study, provenance = study_of(summary), json.loads(summary.attrs["provenance"])
+def render_report(
+    summary: xr.Dataset, pictures: Sequence[tuple[str, str, bytes]], has_files: bool = True
+) -> str:
+    """`pictures` holds each figure's name, caption and PNG, the key figure first."""
+    study, recorded = study_of(summary), summary.attrs.get("provenance")
+    provenance = json.loads(recorded) if recorded else _IN_MEMORY
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("rwpipe.presentation", "."),
         autoescape=True,
@@ -24,7 +32,10 @@ def render_report(summary: xr.Dataset, pictures: Sequence[tuple[str, str, bytes]
     return environment.get_template("report.html.j2").render(
         study=study,
         model=prose.describe_model(study),
-        findings=prose.findings(summary, study),
+        answer=answer(summary),
+        headline=headline_table(summary),
+        findings=prose.findings(summary),
+        has_files=has_files,
         noise=prose.about_noise(summary),
         figures=[
             (name, caption, base64.b64encode(png).decode()) for name, caption, png in pictures

@@ -1,64 +1,82 @@
 """The summary as flat tables."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from rwpipe.analysis.variables import CURVE, LEVEL, MESH
 from rwpipe.numerics.inference.theory import benchmark_rates
+from rwpipe.presentation.selection import study_of
 from rwpipe.study.schema import Study
 
+_FORECAST = ["steps_for_tolerance", "samples_for_tolerance"]
+_VOL_FORECAST = ["steps_for_vol_tolerance", "samples_for_vol_tolerance"]
+_AT_THE_TOP = ("errors", "rates")
 
-def study_of(summary: xr.Dataset) -> Study:
-    return Study.model_validate(json.loads(summary.attrs["study"]))
 
-
-def _frame(summary: xr.Dataset, dims: tuple[str, ...], columns: list[str]) -> pd.DataFrame:
-    """The rows in which the first column is a number."""
+def _frame(
+    summary: xr.Dataset, dims: tuple[str, ...], columns: list[str], wanted: list[str] | None = None
+) -> pd.DataFrame:
+    """The rows that have a value in a `wanted` column, by default the first."""
     frame = summary[columns].to_dataframe(dim_order=list(dims)).reset_index()[[*dims, *columns]]
-    return frame[frame[columns[0]].notna()].reset_index(drop=True)
+    keys = frame[wanted or columns[:1]]
+    return frame[(keys.notna() & (keys != "")).any(axis=1)].reset_index(drop=True)
 
 
 def _with_stderr(*names: str) -> list[str]:
     return [column for name in names for column in (name, f"{name}_stderr")]
 
 
-def errors_table(summary: xr.Dataset) -> pd.DataFrame:
-    columns = [*_with_stderr("value", "reference", "error"), "resolved", "fitted"]
-    return _frame(summary, LEVEL, columns + _with_stderr("local_slope"))
+def _with_interval(*names: str) -> list[str]:
+    return [f"{name}{end}" for name in names for end in ("", "_low", "_high")]
 
 
-def rates_table(summary: xr.Dataset) -> pd.DataFrame:
-    first = ["rate", "rate_low", "rate_high", "verdict", "rate_stderr"]
-    first += ["corrected_rate", "corrected_rate_low", "corrected_rate_high", "theory_rate"]
-    last = ["theory_source", "samples_needed", "finding"]
-    frame = _frame(summary, CURVE, ["verdict", *(c for c in first + last if c != "verdict")])
+def part_of(frame: pd.DataFrame, study: Study) -> NDArray[np.str_]:
+    """Which part of the error each row's slopes and extrapolation are about."""
+    approximate = [scheme.label for scheme in study.schemes if scheme.has_kernel_error]
+    return np.where(frame["scheme"].isin(approximate), "time_step", "whole")
+
+
+def _rates_table(summary: xr.Dataset) -> pd.DataFrame:
+    first = [*_with_interval("rate"), "verdict", "rate_stderr"]
+    first += [*_with_interval("corrected_rate"), "theory_rate"]
+    last = ["theory_source", "samples_needed", "finding", "note"]
+    last += _with_stderr("finest_slope", "kernel_error")
+    frame = _frame(summary, CURVE, first + last, ["verdict"])
     benchmarks = pd.DataFrame([list(benchmark_rates(hurst).values()) for hurst in frame["hurst"]])
     benchmarks.columns = ["two_h", "h_plus_half", "three_h_plus_half_capped", "one"]
     return pd.concat([frame[[*CURVE, *first]], benchmarks, frame[last]], axis=1)
 
 
 def gains_table(summary: xr.Dataset) -> pd.DataFrame:
-    """Empty without control variates. A summary of version 0.1 lacks the variable."""
-    if "variance_gain" not in summary:
-        return pd.DataFrame()
+    """Empty without control variates."""
     return _frame(summary, LEVEL, ["variance_gain"]).drop(columns="method")
 
 
-def further_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """The tables that apply to this study."""
-    forecast = ["extrapolated", "extrapolated_low", "extrapolated_high", "extrapolation_rate"]
-    forecast += ["steps_for_tolerance", "samples_for_tolerance"]
+def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """Those that apply to this study. New columns go last, so that old ones keep their places."""
+    errors = [*_with_stderr("value", "reference", "error"), "resolved", "fitted"]
+    forecast = [*_with_interval("extrapolated"), "extrapolation_rate", *_FORECAST, *_VOL_FORECAST]
+    forecast += _with_stderr("kernel_error")
     volatilities = _with_stderr("implied_vol", "reference_implied_vol", "implied_vol_error")
+    vol_rates = ["implied_vol_verdict"]
+    vol_rates += [*_with_interval("implied_vol_rate", "extrapolated_implied_vol"), *_VOL_FORECAST]
+    with_parts = {
+        "rates": _rates_table(summary),
+        "errors": _frame(summary, LEVEL, errors + _with_stderr("local_slope")),
+        "extrapolation": _frame(
+            summary, CURVE, forecast, ["extrapolated", *_FORECAST, *_VOL_FORECAST]
+        ),
+        "implied_volatility_rates": _frame(summary, CURVE, vol_rates),
+    }
+    study = study_of(summary)
     split = _frame(summary, LEVEL, _with_stderr("error", "kernel_error", "step_error"))
-    approximate = [scheme.label for scheme in study_of(summary).schemes if scheme.has_kernel_error]
-    tables = {
-        "extrapolation": _frame(summary, CURVE, forecast),
+    tables = {name: frame.assign(part=part_of(frame, study)) for name, frame in with_parts.items()}
+    tables |= {
         "implied_volatility": _frame(summary, LEVEL, volatilities),
         "variance_gain": gains_table(summary),
-        "error_split": split[np.isin(split["scheme"], approximate)],
+        "error_split": split[part_of(split, study) == "time_step"],
         "strong_errors": _frame(summary, MESH, [*_with_stderr("strong_error"), "cost"]),
         "martingale": _frame(summary, MESH, _with_stderr("mean_x", "mean_asset")),
     }
@@ -66,9 +84,10 @@ def further_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 
 def csv_files(summary: xr.Dataset) -> dict[str, str]:
-    tables = {"errors": errors_table(summary), "rates": rates_table(summary)}
-    tables |= {f"tables/{name}": table for name, table in further_tables(summary).items()}
-    return {f"{name}.csv": _as_csv(table) for name, table in tables.items()}
+    return {
+        f"{'tables/' * (name not in _AT_THE_TOP)}{name}.csv": _as_csv(table)
+        for name, table in all_tables(summary).items()
+    }
 
 
 def _as_csv(table: pd.DataFrame) -> str:

@@ -69,6 +69,14 @@ def _hurst(value: float) -> float:
     return value
 
 
+def _vol_tolerance(value: float) -> float:
+    if not 1e-12 <= value < 1:
+        raise StudyError(
+            "it is a volatility from 1e-12 to below 1; for 0.1 volatility points, write 0.001"
+        )
+    return value
+
+
 def _payoff(value: Any) -> PayoffEntry:
     if isinstance(value, Expression):
         return value
@@ -115,6 +123,7 @@ ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))
 
 Name = Annotated[str, BeforeValidator(_folder_name)]
 Hurst = Annotated[Number, AfterValidator(_hurst)]
+VolTolerance = Annotated[Number, AfterValidator(_vol_tolerance)]
 Steps = Annotated[Count, Field(ge=1, le=MAX_STEPS)]
 Method = Annotated[str, *choice_of(*METHODS)]
 FactorName = Annotated[str, *choice_of(*FACTOR_METHODS)]

@@ -41,6 +41,7 @@ class Study(Parameters):
     factor: fields.FactorName = "state_space"
     shard_size: Annotated[Count, Field(ge=1)] | None = None
     tolerance: Annotated[Number, Field(ge=1e-15)] | None = None
+    vol_tolerance: fields.VolTolerance | None = None
 
     def written(self) -> dict[str, Any]:
         """Plain values that read back as the same study, with the defaults filled in."""

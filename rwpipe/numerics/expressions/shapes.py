@@ -101,24 +101,3 @@ def _maximum(left: Shape, right: Shape) -> Shape | None:
         return None
     at, slope = _root_and_slope(gap)
     return Shape((right if slope > 0 else left).polynomial, kinks=((at, abs(slope)),))
-
-
-def is_smooth_and_bounded(node: Node) -> bool:
-    """True only if it and all its derivatives are bounded. False may mean "cannot tell"."""
-    if node.operation == "number":
-        return True
-    if node.operation in ("sin", "cos", "tanh", "exp"):
-        inner = shape_of(node.arguments[0])
-        if inner is not None and (degree := inner.degree):
-            if node.operation == "exp":
-                return degree % 2 == 0 and bool(inner.polynomial.coef[degree] < 0)
-            return degree == 1
-    elif node.operation in ("divide", "power"):
-        last = node.arguments[1]
-        if last.operation != "number" or (
-            node.operation == "power" and last.value not in range(99)
-        ):
-            return False
-    elif node.operation not in ("add", "subtract", "multiply", "negate"):
-        return False
-    return all(map(is_smooth_and_bounded, node.arguments))

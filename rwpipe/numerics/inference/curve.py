@@ -51,6 +51,12 @@ class Curve:
         """Of offset + sign × the payoff, where the sign is ±1."""
         return replace(self, values=offset + sign * self.values)
 
+    def from_level(self, first: int) -> "Curve":
+        kept = slice(first, None)
+        return replace(
+            self, steps=self.steps[kept], values=self.values[kept], basis=self.basis[kept]
+        )
+
     def widened(self, least_stderr: Floats) -> "Curve":
         """With independent noise added to each value whose standard error is below this."""
         added = np.sqrt(np.maximum(least_stderr**2 - self.value_stderr**2, 0))
@@ -81,6 +87,13 @@ class Curve:
 
     def errors(self, against: int) -> Floats:
         return self.values[against] - self.values[:OWN_LIMIT]
+
+    @property
+    def kernel_error(self) -> tuple[float, float]:
+        """With its standard error."""
+        identity = np.eye(len(self.values))
+        stderr = self.stderr(identity[REFERENCE] - identity[OWN_LIMIT])[0]
+        return float(self.values[REFERENCE] - self.values[OWN_LIMIT]), float(stderr)
 
     @property
     def scale(self) -> float:

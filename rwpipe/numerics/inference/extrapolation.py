@@ -1,15 +1,14 @@
-"""Richardson extrapolation, and the work that a tolerance asks for. All of it is a forecast."""
+"""The value at infinitely many steps, and the paths that a tolerance asks for."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from rwpipe.numerics.inference.bias import Bias
 from rwpipe.numerics.inference.curve import OWN_LIMIT, Curve
-from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, ErrorSeries, Slope
+from rwpipe.numerics.inference.rates import Z_95, ErrorSeries
 
-_SAFETY = 2.0
 _SLOWEST = 0.02
 
 
@@ -17,59 +16,41 @@ class Extrapolation(NamedTuple):
     value: float
     half_width: float
     rate: float
-    anchor_steps: float
-    anchor_bias: float
-    """The largest plausible bias at `anchor_steps`."""
-    slowest_rate: float
-
-    def steps_for(self, bias: float) -> float:
-        """The steps at which the bias falls to this size, erring on the safe side."""
-        if bias <= 0:
-            return math.inf
-        growth = math.log(max(self.anchor_bias, 1e-300) / bias) / self.slowest_rate
-        return float(math.ceil(self.anchor_steps * math.exp(growth))) if growth < 100 else math.inf
 
 
-def extrapolate(
-    curve: Curve, series: ErrorSeries, sharp_rate: float | None, rival_rates: Sequence[float]
-) -> Extrapolation | None:
-    """Extrapolate the two finest usable values, at the sharp rate or else the measured one.
+def extrapolate(curve: Curve, bias: Bias, rate: float) -> Extrapolation:
+    """Richardson's value at this rate, with an interval that does not rest on the rate.
 
-    The half-width adds to the 95% sampling interval twice the largest change that another
-    plausible rate, or the next coarser pair, would make.
+    With no rate, the value is the middle of the limits that the errors allow.
     """
-    fitted = series.fitted
-    finest = fitted & (np.cumsum(fitted) > fitted.sum() - MIN_LEVELS)
-    measured = series.corrected_slope(fitted)
-    rate = measured if sharp_rate is None else Slope(sharp_rate, 0.0)
-    if not rate.value > _SLOWEST:
-        return None
-    ends_on_own_mesh = series.shares_reference and math.isfinite(series.reference_steps)
-    steps = np.r_[curve.steps, curve.reference_steps, math.inf]
-    usable = [*np.flatnonzero(fitted), *([OWN_LIMIT] if ends_on_own_mesh else [])]
+    low, high = _plausible_limits(curve, bias)
+    if rate > _SLOWEST:
+        value = _richardson(curve, bias.series, rate)
+    else:
+        value, rate = (low + high) / 2, math.nan
+    return Extrapolation(value, max(value - low, high - value), rate)
 
-    def weights(pair: Sequence[int], order: float) -> np.ndarray:
-        coarse, fine = pair
-        boost = 1 / ((steps[fine] / steps[coarse]) ** max(order, _SLOWEST) - 1)
-        identity = np.eye(len(steps))
-        return (1 + boost) * identity[fine] - boost * identity[coarse]
 
-    chosen = weights(usable[-2:], rate.value)
-    value = float(chosen @ curve.values)
-    orders = [measured.value, series.corrected_slope(finest).value, *rival_rates]
-    rivals = [weights(usable[-2:], order) for order in orders if not math.isnan(order)]
-    rivals.append(weights([usable[-3], usable[-1] if ends_on_own_mesh else usable[-2]], rate.value))
-    model_error = _SAFETY * max(abs(rival @ curve.values - value) for rival in rivals)
-    rate_error = max(abs(weights(usable[-2:], end) @ curve.values - value) for end in rate.interval)
-    half_width = Z_95 * curve.stderr(chosen)[0] + rate_error + model_error
-    anchor = np.flatnonzero(fitted)[-1]
-    bias = (
-        abs(value - curve.values[anchor]) + half_width
-        if curve.samples
-        else abs(series.errors[anchor])
-    )
-    slowest = max(float(np.nanmin([rate.value, measured.value])), _SLOWEST)
-    return Extrapolation(value, float(half_width), rate.value, steps[anchor], float(bias), slowest)
+def _plausible_limits(curve: Curve, bias: Bias) -> tuple[float, float]:
+    finest, noise = curve.values[OWN_LIMIT], Z_95 * curve.value_stderr[OWN_LIMIT]
+    if math.isinf(curve.reference_steps):
+        # What the meshes alone would suggest, widened if need be to hold the limit, which is known.
+        last = len(curve.steps) - 1
+        low, high = curve.values[last] + np.ravel(bias.given_only_levels().of_reference())
+        return float(min(low, finest - noise)), float(max(high, finest + noise))
+    low, high = np.ravel(bias.of_reference())
+    middle, half = finest + (low + high) / 2, math.hypot((high - low) / 2, noise)
+    return float(middle - half), float(middle + half)
+
+
+def _richardson(curve: Curve, series: ErrorSeries, rate: float) -> float:
+    """From the scheme's two finest usable values."""
+    usable = np.flatnonzero(series.fitted).tolist()
+    if series.shares_reference and math.isfinite(series.reference_steps):
+        usable.append(OWN_LIMIT)
+    coarse, fine = curve.values[usable[-2:]]
+    few, many = np.r_[curve.steps, curve.reference_steps, math.inf][usable[-2:]]
+    return float(fine + (fine - coarse) / ((many / few) ** rate - 1))
 
 
 def samples_for(deviation: float, half_width: float) -> float:

@@ -1,5 +1,6 @@
 """Convergence rates from errors whose noise is correlated."""
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass
@@ -9,12 +10,14 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from rwpipe.numerics.arrays import Floats, Mask
+from rwpipe.numerics.inference import shape
 
 Z_95 = 1.959963984540054
 RESOLVED = 3.0
 """Standard errors by which an error must differ from zero to count as signal."""
 
 MIN_LEVELS = 3
+_EXPECTED, _BEYOND_LUCK, _SHAPE_NOISE = 3.75, 6.0, 2.5  # standard errors
 _ROUNDING = 1e-12
 _NEGLIGIBLE = 1e-10
 
@@ -43,32 +46,90 @@ class ErrorSeries:
     scale: float = 0.0
     shares_reference: bool = True
 
-    @property
+    @functools.cached_property
     def stderr(self) -> Floats:
         return np.sqrt(np.maximum(np.diag(self.covariance), 0))
 
     @property
+    def measured(self) -> Mask:
+        """The levels other than the reference mesh itself."""
+        return self.steps < self.reference_steps
+
+    @functools.cached_property
     def resolved(self) -> Mask:
         return np.abs(self.errors) > np.maximum(RESOLVED * self.stderr, _ROUNDING * self.scale)
 
-    @property
+    @functools.cached_property
+    def trusted(self) -> Mask:
+        """Resolved, and not by luck. Fitting a level because its noise was large flattens the rate.
+
+        So a level near the noise counts only if the one before it foretold as much, at rate 1.
+        """
+        sizes = np.abs(self.errors)
+        expected = sizes.copy()
+        for level in np.flatnonzero(self.measured)[1:]:
+            expected[level] = sizes[level - 1] * shape.decay(1.0, *self._meshes(level))
+        is_earned = (expected > _EXPECTED * self.stderr) | (sizes > _BEYOND_LUCK * self.stderr)
+        return self.resolved & self.measured & is_earned
+
+    @functools.cached_property
     def fitted(self) -> Mask:
-        """The longest run of resolved levels. One that stands alone in the noise is likely luck."""
-        resolved = self.resolved & (self.steps < self.reference_steps)
-        groups = itertools.groupby(range(len(resolved)), lambda level: bool(resolved[level]))
+        """The longest run of trusted levels."""
+        groups = itertools.groupby(range(len(self.steps)), lambda level: bool(self.trusted[level]))
         longest: list[int] = max((list(run) for ok, run in groups if ok), key=len, default=[])
-        return np.isin(np.arange(len(resolved)), longest)
+        return np.isin(np.arange(len(self.steps)), longest)
 
     @property
+    def changes_sign(self) -> bool:
+        return len(set(np.sign(self.errors[self.resolved]))) > 1
+
+    @functools.cached_property
     def obstacle(self) -> str | None:
         """Why no rate can be given, if none can."""
-        signs = set(np.sign(self.errors[self.resolved]))
         size = max(np.abs(self.errors).max(), self.stderr.max())
-        if not signs and size <= _NEGLIGIBLE * self.scale and self.steps[0] < self.reference_steps:
+        is_negligible = not self.resolved.any() and size <= _NEGLIGIBLE * self.scale
+        if is_negligible and self.measured.any():
             return "zero_error"
-        if len(signs) > 1:
+        if self.changes_sign:
             return "sign_change"
-        return "too_few_levels" if self.fitted.sum() < MIN_LEVELS else None
+        if self.fitted.sum() < MIN_LEVELS:
+            return "too_few_levels"
+        return "not_a_power_law" if self.flaw else None
+
+    @functools.cached_property
+    def flaw(self) -> str | None:
+        """How a curve with enough levels for a fit fails to be a power law, if it does."""
+        first, last = np.flatnonzero(self.fitted)[[0, -1]]
+        # The levels beside the fitted ones tell too: an error may rise out of the noise, or
+        # drop into it far too soon.
+        if first > 0 and self._rises_to(first):
+            return "grows"
+        beyond = min(last + 1, int(self.measured.sum()) - 1)
+        found = shape.flaw([self._slope_range(level) for level in range(first + 1, beyond + 1)])
+        is_flat = not self.slope(self.fitted).interval[0] > shape.SLOWEST
+        return found or ("stalls" if is_flat else None)
+
+    def _meshes(self, level: int) -> tuple[float, float, float]:
+        """The one before, its own, and the reference if that biases them by the same law."""
+        reference = self.reference_steps if self.shares_reference else math.inf
+        return self.steps[level - 1], self.steps[level], reference
+
+    def _margin(self, level: int, ratio: float) -> float:
+        """The noise of the level's error minus `ratio` times the one before."""
+        weights, pair = np.array([-ratio, 1]), slice(level - 1, level + 1)
+        return _SHAPE_NOISE * math.sqrt(max(weights @ self.covariance[pair, pair] @ weights, 0))
+
+    def _rises_to(self, level: int) -> bool:
+        before, own = self.errors[level - 1 : level + 1] * np.sign(self.errors[level])
+        return bool(own - before > self._margin(level, 1.0))
+
+    def _slope_range(self, level: int) -> shape.SlopeRange:
+        """From the ratio of the two errors, so that the finer one may be lost in noise."""
+        before = self.errors[level - 1]
+        ratio = self.errors[level] / before
+        margin = self._margin(level, ratio) / abs(before)
+        ends = (ratio + margin, ratio - margin)
+        return shape.SlopeRange(*(shape.rate_of_decay(end, *self._meshes(level)) for end in ends))
 
     def slope(self, levels: Mask) -> Slope:
         """Minus the least-squares slope of log |error| on log steps: the paper's rate."""
@@ -95,16 +156,19 @@ class ErrorSeries:
         sensitivity = _centred(depth / -np.expm1(-rate * depth))
         return self._with_stderr(rate, sensitivity / (sensitivity @ sensitivity), levels)
 
+    def against_level(self, level: int) -> "ErrorSeries":
+        """With one of its own levels as the reference."""
+        gaps = np.eye(len(self.steps)) - np.eye(len(self.steps))[level]
+        covariance = gaps @ self.covariance @ gaps.T
+        return ErrorSeries(
+            self.steps, gaps @ self.errors, covariance, self.steps[level], self.scale
+        )
+
     def _slope_against_finest(self, levels: Mask) -> Slope:
         """Another scheme's reference has a bias of its own, which differencing removes."""
-        finest = np.flatnonzero(levels)[-1]
-        gaps = np.eye(len(levels)) - np.eye(len(levels))[finest]
-        covariance = gaps @ self.covariance @ gaps.T
-        own = ErrorSeries(
-            self.steps, gaps @ self.errors, covariance, self.steps[finest], self.scale
-        )
+        own = self.against_level(np.flatnonzero(levels)[-1])
         usable = own.fitted & levels
-        if usable.sum() < 2 or own.obstacle == "sign_change":
+        if usable.sum() < 2 or own.changes_sign:
             return Slope()
         return own.corrected_slope(usable)
 
@@ -121,8 +185,8 @@ class ErrorSeries:
 
     def sample_growth(self) -> float:
         """By what factor more samples would resolve all levels, or enough of them for a rate."""
-        open_levels = ~self.resolved & (self.stderr > 0)
-        if not open_levels.any() or self.obstacle in ("zero_error", "sign_change"):
+        open_levels = ~self.trusted & (self.stderr > 0)
+        if not open_levels.any() or self.obstacle not in (None, "too_few_levels"):
             return math.nan
         expected = np.maximum(np.abs(self.errors), self.stderr)
         if self.fitted.any():
@@ -130,9 +194,10 @@ class ErrorSeries:
             rate = 1.0 if self.obstacle else max(self.slope(self.fitted).value, 0.0)
             trend = abs(self.errors[last]) * (self.steps[last] / self.steps) ** rate
             expected = np.minimum(trend, np.abs(self.errors) + 2 * self.stderr)
-        # One standard error to spare, or the level would be resolved only half of the time.
-        growth = np.sort(((RESOLVED + 1) * self.stderr / np.maximum(expected, 1e-300))[open_levels])
-        wanted = max(MIN_LEVELS - int(self.resolved.sum()), 1) if self.obstacle else len(growth)
+        # One standard error to spare, or the level would be fitted only half of the time.
+        wished = (_EXPECTED + 1) * self.stderr
+        growth = np.sort((wished / np.maximum(expected, 1e-300))[open_levels])
+        wanted = max(MIN_LEVELS - int(self.trusted.sum()), 1) if self.obstacle else len(growth)
         return max(float(growth[wanted - 1]) ** 2, 2.0) if wanted <= len(growth) else math.nan
 
     def _with_stderr(self, rate: Any, per_log_error: Floats, levels: Mask) -> Slope:

@@ -1,9 +1,12 @@
-"""Which weak rate has been proved for a model, a scheme and a payoff."""
+"""Which weak rate has been proved for a model, a scheme and a payoff.
+
+docs/theory.md gives the sources, and derives the constants on which each sharp rate rests.
+"""
 
 import math
 from typing import NamedTuple
 
-from rwpipe.numerics.expressions.shapes import is_smooth_and_bounded
+from rwpipe.numerics.expressions.growth import Growth, growth_of
 from rwpipe.numerics.models.base import Model
 from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.payoffs.base import Payoff
@@ -11,6 +14,11 @@ from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.schemes.base import Scheme
 from rwpipe.numerics.schemes.hybrid import Hybrid
 from rwpipe.numerics.schemes.left_point import LeftPoint
+
+_PAPER = "Bayer, Hall and Tempone"
+_GASSIAT = "Gassiat"
+_POLYNOMIALS = "Friz, Salkeld and Wagenhofer"
+_SMOOTH = "Bonesini, Jacquier and Pannier"
 
 
 class Theorem(NamedTuple):
@@ -35,23 +43,47 @@ def theorem_for(model: Model, scheme: Scheme, payoff: Payoff, hurst: float) -> T
     """The strongest result that is known to apply. In doubt, none is claimed."""
     if not isinstance(payoff, Formula) or not model.is_covered_by_theory():
         return Theorem()
-    degree, is_linear = payoff.degree or 0, isinstance(model, Linear)
-    is_smooth = is_linear and is_smooth_and_bounded(payoff.expression.root)
-    if isinstance(scheme, Hybrid):
-        is_well_chosen = scheme.exact_cells == 1 and scheme.weights == "variance_matching"
-        if is_well_chosen and is_linear and (is_smooth or degree in (2, 3)):
-            return Theorem("proven_bound", hurst + 0.5, "Gassiat")
-    if not isinstance(scheme, LeftPoint):
+    is_polynomial = (payoff.degree or 0) >= 2
+    if not is_polynomial and growth_of(payoff.expression.root) != Growth.BOUNDED:
         return Theorem()
+    if isinstance(scheme, LeftPoint):
+        return _left_point(model, payoff, hurst)
+    if scheme.unnamed() == Hybrid(exact_cells=1, weights="variance_matching"):
+        is_cubic = payoff.degree in (2, 3) and _is_affine(model, hurst)
+        if is_cubic or (isinstance(model, Linear) and not is_polynomial):
+            return Theorem("proven_bound", hurst + 0.5, _GASSIAT)
+    return Theorem()
+
+
+def _left_point(model: Model, payoff: Formula, hurst: float) -> Theorem:
+    is_linear = isinstance(model, Linear)
+    if payoff.degree == 2:
+        if is_linear:
+            return Theorem("sharp_rate", 1.0, _PAPER)
+        return Theorem("proven_bound", 1.0, _PAPER if _is_affine(model, hurst) else _SMOOTH)
+    if payoff.degree is None:
+        source = _GASSIAT if is_linear else _SMOOTH
+    else:
+        source = _GASSIAT if payoff.degree == 3 and _is_affine(model, hurst) else _POLYNOMIALS
+    if math.isclose(hurst, 1 / 6, rel_tol=1e-3):
+        credit = "" if source == _GASSIAT else f", found by {_GASSIAT}"
+        return Theorem("proven_bound", 1.0, f"{source}; at H = 1/6 up to a factor log n{credit}")
+    is_sharp = payoff.degree == 3 and _cubic_constant_is_nonzero(model, payoff, hurst)
     rate = benchmark_rates(hurst)["min(3H + 1/2, 1)"]
-    log = ", with a factor log n at H = 1/6" if math.isclose(hurst, 1 / 6, rel_tol=1e-3) else ""
-    if degree == 2:
-        return Theorem(
-            "sharp_rate" if is_linear else "proven_bound", 1.0, "Bayer, Hall and Tempone"
-        )
-    if degree == 3:
-        return Theorem("sharp_rate", rate, f"Gassiat; Friz, Salkeld and Wagenhofer{log}")
-    if degree > 3:
-        source = "Friz, Salkeld and Wagenhofer; sharp for polynomials as a class"
-        return Theorem("proven_bound", rate, source + log)
-    return Theorem("proven_bound", rate, f"Gassiat{log}") if is_smooth else Theorem()
+    return Theorem("sharp_rate" if is_sharp else "proven_bound", rate, source)
+
+
+def _cubic_constant_is_nonzero(model: Model, payoff: Formula, hurst: float) -> bool:
+    if not model.has_rough_cubic_term():
+        return False
+    if hurst < 1 / 6:
+        return True
+    # Now x² and x³ share the rate 1. For an affine ψ both errors are positive, so they can cancel
+    # only if their coefficients differ in sign.
+    assert payoff.shape is not None
+    square, cube = payoff.shape.polynomial.coef[2:4]
+    return _is_affine(model, hurst) and bool(square * cube >= 0)
+
+
+def _is_affine(model: Model, hurst: float) -> bool:
+    return isinstance(model, Linear) or model.affine_volatility(hurst) is not None

@@ -65,7 +65,11 @@ class Model(Plugin):
         return True
 
     def is_covered_by_theory(self) -> bool:
-        """Whether the weak rate theorems for polynomial payoffs apply."""
+        """Whether the driver is W^H and ψ is as smooth as the weak rate theorems ask."""
+        return False
+
+    def has_rough_cubic_term(self) -> bool:
+        """Whether ∫E[∂_wψ·∂²_w(ψ²)] dt is known not to be 0. It scales the error of E X³."""
         return False
 
     def cautions(self) -> list[str]:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.expressions.expression import Expression
+from rwpipe.numerics.expressions.growth import Growth, growth_of
 from rwpipe.numerics.models.base import AssetModel, Integrand
 from rwpipe.numerics.parameters import formula_in
 
@@ -20,3 +21,6 @@ class Custom(AssetModel):
     @property
     def has_random_volatility(self) -> bool:
         return "w" in self.psi.root.variables
+
+    def is_covered_by_theory(self) -> bool:
+        return self.psi.root.variables == {"w"} and growth_of(self.psi.root) <= Growth.EXPONENTIAL

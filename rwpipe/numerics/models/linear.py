@@ -18,5 +18,8 @@ class Linear(Model):
     def expected_square(self, hurst: float, t: Floats, variance: Floats) -> Integrand:
         return lambda mean: mean * mean + variance
 
+    def has_rough_cubic_term(self) -> bool:
+        return True
+
     def is_covered_by_theory(self) -> bool:
         return True

@@ -42,6 +42,9 @@ class RoughBergomi(AssetModel):
     def has_random_volatility(self) -> bool:
         return self.eta > 0
 
+    def has_rough_cubic_term(self) -> bool:
+        return self.eta > 0
+
     def is_covered_by_theory(self) -> bool:
         return self.xi.is_constant
 
@@ -54,7 +57,6 @@ class RoughBergomi(AssetModel):
         if self.rho is None or self.rho <= 0 or self.eta == 0:
             return []
         return [
-            "With rho > 0 the rough Bergomi asset is a strict local martingale in continuous "
-            "time, so call prices converge slowly and their standard errors are unreliable. "
-            "Prefer puts."
+            "With rho > 0 the asset is a strict local martingale, so calls are unreliable; "
+            "prefer puts."
         ]

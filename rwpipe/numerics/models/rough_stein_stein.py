@@ -73,5 +73,8 @@ class RoughSteinStein(AssetModel):
     def has_random_volatility(self) -> bool:
         return self.eta > 0
 
+    def has_rough_cubic_term(self) -> bool:
+        return self.eta > 0
+
     def is_covered_by_theory(self) -> bool:
         return self.kappa == 0 and self.v0.is_constant

@@ -4,7 +4,7 @@ Given W, the asset is log-normal with forward S₀·exp(ρX − ½ρ²Q) and tot
 """
 
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -73,3 +73,8 @@ class Option(Payoff):
             return Parity(self)
         opposite = replace(self, kind=_OPPOSITES[self.kind])
         return Parity(opposite, -1.0, 1.0) if self.is_digital else Parity(opposite, 1.0, intrinsic)
+
+
+def is_vanilla(payoff: Payoff) -> TypeGuard[Option]:
+    """Whether it is a call or a put, and so has an implied volatility."""
+    return isinstance(payoff, Option) and not payoff.is_digital

@@ -37,6 +37,10 @@ class Scheme(Plugin):
         """The law of its driver, for the exact method."""
         return exact_cells(self.limit_kernel(kernel, maturity), steps, maturity)
 
+    def slowest_rate(self, hurst: float) -> float:
+        """The slowest term that forecasts allow for in its time-step error. It is no theorem."""
+        return min(3 * hurst + 0.5, 1.0)
+
     def unnamed(self) -> "Scheme":
         return self.model_copy(update={"name": None})
 
@@ -46,6 +50,11 @@ class Scheme(Plugin):
         settings: dict[str, Any] = self.model_dump(exclude={"name"}, exclude_defaults=True)
         listed = " ".join(f"{key}={value}" for key, value in settings.items())
         return f"{self.kind}({listed})" if listed else self.kind
+
+    @property
+    def title(self) -> str:
+        """Its identity in words, for tables and figures."""
+        return self.identity
 
     @property
     def label(self) -> str:

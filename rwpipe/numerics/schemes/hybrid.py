@@ -43,6 +43,15 @@ class Hybrid(Scheme):
         convolution = min(steps, 10 * math.log2(2 * steps) + 6)  # direct, or two real FFTs
         return steps * ((1 + self.exact_cells) * NORMAL_COST + convolution)
 
+    def slowest_rate(self, hurst: float) -> float:
+        # Cell means lose a share of Var V of order Δ^(2H); the other weights lose only covariance.
+        return 2 * hurst if self.weights == "cell_mean" else hurst + 0.5
+
+    @property
+    def title(self) -> str:
+        weights = "cell means" if self.weights == "cell_mean" else "variance-matching"
+        return f"hybrid, {'no exact cell, ' * (self.exact_cells == 0)}{weights}"
+
 
 class _Convolution(Filter):
     def __init__(self, cells: Cells) -> None:

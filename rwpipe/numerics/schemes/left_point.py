@@ -16,3 +16,7 @@ class LeftPoint(Scheme):
 
     def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
         return steps * (2 * NORMAL_COST + 6 * state_count(kernel, steps, maturity))
+
+    @property
+    def title(self) -> str:
+        return "left-point"

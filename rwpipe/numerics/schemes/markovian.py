@@ -51,6 +51,12 @@ class Markovian(Scheme):
     def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
         return steps * (2 * NORMAL_COST + 6 * self.nodes)
 
+    @property
+    def title(self) -> str:
+        rule = "Gaussian" if self.quadrature == "gaussian" else "equally spaced"
+        cutoff = "" if self.cutoff is None else f", L = {self.cutoff:.12g}"
+        return f"Markovian, {self.nodes} {rule} node{'s' * (self.nodes > 1)}{cutoff}"
+
 
 def reversion_rate(theta: float, hurst: float) -> float:
     """θ^p, kept within floating-point range."""

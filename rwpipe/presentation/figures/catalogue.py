@@ -5,20 +5,19 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from rwpipe.numerics.models.base import AssetModel
-from rwpipe.presentation.figures import convergence, markovian, rate_map, schemes, smile, style
-from rwpipe.presentation.readable import METHOD_NAMES
-from rwpipe.presentation.tables import study_of
-from rwpipe.study.schema import Study
+from rwpipe.numerics.payoffs.options import is_vanilla
+from rwpipe.presentation.figures import convergence, markovian, marks, rates, schemes, smile
+from rwpipe.presentation.figures.series import MOST_LISTED, Cast, spread_over
+from rwpipe.presentation.labels import payoff_labels, scheme_labels
+from rwpipe.presentation.selection import by_best_method, served, study_of
 
-_MOST_CURVES, _MOST_ROWS, _MOST_PAYOFF_FIGURES = 8, 4, 24
-_MARKS = (
-    "Bars are 95% intervals. An open triangle bounds an error that cannot be told from zero. "
-    "Where an error changes sign, each point carries its sign."
-)
+_MOST_HURST_FIGURES, _MOST_PAYOFF_FIGURES = 4, 24
+_FEWEST_STRIKES = 3
 
 
 class Entry(NamedTuple):
@@ -26,84 +25,114 @@ class Entry(NamedTuple):
     draw: Callable[[], Figure]
 
 
+Entries = Iterator[tuple[str, Entry]]
+
+
 def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
-    """By file name, the most telling first. Of many H or payoffs, an even selection is drawn."""
-    study = study_of(summary)
-    served = [
-        name for name in study.named_payoffs if study.is_sampled or name in study.exact_payoffs
-    ]
-    summary = summary.sel(payoff=served)
-    first = summary.isel(scheme=0)
-    scheme = f" The scheme is {study.schemes[0].label}." * (len(study.schemes) > 1)
-    return dict(_comparisons(summary, study)) | {
-        name: Entry(entry.caption + scheme, entry.draw) for name, entry in _of_scheme(first, study)
-    }
+    """By file name, the most telling first."""
+    cast, data = Cast(study_of(summary)), served(summary)
+    groups = (_comparisons, _smiles, _rate_map, _weak_errors, _rates_by_strike, _details)
+    return {name: entry for group in groups for name, entry in group(cast, data)}
 
 
-def _few(data: xr.Dataset, dim: str, most: int) -> xr.Dataset:
-    return data.sel({dim: style.spread_over(data[dim].values, most)})
+def _bars(data: xr.Dataset) -> str:
+    return " Bars are 95% intervals." * bool((data["method"] != "exact").any())
 
 
-def _per_payoff(data: xr.Dataset) -> Iterator[tuple[str, str, str, xr.Dataset]]:
-    """A file name that is safe and unique whatever the payoff's name, its name, title and data."""
+def _picked(data: xr.Dataset, dim: str, most: int, what: str) -> tuple[list, str]:
+    """Those that get a figure of their own, and a sentence if that is not all."""
+    picks, size = spread_over(list(data[dim].values), most), data.sizes[dim]
+    remark = f" Of the {size} {what}, {most} have such a figure; rwpipe.plot draws any other."
+    return picks, remark * (size > most)
+
+
+def _per_payoff(cast: Cast, data: xr.Dataset) -> Iterator[tuple[str, str, str]]:
+    """Its name, a file name that is safe and unique whatever that is, and its caption's end."""
     taken: set[str] = set()
-    for name in style.spread_over(data["payoff"].values, _MOST_PAYOFF_FIGURES):
+    names, remark = _picked(data, "payoff", _MOST_PAYOFF_FIGURES, "payoffs")
+    labels = payoff_labels(cast.study)
+    for name in names:
         slug = re.sub(r"[^a-z0-9.]+", "_", name.lower()).strip("_.")[:40] or "payoff"
         while slug in taken:
             slug += "_"
         taken.add(slug)
-        own = data.sel(payoff=name)
-        yield slug, name, style.literal(f"{name}: {own['description'].item()}", 56), own
+        yield name, slug, f"({labels[name].plain}).{remark}"
 
 
-def _comparisons(summary: xr.Dataset, study: Study) -> Iterator[tuple[str, Entry]]:
-    approximate = [scheme.label for scheme in study.schemes if scheme.has_kernel_error]
-    for slug, name, title, own in _per_payoff(_few(summary, "hurst", _MOST_ROWS)):
-        if len(study.schemes) > 1:
-            caption = (
-                f"The weak error of {name} under each scheme, against steps and cost. {_MARKS}"
-            )
-            yield f"schemes_{slug}", Entry(caption, partial(schemes.scheme_comparison, own, title))
+def _comparisons(cast: Cast, data: xr.Dataset) -> Entries:
+    approximate = [key for key in data["scheme"].values if cast.is_split(data.sel(scheme=key))]
+    if data.sizes["scheme"] == 1 and not approximate:
+        return
+    best = by_best_method(data)
+    for name, slug, end in _per_payoff(cast, data):
+        own, title = best.sel(payoff=name), cast.payoffs[name]
+        if data.sizes["scheme"] > 1:
+            caption = f"The weak error of each scheme, against steps and against cost {end}"
+            draw = partial(schemes.scheme_comparison, cast, own, title)
+            yield f"schemes_{slug}", Entry(caption + marks.explained(own, "error"), draw)
         if approximate:
-            caption = f"The two parts of the Markovian scheme's weak error for {name}. {_MARKS}"
-            draw = partial(markovian.error_split, own.sel(scheme=approximate), title)
-            yield f"error_split_{slug}", Entry(caption, draw)
-    if approximate and study.hurst[0] < 0.5:
+            own = own.sel(scheme=approximate)
+            caption = f"The two parts of the Markovian scheme's weak error {end}"
+            draw = partial(schemes.error_split, cast, own, title)
+            yield f"error_split_{slug}", Entry(caption + marks.explained(own, "step_error"), draw)
+    if approximate and (hurst := float(data["hurst"].min())) < 0.5:
         caption = "The Ornstein–Uhlenbeck processes that the Markovian scheme sums over θ."
-        draw = partial(markovian.factor_field, study.hurst[0], study.maturity, study.seed)
+        draw = partial(markovian.factor_field, hurst, cast.study.maturity, cast.study.seed)
         yield "markovian_field", Entry(caption, draw)
 
 
-def _of_scheme(data: xr.Dataset, study: Study) -> Iterator[tuple[str, Entry]]:
-    some_payoffs, some_hursts = (_few(data, dim, _MOST_CURVES) for dim in ("payoff", "hurst"))
-    if isinstance(study.model, AssetModel) and data["reference_implied_vol"].notnull().any():
-        has_smile = data["reference_implied_vol"].notnull().any(["hurst", "payoff"])
-        method = str(data["method"].values[has_smile.values][-1])
-        caption = f"The smile at each level, and its error ({METHOD_NAMES[method]})."
-        caption += " Bars are 95% intervals." * (method != "exact")
-        options = _few(data, "hurst", _MOST_ROWS).sel({"method": method})
-        yield "smile", Entry(caption, partial(smile.smile, options, study.model.spot))
-    if len(study.hurst) > 2 and data["rate"].notnull().any():
-        caption = "The measured rate against H, over the theoretical curves."
-        yield "rate_map", Entry(caption, partial(rate_map.rate_map, some_payoffs))
-    for hurst in style.spread_over(study.hurst, _MOST_ROWS) if data.sizes["payoff"] > 1 else ():
-        draw = partial(
-            convergence.weak_errors, some_payoffs.sel(hurst=hurst), "payoff", f"$H$ = {hurst}"
-        )
-        yield f"weak_errors_H{hurst}", Entry(f"Weak errors and fits at H = {hurst}. {_MARKS}", draw)
-    if len(study.hurst) > 1 or data.sizes["payoff"] == 1 or data.sizes["payoff"] > _MOST_CURVES:
-        for slug, name, title, own in _per_payoff(some_hursts):
-            draw = partial(convergence.weak_errors, own, "hurst", title)
-            yield (
-                f"weak_errors_of_{slug}",
-                Entry(f"Weak errors and fits for {name}. {_MARKS}", draw),
-            )
-    if data["local_slope"].notnull().any():
-        caption = (
-            "Slopes between neighbouring levels. A drift shows that the meshes are pre-asymptotic."
-        )
-        few = _few(some_payoffs, "hurst", _MOST_ROWS)
-        yield "local_slopes", Entry(caption, partial(convergence.local_slopes, few))
-    if study.is_sampled:
+def _smiles(cast: Cast, data: xr.Dataset) -> Entries:
+    has_smile = data["reference_implied_vol"].notnull().any(["hurst", "scheme", "payoff"])
+    if isinstance(cast.study.model, AssetModel) and has_smile.any():
+        own = data.sel({"method": data["method"].values[has_smile.values][-1]})
+        payoffs = [cast.study.named_payoffs[name] for name in data["payoff"].values]
+        own = own.isel(payoff=[is_vanilla(payoff) for payoff in payoffs])
+        subject = "of each scheme" if data.sizes["scheme"] > 1 else "at each level"
+        draw = partial(smile.smile, cast, own, cast.study.model.spot)
+        yield "smile", Entry(f"The smile {subject}, and its error.{_bars(own)}", draw)
+
+
+def _rate_map(cast: Cast, data: xr.Dataset) -> Entries:
+    if data.sizes["hurst"] > 2 and data["rate"].notnull().any():
+        caption = f"The measured rate against H, over the theoretical curves.{_bars(data)}"
+        yield "rate_map", Entry(caption, partial(rates.rate_map, cast, data))
+
+
+def _weak_errors(cast: Cast, data: xr.Dataset) -> Entries:
+    """Of the first scheme. The comparisons show the others."""
+    first = data.isel(scheme=0)
+    errors, variable = ("Time-step", "step_error") if cast.is_split(first) else ("Weak", "error")
+    scheme = f" of “{scheme_labels(cast.study)[first['scheme'].item()]}”"
+    subject = f"{errors} errors and fits{scheme * (len(cast.schemes) > 1)}"
+    hursts, remark = _picked(data, "hurst", _MOST_HURST_FIGURES, "values of H")
+    for hurst in hursts if data.sizes["payoff"] > 1 else ():
+        own = first.sel(hurst=hurst)
+        draw = partial(convergence.weak_errors, cast, own, cast.by_payoff, f"$H$ = {hurst}")
+        caption = f"{subject} at H = {hurst}.{marks.explained(own, variable)}{remark}"
+        yield f"weak_errors_H{hurst}", Entry(caption, draw)
+    if data.sizes["hurst"] > 1 or not 1 < data.sizes["payoff"] <= MOST_LISTED:
+        for name, slug, end in _per_payoff(cast, data):
+            own, title = first.sel(payoff=name), cast.payoffs[name]
+            draw = partial(convergence.weak_errors, cast, own, lambda d: [cast.by_hurst(d)], title)
+            caption = f"{subject} {end}{marks.explained(own, variable)}"
+            yield f"weak_errors_of_{slug}", Entry(caption, draw)
+
+
+def _rates_by_strike(cast: Cast, data: xr.Dataset) -> Entries:
+    options = data.isel(payoff=data["strike"].notnull().values)
+    has_strikes = len(np.unique(options["strike"])) >= _FEWEST_STRIKES
+    if isinstance(cast.study.model, AssetModel) and has_strikes and options["rate"].notnull().any():
+        caption = f"The measured rate against the strike.{_bars(by_best_method(options))}"
+        draw = partial(rates.rate_against_strike, cast, options, cast.study.model.spot)
+        yield "rate_against_strike", Entry(caption, draw)
+
+
+def _details(cast: Cast, data: xr.Dataset) -> Entries:
+    best = by_best_method(data)
+    if best["local_slope"].notnull().any():
+        caption = "Slopes from each level to the next, drawn at the finer one. They settle as the "
+        caption += f"meshes become asymptotic.{_bars(best)}"
+        yield "local_slopes", Entry(caption, partial(rates.local_slopes, cast, data))
+    if data["strong_error"].notnull().any():
         caption = "Strong errors against the reference mesh, which steepens their apparent slope."
-        yield "strong_errors", Entry(caption, partial(convergence.strong_errors, some_hursts))
+        yield "strong_errors", Entry(caption, partial(convergence.strong_errors, cast, data))

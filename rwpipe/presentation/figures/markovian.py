@@ -1,37 +1,12 @@
-"""The Markovian scheme's split of the error, and its field of Ornstein–Uhlenbeck processes."""
+"""The Markovian scheme's field of Ornstein–Uhlenbeck processes."""
 
 import numpy as np
-import xarray as xr
 from matplotlib.figure import Figure
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.schemes.markovian import reversion_rate
-from rwpipe.presentation.figures import style
-from rwpipe.presentation.readable import METHOD_NAMES
-
-
-def error_split(data: xr.Dataset, title: str) -> Figure:
-    """For one payoff, with a row per H."""
-    method, steps = style.served_methods(data)[-1], data["steps"].values
-    figure, grid = style.panels(
-        data.sizes["hurst"], 2, 0.3 + 0.1 * data.sizes["scheme"], sharey="row"
-    )
-    figure.suptitle(f"{title} ({METHOD_NAMES[method]})", fontsize=10.5)
-    for row, hurst in zip(grid, data["hurst"].values, strict=True):
-        for axes, name, part in zip(
-            row, ("kernel_error", "step_error"), ("kernel", "time-step"), strict=True
-        ):
-            for index, scheme in enumerate(data["scheme"].values):
-                curve = data.sel({"hurst": hurst, "scheme": scheme, "method": method})
-                style.draw_errors(
-                    axes, steps, curve, name, style.look(index), style.literal(scheme)
-                )
-            axes.set_title(f"{part} part, $H$ = {hurst}")
-            style.steps_axis(axes, steps)
-        for axes in row:
-            style.log_errors(axes, "|part of the weak error|")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return figure
+from rwpipe.presentation.figures.layout import Sheet
 
 
 def sample_field(rates: Floats, maturity: float, steps: int, seed: int) -> Floats:
@@ -49,7 +24,8 @@ def factor_field(hurst: float, maturity: float, seed: int) -> Figure:
     theta = np.linspace(1e-3, (200 / maturity) ** (0.5 - hurst), 200)
     rates = np.array([reversion_rate(value, hurst) for value in theta])
     field = sample_field(rates, maturity, 500, seed)
-    figure, ((surface, profile),) = style.panels(1, 2)
+    sheet = Sheet(2)
+    surface, profile = sheet.axes
     reach = np.abs(field).max()
     extent = 0, theta[-1], 0, maturity
     image = surface.imshow(
@@ -59,10 +35,10 @@ def factor_field(hurst: float, maturity: float, seed: int) -> Figure:
         xlabel=r"$\theta$", ylabel="$t$", title=rf"one sample of $Y_t(\theta)$, $H$ = {hurst}"
     )
     surface.grid(False)
-    figure.colorbar(image)
-    band = 2 * np.sqrt(-np.expm1(-2 * rates * maturity) / (2 * rates))
-    profile.fill_between(theta, -band, band, color="#dde5ee", label="± 2 standard deviations")
-    profile.plot(theta, field[-1], color=style.look(0)["color"], label=r"$Y_T(\theta)$")
+    sheet.figure.colorbar(image)
+    band = Z_95 * np.sqrt(-np.expm1(-2 * rates * maturity) / (2 * rates))
+    profile.fill_between(theta, -band, band, color="#dde5ee", label="95% of paths")
+    profile.plot(theta, field[-1], color="black", label=r"$Y_T(\theta)$")
     profile.set(xlabel=r"$\theta$", xlim=extent[:2], title=f"at $t$ = {maturity:g}")
     profile.legend()
-    return figure
+    return sheet.finished()

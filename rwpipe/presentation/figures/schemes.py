@@ -3,29 +3,44 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rwpipe.presentation.figures import style
-from rwpipe.presentation.readable import METHOD_NAMES
+from rwpipe.presentation.figures import marks
+from rwpipe.presentation.figures.layout import Sheet, share_heights, steps_axis
+from rwpipe.presentation.figures.series import Cast, Series, joined, method_of, thinned
+
+_MOST_ROWS = 4
 
 
-def scheme_comparison(data: xr.Dataset, title: str) -> Figure:
-    """For one payoff, with a row per H."""
-    method, steps = style.served_methods(data)[-1], data["steps"].values
-    height = 0.3 + 0.1 * data.sizes["scheme"]
-    figure, grid = style.panels(data.sizes["hurst"], 2, height, sharey="row")
-    figure.suptitle(f"{title} ({METHOD_NAMES[method]})", fontsize=10.5)
-    for (by_steps, by_cost), hurst in zip(grid, data["hurst"].values, strict=True):
-        for index, scheme in enumerate(data["scheme"].values):
-            curve, look = (
-                data.sel({"hurst": hurst, "scheme": scheme, "method": method}),
-                style.look(index),
-            )
-            style.draw_errors(by_steps, steps, curve, "error", look, style.literal(scheme))
-            style.draw_errors(by_cost, curve["cost"].values, curve, "error", look, None)
-        style.steps_axis(by_steps, steps)
-        by_cost.set(xscale="log", xlabel="arithmetic operations per path")
-        by_cost.set_xlim(float(data["cost"].min()) / 1.3, float(data["cost"].max()) * 1.3)
-        for axes in (by_steps, by_cost):
+def scheme_comparison(cast: Cast, data: xr.Dataset, title: str) -> Figure:
+    """For one payoff and method, with a row per H."""
+    data, note = thinned(data, "hurst", _MOST_ROWS)
+    sheet, notes = Sheet(2 * data.sizes["hurst"], 2, joined(title, method_of(data))), [note]
+
+    def label(series: Series) -> str:
+        return f"{series.name}: {cast.result(series.data)}"
+
+    for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
+        panel = cast.by_scheme(data.sel(hurst=hurst))
+        for axes, x in zip(row, ("steps", "cost"), strict=True):
+            notes.append(marks.draw_panel(axes, panel, "error", "weak error", label, x))
             axes.set_title(f"$H$ = {hurst}")
-            style.log_errors(axes, "|weak error|")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return figure
+        steps_axis(row[0], data["steps"].values)
+        row[1].set(xscale="log", xlabel="arithmetic operations per path")
+        row[1].set_xlim(float(data["cost"].min()) / 1.3, float(data["cost"].max()) * 1.3)
+        sheet.shared_legend(row)
+    return sheet.finished(notes)
+
+
+def error_split(cast: Cast, data: xr.Dataset, title: str) -> Figure:
+    """For one payoff and method, and the schemes that approximate the kernel."""
+    data, note = thinned(data, "hurst", _MOST_ROWS)
+    sheet, notes = Sheet(2 * data.sizes["hurst"], 2, joined(title, method_of(data))), [note]
+    parts = {"kernel_error": "kernel", "step_error": "time-step"}
+    for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
+        panel = cast.by_scheme(data.sel(hurst=hurst))
+        for axes, (name, part) in zip(row, parts.items(), strict=True):
+            notes.append(marks.draw_panel(axes, panel, name, f"{part} error", lambda s: s.name))
+            axes.set_title(f"{part} part, $H$ = {hurst}")
+            steps_axis(axes, data["steps"].values)
+        share_heights(row)
+    sheet.shared_legend()
+    return sheet.finished(notes)

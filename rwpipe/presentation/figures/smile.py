@@ -1,35 +1,83 @@
-"""Implied volatility against strike, and its error at each level."""
+"""Implied volatility against strike, and its error."""
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from rwpipe.numerics.inference.rates import Z_95
-from rwpipe.presentation.figures import style
+from rwpipe.presentation.figures.layout import Sheet
+from rwpipe.presentation.figures.series import (
+    Cast,
+    Series,
+    half_width,
+    joined,
+    method_of,
+    not_drawn,
+    thinned,
+)
+from rwpipe.presentation.figures.style import GREY, ORDERED
+
+_MOST_ROWS, _MOST_LEVELS = 4, 12
 
 
-def smile(data: xr.Dataset, spot: float) -> Figure:
-    """For one scheme, with a row per H. Of two options at a strike, the less noisy is shown."""
-    steps = style.spread_over(data["steps"].values, 6)
-    colours = colormaps["viridis"](np.linspace(0.85, 0.15, len(steps)))
-    figure, grid = style.panels(data.sizes["hurst"], 2, 0.4)
-    for (levels, errors), hurst in zip(grid, data["hurst"].values, strict=True):
-        options = data.sel(hurst=hurst).dropna("payoff", subset=["reference_implied_vol"])
-        options = options.sortby(["strike", "reference_implied_vol_stderr"])
-        strikes, first = np.unique(options["strike"].values, return_index=True)
-        options, x = options.isel(payoff=first), strikes / spot
-        for n, colour in zip(steps, colours, strict=True):
-            level = options.sel(steps=n)
-            levels.plot(x, level["implied_vol"].values, ".-", color=colour, label=f"$n$ = {n}")
-            half = Z_95 * level["implied_vol_error_stderr"].values
-            errors.errorbar(x, level["implied_vol_error"].values, half, fmt=".-", color=colour)
-        half = Z_95 * options["reference_implied_vol_stderr"].values
-        levels.errorbar(
-            x, options["reference_implied_vol"].values, half, fmt="k.--", label="reference"
-        )
-        errors.axhline(0, color=style.GREY, linewidth=0.8)
-        for axes, label in ((levels, "implied volatility"), (errors, "reference − level")):
-            axes.set(xlabel="strike / spot", ylabel=label, title=f"$H$ = {hurst}")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
-    return figure
+def smile(cast: Cast, data: xr.Dataset, spot: float) -> Figure:
+    """For one method: the levels of one scheme, or the schemes at the coarsest and finest level."""
+    is_compared = data.sizes["scheme"] > 1
+    data, fewer_levels = thinned(data, "steps", 2 if is_compared else _MOST_LEVELS)
+    data, fewer_hursts = thinned(data, "hurst", _MOST_ROWS // (1 + is_compared))
+    rows: dict[str, list[Series]] = {}
+    absent = []
+    for hurst in data["hurst"].values:
+        options = data.sel(hurst=hurst)
+        is_known = options["reference_implied_vol"].notnull().any("scheme").values
+        absent += [f"{cast.payoffs[n]} at $H$ = {hurst}" for n in data["payoff"].values[~is_known]]
+        if is_known.any():
+            rows |= _rows(cast, _one_per_strike(options.isel(payoff=is_known)), f"$H$ = {hurst}")
+    sheet = Sheet(2 * len(rows), 2, joined(cast.scheme_in_title(data), method_of(data)))
+    reference = "limit" if data["method"] == "exact" else f"$n$ = {cast.study.reference.steps}"
+    has_gaps = False
+    for (levels, errors), (title, series) in zip(sheet.rows, rows.items(), strict=True):
+        for curves, name, look in series:
+            has_gaps |= bool(curves["implied_vol"].isnull().any())
+            if curves["implied_vol"].notnull().any():
+                levels.plot(curves["strike"] / spot, curves["implied_vol"], label=name, **look)
+                _with_bars(errors, curves, "implied_vol_error", spot, look)
+        look = {
+            "color": "black",
+            "marker": ".",
+            "linestyle": "--",
+            "label": f"reference, {reference}",
+        }
+        _with_bars(levels, series[0].data, "reference_implied_vol", spot, look)
+        errors.axhline(0, color=GREY, linewidth=0.8)
+        for axes, label in ((levels, "implied volatility"), (errors, "error: reference − level")):
+            axes.set(xlabel="strike / spot", ylabel=label, title=title)
+    sheet.shared_legend()
+    gaps = "A level is left out at strikes that it does not reach." * has_gaps
+    return sheet.finished([fewer_hursts, fewer_levels, not_drawn("too far out", absent), gaps])
+
+
+def _one_per_strike(options: xr.Dataset) -> xr.Dataset:
+    """A call and a put at one strike have one volatility, so the less noisy stands for both."""
+    noise = options["reference_implied_vol_stderr"].min("scheme")
+    options = options.sortby([options["strike"], noise])
+    return options.isel(payoff=np.unique(options["strike"].values, return_index=True)[1])
+
+
+def _rows(cast: Cast, options: xr.Dataset, title: str) -> dict[str, list[Series]]:
+    steps = options["steps"].values
+    if options.sizes["scheme"] > 1:
+        return {f"{title}, $n$ = {n}": cast.by_scheme(options.sel(steps=n)).series for n in steps}
+    own, colours = options.isel(scheme=0), ORDERED(np.linspace(1, 0.1, len(steps)))
+    return {
+        title: [
+            Series(own.sel(steps=n), f"$n$ = {n}", {"color": colour, "marker": "."})
+            for n, colour in zip(steps, colours, strict=True)
+        ]
+    }
+
+
+def _with_bars(axes: Any, curves: xr.Dataset, name: str, spot: float, look: dict[str, Any]) -> None:
+    x = curves["strike"].values / spot
+    axes.errorbar(x, curves[name].values, half_width(curves, name), **look)

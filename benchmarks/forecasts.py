@@ -1,0 +1,125 @@
+"""Verdicts, step forecasts and extrapolations from coarse meshes, checked on fine ones."""
+
+import argparse
+import math
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.corpus import Trial, trial
+from rwpipe.analysis.assessment import assess
+from rwpipe.analysis.curves import SecondMoments, exact_curve
+from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
+from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE, Curve
+
+HALVES = {"tuning": range(80), "held-out": range(80, 160)}
+
+
+def outcomes(found: Trial) -> Iterator[dict[str, Any]]:
+    """One for each scheme, payoff and method. Curves with no error at all are left out."""
+    study, random = found.coarse, np.random.default_rng(found.coarse.seed)
+    (hurst,) = study.hurst
+    moments = SecondMoments(study, hurst)
+    for scheme in study.schemes:
+        for name, payoff in study.exact_payoffs.items():
+            truth = exact_curve(found.fine, scheme, found.exact[name])
+            if np.abs(truth.errors(OWN_LIMIT)).max() < 1e-9 * truth.scale:
+                continue
+            tolerance = 2 * _attainable_bias(truth, study.steps[-1], random)
+            case = Case(study.model_copy(update={"tolerance": tolerance}), hurst, scheme, payoff)
+            exact = exact_reading(case, found.exact[name])
+            readings = {
+                "exact": exact,
+                "exact, limit withheld": _without_limit(case, exact, truth, found, name),
+                "monte_carlo": plain_reading(case, found.sampled),
+                "control_variates": controlled_reading(case, found.sampled),
+            }
+            is_zero = moments.error_is_zero(scheme, payoff)
+            for method, reading in readings.items():
+                if reading is not None:
+                    fields = assess(case, reading, is_zero and reading.statistics is not None)
+                    labels = {"trial": study.seed, "scheme": scheme.label, "payoff": name}
+                    yield labels | {"method": method} | _judged(fields, truth, tolerance / 2)
+
+
+def _envelope(truth: Curve, steps: Any) -> Any:
+    """The largest bias from these steps on, interpolated between the doublings."""
+    largest = np.maximum.accumulate(np.abs(truth.errors(REFERENCE))[::-1])[::-1]
+    largest = np.maximum(largest, abs(truth.kernel_error[0]))
+    return np.exp(np.interp(np.log(steps), np.log(truth.steps), np.log(largest + 1e-300)))
+
+
+def _attainable_bias(truth: Curve, finest: int, random: np.random.Generator) -> float:
+    """One that is first met between half of the finest level and half of the finest check."""
+    steps = math.exp(random.uniform(math.log(finest / 2), math.log(truth.steps[-1] / 2)))
+    return float(_envelope(truth, steps)) * 1.0001
+
+
+def _without_limit(
+    case: Case, exact: Reading, truth: Curve, found: Trial, name: str
+) -> Reading | None:
+    """What Monte Carlo would see with no noise: the reference mesh in place of the limit."""
+    reference = case.study.reference
+    left_point = exact_curve(found.fine, reference.scheme, found.exact[name])
+    if reference.steps not in truth.steps:
+        return None
+    at = list(truth.steps).index(reference.steps)
+    own = truth if case.scheme.has_kernel_error else left_point
+    values = np.r_[exact.curve.values[:OWN_LIMIT], own.values[at], left_point.values[at]]
+    curve = replace(exact.curve, values=values, reference_steps=reference.steps)
+    return replace(exact, curve=curve)
+
+
+def _judged(fields: dict[str, Any], truth: Curve, allowed: float) -> dict[str, Any]:
+    """1 or 0 for each promise that was made, and NaN for one that was not."""
+    judged = dict.fromkeys(["grows", "turns", "met", "excess", "holds"], math.nan)
+    if is_rated := "rate" in fields:
+        levels, errors = np.flatnonzero(fields["fitted"]), truth.errors(OWN_LIMIT)
+        judged["grows"] = (np.diff(np.abs(errors[levels])) > 0).any()
+        judged["turns"] = (np.diff(np.abs(errors[levels[0] :])) > 0).any()
+    if math.isfinite(steps := fields.get("steps_for_tolerance", math.nan)):
+        meshes = np.geomspace(truth.steps[0], truth.steps[-1], 1000)
+        judged["met"] = _envelope(truth, steps) <= allowed
+        judged["excess"] = steps / meshes[np.argmax(_envelope(truth, meshes) <= allowed)]
+    judged["given_up"] = steps == math.inf
+    if "extrapolated" in fields:
+        limit = truth.values[OWN_LIMIT]
+        judged["holds"] = fields["extrapolated_low"] <= limit <= fields["extrapolated_high"]
+    return {"rated": is_rated} | {key: float(value) for key, value in judged.items()}
+
+
+def scores(rows: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    columns = {
+        "curves": ("rated", "size"),
+        "rated": ("rated", "sum"),
+        "rated_but_grows": ("grows", "sum"),
+        "rated_but_turns_later": ("turns", "sum"),
+        "forecast": ("met", lambda met: met.notna().mean()),
+        "wrongly_out_of_reach": ("given_up", "sum"),
+        "met": ("met", "mean"),
+        "median_excess": ("excess", "median"),
+        "interval_holds": ("holds", "mean"),
+    }
+    return pd.DataFrame(rows).groupby("method", sort=False).agg(**columns)
+
+
+def outcomes_of(number: int, finest: int = 4096) -> list[dict[str, Any]]:
+    with threadpool_limits(1):
+        return list(outcomes(trial(number, finest)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("half", nargs="?", choices=HALVES, default="held-out")
+    with ProcessPoolExecutor() as pool:
+        found = pool.map(outcomes_of, HALVES[parser.parse_args().half])
+        print(scores(row for rows in found for row in rows).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""What a curve says about meshes and sample sizes that were not run."""
+
+import math
+
+import numpy as np
+
+from rwpipe.analysis.readings import Case
+from rwpipe.analysis.variables import Fields
+from rwpipe.numerics.inference.bias import Bias
+from rwpipe.numerics.inference.curve import REFERENCE, Curve
+from rwpipe.numerics.inference.extrapolation import extrapolate, samples_for
+from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, ErrorSeries
+from rwpipe.numerics.schemes.left_point import LeftPoint
+
+
+def forecast(
+    case: Case,
+    curve: Curve,
+    series: ErrorSeries,
+    obstacle: str | None,
+    tolerance: float | None,
+    sharp_rate: float | None = None,
+) -> Fields:
+    """In the units of the curve. The bias and the noise each get half of the tolerance."""
+    fields: Fields = {}
+    if curve.samples and tolerance:
+        deviation = curve.value_stderr[REFERENCE] * math.sqrt(curve.samples)
+        fields["samples_for_tolerance"] = samples_for(deviation, tolerance / 2)
+    if series.measured.sum() < MIN_LEVELS:
+        return fields
+    reference_rate, bias = LeftPoint().slowest_rate(case.hurst), None
+    if obstacle != "zero_error":
+        bias = Bias(series, case.scheme.slowest_rate(case.hurst), reference_rate)
+        rate = math.nan if obstacle else sharp_rate or series.corrected_slope(series.fitted).value
+        value, half_width, fields["extrapolation_rate"] = extrapolate(curve, bias, rate)
+        fields["extrapolated"] = value
+        fields |= {"extrapolated_low": value - half_width, "extrapolated_high": value + half_width}
+    if tolerance:
+        least, most = (0.0, 0.0)
+        if case.scheme.has_kernel_error:
+            least, most = _kernel_error_range(curve, series, reference_rate)
+        if most >= tolerance / 2:
+            steps = math.inf if least > tolerance / 2 else math.nan
+        else:
+            steps = curve.steps[0] if bias is None else bias.steps_for(tolerance / 2 - most)
+        fields["steps_for_tolerance"] = steps
+    return fields
+
+
+def _kernel_error_range(
+    curve: Curve, series: ErrorSeries, reference_rate: float
+) -> tuple[float, float]:
+    """A sampled kernel error is that on the reference mesh, which has a bias of its own."""
+    error, stderr = curve.kernel_error
+    left = np.abs(series.errors) * (curve.steps / curve.reference_steps) ** reference_rate
+    doubt = Z_95 * stderr + float(left[series.resolved].max(initial=0))
+    return abs(error) - doubt, abs(error) + doubt

@@ -1,0 +1,123 @@
+"""How large the bias may be on meshes that were not measured. docs/methods.md has the reasoning.
+
+The bias is taken as a sum of powers of the step count with unknown, Gaussian coefficients, plus an
+irregular part. That is Gaussian process regression (Rasmussen and Williams 2006, section 2.2).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.inference.rates import ErrorSeries
+
+_FASTEST, _TERMS = 2.0, 8
+_SIZES = np.geomspace(1e-2, 1e3, 31)
+_IRREGULARITIES = (1e-3, 1e-2, 1e-1, 1.0)
+_PLAUSIBLE = 1.5
+"""By how much a prior's log-likelihood may fall short of the best one's."""
+
+_DEVIATIONS = 2.0
+_MOST_LEVELS = 6
+_MOST_DOUBLINGS, _PER_DOUBLING = 50, 16
+
+
+class Band(NamedTuple):
+    low: Floats
+    high: Floats
+
+    @property
+    def largest(self) -> Floats:
+        return np.maximum(-self.low, self.high)
+
+
+class Bias:
+    """The scheme's limit minus its value, given the errors and the slowest rates to allow for."""
+
+    def __init__(self, series: ErrorSeries, slowest_rate: float, reference_rate: float) -> None:
+        self.series, self._reference_rate = series, reference_rate
+        self._rates = np.linspace(slowest_rate, _FASTEST, _TERMS)
+        informative = np.flatnonzero(series.resolved & series.measured)
+        first = max(informative[-1] + 1 - _MOST_LEVELS, 0) if len(informative) else 0
+        used = np.flatnonzero(series.measured)[first:]
+        self._steps = series.steps[used]
+        self._unit = max(float(np.hypot(series.errors, series.stderr)[used].max()), 1e-150)
+        errors = series.errors[used] / self._unit
+        noise = series.covariance[np.ix_(used, used)] / self._unit**2
+
+        self._measured = self._terms(self._steps) - self._reference_terms()
+        sizes, irregular = (grid.ravel() for grid in np.meshgrid(_SIZES, _IRREGULARITIES))
+        signal = self._measured @ self._measured.T
+        rough = irregular[:, None, None] ** 2 * np.diag(self._irregular(self._steps) ** 2)
+        covariances = sizes[:, None, None] ** 2 * (signal + rough) + noise
+        precisions = np.linalg.inv(covariances)
+        scores = -(errors @ precisions @ errors + np.linalg.slogdet(covariances)[1]) / 2
+        kept = scores >= scores.max() - _PLAUSIBLE
+
+        self._irregular_sizes = (sizes * irregular)[kept, None]
+        prior = sizes[kept, None, None] ** 2 * np.eye(_TERMS + 1)
+        gains = prior @ self._measured.T @ precisions[kept]
+        self._means, self._covariances = gains @ errors, prior - gains @ self._measured @ prior
+
+    def _terms(self, steps: Floats) -> Floats:
+        """The last term is the bias of another scheme's reference mesh, which levels lack."""
+        return np.pad((steps[:, None] / self._steps[0]) ** -self._rates, [(0, 0), (0, 1)])
+
+    def _reference_terms(self) -> Floats:
+        steps = np.array([self.series.reference_steps], dtype=float)
+        if self.series.shares_reference:
+            return self._terms(steps)
+        return np.eye(_TERMS + 1)[-1:] * (steps / self._steps[0]) ** -self._reference_rate
+
+    def _irregular(self, steps: Floats) -> Floats:
+        """As from a jump in time that falls now here, now there between mesh points."""
+        return self._steps[0] / steps
+
+    def _band(self, terms: Floats, irregular: Floats) -> Band:
+        means = self._means @ terms.T
+        variances = ((terms @ self._covariances) * terms).sum(axis=2)
+        variances = np.maximum(variances, 0) + (self._irregular_sizes * irregular) ** 2
+        margins = _DEVIATIONS * np.sqrt(variances)
+        low, high = (means - margins).min(axis=0), (means + margins).max(axis=0)
+        return Band(self._unit * low, self._unit * high)
+
+    def at(self, steps: Floats) -> Band:
+        return self._band(self._terms(steps), self._irregular(steps))
+
+    def of_reference(self) -> Band:
+        steps = np.array([self.series.reference_steps], dtype=float)
+        return self._band(self._reference_terms(), self._irregular(steps))
+
+    def given_only_levels(self) -> "Bias":
+        """As it would be judged with the finest level as the reference."""
+        return Bias(self.series.against_level(-1), self._rates[0], self._reference_rate)
+
+    def steps_for(self, allowed: float) -> float:
+        """The fewest steps, from the coarsest level up, beyond which the bias stays this small."""
+        series = self.series
+        doublings = np.arange(_MOST_DOUBLINGS * _PER_DOUBLING) / _PER_DOUBLING
+        steps = self._steps[0] * 2**doublings
+        is_short = self.at(steps).largest > allowed
+        if is_short[-1]:
+            return math.inf
+        enough = steps[np.flatnonzero(is_short)[-1] + 1] if is_short.any() else None
+        # The measured levels have the last word, also those too coarse to be in the regression.
+        doubt = float(self.of_reference().largest[0]) if enough is None else 0.0
+        refuted = np.flatnonzero(np.abs(series.errors) - 2 * series.stderr + doubt > allowed)
+        if len(refuted) == 0:
+            return _rounded_up(enough or series.steps[0])
+        last = refuted[-1]
+        if enough is not None and enough > series.steps[last]:
+            return _rounded_up(enough)
+        return float(np.r_[series.steps, 2 * series.steps[-1]][last + 1])
+
+
+def _rounded_up(steps: float) -> float:
+    """To two digits, since no forecast knows a third.
+
+    >>> _rounded_up(7.2), _rounded_up(16.0), _rounded_up(1234.5)
+    (8.0, 16.0, 1300.0)
+    """
+    unit = 10 ** max(math.floor(math.log10(steps)) - 1, 0)
+    return float(math.ceil(steps / unit - 1e-9) * unit)

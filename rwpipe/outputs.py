@@ -1,0 +1,104 @@
+"""Figures, tables and the report, from a summary, a selection of one, or a result's path."""
+
+import io
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.parameters import suggestion
+from rwpipe.presentation.latex import latex_tables
+from rwpipe.presentation.selection import completed
+from rwpipe.presentation.tables import all_tables, csv_files
+from rwpipe.storage.files import write_bytes
+from rwpipe.storage.result import INDEX
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Location = str | os.PathLike[str]
+
+
+def _opened(summary: xr.Dataset | Location) -> xr.Dataset:
+    if isinstance(summary, str | os.PathLike):
+        from rwpipe.storage.datasets import open_results
+
+        summary = open_results(summary)
+    return completed(summary)
+
+
+def figure_names(summary: xr.Dataset | Location) -> list[str]:
+    """The figures that `plot` can draw for this summary.
+
+    >>> from rwpipe import run_study
+    >>> figure_names(run_study("quick", hurst=0.1, methods="exact"))
+    ['weak_errors_H0.1', 'local_slopes']
+    """
+    from rwpipe.presentation.figures.catalogue import catalogue
+
+    return list(catalogue(_opened(summary)))
+
+
+def plot(summary: xr.Dataset | Location, name: str | None = None) -> "Figure":
+    """One of a study's figures, by default its first. A notebook shows it; `savefig` saves it.
+
+    >>> from rwpipe import run_study
+    >>> figure = plot(run_study("quick", methods="exact").sel(payoff="cubic"))
+    >>> figure.axes[0].get_ylabel()
+    '|weak error|'
+    """
+    from rwpipe.presentation.figures.catalogue import catalogue
+    from rwpipe.presentation.figures.style import styled
+
+    entries = catalogue(_opened(summary))
+    if name is not None and name not in entries:
+        raise StudyError(f"there is no figure {name!r}; {suggestion(name, entries)}")
+    with styled():
+        return entries[name or next(iter(entries))].draw()
+
+
+def tables(summary: xr.Dataset | Location) -> dict[str, pd.DataFrame]:
+    """By name, the tables that a run writes as CSV.
+
+    >>> from rwpipe import run_study
+    >>> list(tables(run_study("quick", hurst=0.1, methods="exact")))
+    ['rates', 'errors', 'extrapolation']
+    """
+    return all_tables(_opened(summary))
+
+
+def write_tables(summary: xr.Dataset | Location, folder: Location) -> list[Path]:
+    """Write the tables as CSV and LaTeX, laid out as in a result, and return their paths."""
+    whole, root = _opened(summary), _outside_results(Path(folder))
+    texts = csv_files(whole) | latex_tables(whole)
+    for name, text in texts.items():
+        write_bytes(root / name, text.encode())
+    return [root / name for name in texts]
+
+
+def write_report(summary: xr.Dataset | Location, file: Location) -> Path:
+    """Write the report as one HTML file, with its figures inside, and return its path."""
+    from rwpipe.presentation.figures.catalogue import catalogue
+    from rwpipe.presentation.figures.style import styled
+    from rwpipe.presentation.report import render_report
+
+    whole, path, pictures = _opened(summary), Path(file), []
+    if path.is_dir():
+        raise StudyError(f"{file} is a folder; name a file, such as {path / 'report.html'}")
+    if path.name == "report.html":
+        _outside_results(path.parent)
+    for name, entry in catalogue(whole).items():
+        with styled():
+            entry.draw().savefig(png := io.BytesIO(), format="png")
+        pictures.append((name, entry.caption, png.getvalue()))
+    write_bytes(path, render_report(whole, pictures, has_files=False).encode())
+    return path
+
+
+def _outside_results(folder: Path) -> Path:
+    if (folder / INDEX).exists() and (folder / "receipts").exists():
+        raise StudyError(f"{folder} is a result, whose files are sealed; choose another folder")
+    return folder

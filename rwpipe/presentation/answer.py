@@ -1,0 +1,162 @@
+"""A study's answer in at most three sentences, each of which the headline table bears out."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rwpipe.numerics.inference.rates import Z_95
+from rwpipe.numerics.payoffs.options import is_vanilla
+from rwpipe.numerics.schemes.base import Scheme
+from rwpipe.presentation.headline import best_curves, most_steps
+from rwpipe.presentation.labels import scheme_labels
+from rwpipe.presentation.readable import tolerances
+from rwpipe.presentation.rounding import factor, steps_needed
+from rwpipe.presentation.selection import study_of
+from rwpipe.study.schema import Study
+
+_CLEARLY_CHEAPER = 1.5
+_MOST_COSTED_STEPS = 2**16
+_MOST_NAMED = 3
+
+
+def answer(summary: xr.Dataset) -> list[str]:
+    study, curves = study_of(summary), best_curves(summary)
+    sentences = [_about_kernels(curves, study), _about_rates(curves)]
+    if curves["scheme"].nunique() > 1:
+        sentences.append(_cheapest_scheme(curves, study) or _most_accurate_scheme(curves, study))
+    else:
+        sentences.append(_about_steps(curves, study))
+    sentences.append(_about_units(curves, study))
+    return list(filter(None, sentences))[:3]
+
+
+def _count(part: int, whole: int) -> str:
+    if part < whole:
+        return f"{part} of {whole} cases"
+    return "this case" if whole == 1 else "both cases" if whole == 2 else f"all {whole} cases"
+
+
+def _about_kernels(curves: pd.DataFrame, study: Study) -> str:
+    dominated = curves[curves["note"].str.startswith("kernel error dominates")]
+    if dominated.empty:
+        return ""
+    labels = scheme_labels(study)
+    sizes = dominated["kernel_error"].abs().groupby(dominated["scheme"]).max()
+    named = [
+        f"{size:.2g} for “{labels[scheme]}”" for scheme, size in sizes.nlargest(_MOST_NAMED).items()
+    ]
+    return (
+        f"The kernel error, which more steps do not remove, dominates in "
+        f"{_count(len(dominated), len(curves))}: it reaches {' and '.join(named)}."
+    )
+
+
+def _about_rates(curves: pd.DataFrame) -> str:
+    error = "time-step error" if (curves["part"] == "time_step").any() else "weak error"
+    rates = curves["rate"].dropna()
+    if (curves["verdict"] == "zero_error").all():
+        return f"The {error} is zero on every mesh."
+    if rates.empty:
+        return f"No rate can be given for the {error} on these meshes."
+    low, high = f"{rates.min():.3f}", f"{rates.max():.3f}"
+    span = f"the rate {low}" if low == high else f"rates from {low} to {high}"
+    text = f"On these meshes the {error} falls at {span}"
+    if len(rates) < len(curves):
+        text += f", and has no rate in {_count(len(curves) - len(rates), len(curves))}"
+    if early := curves["note"].str.endswith("not yet asymptotic").sum():
+        text += f"; in {_count(early, len(curves))} they have not reached the asymptotic rate"
+    return f"{text}."
+
+
+def _forecasts(curves: pd.DataFrame, study: Study) -> dict[str, pd.DataFrame]:
+    """By the tolerance in words, the curves that it applies to, with the steps that it needs."""
+    has_volatility = [is_vanilla(study.named_payoffs[name]) for name in curves["payoff"]]
+    applies = {"tolerance": curves, "vol_tolerance": curves[has_volatility]}
+    return {
+        goal: applies[key].assign(needed=applies[key][f"steps_for_{key}"])
+        for key, goal in tolerances(study).items()
+        if len(applies[key])
+    }
+
+
+def _about_steps(curves: pd.DataFrame, study: Study) -> str:
+    clauses = []
+    for goal, rows in _forecasts(curves, study).items():
+        met = rows["needed"][np.isfinite(rows["needed"])]
+        if len(met):
+            steps = steps_needed(met.max(), study.steps[0]).removeprefix("≤ ")
+            cases = f" in {_count(len(met), len(rows))}" * (len(rows) > 1)
+            clauses.append(f"{steps} steps should meet the tolerance of {goal}{cases}")
+        elif np.isinf(rows["needed"]).all():
+            clauses.append(f"the tolerance of {goal} is out of reach")
+        else:
+            clauses.append(f"no step count can be forecast for the tolerance of {goal}")
+    return f"By forecast, {', and '.join(clauses)}." * bool(clauses)
+
+
+def _about_units(curves: pd.DataFrame, study: Study) -> str:
+    has_volatilities = (curves["implied_vol_verdict"] != "").any()
+    if study.tolerance and not study.vol_tolerance and has_volatilities:
+        return "That tolerance is in price, not in implied volatility; for that, set vol_tolerance."
+    if study.vol_tolerance and not has_volatilities:
+        return "The vol_tolerance is unused, as no payoff here has an implied volatility."
+    return ""
+
+
+def _cheapest_scheme(curves: pd.DataFrame, study: Study) -> str:
+    """Of those that are forecast to meet every tolerance in every case."""
+    if not (forecasts := _forecasts(curves, study)):
+        return ""
+    rows, labels = pd.concat(forecasts.values()), scheme_labels(study)
+    ranked = sorted(
+        (_cost(scheme, own, study), most_steps(own["needed"]), labels[scheme.label])
+        for scheme in study.schemes
+        if math.isfinite(most_steps((own := rows[rows["scheme"] == scheme.label])["needed"]))
+    )
+    if not ranked:
+        return ""
+    (cost, steps, best), *others = ranked
+    goal = (
+        f"{' and '.join(forecasts)}{' in every case' * (len(curves) > curves['scheme'].nunique())}"
+    )
+    needs = f"“{best}”, with {steps_needed(steps, study.steps[0])} steps"
+    if not others:
+        return f"The only scheme that is forecast to reach {goal} is {needs}."
+    ratio, second = others[0][0] / cost, others[0][2]
+    if ratio < _CLEARLY_CHEAPER:
+        return f"By forecast, {needs}, and “{second}” reach {goal} at about the same, least cost."
+    return (
+        f"By forecast, the best scheme for {goal} is {needs}; "
+        f"the next, “{second}”, takes {factor(ratio)} times the arithmetic."
+    )
+
+
+def _cost(scheme: Scheme, rows: pd.DataFrame, study: Study) -> float:
+    """Of one path at the dearest H."""
+    costs = []
+    for hurst, needed in rows.groupby("hurst")["needed"].max().items():
+        steps = int(min(needed, _MOST_COSTED_STEPS))
+        costs.append(scheme.cost(study.model.kernel(hurst), steps, study.maturity) * needed / steps)
+    return float(max(costs))
+
+
+def _most_accurate_scheme(curves: pd.DataFrame, study: Study) -> str:
+    """An error that is small because it is crossing zero does not count as accurate."""
+    cases, winners = curves.groupby(["hurst", "payoff"]), []
+    for _, rows in cases:
+        sizes, margins = rows["error"].abs(), Z_95 * rows["error_stderr"]
+        best = rows.loc[at := sizes.idxmin()]
+        is_steady = best["verdict"] not in ("sign_change", "not_a_power_law")
+        if is_steady and sizes[at] + margins[at] < (sizes - margins).drop(at).min():
+            winners.append(best["scheme"])
+    where = f"At {curves['steps'].iloc[0]} steps,"
+    if not winners:
+        return f"{where} no scheme has a clearly smaller error than the rest."
+    labels = scheme_labels(study)
+    wins = [
+        f"“{labels[scheme]}” in {_count(count, len(cases))}"
+        for scheme, count in pd.Series(winners).value_counts().head(_MOST_NAMED).items()
+    ]
+    return f"{where} the most accurate scheme is {', and '.join(wins)}."

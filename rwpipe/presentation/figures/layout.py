@@ -1,0 +1,97 @@
+"""Panels, legends and footnotes, on a sheet that grows to hold them."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, NullLocator, StrMethodFormatter
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+from rwpipe.numerics.arrays import Integers
+from rwpipe.presentation.figures.style import GREY, StyledFigure
+
+_PAGE, _COLUMN, _PANEL_HEIGHT = 7.2, 4.2, 2.7  # inches
+_BELOW_AXIS = 0.42
+_NOTE_SIZE = 8  # points
+
+
+class Sheet:
+    """One journal column wide for one panel in a row, and a page wide for more."""
+
+    def __init__(self, count: int, columns: int | None = None, title: str = "") -> None:
+        columns = columns or (count if count < 4 else 3 if count in (6, 9) else 2)
+        rows = -(-count // columns)
+        width = _COLUMN if columns == 1 else max(_PAGE, 2.9 * columns)
+        self.figure = StyledFigure(figsize=(width, _PANEL_HEIGHT * rows), layout="constrained")
+        grid = self.figure.add_gridspec(rows, columns)
+        self.axes: list[Any] = [self.figure.add_subplot(grid[at]) for at in range(count)]
+        self.rows = [self.axes[first : first + columns] for first in range(0, count, columns)]
+        self._panel_width = width / columns
+        self._room = [0.0] * rows
+        if title:
+            self.figure.suptitle(title, fontsize=10.5)
+            self._room.append(0.3)
+
+    def legend_below(self, axes: Any) -> None:
+        self._legend(axes, [axes], axes.transAxes, self._panel_width - 0.5)
+
+    def shared_legend(self, panels: Sequence[Any] | None = None) -> None:
+        """Below these panels, by default all of them, with each entry once."""
+        panels = panels or self.axes
+        across = blended_transform_factory(self.figure.transFigure, panels[-1].transAxes)
+        self._legend(panels[-1], panels, across, self.figure.get_figwidth() - 0.2)
+
+    def _legend(self, axes: Any, panels: Sequence[Any], transform: Any, room: float) -> None:
+        pairs = [zip(*each.get_legend_handles_labels(), strict=True) for each in panels]
+        entries = {label: handle for found in pairs for handle, label in found}
+        if not entries:
+            return
+        below = transform + ScaledTranslation(0, -_BELOW_AXIS, self.figure.dpi_scale_trans)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+        legend = axes.legend(entries.values(), entries, **place)
+        width, height = legend.get_window_extent().size / self.figure.dpi
+        if (most := int(room // width)) > 1:
+            lines = -(-len(entries) // most)
+            legend = axes.legend(
+                entries.values(), entries, ncols=-(-len(entries) // lines), **place
+            )
+            height *= (lines + 0.5) / (len(entries) + 0.5)
+        # The layout would squeeze a panel to fit a wide legend, so a blank keeps its room instead.
+        legend.set_in_layout(False)
+        depth = -72 * (_BELOW_AXIS + height + 0.05)
+        axes.annotate(" ", (0.5, 0), (0, depth), "axes fraction", "offset points")
+        row = axes.get_subplotspec().rowspan.start
+        self._room[row] = max(self._room[row], height)
+
+    def finished(self, notes: Iterable[str] = ()) -> Figure:
+        """The notes say what is not drawn."""
+        width, height = self.figure.get_size_inches()
+        # A no-break space keeps a formula on one line.
+        lines = textwrap.wrap(
+            " ".join(dict.fromkeys(filter(None, notes))),
+            int(20 * width),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        if lines:
+            text = "\n".join(lines).replace("\N{NO-BREAK SPACE}", " ")
+            self.figure.supxlabel(text, fontsize=_NOTE_SIZE, color=GREY)
+        self.figure.set_figheight(height + sum(self._room) + 1.3 * _NOTE_SIZE / 72 * len(lines))
+        return self.figure
+
+
+def steps_axis(axes: Any, steps: Integers) -> None:
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_locator(FixedLocator(list(steps), nbins=7))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlabel("steps $n$")
+
+
+def share_heights(panels: Sequence[Any]) -> None:
+    """Give those on a logarithmic scale one range, so that the eye can compare them."""
+    logarithmic = [axes for axes in panels if axes.get_yscale() == "log"]
+    ends = [end for axes in logarithmic for end in axes.get_ylim()]
+    for axes in logarithmic:
+        axes.set_ylim(min(ends), max(ends))

@@ -1,0 +1,111 @@
+"""Errors as marks on a logarithmic axis."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rwpipe.numerics.arrays import Floats, Mask
+from rwpipe.numerics.inference.rates import RESOLVED, Z_95
+from rwpipe.presentation.figures.series import Panel, Series, not_drawn
+from rwpipe.presentation.figures.style import GREY
+
+
+def _errors(curve: xr.Dataset, name: str) -> tuple[Floats, Floats, Mask]:
+    """At each level the error, its standard error, and whether it can be told from zero."""
+    count = curve.sizes["steps"]
+    error, stderr = (np.broadcast_to(curve[v].values, count) for v in (name, f"{name}_stderr"))
+    clear = curve["resolved"].values if name == "error" else np.abs(error) > RESOLVED * stderr
+    return error, stderr, clear
+
+
+def is_zero(curve: xr.Dataset, name: str) -> bool:
+    error, stderr, clear = _errors(curve, name)
+    if name in ("error", "step_error") and curve["verdict"].item() == "zero_error":
+        return name == "step_error" or not clear.any()
+    return not (np.abs(error) + stderr > 0).any()
+
+
+def draw_panel(
+    axes: Any,
+    panel: Panel,
+    name: str,
+    quantity: str,
+    label: Callable[[Series], str | None],
+    x: str = "steps",
+) -> str:
+    """Draw the variable `name` of each series, and return a footnote on any that are left out.
+
+    A logarithmic axis has no place for zero, so errors that are all zero get a linear one.
+    """
+    shown = [series for series in panel.series if not is_zero(series.data, name)]
+    if shown:
+        for series in shown:
+            text = label(series)
+            at = series.data[x].values
+            draw_errors(axes, at, series.data, name, series.look, text and panel.label(text))
+        axes.set(yscale="log", ylabel=f"|{quantity}|")
+    else:
+        for series in panel.series:
+            error, stderr, _ = _errors(series.data, name)
+            text = label(series)
+            at, half = series.data[x].values, Z_95 * stderr
+            axes.errorbar(at, error, half, **series.look, label=text and panel.label(text))
+        axes.set_ylabel(quantity)
+    panel.add_scale(axes)
+    left_out = [each.name for each in panel.series if shown and is_zero(each.data, name)]
+    return not_drawn(f"zero {quantity}", left_out)
+
+
+def draw_errors(
+    axes: Any, x: Any, curve: xr.Dataset, name: str, look: Mapping[str, Any], label: str | None
+) -> None:
+    """|error| with 95% intervals. An error lost in noise shows only as an upper limit."""
+    error, stderr, clear = _errors(curve, name)
+    size, x, colour, half = np.abs(error), np.asarray(x), look["color"], Z_95 * stderr
+    if clear.any():
+        axes.plot(x[clear], size[clear], **look, label=label)
+        axes.vlines(x[clear], (size - half)[clear], (size + half)[clear], [colour], lw=0.9)
+    if (is_limit := ~clear & (size + half > 0)).any():
+        open_marks = {"color": colour, "markerfacecolor": "white"}
+        only = None if clear.any() else label
+        axes.plot(x[is_limit], (size + half)[is_limit], "v", **open_marks, label=only)
+    _mark_signs(axes, x[clear], error[clear], colour)
+
+
+def _mark_signs(axes: Any, x: Any, error: Any, colour: str) -> None:
+    """Unmarked, the dip where an error crosses zero would pass for accuracy."""
+    if not ((error > 0).any() and (error < 0).any()):
+        return
+    for at, value in zip(x, error, strict=True):
+        axes.annotate(
+            "+" if value > 0 else "−",
+            (at, abs(value)),
+            xytext=(4, -8),
+            textcoords="offset points",
+            color=colour,
+            fontweight="bold",
+        )
+
+
+def draw_guides(axes: Any, steps: Any, slopes: Mapping[str, float], start: float) -> None:
+    """Grey lines that fan out from one point."""
+    ends = np.array([steps[0], steps[-1]], dtype=float)
+    for (label, slope), dash in zip(slopes.items(), ("--", "-.", ":"), strict=False):
+        guide = start * (ends / ends[0]) ** -slope
+        axes.plot(ends, guide, color=GREY, linestyle=dash, linewidth=0.8, label=label, zorder=1)
+
+
+def explained(data: xr.Dataset, name: str) -> str:
+    """For a caption: sentences on those marks that a figure of these errors has."""
+    error, stderr = data[name], data[f"{name}_stderr"]
+    clear = data["resolved"] if name == "error" else abs(error) > RESOLVED * stderr
+    has_both_signs = (clear & (error > 0)).any("steps") & (clear & (error < 0)).any("steps")
+    is_limit = ~clear & (stderr > 0) & (data["verdict"] != "zero_error")
+    sentences = {
+        " Bars are 95% intervals.": (data["method"] != "exact").any(),
+        " An open triangle bounds an error that cannot be told from zero.": is_limit.any(),
+        " Where an error changes sign, each point carries its sign.": has_both_signs.any(),
+    }
+    return "".join(sentence for sentence, applies in sentences.items() if applies)

@@ -1,0 +1,174 @@
+"""How curves are shared out among panels, and what each is called and looks like."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from rwpipe.numerics.inference.rates import Z_95
+from rwpipe.numerics.payoffs.options import Option
+from rwpipe.presentation import rounding
+from rwpipe.presentation.figures import style
+from rwpipe.presentation.labels import METHOD_NAMES, VERDICT_NAMES, payoff_labels, scheme_labels
+from rwpipe.study.schema import Study
+
+MOST_LISTED = 8
+"""More curves than this need several panels, or a colour scale."""
+
+_MOST_IN_A_NOTE = 6
+
+
+class Series(NamedTuple):
+    data: xr.Dataset
+    name: str
+    look: dict[str, Any]
+
+
+class Panel(NamedTuple):
+    title: str
+    series: list[Series]
+    scale: tuple[str, ScalarMappable] | None = None
+    """What the colours stand for, if a colour bar takes the place of the legend."""
+
+    def label(self, text: str) -> str | None:
+        return None if self.scale else text
+
+    def add_scale(self, axes: Any) -> None:
+        if self.scale:
+            axes.figure.colorbar(self.scale[1], ax=axes, label=self.scale[0], pad=0.02)
+
+
+class Cast:
+    """A study's schemes and payoffs. A scheme's colour is set by its place in the whole study."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.payoffs = {
+            name: label.joined(style.literal(label.words, 26))
+            for name, label in payoff_labels(study).items()
+        }
+        self.schemes = {key: style.literal(text) for key, text in scheme_labels(study).items()}
+        self._split = {scheme.label for scheme in study.schemes if scheme.has_kernel_error}
+
+    def is_split(self, data: xr.Dataset) -> bool:
+        """Whether the error of any of its schemes has a kernel part."""
+        return bool(self._split & set(np.atleast_1d(data["scheme"].values)))
+
+    def by_scheme(self, data: xr.Dataset, title: str = "") -> Panel:
+        order = list(self.schemes)
+        series = [
+            Series(data.sel(scheme=key), self.schemes[key], style.look(order.index(key)))
+            for key in data["scheme"].values
+        ]
+        return Panel(title, series)
+
+    def by_hurst(self, data: xr.Dataset) -> Panel:
+        hursts = data["hurst"].values
+        curves = {f"$H$ = {hurst}": data.sel(hurst=hurst) for hurst in hursts}
+        return _panel("", list(curves.items()), "$H$", hursts)
+
+    def by_payoff(self, data: xr.Dataset) -> list[Panel]:
+        panels = []
+        for title, names in self._families(list(data["payoff"].values)):
+            curves = [(self.payoffs[name], data.sel(payoff=name)) for name in names]
+            panels.append(_panel(title, curves, "strike", data["strike"].sel(payoff=names).values))
+        return panels
+
+    def compared(self, data: xr.Dataset) -> list[Panel]:
+        """The payoffs of one scheme, or for each payoff the schemes."""
+        if data.sizes["scheme"] == 1:
+            return self.by_payoff(data.isel(scheme=0))
+        names = data["payoff"].values
+        return [self.by_scheme(data.sel(payoff=name), self.payoffs[name]) for name in names]
+
+    def _families(self, names: list[str]) -> list[tuple[str, list[str]]]:
+        """Many payoffs are parted by kind. Formulas have no scale, so they come a few at a time."""
+        if len(names) <= MOST_LISTED:
+            return [("", names)]
+        kinds: dict[str, list[str]] = {}
+        for name in names:
+            payoff = self.study.named_payoffs[name]
+            kinds.setdefault(f"{payoff.kind}s" if isinstance(payoff, Option) else "", []).append(
+                name
+            )
+        families = {kind: members for kind, members in kinds.items() if kind and len(members) > 2}
+        rest = [name for name in names if not any(name in f for f in families.values())]
+        title = "other payoffs" * bool(families)
+        chunks = [(title, rest[at : at + MOST_LISTED]) for at in range(0, len(rest), MOST_LISTED)]
+        return [*families.items(), *chunks]
+
+    def scheme_in_title(self, data: xr.Dataset) -> str:
+        """Of a figure that shows one scheme of several, or a scheme other than the usual one."""
+        if data["scheme"].size > 1 or list(self.schemes) == ["left_point"]:
+            return ""
+        return self.schemes[data["scheme"].item()]
+
+    def result(self, curve: xr.Dataset) -> str:
+        """A curve's rate, or why it has none, for a legend."""
+        rate, note = float(curve["rate"]), curve["note"].item().rpartition("part: ")[2]
+        text = f"rate {rounding.slope(rate, float(curve['rate_high']) - rate)}"
+        if np.isnan(rate):
+            text = note or VERDICT_NAMES[curve["verdict"].item()]
+        if not self.is_split(curve):
+            return text
+        kernel = rounding.brief(float(curve["kernel_error"]), float(curve["kernel_error_stderr"]))
+        part = "time-step part: " if np.isnan(rate) else "time-step "
+        return f"kernel error {kernel.replace('-', '−', kernel.startswith('-'))}; {part}{text}"
+
+
+def _panel(
+    title: str, curves: list[tuple[str, xr.Dataset]], quantity: str, values: np.ndarray
+) -> Panel:
+    if len(curves) <= MOST_LISTED:
+        looks = [style.look(index) for index in range(len(curves))]
+        scale = None
+    else:
+        colours = ScalarMappable(Normalize(values.min(), values.max()), style.ORDERED)
+        looks = [{"color": colours.to_rgba(value), "marker": "."} for value in values]
+        scale = quantity, colours
+    series = [Series(data, name, look) for (name, data), look in zip(curves, looks, strict=True)]
+    return Panel(title, series, scale)
+
+
+def joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def method_of(data: xr.Dataset) -> str:
+    """The names of the methods behind its values."""
+    return " or ".join(METHOD_NAMES[m] for m in dict.fromkeys(np.atleast_1d(data["method"].values)))
+
+
+def half_width(data: xr.Dataset, name: str) -> np.ndarray | None:
+    """Of the 95% interval, and None for the exact method, whose bars could not be seen."""
+    return None if (data["method"] == "exact").all() else Z_95 * data[f"{name}_stderr"].values
+
+
+def not_drawn(reason: str, names: Iterable[str]) -> str:
+    """A footnote, in which no name is broken across lines."""
+    listed = [
+        name.replace("\n", " ").replace(" ", "\N{NO-BREAK SPACE}") for name in dict.fromkeys(names)
+    ]
+    if len(listed) > _MOST_IN_A_NOTE:
+        listed[_MOST_IN_A_NOTE - 1 :] = [f"{len(listed) - _MOST_IN_A_NOTE + 1} more"]
+    return f"Not drawn ({reason}): {'; '.join(listed)}." * bool(listed)
+
+
+def thinned(data: xr.Dataset, dim: str, most: int) -> tuple[xr.Dataset, str]:
+    """An even pick of at most so many along a dimension, and the footnote that says so."""
+    size = data.sizes[dim]
+    if size <= most:
+        return data, ""
+    what = {"hurst": "values of $H$", "payoff": "payoffs", "steps": "levels"}[dim]
+    return data.isel(
+        {dim: spread_over(range(size), most)}
+    ), f"Shown for {most} of the {size} {what}."
+
+
+def spread_over(values: Sequence[Any], most: int) -> list[Any]:
+    """At most this many, evenly picked, with both ends."""
+    picks = np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)
+    return [values[pick] for pick in picks]

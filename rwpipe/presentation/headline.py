@@ -1,0 +1,118 @@
+"""The one short table that opens the report and closes a run."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rwpipe.analysis.variables import CURVE, VARIABLES
+from rwpipe.presentation import readable, rounding
+from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
+from rwpipe.presentation.readable import Cell, Table
+from rwpipe.presentation.rounding import BLANK
+from rwpipe.presentation.selection import by_best_method, served, study_of
+from rwpipe.presentation.tables import part_of
+from rwpipe.study.schema import Study
+
+_MOST_ROWS = 16
+
+
+def best_curves(summary: xr.Dataset) -> pd.DataFrame:
+    """One row per H, scheme and payoff, by its best method. Errors are at the finest level."""
+    finest = by_best_method(served(summary)).isel(steps=-1)
+    names = [name for name, variable in VARIABLES.items() if variable.dims[:4] == CURVE]
+    frame = finest[names].to_dataframe(dim_order=["hurst", "payoff", "scheme"]).reset_index()
+    return frame.assign(part=part_of(frame, study_of(summary)))
+
+
+def headline_table(summary: xr.Dataset) -> Table:
+    study, curves = study_of(summary), best_curves(summary)
+    groups = _groups(curves, study)
+    methods = set(curves["method"])
+    header, cells = readable.filled_columns(groups[:_MOST_ROWS], _columns(curves, study))
+    caption = [f"Method: {METHOD_NAMES[min(methods)]}."] if len(methods) == 1 else []
+    caption += readable.legend(header, cells, methods)
+    if any(heading.startswith("steps") for heading in header):
+        caption.append("Steps are forecasts, for a bias within half of the tolerance.")
+    if any(len(group) > 1 for group in groups):
+        caption.append("A row of several curves gives their range, and the most steps of any.")
+    if len(groups) > _MOST_ROWS:
+        caption.append(f"{len(groups) - _MOST_ROWS} more rows are in the table of weak rates.")
+    return Table("Rates and steps needed", " ".join(caption), header, {"": cells})
+
+
+def _groups(curves: pd.DataFrame, study: Study) -> list[pd.DataFrame]:
+    """The curves of each row. Too many rows share one over H, and then over a list of strikes."""
+    lists = [
+        name if name in study.payoffs else name.rpartition(" ")[0] for name in curves["payoff"]
+    ]
+    curves = curves.assign(strikes=lists)
+    for keys in (["hurst", "payoff"], ["payoff"], ["strikes"]):
+        groups = [group for _, group in curves.groupby([*keys, "scheme"], sort=False)]
+        if len(groups) <= _MOST_ROWS:
+            break
+    return groups
+
+
+def _columns(curves: pd.DataFrame, study: Study) -> dict[str, Any]:
+    payoffs, schemes = payoff_labels(study), scheme_labels(study)
+    labels = {
+        "hurst": ("H", lambda rows: _span(rows["hurst"], "")),
+        "payoff": ("payoff", lambda rows: _ends([payoffs[n].plain for n in rows["payoff"]])),
+        "scheme": ("scheme", lambda rows: schemes[rows["scheme"].iloc[0]]),
+        "method": ("method", lambda rows: METHOD_NAMES[rows["method"].iloc[0]]),
+    }
+    columns = dict(
+        label for key, label in labels.items() if key == "payoff" or curves[key].nunique() > 1
+    )
+    is_split = (curves["part"] == "time_step").any()
+    corrected = _each("corrected_rate", readable.rate_of("corrected_rate", 2), ".2f")
+    columns |= {
+        "kernel error": _each("kernel_error", readable.kernel_error, ".2g"),
+        "time-step rate" if is_split else "rate": _each("rate", readable.rate_of("rate"), ".3f"),
+        "corrected": lambda rows: BLANK if (rows["method"] == "exact").all() else corrected(rows),
+        "finest slope": _each("finest_slope", readable.finest_slope, ".2f"),
+    }
+    for key, goal in readable.tolerances(study).items():
+        columns[f"steps for {goal}"] = functools.partial(_steps, key, study.steps[0])
+    return columns | {"note": _note}
+
+
+def _steps(key: str, coarsest: int, rows: pd.DataFrame) -> str:
+    return rounding.steps_needed(most_steps(rows[f"steps_for_{key}"]), coarsest)
+
+
+def most_steps(steps: pd.Series) -> float:
+    """NaN if any forecast is missing, unless another is out of reach anyway."""
+    return math.inf if np.isinf(steps).any() else float(steps.max(skipna=False))
+
+
+def _each(name: str, cell: Cell, spec: str) -> Cell:
+    """The cell of one curve, or the range of several."""
+
+    def shown(rows: pd.DataFrame) -> str:
+        cells = [cell(row) for row in rows.itertuples()]
+        if len(rows) == 1 or set(cells) == {BLANK}:
+            return cells[0]
+        return _span(rows[name], spec)
+
+    return shown
+
+
+def _span(values: pd.Series, spec: str) -> str:
+    return _ends([f"{value:{spec}}" for value in (values.min(), values.max())])
+
+
+def _ends(texts: list[str]) -> str:
+    return " to ".join(dict.fromkeys([texts[0], texts[-1]]))
+
+
+def _note(rows: pd.DataFrame) -> str:
+    if rows["note"].nunique() == 1:
+        return str(rows["note"].iloc[0])
+    unrated, noted = rows["rate"].isna(), rows["note"][rows["rate"].notna()]
+    counts = {"no rate": unrated.sum(), **noted[noted != ""].value_counts()}
+    return "; ".join(f"{note} in {count} of {len(rows)}" for note, count in counts.items() if count)

@@ -1,0 +1,82 @@
+"""A summary, or any selection of one, in the one form that tables and figures expect."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rwpipe.analysis.variables import LEVEL, VARIABLES
+from rwpipe.errors import StudyError
+from rwpipe.numerics.payoffs.options import Option
+from rwpipe.presentation.labels import VERDICT_NAMES
+from rwpipe.study.schema import Study
+
+_ESSENTIAL = ("value", "error", "step_error", "rate", "verdict")
+
+
+def study_of(summary: xr.Dataset) -> Study:
+    return Study.model_validate(json.loads(summary.attrs["study"]))
+
+
+def completed(summary: xr.Dataset) -> xr.Dataset:
+    """With all five dimensions, and blanks for the variables that an older version lacks."""
+    is_summary = isinstance(summary, xr.Dataset) and "study" in summary.attrs
+    if not is_summary or any(name not in summary for name in _ESSENTIAL):
+        raise StudyError(
+            "this is no summary; give what run_study or open_results returns, or a selection "
+            "such as summary.sel(hurst=0.1) that keeps all its variables"
+        )
+    study = study_of(summary)
+    labels = {dim: _labels(summary, study, dim) for dim in LEVEL}
+    variables = {}
+    for name, (dims, _, blank) in VARIABLES.items():
+        sizes = {dim: len(labels[dim]) for dim in dims}
+        kind = object if blank == "" else None
+        found = summary.variables.get(name, xr.Variable((), np.array(blank, kind)))
+        variables[name] = found.set_dims(sizes)
+    payoffs = [study.named_payoffs[name] for name in labels["payoff"]]
+    strikes = [payoff.strike if isinstance(payoff, Option) else np.nan for payoff in payoffs]
+    whole = xr.Dataset(variables, {**labels, "strike": ("payoff", strikes)}, summary.attrs)
+    if "note" not in summary:
+        names = np.vectorize(VERDICT_NAMES.get, otypes=[object])(whole["verdict"].values)
+        whole["note"] = whole["note"].where(whole["rate"].notnull(), names)
+    return whole.sortby("steps")
+
+
+def _labels(summary: xr.Dataset, study: Study, dim: str) -> Any:
+    if dim in summary.coords:
+        if summary[dim].size == 0:
+            raise StudyError(f"the selection holds no {dim}; select at least one")
+        return np.atleast_1d(summary[dim].values)
+    known = {
+        "hurst": study.hurst,
+        "scheme": [scheme.label for scheme in study.schemes],
+        "payoff": list(study.named_payoffs),
+        "method": study.methods,
+        "steps": study.steps,
+    }[dim]
+    if len(known) > 1:
+        raise StudyError(f"the selection does not say which {dim} it holds; leave out drop=True")
+    return list(known)
+
+
+def served(summary: xr.Dataset) -> xr.Dataset:
+    """Without the payoffs and methods that have no values."""
+    has_values = summary["value"].notnull().any(["hurst", "scheme", "steps"])
+    if not has_values.any():
+        raise StudyError("the selection holds no values: its method serves none of its payoffs")
+    return summary.isel(
+        {"payoff": has_values.any("method").values, "method": has_values.any("payoff").values}
+    )
+
+
+def by_best_method(summary: xr.Dataset) -> xr.Dataset:
+    """Each payoff by the exact method where that serves, or else by the less noisy sampling."""
+    merit = [
+        ["monte_carlo", "control_variates", "exact"].index(m) for m in summary["method"].values
+    ]
+    has_values = summary["value"].notnull()
+    has_values = has_values.any([dim for dim in has_values.dims if dim not in ("payoff", "method")])
+    best = (has_values * (1 + xr.DataArray(merit, dims="method"))).argmax("method")
+    return summary.isel({"method": best})
