@@ -73,7 +73,9 @@ def assess(case: Case, reading: Reading, is_known_zero: bool = False) -> Fields:
     if reading.plain is not None and obstacle != "zero_error":
         fields["variance_gain"] = _gain(error_series(reading.plain, REFERENCE), total)
     if (volatilities := volatility_curve(case, reading)) is not None:
-        fields |= _volatilities(volatilities) | _volatility_conclusions(case, volatilities)
+        fields |= _volatilities(volatilities) | _volatility_conclusions(
+            case, volatilities, obstacle == "zero_error"
+        )
     return fields
 
 
@@ -113,15 +115,16 @@ def _volatilities(curve: Curve) -> Fields:
     }
 
 
-def _volatility_conclusions(case: Case, curve: Curve) -> Fields:
+def _volatility_conclusions(case: Case, curve: Curve, is_zero: bool) -> Fields:
     """From the levels that are finer than any with no implied volatility."""
     first = int(np.flatnonzero(np.isnan(curve.values)).max(initial=-1)) + 1
     if first >= len(curve.steps):
         return {"implied_vol_verdict": "too_few_levels"}
     curve = curve.from_level(first)
     series = _step_errors(case, curve)
-    fields: Fields = {"implied_vol_verdict": series.obstacle or "no_theorem"}
-    if series.obstacle is None:
+    obstacle = "zero_error" if is_zero else series.obstacle
+    fields: Fields = {"implied_vol_verdict": obstacle or "no_theorem"}
+    if obstacle is None:
         fields |= _with_interval("implied_vol_rate", series.slope(series.fitted))
-    found = forecast(case, curve, series, series.obstacle, case.study.vol_tolerance)
+    found = forecast(case, curve, series, obstacle, case.study.vol_tolerance)
     return fields | {new: found[name] for name, new in _IN_VOLATILITY.items() if name in found}

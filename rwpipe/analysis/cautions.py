@@ -28,10 +28,10 @@ class Cautions:
         # By kind of trouble, then by where it lies, the payoffs that have it.
         self._found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
 
-    def add_tails(self, name: str, hurst: float, statistics: Statistics) -> None:
+    def add_tails(self, name: str, hurst: float, statistics: Statistics, how: str = "") -> None:
         if columns := heavy_columns(statistics):
             meshes = sorted({self._study.levels[column].steps for column in columns})
-            self._heavy[f"{name} (H = {hurst}, steps {', '.join(map(str, meshes))})"] = name
+            self._heavy[f"{name}{how} (H = {hurst}, steps {', '.join(map(str, meshes))})"] = name
 
     def add_missed_variance(self, hurst: float, share: float) -> None:
         self._heavy[f"X (H = {hurst}, where the sample misses {share:.0%} of it)"] = "X"
@@ -39,8 +39,8 @@ class Cautions:
     def add(self, case: Case, name: str, reading: Reading, fields: Fields) -> None:
         option, is_sampled = case.payoff, reading.statistics is not None
         if reading.statistics is not None and reading.reached[REFERENCE]:
-            label = f"{name} with its controls" if reading.is_controlled else name
-            self.add_tails(label, case.hurst, reading.statistics)
+            how = " with its controls" * reading.is_controlled
+            self.add_tails(name, case.hurst, reading.statistics, how)
         if not isinstance(option, Option):
             return
         subject = f"the {option.kind} at {option.strike:g}"

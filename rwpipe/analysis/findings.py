@@ -9,6 +9,8 @@ from rwpipe.analysis.variables import Fields
 from rwpipe.numerics.exact.reach import UNSERVED_REASON
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95
 
+KERNEL_DOMINATES, PRE_ASYMPTOTIC = "kernel error dominates", "not yet asymptotic"
+
 _NEAR = 0.05
 """A slope this close to a theorem's rate has reached it."""
 
@@ -27,15 +29,20 @@ _NO_RATE = {
         "not available",
         f"The exact method cannot serve this payoff: {UNSERVED_REASON}.",
     ),
-    "grows": ("error grows", "The {error} grows from one level to the next, so it has no rate."),
+    "grows": ("rises in places", "The {error} grows between some levels, so it has no rate."),
     "stalls": (
-        "error does not fall",
+        "does not fall",
         "The {error} does not measurably fall as the mesh is refined, so it has no rate.",
     ),
     "steepens": (
         "steepens",
         "The {error} falls ever more steeply, as it would before a change of sign, so no rate is "
         "given.",
+    ),
+    "plunges": (
+        "too steep to trust",
+        "The {error} falls faster than rate 1, as it would before a change of sign, and noise "
+        "hides whether that lasts, so no rate is given.",
     ),
     "bends": ("slope drifts", "The slope of the {error} drifts too far for one rate to hold."),
 }
@@ -51,13 +58,13 @@ def findings(case: Case, fields: Fields, is_reached: bool = True) -> Fields:
         sentences.append(sentence.format(error="time-step error" if is_split else "weak error"))
     else:
         is_early = _is_pre_asymptotic(fields)
-        note = "not yet asymptotic" * is_early
+        note = PRE_ASYMPTOTIC * is_early
         sentences += [_about_rate(case, fields), _about_theory(fields)]
         sentences += ["These meshes have not reached the asymptotic rate."] * is_early
     if is_split and _kernel_dominates(fields):
-        note = "kernel error dominates" + f"; time-step part: {note}" * bool(note)
+        note = KERNEL_DOMINATES + f"; {note}" * bool(note)
     if not is_reached:
-        note = "too far out"
+        note = "too far out" if verdict == "too_few_levels" else note
         sentences.append("Its strike or threshold is too far out for this method to reach.")
     return {"finding": " ".join(sentences + _about_samples(case, fields)), "note": note}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rwpipe.analysis.readings import Case
 from rwpipe.analysis.variables import Fields
-from rwpipe.numerics.inference.bias import Bias
+from rwpipe.numerics.inference.bias import Bias, SlowRates
 from rwpipe.numerics.inference.curve import REFERENCE, Curve
 from rwpipe.numerics.inference.extrapolation import extrapolate, samples_for
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, ErrorSeries
@@ -28,17 +28,20 @@ def forecast(
         fields["samples_for_tolerance"] = samples_for(deviation, tolerance / 2)
     if series.measured.sum() < MIN_LEVELS:
         return fields
-    reference_rate, bias = LeftPoint().slowest_rate(case.hurst), None
+    hurst, scheme, bias = case.hurst, case.scheme, None
+    slow = SlowRates(
+        scheme.slowest_rate(hurst), scheme.faint_rate(hurst), LeftPoint().slowest_rate(hurst)
+    )
     if obstacle != "zero_error":
-        bias = Bias(series, case.scheme.slowest_rate(case.hurst), reference_rate)
+        bias = Bias(series, slow)
         rate = math.nan if obstacle else sharp_rate or series.corrected_slope(series.fitted).value
         value, half_width, fields["extrapolation_rate"] = extrapolate(curve, bias, rate)
         fields["extrapolated"] = value
         fields |= {"extrapolated_low": value - half_width, "extrapolated_high": value + half_width}
     if tolerance:
         least, most = (0.0, 0.0)
-        if case.scheme.has_kernel_error:
-            least, most = _kernel_error_range(curve, series, reference_rate)
+        if scheme.has_kernel_error:
+            least, most = _kernel_error_range(curve, series, slow.reference)
         if most >= tolerance / 2:
             steps = math.inf if least > tolerance / 2 else math.nan
         else:

@@ -9,10 +9,15 @@ import xarray as xr
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.numerics.schemes.base import Scheme
-from rwpipe.presentation.headline import best_curves, most_steps
+from rwpipe.presentation.headline import (
+    best_curves,
+    is_kernel_dominated,
+    is_pre_asymptotic,
+    most_steps,
+)
 from rwpipe.presentation.labels import scheme_labels
 from rwpipe.presentation.readable import tolerances
-from rwpipe.presentation.rounding import factor, steps_needed
+from rwpipe.presentation.rounding import steps_needed
 from rwpipe.presentation.selection import study_of
 from rwpipe.study.schema import Study
 
@@ -39,7 +44,7 @@ def _count(part: int, whole: int) -> str:
 
 
 def _about_kernels(curves: pd.DataFrame, study: Study) -> str:
-    dominated = curves[curves["note"].str.startswith("kernel error dominates")]
+    dominated = curves[is_kernel_dominated(curves)]
     if dominated.empty:
         return ""
     labels = scheme_labels(study)
@@ -65,7 +70,7 @@ def _about_rates(curves: pd.DataFrame) -> str:
     text = f"On these meshes the {error} falls at {span}"
     if len(rates) < len(curves):
         text += f", and has no rate in {_count(len(curves) - len(rates), len(curves))}"
-    if early := curves["note"].str.endswith("not yet asymptotic").sum():
+    if early := is_pre_asymptotic(curves).sum():
         text += f"; in {_count(early, len(curves))} they have not reached the asymptotic rate"
     return f"{text}."
 
@@ -88,12 +93,12 @@ def _about_steps(curves: pd.DataFrame, study: Study) -> str:
         if len(met):
             steps = steps_needed(met.max(), study.steps[0]).removeprefix("≤ ")
             cases = f" in {_count(len(met), len(rows))}" * (len(rows) > 1)
-            clauses.append(f"{steps} steps should meet the tolerance of {goal}{cases}")
+            clauses.append(f"{steps} steps are forecast to meet the tolerance of {goal}{cases}")
         elif np.isinf(rows["needed"]).all():
             clauses.append(f"the tolerance of {goal} is out of reach")
         else:
             clauses.append(f"no step count can be forecast for the tolerance of {goal}")
-    return f"By forecast, {', and '.join(clauses)}." * bool(clauses)
+    return f"{text[0].upper()}{text[1:]}." if (text := ", and ".join(clauses)) else ""
 
 
 def _about_units(curves: pd.DataFrame, study: Study) -> str:
@@ -124,12 +129,12 @@ def _cheapest_scheme(curves: pd.DataFrame, study: Study) -> str:
     needs = f"“{best}”, with {steps_needed(steps, study.steps[0])} steps"
     if not others:
         return f"The only scheme that is forecast to reach {goal} is {needs}."
-    ratio, second = others[0][0] / cost, others[0][2]
-    if ratio < _CLEARLY_CHEAPER:
-        return f"By forecast, {needs}, and “{second}” reach {goal} at about the same, least cost."
+    next_cost, _, second = others[0]
+    if next_cost < _CLEARLY_CHEAPER * cost:
+        pair = f"{needs}, and “{second}”, at about the same cost"
+        return f"By forecast, the best schemes to reach {goal} are {pair}."
     return (
-        f"By forecast, the best scheme for {goal} is {needs}; "
-        f"the next, “{second}”, takes {factor(ratio)} times the arithmetic."
+        f"By forecast, the best scheme to reach {goal} is {needs}: it takes the least arithmetic."
     )
 
 
@@ -144,6 +149,8 @@ def _cost(scheme: Scheme, rows: pd.DataFrame, study: Study) -> float:
 
 def _most_accurate_scheme(curves: pd.DataFrame, study: Study) -> str:
     """An error that is small because it is crossing zero does not count as accurate."""
+    if (curves["method"] != "exact").any() and curves["steps"].iloc[0] == study.reference_steps:
+        return ""  # there the left-point scheme is its own reference
     cases, winners = curves.groupby(["hurst", "payoff"]), []
     for _, rows in cases:
         sizes, margins = rows["error"].abs(), Z_95 * rows["error_stderr"]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rwpipe.analysis.findings import KERNEL_DOMINATES, PRE_ASYMPTOTIC
 from rwpipe.analysis.variables import CURVE, VARIABLES
 from rwpipe.presentation import readable, rounding
 from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
@@ -113,6 +114,17 @@ def _ends(texts: list[str]) -> str:
 def _note(rows: pd.DataFrame) -> str:
     if rows["note"].nunique() == 1:
         return str(rows["note"].iloc[0])
-    unrated, noted = rows["rate"].isna(), rows["note"][rows["rate"].notna()]
-    counts = {"no rate": unrated.sum(), **noted[noted != ""].value_counts()}
+    counts = {
+        KERNEL_DOMINATES: is_kernel_dominated(rows).sum(),
+        "no rate": rows["rate"].isna().sum(),
+        PRE_ASYMPTOTIC: is_pre_asymptotic(rows).sum(),
+    }
     return "; ".join(f"{note} in {count} of {len(rows)}" for note, count in counts.items() if count)
+
+
+def is_kernel_dominated(curves: pd.DataFrame) -> pd.Series:
+    return curves["note"].str.contains(KERNEL_DOMINATES)
+
+
+def is_pre_asymptotic(curves: pd.DataFrame) -> pd.Series:
+    return curves["note"].str.contains(PRE_ASYMPTOTIC)

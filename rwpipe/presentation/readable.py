@@ -212,7 +212,8 @@ def legend(header: list[str], cells: list[list[str]], methods: set[str]) -> list
     sentences = {
         f"± gives the 95% interval{source}.": "±" in text,
         "† marks an error that cannot be told from zero.": "†" in text,
-        "The corrected rate allows for the reference mesh's own bias.": "corrected" in header,
+        "The reference mesh's bias steepens all slopes but the corrected rate.": "corrected"
+        in header,
     }
     return [sentence for sentence, applies in sentences.items() if applies]
 

@@ -39,12 +39,12 @@ def estimate(value: float, stderr: float) -> str:
 
 
 def brief(value: float, stderr: float) -> str:
-    """Like `estimate`, but with three digits and no interval where that is narrower still.
+    """Like `estimate`, but with two digits and no interval where that is narrower still.
 
     >>> brief(0.41234, 1e-7), brief(0.41234, 0.01)
-    ('0.412', '0.412 ± 0.020')
+    ('0.41', '0.412 ± 0.020')
     """
-    return f"{value:.3g}" if stderr < 2e-4 * abs(value) else estimate(value, stderr)
+    return f"{value:.2g}" if Z_95 * stderr < 0.01 * abs(value) else estimate(value, stderr)
 
 
 def slope(value: float, half_width: float, decimals: int = 3) -> str:

@@ -23,7 +23,7 @@ _ESCAPES = {
     "≤": r"$\le$",
     "≥": r"$\ge$",
 }
-_SCIENTIFIC = r"(?<![\w.])(\d(?:\.\d+)?)e\+?(-?)0*(\d+)(?![\w.])"
+_SCIENTIFIC = r"(?<![\w.])(?P<digits>\d(?:\.\d+)?)e\+?(?P<sign>-?)0*(?P<power>\d+)(?![\w.])"
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 
 
@@ -42,16 +42,21 @@ def escape(text: str) -> str:
     r"""Text that LaTeX prints as it is, but for its numbers.
 
     >>> print(escape(r"50% \input{x} is -1.5e-07"))
-    50\% \textbackslash{}input\{x\} is $-$$1.5\times10^{-7}$
+    50\% \textbackslash{}input\{x\} is $-1.5\times10^{-7}$
     """
     if isinstance(text, Typeset):
         return text.latex
-    signed = re.sub(r"(?<!\S)-(?=\d)", "$-$", "".join(map(_character, text)))
-    return re.sub(_SCIENTIFIC, lambda match: f"${_power_of_ten(match)}$", signed)
+    return with_numbers_set("".join(map(_character, text)))
+
+
+def with_numbers_set(text: str) -> str:
+    """With true minus signs, and powers of ten."""
+    text = re.sub(rf"(-?){_SCIENTIFIC}", lambda match: f"${match[1]}{_power_of_ten(match)}$", text)
+    return re.sub(r"(?<!\S)-(\d[\d.]*)", r"$-\1$", text)
 
 
 def _power_of_ten(match: re.Match[str]) -> str:
-    return rf"{match[1]}\times10^{{{match[2]}{match[3]}}}"
+    return rf"{match['digits']}\times10^{{{match['sign']}{match['power']}}}"
 
 
 def _character(char: str) -> str:
@@ -85,6 +90,8 @@ def _formula(node: Node) -> tuple[str, int]:
             return f"{formula(first)} {sign} {formula(last, _PRODUCT)}", _SUM
         case "negate":
             return f"-{formula(first, _PRODUCT)}", _SUM
+        case "multiply" | "divide" if first.operation == "negate":
+            return f"-{formula(Node(node.operation, (*first.arguments, last)), _PRODUCT)}", _SUM
         case "multiply":
             left, right = formula(first, _PRODUCT), formula(last, _PRODUCT)
             needs_dot = right[0].isdigit() or first.operation == "divide"

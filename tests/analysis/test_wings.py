@@ -18,7 +18,9 @@ WEEK = {"maturity": 7 / 365, "steps": 16, "reference_steps": 64, "methods": BOTH
 
 def warned(summary, name="wings"):
     checks = json.loads(summary.attrs["checks"])
-    return " ".join(check["message"] for check in checks if check["name"] == name)
+    return " ".join(
+        f"{check['message']} {check['details']}" for check in checks if check["name"] == name
+    )
 
 
 def flat(model, seed):

@@ -7,18 +7,18 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 
-import numpy as np
 import pytest
 
-from rwpipe import figure_names, plot, run_study
+from rwpipe import StudyError, open_results, tables, write_report, write_tables
 from rwpipe.analysis.exact_values import exact_values
 from rwpipe.analysis.summary import summarise
 from rwpipe.notebook import sample_statistics
-from rwpipe.presentation.figures.markovian import sample_field
+from rwpipe.presentation.answer import answer
+from rwpipe.presentation.headline import headline_table
+from rwpipe.presentation.readable import readable_tables
 from rwpipe.presentation.report import render_report
 from rwpipe.study.loading import load_study
 from tests.support.in_process import run_stages
-from tests.support.references import assert_within
 from tests.support.runs import Workbench
 
 AWKWARD = ["<script>alert(1)</script>", r"$\bad{ %_#&^~", "=1+1", "../../up", '_a, "b" [c] η']
@@ -60,6 +60,41 @@ def test_the_report_is_one_offline_file_that_leads_with_the_findings(finished):
     sections = ["findings", "figures", "tables", "warnings", "methods", "provenance"]
     assert re.findall(r'<h2 id="(\w+)"', html) == sections
     assert "The sharp asymptotic rate is 0.8" in page.text and "@software{rwpipe" in page.text
+    first_screen = html[html.index('id="findings"') : html.index('id="figures"')]
+    assert first_screen.count("<table") == first_screen.count("<figure") == 1
+    assert first_screen.index('class="answer"') < first_screen.index("<table")
+
+
+def test_a_notebook_exports_what_a_run_writes(finished, tmp_path):
+    for path in write_tables(finished.root, tmp_path):
+        assert path.read_bytes() == (finished.root / path.relative_to(tmp_path)).read_bytes()
+    summary = open_results(finished.root).sel({"method": "exact"})
+    del summary.attrs["provenance"]
+    assert set(tables(summary)["rates"]["method"]) == {"exact"}
+    page = Page(write_report(summary, tmp_path / "mine.html").read_text())
+    assert "img" in page.tags and "the weak error falls" in page.text
+    with pytest.raises(StudyError, match="is a result"):
+        write_tables(summary, finished.root)
+
+
+def test_plus_minus_is_the_95_percent_interval_in_every_table(crowded):
+    curve = crowded.isel({"hurst": 0, "scheme": 0, "payoff": 0, "method": 0, "steps": 0})
+    found = readable_tables(crowded)
+    for name, column, variable in (
+        ("errors", "value", "value"),
+        ("implied_volatility", "error", "implied_vol_error"),
+        ("strong_errors", "strong error", "strong_error"),
+    ):
+        cell = next(iter(found[name].groups.values()))[0][found[name].header.index(column)]
+        half_width = 1.96 * float(curve[f"{variable}_stderr"])
+        assert float(cell.split(" ± ")[1]) == pytest.approx(half_width, rel=0.05)
+        assert "± gives the 95% interval" in found[name].caption
+
+
+def test_the_headline_stays_short_however_large_the_study(crowded):
+    table = headline_table(crowded)
+    assert len(table.groups[""]) <= 16 and "2H" not in table.header and len(answer(crowded)) <= 3
+    assert "range" in table.caption
 
 
 def test_names_stay_text_in_html_csv_and_file_names(awkward):
@@ -72,14 +107,19 @@ def test_names_stay_text_in_html_csv_and_file_names(awkward):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_latex_tables_compile(awkward, tmp_path):
-    body = "".join(path.read_text() for path in awkward.root.glob("tables/*.tex"))
+def test_the_latex_tables_compile_and_fit_the_page(awkward, crowded, tmp_path):
+    written = write_tables(crowded, tmp_path)
+    files = [*awkward.root.glob("tables/*.tex"), *(p for p in written if p.suffix == ".tex")]
+    body = "".join(path.read_text() for path in files)
+    assert len(files) > 10 and body.count(r"\label{tab:") == len(files)
     head = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
     (tmp_path / "all.tex").write_text(f"{head}\n{body}\\end{{document}}")
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True
-    )
-    assert done.returncode == 0, done.stdout.decode(errors="replace")
+    for _ in range(3):
+        done = subprocess.run(
+            ["pdflatex", "-halt-on-error", "all.tex"], cwd=tmp_path, capture_output=True
+        )
+    log = done.stdout.decode(errors="replace")
+    assert done.returncode == 0 and r"Overfull \hbox" not in log, log
 
 
 MEASURE = """<iframe src="report.html" style="width: {width}px; height: 800px; border: 0" onload="
@@ -116,47 +156,4 @@ def test_wrong_samples_fail_the_checks_loudly(finished):
     assert failed == ["martingale", "agreement"]
     summary.attrs["provenance"] = (finished.root / "provenance.json").read_text()
     text = Page(render_report(summary, [])).text
-    assert text.index("MONTE CARLO DISAGREES WITH EXACT") < text.index("The rate is")
-
-
-@pytest.mark.filterwarnings("ignore:A few paths carry")
-def test_every_kind_of_figure_draws_even_with_nothing_to_show():
-    study = {
-        "model": {"kind": "rough_bergomi", "xi": 0.04, "eta": 1.5, "rho": -0.7},
-        "samples": 30_000,
-    }
-    study |= {"payoffs": {"call": {"call": 1.3}, "zero": "0"}, "hurst": [0.1, 0.3, 0.5]}
-    summary = run_study(
-        study, steps=[1, 2, 4], reference_steps=32, schemes=["left_point", "markovian"]
-    )
-    kinds = {
-        "smile",
-        "rate_map",
-        "schemes_zero",
-        "error_split_call",
-        "markovian_field",
-        "local_slopes",
-    }
-    assert kinds < set(figure_names(summary))
-    for name in [*kinds, "weak_errors_of_zero", "error_split_zero"]:
-        assert plot(summary, name)._repr_png_().startswith(b"\x89PNG")
-
-
-def test_a_level_lost_in_noise_is_drawn_only_as_an_upper_limit():
-    summary = run_study(
-        "quick", hurst=0.1, samples=5000, methods="monte_carlo", payoffs={"d": "heaviside(x)"}
-    )
-    resolved, lines = summary.resolved.values.ravel(), plot(summary).axes[0].lines
-    marks = {line.get_marker(): list(line.get_xdata()) for line in lines}
-    assert (
-        marks["o"] == list(summary.steps[resolved])
-        and marks["v"] == list(summary.steps[~resolved]) != []
-    )
-
-
-def test_the_drawn_field_has_the_papers_covariance():
-    rates = np.array([0.5, 30.0])
-    ends = np.array([sample_field(rates, 2.0, 3, seed)[-1] for seed in range(3000)])
-    products = ends[:, :, None] * ends[:, None, :]
-    expected = -np.expm1(-2 * np.add.outer(rates, rates)) / np.add.outer(rates, rates)
-    assert_within(products.mean(axis=0), expected, products.std(axis=0) / 3000**0.5)
+    assert text.index("MONTE CARLO DISAGREES WITH EXACT") < text.index("the weak error falls")

@@ -13,6 +13,9 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.rates import ErrorSeries
 
 _FASTEST, _TERMS = 2.0, 8
+# The weights of the faint term, the scheme's other terms, and that of another scheme's reference.
+_OWN_TERMS = np.r_[0.05, np.ones(_TERMS), 0]
+_FOREIGN_TERMS = np.r_[0, np.zeros(_TERMS), 1]
 _SIZES = np.geomspace(1e-2, 1e3, 31)
 _IRREGULARITIES = (1e-3, 1e-2, 1e-1, 1.0)
 _PLAUSIBLE = 1.5
@@ -32,12 +35,21 @@ class Band(NamedTuple):
         return np.maximum(-self.low, self.high)
 
 
-class Bias:
-    """The scheme's limit minus its value, given the errors and the slowest rates to allow for."""
+class SlowRates(NamedTuple):
+    """The slowest terms to allow for."""
 
-    def __init__(self, series: ErrorSeries, slowest_rate: float, reference_rate: float) -> None:
-        self.series, self._reference_rate = series, reference_rate
-        self._rates = np.linspace(slowest_rate, _FASTEST, _TERMS)
+    scheme: float
+    faint: float
+    """Of a term of the scheme's that is known to be tiny."""
+    reference: float
+
+
+class Bias:
+    """The scheme's limit minus its value, given the errors at some levels."""
+
+    def __init__(self, series: ErrorSeries, slow: SlowRates) -> None:
+        self.series, self._slow = series, slow
+        self._rates = np.r_[slow.faint, np.linspace(slow.scheme, _FASTEST, _TERMS), slow.reference]
         informative = np.flatnonzero(series.resolved & series.measured)
         first = max(informative[-1] + 1 - _MOST_LEVELS, 0) if len(informative) else 0
         used = np.flatnonzero(series.measured)[first:]
@@ -56,19 +68,16 @@ class Bias:
         kept = scores >= scores.max() - _PLAUSIBLE
 
         self._irregular_sizes = (sizes * irregular)[kept, None]
-        prior = sizes[kept, None, None] ** 2 * np.eye(_TERMS + 1)
+        prior = sizes[kept, None, None] ** 2 * np.eye(len(self._rates))
         gains = prior @ self._measured.T @ precisions[kept]
         self._means, self._covariances = gains @ errors, prior - gains @ self._measured @ prior
 
-    def _terms(self, steps: Floats) -> Floats:
-        """The last term is the bias of another scheme's reference mesh, which levels lack."""
-        return np.pad((steps[:, None] / self._steps[0]) ** -self._rates, [(0, 0), (0, 1)])
+    def _terms(self, steps: Floats, weights: Floats = _OWN_TERMS) -> Floats:
+        return weights * (steps[:, None] / self._steps[0]) ** -self._rates
 
     def _reference_terms(self) -> Floats:
         steps = np.array([self.series.reference_steps], dtype=float)
-        if self.series.shares_reference:
-            return self._terms(steps)
-        return np.eye(_TERMS + 1)[-1:] * (steps / self._steps[0]) ** -self._reference_rate
+        return self._terms(steps, _OWN_TERMS if self.series.shares_reference else _FOREIGN_TERMS)
 
     def _irregular(self, steps: Floats) -> Floats:
         """As from a jump in time that falls now here, now there between mesh points."""
@@ -91,7 +100,7 @@ class Bias:
 
     def given_only_levels(self) -> "Bias":
         """As it would be judged with the finest level as the reference."""
-        return Bias(self.series.against_level(-1), self._rates[0], self._reference_rate)
+        return Bias(self.series.against_level(-1), self._slow)
 
     def steps_for(self, allowed: float) -> float:
         """The fewest steps, from the coarsest level up, beyond which the bias stays this small."""

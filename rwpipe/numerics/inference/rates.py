@@ -105,9 +105,11 @@ class ErrorSeries:
         if first > 0 and self._rises_to(first):
             return "grows"
         beyond = min(last + 1, int(self.measured.sum()) - 1)
-        found = shape.flaw([self._slope_range(level) for level in range(first + 1, beyond + 1)])
-        is_flat = not self.slope(self.fitted).interval[0] > shape.SLOWEST
-        return found or ("stalls" if is_flat else None)
+        slopes = [self._slope_range(level) for level in range(first + 1, beyond + 1)]
+        rate = (
+            self.corrected_slope(self.fitted) if self.shares_reference else self.slope(self.fitted)
+        )
+        return shape.flaw(slopes, 0.0 if math.isnan(rate.value) else rate.interval[0])
 
     def _meshes(self, level: int) -> tuple[float, float, float]:
         """The one before, its own, and the reference if that biases them by the same law."""

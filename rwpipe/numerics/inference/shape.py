@@ -1,14 +1,13 @@
 """Whether errors follow a power law closely enough for one rate to describe them."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from scipy.optimize import brentq
 
-SLOWEST = 0.005
-"""A slope below this is no fall at all."""
-
+_SLOWEST = 0.005  # a slope below this is no fall at all
 _STEEPEST = 30.0
 _MOST_DRIFT, _LEAST_RATIO = 0.5, 0.6
 _STEEP = 1.12  # no scheme's rate exceeds 1 unless terms cancel
@@ -45,17 +44,23 @@ def rate_of_decay(ratio: float, coarse: float, fine: float, reference: float) ->
     return -math.inf if excess(-_STEEPEST) <= 0 else float(brentq(excess, -_STEEPEST, _STEEPEST))
 
 
-def flaw(slopes: Sequence[SlopeRange]) -> str | None:
-    """How the slopes, from coarse to fine, show that there is no one rate."""
+def flaw(slopes: Sequence[SlopeRange], least_rate: float) -> str | None:
+    """How the slopes, from coarse to fine, show that there is no one rate.
+
+    `least_rate` is the low end of the interval of the rate that is fitted to them all.
+    """
     flattest, steepest = min(high for _, high in slopes), max(low for low, _ in slopes)
-    if flattest < -SLOWEST:
+    if flattest < -_SLOWEST:
         return "grows"
-    if flattest < SLOWEST:
+    if min(flattest, least_rate) < _SLOWEST:
         return "stalls"
     if _is_steep_and_unsettled(slopes) or _accelerates(slopes):
         return "steepens"
     if steepest - flattest > _MOST_DRIFT or flattest < _LEAST_RATIO * steepest:
         return "bends"
+    is_settling = any(b.high < a.low + _STEADY for a, b in itertools.combinations(slopes, 2))
+    if least_rate > _STEEP and not is_settling:
+        return "plunges"
     return None
 
 

@@ -41,6 +41,10 @@ class Scheme(Plugin):
         """The slowest term that forecasts allow for in its time-step error. It is no theorem."""
         return min(3 * hurst + 0.5, 1.0)
 
+    def faint_rate(self, hurst: float) -> float:
+        """That of a term, perhaps slower still, whose coefficient is known to be tiny."""
+        return self.slowest_rate(hurst)
+
     def unnamed(self) -> "Scheme":
         return self.model_copy(update={"name": None})
 

@@ -44,7 +44,11 @@ class Hybrid(Scheme):
         return steps * ((1 + self.exact_cells) * NORMAL_COST + convolution)
 
     def slowest_rate(self, hurst: float) -> float:
-        # Cell means lose a share of Var V of order Δ^(2H); the other weights lose only covariance.
+        return hurst + 0.5 if self.exact_cells else self.faint_rate(hurst)
+
+    def faint_rate(self, hurst: float) -> float:
+        # Cell means lose a share of Var V of order Δ^(2H), nearly all of it in the latest cell.
+        # The other weights lose only covariance.
         return 2 * hurst if self.weights == "cell_mean" else hurst + 0.5
 
     @property

@@ -11,7 +11,15 @@ from matplotlib.figure import Figure
 
 from rwpipe.numerics.models.base import AssetModel
 from rwpipe.numerics.payoffs.options import is_vanilla
-from rwpipe.presentation.figures import convergence, markovian, marks, rates, schemes, smile
+from rwpipe.presentation.figures import (
+    convergence,
+    markovian,
+    marks,
+    rates,
+    schemes,
+    smile,
+    strikes,
+)
 from rwpipe.presentation.figures.series import MOST_LISTED, Cast, spread_over
 from rwpipe.presentation.labels import payoff_labels, scheme_labels
 from rwpipe.presentation.selection import by_best_method, served, study_of
@@ -123,7 +131,7 @@ def _rates_by_strike(cast: Cast, data: xr.Dataset) -> Entries:
     has_strikes = len(np.unique(options["strike"])) >= _FEWEST_STRIKES
     if isinstance(cast.study.model, AssetModel) and has_strikes and options["rate"].notnull().any():
         caption = f"The measured rate against the strike.{_bars(by_best_method(options))}"
-        draw = partial(rates.rate_against_strike, cast, options, cast.study.model.spot)
+        draw = partial(strikes.rate_against_strike, cast, options, cast.study.model.spot)
         yield "rate_against_strike", Entry(caption, draw)
 
 

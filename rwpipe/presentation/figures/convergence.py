@@ -24,13 +24,13 @@ def weak_errors(
     """For one scheme, with each method in panels of its own."""
     methods, steps = list(data["method"].values), data["steps"].values
     by_method = [panels_of(data.sel({"method": method})) for method in methods]
-    cells, notes = [], []
+    cells, unserved = [], []
     for panels in zip(*by_method, strict=True):
         for method, panel in zip(methods, panels, strict=True):
             series = [each for each in panel.series if each.data["value"].notnull().any()]
-            unserved = [each.name for each in panel.series if each.data["value"].isnull().all()]
-            notes.append(not_drawn("beyond the exact method", unserved))
+            unserved += [each.name for each in panel.series if each.data["value"].isnull().all()]
             cells += [(method, panel._replace(series=series))] * bool(series)
+    notes = [not_drawn("beyond the exact method", unserved)]
     is_grid = len(methods) > 1 and len(cells) == len(methods) * len(by_method[0])
     sheet = Sheet(
         len(cells), len(methods) if is_grid else None, joined(title, cast.scheme_in_title(data))
@@ -39,7 +39,7 @@ def weak_errors(
     name, quantity = ("step_error", "time-step error") if is_split else ("error", "weak error")
 
     def label(series: Series) -> str:
-        return f"{series.name}: {cast.result(series.data)}".replace("; time", ";\ntime")
+        return f"{series.name}: {cast.result(series.data)}".replace("; ", ";\n")
 
     for axes, (method, panel) in zip(sheet.axes, cells, strict=True):
         fitted = [_with_fit(axes, series) for series in panel.series]
@@ -52,7 +52,7 @@ def weak_errors(
         axes.set_title("\n".join(filter(None, [panel.title, heading])))
         steps_axis(axes, steps)
         sheet.legend_below(axes)
-    for row in sheet.rows:
+    for row in sheet.rows if is_grid else ():
         share_heights(row)
     return sheet.finished(notes)
 

@@ -4,8 +4,16 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from matplotlib.colors import same_color
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, NullLocator, StrMethodFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import (
+    FixedLocator,
+    LogLocator,
+    NullFormatter,
+    NullLocator,
+    StrMethodFormatter,
+)
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from rwpipe.numerics.arrays import Integers
@@ -34,7 +42,7 @@ class Sheet:
             self._room.append(0.3)
 
     def legend_below(self, axes: Any) -> None:
-        self._legend(axes, [axes], axes.transAxes, self._panel_width - 0.5)
+        self._legend(axes, [axes], axes.transAxes, self._panel_width - 0.7)
 
     def shared_legend(self, panels: Sequence[Any] | None = None) -> None:
         """Below these panels, by default all of them, with each entry once."""
@@ -45,13 +53,14 @@ class Sheet:
     def _legend(self, axes: Any, panels: Sequence[Any], transform: Any, room: float) -> None:
         pairs = [zip(*each.get_legend_handles_labels(), strict=True) for each in panels]
         entries = {label: handle for found in pairs for handle, label in found}
+        entries = dict(sorted(entries.items(), key=lambda entry: _is_guide(entry[1])))
         if not entries:
             return
         below = transform + ScaledTranslation(0, -_BELOW_AXIS, self.figure.dpi_scale_trans)
         place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
         legend = axes.legend(entries.values(), entries, **place)
         width, height = legend.get_window_extent().size / self.figure.dpi
-        if (most := int(room // width)) > 1:
+        if (most := int(room // (width + 0.1))) > 1:
             lines = -(-len(entries) // most)
             legend = axes.legend(
                 entries.values(), entries, ncols=-(-len(entries) // lines), **place
@@ -81,6 +90,10 @@ class Sheet:
         return self.figure
 
 
+def _is_guide(handle: Any) -> bool:
+    return isinstance(handle, Line2D) and same_color(handle.get_color(), GREY)
+
+
 def steps_axis(axes: Any, steps: Integers) -> None:
     axes.set_xscale("log", base=2)
     axes.xaxis.set_major_locator(FixedLocator(list(steps), nbins=7))
@@ -89,9 +102,17 @@ def steps_axis(axes: Any, steps: Integers) -> None:
     axes.set_xlabel("steps $n$")
 
 
+def cost_axis(axes: Any, least: float, most: float) -> None:
+    axes.set(xscale="log", xlim=(least / 1.4, most * 1.4), xlabel="arithmetic operations per path")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    if most < 20 * least:  # too few powers of ten would be in view
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+
+
 def share_heights(panels: Sequence[Any]) -> None:
     """Give those on a logarithmic scale one range, so that the eye can compare them."""
     logarithmic = [axes for axes in panels if axes.get_yscale() == "log"]
     ends = [end for axes in logarithmic for end in axes.get_ylim()]
     for axes in logarithmic:
-        axes.set_ylim(min(ends), max(ends))
+        axes.set_ylim(min(ends) / 1.1, max(ends) * 1.1)

@@ -1,4 +1,4 @@
-"""Slopes against steps, and rates against H and against strike, beside the theoretical ones."""
+"""Slopes against steps, and rates against H, beside the theoretical ones."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, ScalarFormatter
 
 from rwpipe.numerics.inference.theory import benchmark_rates
-from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.presentation.figures.layout import Sheet, steps_axis
 from rwpipe.presentation.figures.series import (
     Cast,
@@ -49,10 +49,19 @@ def local_slopes(cast: Cast, data: xr.Dataset) -> Figure:
         rates = benchmark_rates(float(panel.series[0].data["hurst"]))
         for key, (name, dash) in list(THEORY_CURVES.items())[1:]:
             axes.axhline(rates[key], color=GREY, linestyle=dash, linewidth=0.8, label=name)
-        axes.set(title=panel.title, ylabel=f"local {_part(cast, data)}slope")
+        axes.set(title=panel.title, ylabel=f"local {cast.part(data)}slope")
+        _compress_extremes(axes)
         steps_axis(axes, steps)
     _add_keys(sheet, panels)
     return sheet.finished([fewer_hursts, fewer_payoffs, not_drawn("no slope to measure", absent)])
+
+
+def _compress_extremes(axes: Any) -> None:
+    """Near a change of sign slopes are huge, and would squash the rest."""
+    if np.abs(axes.get_ylim()).max() > 3:
+        axes.set_yscale("symlog", linthresh=2, linscale=2)
+        axes.yaxis.set_major_locator(FixedLocator([-10, -4, -2, -1, 0, 1, 2, 4, 10]))
+        axes.yaxis.set_major_formatter(ScalarFormatter())
 
 
 def rate_map(cast: Cast, data: xr.Dataset) -> Figure:
@@ -64,7 +73,7 @@ def rate_map(cast: Cast, data: xr.Dataset) -> Figure:
     ]
     panels, absent = _with_values(panels, "rate")
     hursts, grid_of_h = data["hurst"].values, np.linspace(0, 0.5, 301)
-    sheet = Sheet(len(panels), title=joined(cast.scheme_in_title(data), _meshes(cast)))
+    sheet = Sheet(len(panels), title=joined(cast.scheme_in_title(data), cast.meshes))
     gaps = []
     for axes, panel in zip(sheet.axes, panels, strict=True):
         for curve, name, look in panel.series:
@@ -83,55 +92,9 @@ def rate_map(cast: Cast, data: xr.Dataset) -> Figure:
         lowest = min(0.4, float(data["rate_low"].min()) - 0.05)
         highest = max(1.0, float(data["rate_high"].max())) + 0.05
         axes.set(title=panel.title, xlabel="$H$", ylim=(lowest, highest))
-        axes.set_ylabel(f"measured {_part(cast, data) or 'weak '}rate")
+        axes.set_ylabel(f"measured {cast.part(data) or 'weak '}rate")
     _add_keys(sheet, panels)
     return sheet.finished([fewer_payoffs, not_drawn("no rate", absent + gaps)])
-
-
-def rate_against_strike(cast: Cast, options: xr.Dataset, spot: float) -> Figure:
-    """For each H, the rates in price and in implied volatility."""
-    data, note = thinned(by_best_method(options).sortby("strike"), "hurst", _MOST_HURSTS)
-    is_digital = ~np.array([is_vanilla(cast.study.named_payoffs[n]) for n in data["payoff"].values])
-    units = {"rate": "price"} | (
-        {} if is_digital.all() else {"implied_vol_rate": "implied volatility"}
-    )
-    title = joined(cast.scheme_in_title(data), method_of(data), _meshes(cast))
-    sheet = Sheet(len(units) * data.sizes["hurst"], len(units), title)
-    for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
-        for axes, (variable, unit) in zip(row, units.items(), strict=True):
-            for place, (curves, name, look) in enumerate(
-                cast.by_scheme(data.sel(hurst=hurst)).series
-            ):
-                scheme = joined(name, "time-step part" * cast.is_split(curves))
-                for digital in (False, True) if variable == "rate" else (False,):
-                    kind = ("digitals" if digital else "calls and puts") * bool(
-                        is_digital.any() or data.sizes["scheme"] == 1
-                    )
-                    label = joined(scheme * (data.sizes["scheme"] > 1), kind)
-                    own = curves.isel(payoff=is_digital == digital)
-                    hollow = {"markerfacecolor": "white"} if digital else {}
-                    _draw_strikes(axes, own, variable, spot, label, look | hollow, place)
-            name, dash = THEORY_CURVES["min(3H + 1/2, 1)"]
-            axes.axhline(min(3 * hurst + 0.5, 1), color=GREY, linestyle=dash, lw=0.8, label=name)
-            axes.margins(y=0.1 + 0.04 * data.sizes["scheme"])
-            axes.set(title=f"in {unit}, $H$ = {hurst}", xlabel="strike / spot")
-            axes.set_ylabel(f"measured {_part(cast, data) or 'weak '}rate")
-    sheet.shared_legend()
-    return sheet.finished([note])
-
-
-def _draw_strikes(
-    axes: Any, curves: xr.Dataset, name: str, spot: float, label: str, look: dict, place: int
-) -> None:
-    """A strike with no rate gets a cross at the foot of the panel, in a line for its scheme."""
-    x, rate = curves["strike"].values / spot, curves[name].values
-    if (is_rated := ~np.isnan(rate)).any():
-        half = None if (curves["method"] == "exact").all() else curves[f"{name}_high"].values - rate
-        axes.errorbar(x, rate, half, label=label, **look)
-    if not is_rated.all():
-        foot = np.full((~is_rated).sum(), 0.03 + 0.03 * place)
-        cross = {"color": look["color"], "transform": axes.get_xaxis_transform()}
-        axes.plot(x[~is_rated], foot, "x", label=f"{label}: no rate", **cross)
 
 
 def _few_comparisons(data: xr.Dataset, panels_each: int) -> tuple[xr.Dataset, str]:
@@ -160,11 +123,3 @@ def _add_keys(sheet: Sheet, panels: Sequence[Panel]) -> None:
             sheet.legend_below(axes)
     if is_shared:
         sheet.shared_legend()
-
-
-def _part(cast: Cast, data: xr.Dataset) -> str:
-    return "time-step " * (data.sizes["scheme"] == 1 and cast.is_split(data))
-
-
-def _meshes(cast: Cast) -> str:
-    return f"{cast.study.steps[0]} to {cast.study.steps[-1]} steps"

@@ -4,7 +4,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rwpipe.presentation.figures import marks
-from rwpipe.presentation.figures.layout import Sheet, share_heights, steps_axis
+from rwpipe.presentation.figures.layout import Sheet, cost_axis, share_heights, steps_axis
 from rwpipe.presentation.figures.series import Cast, Series, joined, method_of, thinned
 
 _MOST_ROWS = 4
@@ -24,8 +24,7 @@ def scheme_comparison(cast: Cast, data: xr.Dataset, title: str) -> Figure:
             notes.append(marks.draw_panel(axes, panel, "error", "weak error", label, x))
             axes.set_title(f"$H$ = {hurst}")
         steps_axis(row[0], data["steps"].values)
-        row[1].set(xscale="log", xlabel="arithmetic operations per path")
-        row[1].set_xlim(float(data["cost"].min()) / 1.3, float(data["cost"].max()) * 1.3)
+        cost_axis(row[1], float(data["cost"].min()), float(data["cost"].max()))
         sheet.shared_legend(row)
     return sheet.finished(notes)
 

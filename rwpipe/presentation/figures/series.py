@@ -13,6 +13,7 @@ from rwpipe.numerics.payoffs.options import Option
 from rwpipe.presentation import rounding
 from rwpipe.presentation.figures import style
 from rwpipe.presentation.labels import METHOD_NAMES, VERDICT_NAMES, payoff_labels, scheme_labels
+from rwpipe.presentation.typeset import with_numbers_set
 from rwpipe.study.schema import Study
 
 MOST_LISTED = 8
@@ -46,21 +47,31 @@ class Cast:
 
     def __init__(self, study: Study) -> None:
         self.study = study
+        self.meshes = f"{study.steps[0]} to {study.steps[-1]} steps"
         self.payoffs = {
             name: label.joined(style.literal(label.words, 26))
             for name, label in payoff_labels(study).items()
         }
         self.schemes = {key: style.literal(text) for key, text in scheme_labels(study).items()}
+        # Schemes often coincide, so each has smaller markers than the one that it covers.
+        sizes = np.linspace(4.2 + 0.6 * min(len(self.schemes) - 1, 6), 3.6, len(self.schemes))
+        self._looks = {
+            key: style.look(index) | {"markersize": sizes[index]}
+            for index, key in enumerate(self.schemes)
+        }
         self._split = {scheme.label for scheme in study.schemes if scheme.has_kernel_error}
 
     def is_split(self, data: xr.Dataset) -> bool:
         """Whether the error of any of its schemes has a kernel part."""
         return bool(self._split & set(np.atleast_1d(data["scheme"].values)))
 
+    def part(self, data: xr.Dataset) -> str:
+        """For an axis label, if all its slopes concern the time-step part alone."""
+        return "time-step " * (data["scheme"].size == 1 and self.is_split(data))
+
     def by_scheme(self, data: xr.Dataset, title: str = "") -> Panel:
-        order = list(self.schemes)
         series = [
-            Series(data.sel(scheme=key), self.schemes[key], style.look(order.index(key)))
+            Series(data.sel(scheme=key), self.schemes[key], self._looks[key])
             for key in data["scheme"].values
         ]
         return Panel(title, series)
@@ -108,15 +119,16 @@ class Cast:
 
     def result(self, curve: xr.Dataset) -> str:
         """A curve's rate, or why it has none, for a legend."""
-        rate, note = float(curve["rate"]), curve["note"].item().rpartition("part: ")[2]
+        rate, note = float(curve["rate"]), curve["note"].item().rpartition("; ")[2]
         text = f"rate {rounding.slope(rate, float(curve['rate_high']) - rate)}"
         if np.isnan(rate):
-            text = note or VERDICT_NAMES[curve["verdict"].item()]
+            text = f"no rate ({note or VERDICT_NAMES[curve['verdict'].item()]})"
         if not self.is_split(curve):
             return text
         kernel = rounding.brief(float(curve["kernel_error"]), float(curve["kernel_error_stderr"]))
-        part = "time-step part: " if np.isnan(rate) else "time-step "
-        return f"kernel error {kernel.replace('-', '−', kernel.startswith('-'))}; {part}{text}"
+        return (
+            f"kernel error {with_numbers_set(kernel)}; {text.replace('rate', 'time-step rate', 1)}"
+        )
 
 
 def _panel(
@@ -139,7 +151,8 @@ def joined(*parts: str) -> str:
 
 def method_of(data: xr.Dataset) -> str:
     """The names of the methods behind its values."""
-    return " or ".join(METHOD_NAMES[m] for m in dict.fromkeys(np.atleast_1d(data["method"].values)))
+    names = METHOD_NAMES | {"exact": "exact method"}
+    return " or ".join(names[m] for m in dict.fromkeys(np.atleast_1d(data["method"].values)))
 
 
 def half_width(data: xr.Dataset, name: str) -> np.ndarray | None:

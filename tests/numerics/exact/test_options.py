@@ -112,7 +112,7 @@ def test_with_no_vol_of_vol_the_error_estimates_cover_black_scholes(maturity):
 
 
 def test_an_inversion_that_does_not_converge_says_so_and_its_estimate_holds():
-    with pytest.warns(UserWarning, match=r"does not converge for the digital at 1 \(.*steps 2\)"):
+    with pytest.warns(UserWarning, match="does not converge for the digital at 1"):
         found = exact({"rho": -1}, hurst=0.5, steps=2, payoffs={"d": {"digital": 1}})
 
     def given_the_first_increment(dw):

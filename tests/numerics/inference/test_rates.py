@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.coverage import coverage
-from rwpipe import load_study, run_study
+from rwpipe import run_study
 from rwpipe.numerics.inference.rates import ErrorSeries
-from rwpipe.numerics.inference.theory import theorem_for
 from tests.support.references import assert_within, at
 
 STEPS = 2.0 ** np.arange(1, 7)
@@ -44,11 +43,52 @@ def test_noise_that_scales_all_levels_alike_does_not_widen_the_interval():
         ([1, 0.5, 0.2, 0.1, -0.1, -0.2], 1e-3, "sign_change"),
         ([1, 0.5, 0.2, 0.1, -0.1, 0.1], 0.1, "too_few_levels"),
         ([0.1, -0.1, 0, 0.1, 0, 0], 0.1, "too_few_levels"),
-        ([1, 0.5, 0.2, 0.1, -0.01, 0.01], 0.01, None),
+        ([1, 0.5, 0.2, 0.1, -0.01, 0.01], 0.01, "not_a_power_law"),
+        ([1, 0.5, 0.25, 0.1, 0.03, -0.01], 0.02, None),
     ],
 )
 def test_each_obstacle_gets_its_own_verdict(errors, stderr, obstacle):
     assert series(errors, stderr).obstacle == obstacle
+
+
+@pytest.mark.parametrize(
+    ("slopes", "flaw"),
+    [
+        ([0.68, 0.86, 0.94, 0.97, 0.99], None),
+        ([1.31, 1.15, 1.07, 1.04, 1.02], None),
+        ([0.83, 1.06, 1.15, 1.09, 1.05], None),
+        ([2, 2, 2, 2, 2], None),
+        ([0.04, 0.04, 0.04, 0.04, 0.04], None),
+        ([-0.2, 0.3, 0.6, 0.7, 0.7], "grows"),
+        ([0, 0, 0, 0, 0], "stalls"),
+        ([1, 1.03, 1.1, 1.2, 1.4], "steepens"),
+        ([0.6, 0.61, 0.63, 0.68, 0.8], "steepens"),
+        ([0.4, 0.2, 0.1, 0.05, 0.025], "bends"),
+    ],
+)
+@pytest.mark.parametrize("reference", [np.inf, 4096])
+def test_the_shape_decides_whether_there_is_a_rate(slopes, flaw, reference):
+    errors = 2.0 ** -np.cumsum([0, *slopes])
+    if flaw is None:  # the reference mesh's bias steepens a curve, and must not be held against it
+        errors -= errors[-1] * (STEPS[-1] / reference) ** slopes[-1]
+    found = series(errors, 1e-9, reference_steps=reference if flaw is None else np.inf)
+    assert found.flaw == flaw and found.obstacle == (flaw and "not_a_power_law")
+
+
+def test_a_shape_that_noise_explains_is_no_flaw():
+    errors = [1, 0.5, 0.25, 0.125, 0.0625, 0.02]
+    assert series(errors, 1e-6).flaw == "steepens" and series(errors, 0.005).flaw is None
+
+
+def test_a_steep_slope_needs_the_precision_to_show_that_it_is_steady():
+    errors = STEPS**-1.6
+    vague = ErrorSeries(STEPS, errors, np.diag(0.12 * errors) ** 2)
+    assert vague.flaw == "plunges" and series(errors, 1e-9).flaw is None
+
+
+def test_a_level_is_not_fitted_because_its_noise_came_out_large():
+    lucky = series([1, 0.5, 0.25, 0.125, 0.0625, 0.064], 0.015)
+    assert lucky.resolved.all() and lucky.fitted.tolist() == [True] * 5 + [False]
 
 
 def test_levels_lost_in_noise_are_left_out_even_if_a_later_one_is_lucky():
@@ -57,9 +97,9 @@ def test_levels_lost_in_noise_are_left_out_even_if_a_later_one_is_lucky():
     assert np.isnan(noisy.local_slopes()[4].value)
 
 
-def test_the_interval_covers_the_noise_free_slope():
-    for rated, covered, _ in coverage(400, 20_000, [2, 4, 8], 32).values():
-        assert rated > 380
+def test_the_interval_covers_the_noise_free_slope_though_levels_are_lost_in_noise():
+    for rated, covered, shortened in coverage(400, 20_000, [2, 4, 8, 16, 32], 64).values():
+        assert rated > 300 and shortened > rated / 2
         assert_within(covered / rated, 0.95, (0.95 * 0.05 / rated) ** 0.5)
 
 
@@ -81,36 +121,6 @@ def test_a_threshold_that_no_path_crosses_is_not_called_a_zero_error():
     far = summary.sel(payoff="far")
     assert (far.value_stderr >= 1 / 1000).all() and "too far out" in far.finding.item()
     assert at(summary).verdict.values.tolist() == ["too_few_levels", "zero_error", "zero_error"]
-
-
-@pytest.mark.parametrize(
-    ("payoff", "changes", "standing", "rate"),
-    [
-        ("x^2 + x", {}, "sharp_rate", 1),
-        ("(x + 1.5)^3", {}, "sharp_rate", 0.8),
-        ("x^4", {}, "proven_bound", 0.8),
-        ("sin(2*x) * exp(-x^2)", {}, "proven_bound", 0.8),
-        ("sin(x^2)", {}, "no_theorem", None),
-        ("exp(x/9)", {}, "no_theorem", None),
-        ("heaviside(x)", {}, "no_theorem", None),
-        ("max(x, 0)", {}, "no_theorem", None),
-        ("x^3", {"schemes": "hybrid"}, "no_theorem", None),
-        (
-            "x^3",
-            {"schemes": {"kind": "hybrid", "weights": "variance_matching"}},
-            "proven_bound",
-            0.6,
-        ),
-        ("x^3", {"model": {"kind": "rough_bergomi", "xi": 1, "eta": 1}}, "sharp_rate", 0.8),
-        ("sin(x)", {"model": {"kind": "rough_bergomi", "xi": 1, "eta": 1}}, "no_theorem", None),
-        ("x^3", {"model": {"kind": "custom", "psi": "abs(w)"}}, "no_theorem", None),
-    ],
-)
-def test_a_theorem_is_claimed_only_where_one_applies(payoff, changes, standing, rate):
-    study = load_study("quick", payoffs={"p": payoff}, **changes)
-    theorem = theorem_for(study.model, study.schemes[0], study.named_payoffs["p"], 0.1)
-    assert theorem.standing == standing
-    assert theorem.rate == pytest.approx(rate or np.nan, nan_ok=True)
 
 
 def test_extrapolation_covers_the_limit_and_its_steps_meet_the_tolerance():

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -116,8 +117,9 @@ def test_what_exact_cannot_serve_is_said_and_not_substituted():
 
 
 def test_a_tail_that_no_path_reaches_still_gets_a_warning():
-    with pytest.warns(UserWarning, match="the sample misses 9.% of it"):
-        run(model=bergomi(eta=20), payoffs={"put": {"put": 1}})
+    with pytest.warns(UserWarning, match="A few paths carry the variance of .*X"):
+        found = run(model=bergomi(eta=20), payoffs={"put": {"put": 1}})
+    assert re.search("the sample misses 9.% of it", found.attrs["checks"])
 
 
 def test_heavy_tails_and_positive_correlation_get_warnings():
