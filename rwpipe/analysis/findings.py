@@ -7,7 +7,7 @@ import numpy as np
 from rwpipe.analysis.readings import Case
 from rwpipe.analysis.variables import Fields
 from rwpipe.numerics.exact.reach import UNSERVED_REASON
-from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95
+from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, Slope
 
 KERNEL_DOMINATES, PRE_ASYMPTOTIC = "kernel error dominates", "not yet asymptotic"
 
@@ -57,10 +57,15 @@ def findings(case: Case, fields: Fields, is_reached: bool = True) -> Fields:
         note, sentence = _NO_RATE[reason]
         sentences.append(sentence.format(error="time-step error" if is_split else "weak error"))
     else:
-        is_early = _is_pre_asymptotic(fields)
+        # By the corrected rate, since the reference mesh steepens the plain one.
+        is_off = _misses_theory(fields, fields["corrected_rate_low"], fields["corrected_rate_high"])
+        finest = Slope(fields["finest_slope"], fields["finest_slope_stderr"])
+        is_early = is_off and _misses_theory(fields, *finest.interval)
         note = PRE_ASYMPTOTIC * is_early
         sentences += [_about_rate(case, fields), _about_theory(fields)]
-        sentences += ["These meshes have not reached the asymptotic rate."] * is_early
+        if is_off:
+            which = "These meshes" if is_early else "The coarser meshes"
+            sentences.append(f"{which} have not reached the asymptotic rate.")
     if is_split and _kernel_dominates(fields):
         note = KERNEL_DOMINATES + f"; {note}" * bool(note)
     if not is_reached:
@@ -108,10 +113,8 @@ def _about_theory(fields: Fields) -> str:
     }[fields["verdict"]]
 
 
-def _is_pre_asymptotic(fields: Fields) -> bool:
-    """Judged by the corrected rate, since the reference mesh steepens the plain one."""
-    is_below = fields["corrected_rate_high"] < fields["theory_rate"] - _NEAR
-    is_above = fields["corrected_rate_low"] > fields["theory_rate"] + _NEAR
+def _misses_theory(fields: Fields, low: float, high: float) -> bool:
+    is_below, is_above = high < fields["theory_rate"] - _NEAR, low > fields["theory_rate"] + _NEAR
     return bool(is_below or (is_above and fields["verdict"] == "sharp_rate"))
 
 

@@ -95,7 +95,7 @@ def _about_steps(curves: pd.DataFrame, study: Study) -> str:
             cases = f" in {_count(len(met), len(rows))}" * (len(rows) > 1)
             clauses.append(f"{steps} steps are forecast to meet the tolerance of {goal}{cases}")
         elif np.isinf(rows["needed"]).all():
-            clauses.append(f"the tolerance of {goal} is out of reach")
+            clauses.append(f"the kernel error puts the tolerance of {goal} out of reach")
         else:
             clauses.append(f"no step count can be forecast for the tolerance of {goal}")
     return f"{text[0].upper()}{text[1:]}." if (text := ", and ".join(clauses)) else ""

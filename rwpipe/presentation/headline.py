@@ -36,10 +36,12 @@ def headline_table(summary: xr.Dataset) -> Table:
     header, cells = readable.filled_columns(groups[:_MOST_ROWS], _columns(curves, study))
     caption = [f"Method: {METHOD_NAMES[min(methods)]}."] if len(methods) == 1 else []
     caption += readable.legend(header, cells, methods)
-    if any(heading.startswith("steps") for heading in header):
+    if has_steps := any(heading.startswith("steps") for heading in header):
         caption.append("Steps are forecasts, for a bias within half of the tolerance.")
     if any(len(group) > 1 for group in groups):
-        caption.append("A row of several curves gives their range, and the most steps of any.")
+        caption.append(
+            f"A row of several cases gives their range{' and their most steps' * has_steps}."
+        )
     if len(groups) > _MOST_ROWS:
         caption.append(f"{len(groups) - _MOST_ROWS} more rows are in the table of weak rates.")
     return Table("Rates and steps needed", " ".join(caption), header, {"": cells})
@@ -112,6 +114,9 @@ def _ends(texts: list[str]) -> str:
 
 
 def _note(rows: pd.DataFrame) -> str:
+    if len(rows) == 1 and is_pre_asymptotic(rows).all():
+        (row,) = rows.itertuples()
+        return f"{row.note} (theory: {'≥ ' * (row.verdict == 'proven_bound')}{row.theory_rate:.3g})"
     if rows["note"].nunique() == 1:
         return str(rows["note"].iloc[0])
     counts = {

@@ -18,7 +18,7 @@ _OWN_TERMS = np.r_[0.05, np.ones(_TERMS), 0]
 _FOREIGN_TERMS = np.r_[0, np.zeros(_TERMS), 1]
 _SIZES = np.geomspace(1e-2, 1e3, 31)
 _IRREGULARITIES = (1e-3, 1e-2, 1e-1, 1.0)
-_PLAUSIBLE = 1.5
+_PLAUSIBLE = 2.0
 """By how much a prior's log-likelihood may fall short of the best one's."""
 
 _DEVIATIONS = 2.0
@@ -103,13 +103,16 @@ class Bias:
         return Bias(self.series.against_level(-1), self._slow)
 
     def steps_for(self, allowed: float) -> float:
-        """The fewest steps, from the coarsest level up, beyond which the bias stays this small."""
+        """The fewest steps, from the coarsest level up, beyond which the bias stays this small.
+
+        NaN if the errors allow a term too slow for any step count to be sure.
+        """
         series = self.series
         doublings = np.arange(_MOST_DOUBLINGS * _PER_DOUBLING) / _PER_DOUBLING
         steps = self._steps[0] * 2**doublings
         is_short = self.at(steps).largest > allowed
         if is_short[-1]:
-            return math.inf
+            return math.nan
         enough = steps[np.flatnonzero(is_short)[-1] + 1] if is_short.any() else None
         # The measured levels have the last word, also those too coarse to be in the regression.
         doubt = float(self.of_reference().largest[0]) if enough is None else 0.0

@@ -58,7 +58,10 @@ def flaw(slopes: Sequence[SlopeRange], least_rate: float) -> str | None:
         return "steepens"
     if steepest - flattest > _MOST_DRIFT or flattest < _LEAST_RATIO * steepest:
         return "bends"
-    is_settling = any(b.high < a.low + _STEADY for a, b in itertools.combinations(slopes, 2))
+    pairs = list(itertools.combinations(slopes, 2))
+    if any(early.low < 0 < late.low and sum(early) / 2 < late.low for early, late in pairs):
+        return "bends"  # a flat start is the top of a hump, where the error may still be growing
+    is_settling = any(late.high < early.low + _STEADY for early, late in pairs)
     if least_rate > _STEEP and not is_settling:
         return "plunges"
     return None
@@ -67,10 +70,10 @@ def flaw(slopes: Sequence[SlopeRange], least_rate: float) -> str | None:
 def _is_steep_and_unsettled(slopes: Sequence[SlopeRange]) -> bool:
     """Two terms of opposite sign give a slope above both their rates, until the sign changes."""
     steep = [at for at in range(1, len(slopes)) if slopes[at].low > _STEEP]
-    if not steep:
+    if not any(slopes[at].high > slopes[at - 1].low + _STEADY for at in steep):
         return False
-    before, last, *later = slopes[steep[-1] - 1 :]
-    return last.high > before.low + _STEADY and not any(each.high < last.low for each in later)
+    last, *later = slopes[steep[-1] :]
+    return not any(each.high < last.low for each in later)
 
 
 def _accelerates(slopes: Sequence[SlopeRange]) -> bool:

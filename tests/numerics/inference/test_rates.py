@@ -86,6 +86,10 @@ def test_a_steep_slope_needs_the_precision_to_show_that_it_is_steady():
     assert vague.flaw == "plunges" and series(errors, 1e-9).flaw is None
 
 
+def test_a_flat_start_that_may_hide_growth_gives_no_rate():
+    assert series([0.078, 0.073, 0.063, 0.042, 0.022, 0.013], 0.003).flaw == "bends"
+
+
 def test_a_level_is_not_fitted_because_its_noise_came_out_large():
     lucky = series([1, 0.5, 0.25, 0.125, 0.0625, 0.064], 0.015)
     assert lucky.resolved.all() and lucky.fitted.tolist() == [True] * 5 + [False]
