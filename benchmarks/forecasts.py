@@ -17,7 +17,7 @@ from rwpipe.analysis.curves import SecondMoments, exact_curve
 from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
 from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE, Curve
 
-HALVES = {"tuning": range(80), "held-out": range(80, 160)}
+SETS = {"tuning": range(160), "held-out": range(160, 240)}
 
 
 def outcomes(found: Trial) -> Iterator[dict[str, Any]]:
@@ -115,9 +115,9 @@ def outcomes_of(number: int, finest: int = 4096) -> list[dict[str, Any]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("half", nargs="?", choices=HALVES, default="held-out")
+    parser.add_argument("studies", nargs="?", choices=SETS, default="held-out")
     with ProcessPoolExecutor() as pool:
-        found = pool.map(outcomes_of, HALVES[parser.parse_args().half])
+        found = pool.map(outcomes_of, SETS[parser.parse_args().studies])
         print(scores(row for rows in found for row in rows).round(3).to_string())
 
 

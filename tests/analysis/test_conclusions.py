@@ -139,8 +139,8 @@ def test_the_best_scheme_is_the_cheapest_by_forecast_or_else_the_most_accurate()
 
 
 def test_forecasts_hold_on_a_slice_of_the_benchmark():
-    """One study of each family, from outside both halves."""
-    table = scores(row for number in range(200, 205) for row in outcomes_of(number, finest=512))
+    """One study of each family, from outside both of its sets."""
+    table = scores(row for number in range(1000, 1005) for row in outcomes_of(number, finest=512))
     assert (table["curves"] >= 50).all() and (table["rated_but_grows"] == 0).all()
     assert (table["forecast"] >= 0.7).all() and (table["median_excess"] <= 3).all()
     assert (table[["met", "interval_holds"]] >= 0.95).all(axis=None)

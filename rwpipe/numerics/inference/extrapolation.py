@@ -39,7 +39,7 @@ def _plausible_limits(curve: Curve, bias: Bias) -> tuple[float, float]:
         low, high = curve.values[last] + np.ravel(bias.given_only_levels().of_reference())
         return float(min(low, finest - noise)), float(max(high, finest + noise))
     low, high = np.ravel(bias.of_reference())
-    middle, half = finest + (low + high) / 2, math.hypot((high - low) / 2, noise)
+    middle, half = finest + (low + high) / 2, (high - low) / 2 + noise
     return float(middle - half), float(middle + half)
 
 
