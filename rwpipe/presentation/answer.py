@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rwpipe.analysis.cautions import some_of
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.numerics.schemes.base import Scheme
@@ -93,7 +94,9 @@ def _about_steps(curves: pd.DataFrame, study: Study) -> str:
         if len(met):
             steps = steps_needed(met.max(), study.steps[0]).removeprefix("≤ ")
             cases = f" in {_count(len(met), len(rows))}" * (len(rows) > 1)
-            clauses.append(f"{steps} steps are forecast to meet the tolerance of {goal}{cases}")
+            clauses.append(
+                f"the tolerance of {goal} is forecast to be met with {steps} steps{cases}"
+            )
         elif np.isinf(rows["needed"]).all():
             clauses.append(f"the kernel error puts the tolerance of {goal} out of reach")
         else:
@@ -122,20 +125,18 @@ def _cheapest_scheme(curves: pd.DataFrame, study: Study) -> str:
     )
     if not ranked:
         return ""
-    (cost, steps, best), *others = ranked
-    goal = (
-        f"{' and '.join(forecasts)}{' in every case' * (len(curves) > curves['scheme'].nunique())}"
-    )
-    needs = f"“{best}”, with {steps_needed(steps, study.steps[0])} steps"
-    if not others:
-        return f"The only scheme that is forecast to reach {goal} is {needs}."
-    next_cost, _, second = others[0]
-    if next_cost < _CLEARLY_CHEAPER * cost:
-        pair = f"{needs}, and “{second}”, at about the same cost"
-        return f"By forecast, the best schemes to reach {goal} are {pair}."
-    return (
-        f"By forecast, the best scheme to reach {goal} is {needs}: it takes the least arithmetic."
-    )
+    has_cases = len(curves) > curves["scheme"].nunique()
+    goal = " and ".join(forecasts) + " in every case" * has_cases
+    best = [
+        f"“{label}” ({steps_needed(steps, study.steps[0])} steps)"
+        for cost, steps, label in ranked
+        if cost < _CLEARLY_CHEAPER * ranked[0][0]
+    ]
+    if len(ranked) == 1:
+        return f"The only scheme that is forecast to reach {goal} is {best[0]}."
+    if len(best) == 1:
+        return f"By forecast, the best scheme to reach {goal} is {best[0]}, at the least cost."
+    return f"By forecast, the best schemes to reach {goal} are {some_of(best)}, at similar cost."
 
 
 def _cost(scheme: Scheme, rows: pd.DataFrame, study: Study) -> float:

@@ -7,12 +7,12 @@ import xarray as xr
 
 from rwpipe.presentation.readable import Table, readable_tables
 from rwpipe.presentation.selection import study_of
-from rwpipe.presentation.typeset import escape
+from rwpipe.presentation.typeset import Typeset, escape
 
-_LINE = 76
-"""Characters, in \\footnotesize, that fit the text width of the article class."""
+_SIZES = {"footnotesize": 76, "scriptsize": 84, "tiny": 100}
+"""The characters of each size that fit the text width of the article class."""
 
-_GAP, _NARROWEST, _LONGEST_HEADING = 2, 12, 14
+_GAP, _NARROWEST, _LONGEST_HEADING = 2, 16, 14
 _WORDS = ("payoff", "verdict")
 
 
@@ -25,7 +25,7 @@ def latex_tables(summary: xr.Dataset) -> dict[str, str]:
 
 
 def _latex(table: Table, label: str) -> str:
-    shares = _wrapped_shares(table)
+    size, shares = _fitted(table)
     alignment = "".join(
         rf"p{{{shares[name]:.2f}\linewidth}}" if name in shares else "l" if name in _WORDS else "r"
         for name in table.header
@@ -38,7 +38,7 @@ def _latex(table: Table, label: str) -> str:
     head = [r"\toprule", line(list(map(_stacked, table.header))), r"\midrule"]
     lines = [
         r"% Needs \usepackage{booktabs,longtable}, and two LaTeX runs to align",
-        r"\begingroup\footnotesize\setlength{\tabcolsep}{4pt}",
+        rf"\begingroup\{size}\setlength{{\tabcolsep}}{{4pt}}",
         rf"\begin{{longtable}}{{@{{}}{alignment}@{{}}}}",
         rf"\caption{{{escape(table.title)}. {escape(table.caption)}}}\label{{{label}}} \\",
         *(*head, r"\endfirsthead", *head, r"\endhead"),
@@ -52,7 +52,7 @@ def _latex(table: Table, label: str) -> str:
 
 def _group(heading: str) -> str:
     text = rf"\itshape {escape(heading)}"
-    if len(heading) <= _LINE:
+    if len(heading) <= min(_SIZES.values()):
         return text
     return rf"\parbox[t]{{0.8\linewidth}}{{\raggedright{text}\strut}}"
 
@@ -62,19 +62,27 @@ def _stacked(heading: str) -> str:
     return parts[0] if len(parts) == 1 else r"\shortstack[r]{" + r"\\".join(parts) + "}"
 
 
-def _wrapped_shares(table: Table) -> dict[str, float]:
-    """If the table is too wide, the share of the line for each column of words."""
+def _width(cell: str) -> int:
+    """In printed characters, roughly."""
+    is_typeset = isinstance(cell, Typeset)
+    return len(re.sub(r"\\[a-z]+|[${}^\\]", "", escape(cell)) if is_typeset else cell)
+
+
+def _fitted(table: Table) -> tuple[str, dict[str, float]]:
+    """The largest font that fits, and the share of the line for each column that must wrap."""
     rows = [row for group in table.groups.values() for row in group]
     widths = {
-        name: max(min(len(name), _LONGEST_HEADING), *map(len, column))
+        name: max(min(len(name), _LONGEST_HEADING), *map(_width, column))
         for name, column in zip(table.header, zip(*rows, strict=True), strict=True)
     }
     words = {name: width for name, width in widths.items() if name in _WORDS}
-    room: float = _LINE - _GAP * (len(widths) - 1) - sum(widths.values()) + sum(words.values())
-    if sum(words.values()) <= room:
-        return {}
-    shares = {}
+    numbers = _GAP * (len(widths) - 1) + sum(widths.values()) - sum(words.values())
+    least = numbers + sum(min(width, _NARROWEST) for width in words.values())
+    size = next((size for size, line in _SIZES.items() if least <= line), "tiny")
+    room, shares = float(_SIZES[size] - numbers), {}
     for position, name in enumerate(sorted(words, key=words.__getitem__)):
         width = min(words[name], max(room / (len(words) - position), _NARROWEST))
-        shares[name], room = width / _LINE, room - width
-    return shares
+        if width < words[name]:
+            shares[name] = width / _SIZES[size]
+        room -= width
+    return size, shares

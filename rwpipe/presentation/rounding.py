@@ -23,13 +23,20 @@ def factor(value: float) -> str:
 def plus_minus(value: float, half_width: float) -> str:
     """With two digits of the half-width, and the value to match.
 
-    >>> plus_minus(0.123456, 0.00234)
-    '0.1235 ± 0.0023'
+    >>> plus_minus(0.123456, 0.00234), plus_minus(1.2341e-7, 2.3e-9)
+    ('0.1235 ± 0.0023', '(1.234 ± 0.023)e-07')
     """
     if math.isnan(value):
         return BLANK
-    if not half_width > 1e-8 * abs(value) or half_width < 1e-11:
+    if not half_width > 1e-7 * abs(value) or half_width < 1e-11:
         return "0" if abs(value) <= max(1.5 * half_width, 1e-15) else f"{value:.7g}"
+    if (size := max(abs(value), half_width)) < 1e-4:
+        power = math.floor(math.log10(size))
+        return f"({_matched(value / 10**power, half_width / 10**power)})e{power:03d}"
+    return _matched(value, half_width)
+
+
+def _matched(value: float, half_width: float) -> str:
     decimals = max(1 - math.floor(math.log10(half_width)), 0)
     return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
 

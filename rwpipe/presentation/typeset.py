@@ -52,7 +52,8 @@ def escape(text: str) -> str:
 def with_numbers_set(text: str) -> str:
     """With true minus signs, and powers of ten."""
     text = re.sub(rf"(-?){_SCIENTIFIC}", lambda match: f"${match[1]}{_power_of_ten(match)}$", text)
-    return re.sub(r"(?<!\S)-(\d[\d.]*)", r"$-\1$", text)
+    text = re.sub(r"(?<=\d\))e-0*(\d+)", r"$\\times10^{-\1}$", text)
+    return re.sub(r"(?<![^\s(])-(\d[\d.]*)", r"$-\1$", text)
 
 
 def _power_of_ten(match: re.Match[str]) -> str:

@@ -60,6 +60,7 @@ def _compress_extremes(axes: Any) -> None:
     """Near a change of sign slopes are huge, and would squash the rest."""
     if np.abs(axes.get_ylim()).max() > 3:
         axes.set_yscale("symlog", linthresh=2, linscale=2)
+        axes.autoscale(axis="y")
         axes.yaxis.set_major_locator(FixedLocator([-10, -4, -2, -1, 0, 1, 2, 4, 10]))
         axes.yaxis.set_major_formatter(ScalarFormatter())
 
