@@ -39,19 +39,13 @@ def list_unused(result: Result, shown: Path) -> None:
 
 def as_lines(header: list[str], rows: list[list[str]]) -> list[str]:
     """A table whose headings wrap, so that they do not widen it."""
-    widths = [
-        max(
-            *map(len, column),
-            *map(len, heading.split()),
-            len(heading) // 2 + 2 if len(heading) > 12 else 0,
-        )
-        for heading, column in zip(header, zip(*rows, strict=True), strict=True)
-    ]
-    wrapped = [
-        textwrap.wrap(h, w, break_on_hyphens=False)[::-1]
-        for h, w in zip(header, widths, strict=True)
-    ]
-    top = list(itertools.zip_longest(*wrapped, fillvalue=""))[::-1]
+    widths, upwards = [], []
+    for heading, column in zip(header, zip(*rows, strict=True), strict=True):
+        room = max(*map(len, column), len(heading) // 2 + 2)
+        parts = textwrap.wrap(heading, room, break_long_words=False, break_on_hyphens=False)
+        widths.append(max(map(len, [*parts, *column])))
+        upwards.append(parts[::-1])
+    top = list(itertools.zip_longest(*upwards, fillvalue=""))[::-1]
     lines = [*top, ["-" * width for width in widths], *rows]
     return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
 

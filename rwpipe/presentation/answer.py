@@ -10,6 +10,7 @@ from rwpipe.analysis.cautions import some_of
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.numerics.schemes.base import Scheme
+from rwpipe.presentation.cells import tolerances
 from rwpipe.presentation.headline import (
     best_curves,
     is_kernel_dominated,
@@ -17,7 +18,6 @@ from rwpipe.presentation.headline import (
     most_steps,
 )
 from rwpipe.presentation.labels import scheme_labels
-from rwpipe.presentation.readable import tolerances
 from rwpipe.presentation.rounding import steps_needed
 from rwpipe.presentation.selection import study_of
 from rwpipe.study.schema import Study

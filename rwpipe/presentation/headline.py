@@ -10,9 +10,9 @@ import xarray as xr
 
 from rwpipe.analysis.findings import KERNEL_DOMINATES, PRE_ASYMPTOTIC
 from rwpipe.analysis.variables import CURVE, VARIABLES
-from rwpipe.presentation import readable, rounding
+from rwpipe.presentation import cells, rounding
+from rwpipe.presentation.cells import Cell, Table
 from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
-from rwpipe.presentation.readable import Cell, Table
 from rwpipe.presentation.rounding import BLANK
 from rwpipe.presentation.selection import by_best_method, served, study_of
 from rwpipe.presentation.tables import part_of
@@ -33,9 +33,9 @@ def headline_table(summary: xr.Dataset) -> Table:
     study, curves = study_of(summary), best_curves(summary)
     groups = _groups(curves, study)
     methods = set(curves["method"])
-    header, cells = readable.filled_columns(groups[:_MOST_ROWS], _columns(curves, study))
+    header, rows = cells.filled_columns(groups[:_MOST_ROWS], _columns(curves, study))
     caption = [f"Method: {METHOD_NAMES[min(methods)]}."] if len(methods) == 1 else []
-    caption += readable.legend(header, cells, methods)
+    caption += cells.legend(header, rows, methods)
     if has_steps := any(heading.startswith("steps") for heading in header):
         caption.append("Steps are forecasts, for a bias within half of the tolerance.")
     if any(len(group) > 1 for group in groups):
@@ -44,7 +44,7 @@ def headline_table(summary: xr.Dataset) -> Table:
         )
     if len(groups) > _MOST_ROWS:
         caption.append(f"{len(groups) - _MOST_ROWS} more rows are in the table of weak rates.")
-    return Table("Rates and steps needed", " ".join(caption), header, {"": cells})
+    return Table("Rates and steps needed", " ".join(caption), header, {"": rows})
 
 
 def _groups(curves: pd.DataFrame, study: Study) -> list[pd.DataFrame]:
@@ -72,14 +72,14 @@ def _columns(curves: pd.DataFrame, study: Study) -> dict[str, Any]:
         label for key, label in labels.items() if key == "payoff" or curves[key].nunique() > 1
     )
     is_split = (curves["part"] == "time_step").any()
-    corrected = _each("corrected_rate", readable.rate_of("corrected_rate", 2), ".2f")
+    corrected = _each("corrected_rate", cells.rate_of("corrected_rate", 2), ".2f")
     columns |= {
-        "kernel error": _each("kernel_error", readable.kernel_error, ".2g"),
-        "time-step rate" if is_split else "rate": _each("rate", readable.rate_of("rate"), ".3f"),
+        "kernel error": _each("kernel_error", cells.kernel_error, ".2g"),
+        "time-step rate" if is_split else "rate": _each("rate", cells.rate_of("rate"), ".3f"),
         "corrected": lambda rows: BLANK if (rows["method"] == "exact").all() else corrected(rows),
-        "finest slope": _each("finest_slope", readable.finest_slope, ".2f"),
+        "finest slope": _each("finest_slope", cells.finest_slope, ".2f"),
     }
-    for key, goal in readable.tolerances(study).items():
+    for key, goal in cells.tolerances(study).items():
         columns[f"steps for {goal}"] = functools.partial(_steps, key, study.steps[0])
     return columns | {"note": _note}
 
@@ -97,9 +97,9 @@ def _each(name: str, cell: Cell, spec: str) -> Cell:
     """The cell of one curve, or the range of several."""
 
     def shown(rows: pd.DataFrame) -> str:
-        cells = [cell(row) for row in rows.itertuples()]
-        if len(rows) == 1 or set(cells) == {BLANK}:
-            return cells[0]
+        texts = [cell(row) for row in rows.itertuples()]
+        if len(rows) == 1 or set(texts) == {BLANK}:
+            return texts[0]
         return _span(rows[name], spec)
 
     return shown

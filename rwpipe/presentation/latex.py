@@ -5,7 +5,8 @@ import textwrap
 
 import xarray as xr
 
-from rwpipe.presentation.readable import Table, readable_tables
+from rwpipe.presentation.cells import Table
+from rwpipe.presentation.readable import readable_tables
 from rwpipe.presentation.selection import study_of
 from rwpipe.presentation.typeset import Typeset, escape
 

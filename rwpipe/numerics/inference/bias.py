@@ -1,7 +1,7 @@
 """How large the bias may be on meshes that were not measured. docs/methods.md has the reasoning.
 
 The bias is taken as a sum of powers of the step count with unknown, Gaussian coefficients, plus an
-irregular part. That is Gaussian process regression (Rasmussen and Williams 2006, section 2.2).
+irregular part. That is Gaussian process regression.
 """
 
 import math
@@ -57,10 +57,13 @@ class Bias:
         self._unit = max(float(np.hypot(series.errors, series.stderr)[used].max()), 1e-150)
         errors = series.errors[used] / self._unit
         noise = series.covariance[np.ix_(used, used)] / self._unit**2
+        self._condition_on(errors, noise)
 
-        self._measured = self._terms(self._steps) - self._reference_terms()
+    def _condition_on(self, errors: Floats, noise: Floats) -> None:
+        """Find the coefficients' posterior under each prior that the errors make plausible."""
+        design = self._terms(self._steps) - self._reference_terms()
         sizes, irregular = (grid.ravel() for grid in np.meshgrid(_SIZES, _IRREGULARITIES))
-        signal = self._measured @ self._measured.T
+        signal = design @ design.T
         rough = irregular[:, None, None] ** 2 * np.diag(self._irregular(self._steps) ** 2)
         covariances = sizes[:, None, None] ** 2 * (signal + rough) + noise
         precisions = np.linalg.inv(covariances)
@@ -69,8 +72,8 @@ class Bias:
 
         self._irregular_sizes = (sizes * irregular)[kept, None]
         prior = sizes[kept, None, None] ** 2 * np.eye(len(self._rates))
-        gains = prior @ self._measured.T @ precisions[kept]
-        self._means, self._covariances = gains @ errors, prior - gains @ self._measured @ prior
+        gains = prior @ design.T @ precisions[kept]
+        self._means, self._covariances = gains @ errors, prior - gains @ design @ prior
 
     def _terms(self, steps: Floats, weights: Floats = _OWN_TERMS) -> Floats:
         return weights * (steps[:, None] / self._steps[0]) ** -self._rates
@@ -113,16 +116,14 @@ class Bias:
         is_short = self.at(steps).largest > allowed
         if is_short[-1]:
             return math.nan
-        enough = steps[np.flatnonzero(is_short)[-1] + 1] if is_short.any() else None
+        enough = steps[np.flatnonzero(is_short)[-1] + 1] if is_short.any() else 0.0
         # The measured levels have the last word, also those too coarse to be in the regression.
-        doubt = float(self.of_reference().largest[0]) if enough is None else 0.0
-        refuted = np.flatnonzero(np.abs(series.errors) - 2 * series.stderr + doubt > allowed)
-        if len(refuted) == 0:
-            return _rounded_up(enough or series.steps[0])
-        last = refuted[-1]
-        if enough is not None and enough > series.steps[last]:
+        doubt = 0.0 if enough else float(self.of_reference().largest[0])
+        fails = np.abs(series.errors) - _DEVIATIONS * series.stderr + doubt > allowed
+        failed = series.steps[fails].max(initial=0)
+        if enough > failed:
             return _rounded_up(enough)
-        return float(np.r_[series.steps, 2 * series.steps[-1]][last + 1])
+        return float(series.steps[series.steps > failed].min(initial=2 * series.steps[-1]))
 
 
 def _rounded_up(steps: float) -> float:

@@ -1,0 +1,71 @@
+"""The cells and captions that the headline table shares with the full ones."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from rwpipe.numerics.inference.rates import Z_95
+from rwpipe.numerics.payoffs.options import Option
+from rwpipe.presentation import rounding
+from rwpipe.presentation.rounding import BLANK
+from rwpipe.study.schema import Study
+
+Cell = Callable[[Any], str]
+Columns = dict[str, Cell]
+
+
+class Table(NamedTuple):
+    title: str
+    caption: str
+    header: list[str]
+    groups: dict[str, list[list[str]]]
+    """The rows, under headings that say what they share."""
+
+
+def estimate_of(name: str) -> Cell:
+    return lambda row: rounding.estimate(getattr(row, name), getattr(row, f"{name}_stderr"))
+
+
+def rate_of(name: str, decimals: int = 3) -> Cell:
+    def cell(row: Any) -> str:
+        rate = getattr(row, name)
+        return rounding.slope(rate, getattr(row, f"{name}_high") - rate, decimals)
+
+    return cell
+
+
+def finest_slope(row: Any) -> str:
+    return rounding.slope(row.finest_slope, Z_95 * row.finest_slope_stderr, 2)
+
+
+def kernel_error(row: Any) -> str:
+    is_split = row.part == "time_step"
+    return rounding.brief(row.kernel_error, row.kernel_error_stderr) if is_split else BLANK
+
+
+def tolerances(study: Study) -> dict[str, str]:
+    """By the study's key, each tolerance that it sets, with its units."""
+    has_options = any(isinstance(payoff, Option) for payoff in study.named_payoffs.values())
+    units = {"tolerance": "price" if has_options else "value", "vol_tolerance": "volatility"}
+    return {
+        key: f"{size:g} in {unit}" for key, unit in units.items() if (size := getattr(study, key))
+    }
+
+
+def filled_columns(rows: list[Any], columns: Columns) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of the columns that have anything to show."""
+    cells = {heading: [cell(row) for row in rows] for heading, cell in columns.items()}
+    filled = {h: column for h, column in cells.items() if h == "rate" or set(column) - {BLANK, ""}}
+    return list(filled), [list(row) for row in zip(*filled.values(), strict=True)]
+
+
+def legend(header: list[str], cells: list[list[str]], methods: set[str]) -> list[str]:
+    """Sentences on only those marks and columns that a table has."""
+    text = "".join(map("".join, cells))
+    source = ", which here holds no sampling error" * (methods == {"exact"})
+    sentences = {
+        f"± gives the 95% interval{source}.": "±" in text,
+        "† marks an error that cannot be told from zero.": "†" in text,
+        "The reference mesh's bias steepens all slopes but the corrected rate.": "corrected"
+        in header,
+    }
+    return [sentence for sentence, applies in sentences.items() if applies]
