@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rwpipe.analysis.readings import Case
+from rwpipe.analysis.rounding import brief, slope
 from rwpipe.analysis.variables import Fields
 from rwpipe.numerics.exact.reach import UNSERVED_REASON
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, Slope
@@ -74,19 +75,14 @@ def findings(case: Case, fields: Fields, is_reached: bool = True) -> Fields:
     return {"finding": " ".join(sentences + _about_samples(case, fields)), "note": note}
 
 
-def _estimate(value: float, stderr: float, spec: str = ".3f") -> str:
-    half = f"{Z_95 * stderr:{spec}}"
-    return f"{value:{spec}} ± {half}" if float(half) > 5e-4 * abs(value) else f"{value:{spec}}"
-
-
 def _kernel_dominates(fields: Fields) -> bool:
     least = abs(fields["kernel_error"]) - Z_95 * fields["kernel_error_stderr"]
     return bool(least > abs(fields["step_error"][-1]))
 
 
 def _about_kernel(case: Case, fields: Fields) -> str:
-    kernel = _estimate(fields["kernel_error"], fields["kernel_error_stderr"], ".2g")
-    rest = _estimate(fields["step_error"][-1], fields["step_error_stderr"][-1], ".2g")
+    kernel = brief(fields["kernel_error"], fields["kernel_error_stderr"])
+    rest = brief(fields["step_error"][-1], fields["step_error_stderr"][-1])
     return (
         f"The kernel error is {kernel}, and more steps do not remove it; "
         f"the time-step error at {case.study.steps[-1]} steps is {rest}."
@@ -96,8 +92,8 @@ def _about_kernel(case: Case, fields: Fields) -> str:
 def _about_rate(case: Case, fields: Fields) -> str:
     steps = np.array(case.study.steps)[fields["fitted"]]
     subject = "The rate of the time-step error" if case.scheme.has_kernel_error else "The rate"
-    rate = _estimate(fields["rate"], fields["rate_stderr"])
-    finest = _estimate(fields["finest_slope"], fields["finest_slope_stderr"])
+    rate = slope(fields["rate"], Z_95 * fields["rate_stderr"])
+    finest = slope(fields["finest_slope"], Z_95 * fields["finest_slope_stderr"])
     return (
         f"{subject} is {rate} from {steps[0]} to {steps[-1]} steps; "
         f"the finest local slope is {finest}."

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from rwpipe.analysis.cautions import some_of
+from rwpipe.analysis.rounding import steps_needed
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.numerics.schemes.base import Scheme
@@ -18,7 +19,6 @@ from rwpipe.presentation.headline import (
     most_steps,
 )
 from rwpipe.presentation.labels import scheme_labels
-from rwpipe.presentation.rounding import steps_needed
 from rwpipe.presentation.selection import study_of
 from rwpipe.study.schema import Study
 

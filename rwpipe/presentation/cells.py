@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from rwpipe.analysis import rounding
+from rwpipe.analysis.rounding import BLANK
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.payoffs.options import Option
-from rwpipe.presentation import rounding
-from rwpipe.presentation.rounding import BLANK
 from rwpipe.study.schema import Study
 
 Cell = Callable[[Any], str]

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rwpipe.analysis import rounding
 from rwpipe.analysis.findings import KERNEL_DOMINATES, PRE_ASYMPTOTIC
+from rwpipe.analysis.rounding import BLANK
 from rwpipe.analysis.variables import CURVE, VARIABLES
-from rwpipe.presentation import cells, rounding
+from rwpipe.presentation import cells
 from rwpipe.presentation.cells import Cell, Table
 from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
-from rwpipe.presentation.rounding import BLANK
 from rwpipe.presentation.selection import by_best_method, served, study_of
 from rwpipe.presentation.tables import part_of
 from rwpipe.study.schema import Study

@@ -4,9 +4,9 @@ from typing import Any
 
 import xarray as xr
 
+from rwpipe.analysis.rounding import factor
 from rwpipe.presentation.headline import best_curves
 from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
-from rwpipe.presentation.rounding import factor
 from rwpipe.presentation.selection import study_of
 from rwpipe.presentation.tables import gains_table
 from rwpipe.study.schema import Study

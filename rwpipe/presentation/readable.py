@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from rwpipe.analysis import rounding
+from rwpipe.analysis.rounding import BLANK, factor, number
 from rwpipe.numerics.inference.rates import Z_95
-from rwpipe.presentation import rounding
 from rwpipe.presentation.cells import (
     Cell,
     Columns,
@@ -20,7 +21,6 @@ from rwpipe.presentation.cells import (
     tolerances,
 )
 from rwpipe.presentation.labels import METHOD_NAMES, VERDICT_NAMES, payoff_labels, scheme_labels
-from rwpipe.presentation.rounding import BLANK, factor, number
 from rwpipe.presentation.selection import study_of
 from rwpipe.presentation.tables import all_tables
 from rwpipe.presentation.typeset import Typeset, escape

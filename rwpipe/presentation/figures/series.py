@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
+from rwpipe.analysis import rounding
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.payoffs.options import Option
-from rwpipe.presentation import rounding
 from rwpipe.presentation.figures import style
 from rwpipe.presentation.labels import METHOD_NAMES, VERDICT_NAMES, payoff_labels, scheme_labels
 from rwpipe.presentation.typeset import with_numbers_set
