@@ -7,7 +7,6 @@ import xarray as xr
 
 from rwpipe.presentation.cells import Table
 from rwpipe.presentation.readable import readable_tables
-from rwpipe.presentation.selection import study_of
 from rwpipe.presentation.typeset import Typeset, escape
 
 _SIZES = {"footnotesize": 76, "scriptsize": 84, "tiny": 100}
@@ -18,9 +17,8 @@ _WORDS = ("payoff", "verdict")
 
 
 def latex_tables(summary: xr.Dataset) -> dict[str, str]:
-    prefix = re.sub(r"[^A-Za-z0-9]+", "-", study_of(summary).name)
     return {
-        f"tables/{name}.tex": _latex(table, f"tab:{prefix}-{name.replace('_', '-')}")
+        f"tables/{name}.tex": _latex(table, f"tab:{name.replace('_', '-')}")
         for name, table in readable_tables(summary).items()
     }
 

@@ -138,6 +138,7 @@ def test_the_best_scheme_is_the_cheapest_by_forecast_or_else_the_most_accurate()
     assert "most accurate scheme is “left-point”" in answer(summary.isel(scheme=[0, 1]))[-1]
 
 
+@pytest.mark.ci_only
 def test_forecasts_hold_on_a_slice_of_the_benchmark():
     """One study of each family, from outside both of its sets."""
     table = scores(row for number in range(1000, 1005) for row in outcomes_of(number, finest=512))
