@@ -28,8 +28,8 @@ def plus_minus(value: float, half_width: float) -> str:
     """
     if math.isnan(value):
         return BLANK
-    if not half_width > 1e-7 * abs(value) or half_width < 1e-11:
-        return "0" if abs(value) <= max(1.5 * half_width, 1e-15) else f"{value:.7g}"
+    if not half_width > 1e-6 * abs(value) or half_width < 1e-11:
+        return "0" if abs(value) <= max(1.5 * half_width, 1e-15) else f"{value:.6g}"
     if (size := max(abs(value), half_width)) < 1e-4:
         power = math.floor(math.log10(size))
         return f"({_matched(value / 10**power, half_width / 10**power)})e{power:03d}"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rwpipe.analysis.checks import Check
 from rwpipe.analysis.variables import LEVEL, VARIABLES
 from rwpipe.errors import StudyError
 from rwpipe.numerics.payoffs.options import Option
@@ -38,10 +39,16 @@ def completed(summary: xr.Dataset) -> xr.Dataset:
     payoffs = [study.named_payoffs[name] for name in labels["payoff"]]
     strikes = [payoff.strike if isinstance(payoff, Option) else np.nan for payoff in payoffs]
     whole = xr.Dataset(variables, {**labels, "strike": ("payoff", strikes)}, summary.attrs)
-    if "note" not in summary:
-        names = np.vectorize(VERDICT_NAMES.get, otypes=[object])(whole["verdict"].values)
-        whole["note"] = whole["note"].where(whole["rate"].notnull(), names)
-    return whole.sortby("steps")
+    return (whole if "note" in summary else _marked_as_outdated(whole)).sortby("steps")
+
+
+def _marked_as_outdated(summary: xr.Dataset) -> xr.Dataset:
+    """A summary from before version 0.3, whose rates were not checked for a power law."""
+    names = np.vectorize(VERDICT_NAMES.get, otypes=[object])(summary["verdict"].values)
+    message = "An earlier version drew these conclusions, which can mislead; run the study again."
+    checks = [*json.loads(summary.attrs["checks"]), Check("age", "warning", message).to_plain()]
+    notes = summary["note"].where(summary["rate"].notnull(), names)
+    return summary.assign(note=notes).assign_attrs(checks=json.dumps(checks))
 
 
 def _labels(summary: xr.Dataset, study: Study, dim: str) -> Any:

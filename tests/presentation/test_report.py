@@ -19,6 +19,7 @@ from rwpipe.presentation.readable import readable_tables
 from rwpipe.presentation.report import render_report
 from rwpipe.study.loading import load_study
 from tests.support.in_process import run_stages
+from tests.support.references import DATA
 from tests.support.runs import Workbench
 
 AWKWARD = ["<script>alert(1)</script>", r"$\bad{ %_#&^~", "=1+1", "../../up", '_a, "b" [c] η']
@@ -75,6 +76,12 @@ def test_a_notebook_exports_what_a_run_writes(finished, tmp_path):
     assert "img" in page.tags and "the weak error falls" in page.text
     with pytest.raises(StudyError, match="is a result"):
         write_tables(summary, finished.root)
+
+
+def test_a_result_of_the_first_release_exports_with_a_warning(tmp_path):
+    page = Page(write_report(DATA / "format-1.zip", tmp_path / "old.html").read_text())
+    assert "An earlier version drew these conclusions" in page.text and "img" in page.tags
+    assert tmp_path / "tables/rates.tex" in write_tables(DATA / "format-1.zip", tmp_path)
 
 
 def test_plus_minus_is_the_95_percent_interval_in_every_table(crowded):
