@@ -64,7 +64,7 @@ def assess(case: Case, reading: Reading, is_known_zero: bool = False) -> Fields:
         if curve.samples and reading.reached[REFERENCE]:
             fields["samples_needed"] = float(f"{curve.samples * series.sample_growth():.1e}")
     if obstacle is None:
-        fields |= _rates(series)
+        fields |= _rates(series, fields)
     elif obstacle == "not_a_power_law":
         fields["flaw"] = series.flaw
     if not is_unseen:
@@ -89,16 +89,15 @@ def _with_interval(name: str, slope: Slope) -> Fields:
     return {name: slope.value, f"{name}_low": low, f"{name}_high": high}
 
 
-def _rates(series: ErrorSeries) -> Fields:
-    plain = series.slope(series.fitted)
-    finest = series.local_slopes()[np.flatnonzero(series.fitted)[-1]]
+def _rates(series: ErrorSeries, fields: Fields) -> Fields:
+    finest = np.flatnonzero(series.fitted)[-1]
     return {
         "fitted": series.fitted,
-        "rate_stderr": plain.stderr,
-        **_with_interval("rate", plain),
-        **_with_interval("corrected_rate", series.corrected_slope(series.fitted)),
-        "finest_slope": finest.value,
-        "finest_slope_stderr": finest.stderr,
+        "rate_stderr": series.rate.stderr,
+        **_with_interval("rate", series.rate),
+        **_with_interval("corrected_rate", series.corrected_rate),
+        "finest_slope": fields["local_slope"][finest],
+        "finest_slope_stderr": fields["local_slope_stderr"][finest],
     }
 
 
@@ -125,6 +124,6 @@ def _volatility_conclusions(case: Case, curve: Curve, is_zero: bool) -> Fields:
     obstacle = "zero_error" if is_zero else series.obstacle
     fields: Fields = {"implied_vol_verdict": obstacle or "no_theorem"}
     if obstacle is None:
-        fields |= _with_interval("implied_vol_rate", series.slope(series.fitted))
+        fields |= _with_interval("implied_vol_rate", series.rate)
     found = forecast(case, curve, series, obstacle, case.study.vol_tolerance)
     return fields | {new: found[name] for name, new in _IN_VOLATILITY.items() if name in found}

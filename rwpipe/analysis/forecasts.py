@@ -34,7 +34,7 @@ def forecast(
     )
     if obstacle != "zero_error":
         bias = Bias(series, slow)
-        rate = math.nan if obstacle else sharp_rate or series.corrected_slope(series.fitted).value
+        rate = math.nan if obstacle else sharp_rate or series.corrected_rate.value
         value, half_width, fields["extrapolation_rate"] = extrapolate(curve, bias, rate)
         fields["extrapolated"] = value
         fields |= {"extrapolated_low": value - half_width, "extrapolated_high": value + half_width}

@@ -79,6 +79,14 @@ class ErrorSeries:
         longest: list[int] = max((list(run) for ok, run in groups if ok), key=len, default=[])
         return np.isin(np.arange(len(self.steps)), longest)
 
+    @functools.cached_property
+    def rate(self) -> Slope:
+        return self.slope(self.fitted)
+
+    @functools.cached_property
+    def corrected_rate(self) -> Slope:
+        return self.corrected_slope(self.fitted)
+
     @property
     def changes_sign(self) -> bool:
         return len(set(np.sign(self.errors[self.resolved]))) > 1
@@ -106,9 +114,7 @@ class ErrorSeries:
             return "grows"
         beyond = min(last + 1, int(self.measured.sum()) - 1)
         slopes = [self._slope_range(level) for level in range(first + 1, beyond + 1)]
-        rate = (
-            self.corrected_slope(self.fitted) if self.shares_reference else self.slope(self.fitted)
-        )
+        rate = self.corrected_rate if self.shares_reference else self.rate
         return shape.flaw(slopes, 0.0 if math.isnan(rate.value) else rate.interval[0])
 
     def _meshes(self, level: int) -> tuple[float, float, float]:
@@ -193,7 +199,7 @@ class ErrorSeries:
         expected = np.maximum(np.abs(self.errors), self.stderr)
         if self.fitted.any():
             last = np.flatnonzero(self.fitted)[-1]
-            rate = 1.0 if self.obstacle else max(self.slope(self.fitted).value, 0.0)
+            rate = 1.0 if self.obstacle else max(self.rate.value, 0.0)
             trend = abs(self.errors[last]) * (self.steps[last] / self.steps) ** rate
             expected = np.minimum(trend, np.abs(self.errors) + 2 * self.stderr)
         # One standard error to spare, or the level would be fitted only half of the time.
