@@ -16,7 +16,7 @@ from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import findings
 from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
 from rwpipe.analysis.sampled import SampledStatistics
-from rwpipe.analysis.variables import VARIABLES, Fields
+from rwpipe.analysis.variables import VARIABLES, Fields, labels_of
 from rwpipe.numerics.exact.reach import UNSERVED_REASON
 from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.payoffs.options import Option
@@ -40,13 +40,7 @@ def summarise(
 class _Builder:
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._labels: dict[str, list[Any]] = {
-            "hurst": list(study.hurst),
-            "scheme": [scheme.label for scheme in study.schemes],
-            "payoff": list(study.named_payoffs),
-            "method": list(study.methods),
-            "steps": list(study.steps),
-        }
+        self._labels = labels_of(study)
         self._arrays = {
             name: np.full(
                 [len(self._labels[dim]) for dim in variable.dims],

@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from rwpipe.study.schema import Study
+
 CURVE = ("hurst", "scheme", "payoff", "method")
 LEVEL = (*CURVE, "steps")
 MESH = ("hurst", "scheme", "steps")
@@ -10,6 +12,17 @@ MESH = ("hurst", "scheme", "steps")
 
 Fields = dict[str, Any]
 """Values for some of the variables, by name."""
+
+
+def labels_of(study: Study) -> dict[str, list[Any]]:
+    """Along each dimension."""
+    return {
+        "hurst": list(study.hurst),
+        "scheme": [scheme.label for scheme in study.schemes],
+        "payoff": list(study.named_payoffs),
+        "method": list(study.methods),
+        "steps": list(study.steps),
+    }
 
 
 class Variable(NamedTuple):

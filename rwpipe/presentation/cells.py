@@ -33,8 +33,13 @@ def rate_of(name: str, decimals: int = 3) -> Cell:
     return cell
 
 
-def finest_slope(row: Any) -> str:
-    return rounding.slope(row.finest_slope, Z_95 * row.finest_slope_stderr, 2)
+def slope_of(name: str) -> Cell:
+    return lambda row: rounding.slope(getattr(row, name), Z_95 * getattr(row, f"{name}_stderr"), 2)
+
+
+def corrected_rate(row: Any) -> str:
+    """The exact method has no reference mesh to correct for."""
+    return BLANK if row.method == "exact" else rate_of("corrected_rate", 2)(row)
 
 
 def kernel_error(row: Any) -> str:

@@ -73,12 +73,11 @@ def _columns(curves: pd.DataFrame, study: Study) -> dict[str, Any]:
         label for key, label in labels.items() if key == "payoff" or curves[key].nunique() > 1
     )
     is_split = (curves["part"] == "time_step").any()
-    corrected = _each("corrected_rate", cells.rate_of("corrected_rate", 2), ".2f")
     columns |= {
         "kernel error": _each("kernel_error", cells.kernel_error, ".2g"),
         "time-step rate" if is_split else "rate": _each("rate", cells.rate_of("rate"), ".3f"),
-        "corrected": lambda rows: BLANK if (rows["method"] == "exact").all() else corrected(rows),
-        "finest slope": _each("finest_slope", cells.finest_slope, ".2f"),
+        "corrected": _each("corrected_rate", cells.corrected_rate, ".2f"),
+        "finest slope": _each("finest_slope", cells.slope_of("finest_slope"), ".2f"),
     }
     for key, goal in cells.tolerances(study).items():
         columns[f"steps for {goal}"] = functools.partial(_steps, key, study.steps[0])

@@ -49,6 +49,11 @@ def scheme_labels(study: Study) -> dict[str, str]:
     return {scheme.label: scheme.name or scheme.title for scheme in study.schemes}
 
 
+def split_schemes(study: Study) -> set[str]:
+    """The stored names of those whose error has a kernel part."""
+    return {scheme.label for scheme in study.schemes if scheme.has_kernel_error}
+
+
 def payoff_labels(study: Study) -> dict[str, PayoffLabel]:
     """By stored name. Two payoffs that would look alike are told apart by their names."""
     payoffs = study.named_payoffs

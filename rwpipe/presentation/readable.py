@@ -7,20 +7,26 @@ import xarray as xr
 
 from rwpipe.analysis import rounding
 from rwpipe.analysis.rounding import BLANK, factor, number
-from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.presentation.cells import (
     Cell,
     Columns,
     Table,
+    corrected_rate,
     estimate_of,
     filled_columns,
-    finest_slope,
     kernel_error,
     legend,
     rate_of,
+    slope_of,
     tolerances,
 )
-from rwpipe.presentation.labels import METHOD_NAMES, VERDICT_NAMES, payoff_labels, scheme_labels
+from rwpipe.presentation.labels import (
+    METHOD_NAMES,
+    VERDICT_NAMES,
+    payoff_labels,
+    scheme_labels,
+    split_schemes,
+)
 from rwpipe.presentation.selection import study_of
 from rwpipe.presentation.tables import all_tables
 from rwpipe.presentation.typeset import Typeset, escape
@@ -62,10 +68,8 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
             "The finest slope is that between the two finest fitted levels.",
             {
                 "rate": rate_of("rate"),
-                "corrected": lambda row: (
-                    BLANK if row.method == "exact" else rate_of("corrected_rate", 2)(row)
-                ),
-                "finest slope": finest_slope,
+                "corrected": corrected_rate,
+                "finest slope": slope_of("finest_slope"),
                 "verdict": _verdict,
             },
         ),
@@ -75,9 +79,7 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
             {
                 "value": estimate_of("value"),
                 "error": lambda row: estimate_of("error")(row) + " †" * (not row.resolved),
-                "local slope": lambda row: rounding.slope(
-                    row.local_slope, Z_95 * row.local_slope_stderr, 2
-                ),
+                "local slope": slope_of("local_slope"),
             },
         ),
         "extrapolation": (
@@ -169,7 +171,7 @@ def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
 
 def _heading(study: Study, split_remark: str | None) -> Cell:
     schemes = scheme_labels(study)
-    split = {scheme.label for scheme in study.schemes if scheme.has_kernel_error}
+    split = split_schemes(study)
 
     def heading(row: Any) -> str:
         method = METHOD_NAMES.get(getattr(row, "method", ""))

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.checks import Check
-from rwpipe.analysis.variables import LEVEL, VARIABLES
+from rwpipe.analysis.variables import VARIABLES, labels_of
 from rwpipe.errors import StudyError
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.presentation.labels import VERDICT_NAMES
+from rwpipe.study.fields import METHODS
 from rwpipe.study.schema import Study
 
 _ESSENTIAL = ("value", "error", "step_error", "rate", "verdict")
@@ -29,7 +30,7 @@ def completed(summary: xr.Dataset) -> xr.Dataset:
             "such as summary.sel(hurst=0.1) that keeps all its variables"
         )
     study = study_of(summary)
-    labels = {dim: _labels(summary, study, dim) for dim in LEVEL}
+    labels = {dim: _selected(summary, dim, known) for dim, known in labels_of(study).items()}
     variables = {}
     for name, (dims, _, blank) in VARIABLES.items():
         sizes = {dim: len(labels[dim]) for dim in dims}
@@ -51,21 +52,14 @@ def _marked_as_outdated(summary: xr.Dataset) -> xr.Dataset:
     return summary.assign(note=notes).assign_attrs(checks=json.dumps(checks))
 
 
-def _labels(summary: xr.Dataset, study: Study, dim: str) -> Any:
+def _selected(summary: xr.Dataset, dim: str, known: list[Any]) -> Any:
     if dim in summary.coords:
         if summary[dim].size == 0:
             raise StudyError(f"the selection holds no {dim}; select at least one")
         return np.atleast_1d(summary[dim].values)
-    known = {
-        "hurst": study.hurst,
-        "scheme": [scheme.label for scheme in study.schemes],
-        "payoff": list(study.named_payoffs),
-        "method": study.methods,
-        "steps": study.steps,
-    }[dim]
     if len(known) > 1:
         raise StudyError(f"the selection does not say which {dim} it holds; leave out drop=True")
-    return list(known)
+    return known
 
 
 def served(summary: xr.Dataset) -> xr.Dataset:
@@ -80,9 +74,7 @@ def served(summary: xr.Dataset) -> xr.Dataset:
 
 def by_best_method(summary: xr.Dataset) -> xr.Dataset:
     """Each payoff by the exact method where that serves, or else by the less noisy sampling."""
-    merit = [
-        ["monte_carlo", "control_variates", "exact"].index(m) for m in summary["method"].values
-    ]
+    merit = [METHODS.index(m) for m in summary["method"].values]
     has_values = summary["value"].notnull()
     has_values = has_values.any([dim for dim in has_values.dims if dim not in ("payoff", "method")])
     best = (has_values * (1 + xr.DataArray(merit, dims="method"))).argmax("method")

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rwpipe.analysis.variables import CURVE, LEVEL, MESH
 from rwpipe.numerics.inference.theory import benchmark_rates
+from rwpipe.presentation.labels import split_schemes
 from rwpipe.presentation.selection import study_of
 from rwpipe.study.schema import Study
 
@@ -34,8 +35,7 @@ def _with_interval(*names: str) -> list[str]:
 
 def part_of(frame: pd.DataFrame, study: Study) -> NDArray[np.str_]:
     """Which part of the error each row's slopes and extrapolation are about."""
-    approximate = [scheme.label for scheme in study.schemes if scheme.has_kernel_error]
-    return np.where(frame["scheme"].isin(approximate), "time_step", "whole")
+    return np.where(frame["scheme"].isin(split_schemes(study)), "time_step", "whole")
 
 
 def _rates_table(summary: xr.Dataset) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from rwpipe.presentation.figures import (
     strikes,
 )
 from rwpipe.presentation.figures.series import MOST_LISTED, Cast, spread_over
-from rwpipe.presentation.labels import payoff_labels, scheme_labels
+from rwpipe.presentation.labels import payoff_labels, scheme_labels, split_schemes
 from rwpipe.presentation.selection import by_best_method, served, study_of
 
 _MOST_HURST_FIGURES, _MOST_PAYOFF_FIGURES = 4, 24
@@ -41,10 +41,6 @@ def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     cast, data = Cast(study_of(summary)), served(summary)
     groups = (_comparisons, _smiles, _rate_map, _weak_errors, _rates_by_strike, _details)
     return {name: entry for group in groups for name, entry in group(cast, data)}
-
-
-def _bars(data: xr.Dataset) -> str:
-    return " Bars are 95% intervals." * bool((data["method"] != "exact").any())
 
 
 def _picked(data: xr.Dataset, dim: str, most: int, what: str) -> tuple[list, str]:
@@ -68,7 +64,7 @@ def _per_payoff(cast: Cast, data: xr.Dataset) -> Iterator[tuple[str, str, str]]:
 
 
 def _comparisons(cast: Cast, data: xr.Dataset) -> Entries:
-    approximate = [key for key in data["scheme"].values if cast.is_split(data.sel(scheme=key))]
+    approximate = [key for key in data["scheme"].values if key in split_schemes(cast.study)]
     if data.sizes["scheme"] == 1 and not approximate:
         return
     best = by_best_method(data)
@@ -97,12 +93,12 @@ def _smiles(cast: Cast, data: xr.Dataset) -> Entries:
         own = own.isel(payoff=[is_vanilla(payoff) for payoff in payoffs])
         subject = "of each scheme" if data.sizes["scheme"] > 1 else "at each level"
         draw = partial(smile.smile, cast, own, cast.study.model.spot)
-        yield "smile", Entry(f"The smile {subject}, and its error.{_bars(own)}", draw)
+        yield "smile", Entry(f"The smile {subject}, and its error.{marks.bars(own)}", draw)
 
 
 def _rate_map(cast: Cast, data: xr.Dataset) -> Entries:
     if data.sizes["hurst"] > 2 and data["rate"].notnull().any():
-        caption = f"The measured rate against H, over the theoretical curves.{_bars(data)}"
+        caption = f"The measured rate against H, over the theoretical curves.{marks.bars(data)}"
         yield "rate_map", Entry(caption, partial(rates.rate_map, cast, data))
 
 
@@ -130,7 +126,7 @@ def _rates_by_strike(cast: Cast, data: xr.Dataset) -> Entries:
     options = data.isel(payoff=data["strike"].notnull().values)
     has_strikes = len(np.unique(options["strike"])) >= _FEWEST_STRIKES
     if isinstance(cast.study.model, AssetModel) and has_strikes and options["rate"].notnull().any():
-        caption = f"The measured rate against the strike.{_bars(by_best_method(options))}"
+        caption = f"The measured rate against the strike.{marks.bars(by_best_method(options))}"
         draw = partial(strikes.rate_against_strike, cast, options, cast.study.model.spot)
         yield "rate_against_strike", Entry(caption, draw)
 
@@ -139,7 +135,7 @@ def _details(cast: Cast, data: xr.Dataset) -> Entries:
     best = by_best_method(data)
     if best["local_slope"].notnull().any():
         caption = "Slopes from each level to the next, drawn at the finer one. They settle as the "
-        caption += f"meshes become asymptotic.{_bars(best)}"
+        caption += f"meshes become asymptotic.{marks.bars(best)}"
         yield "local_slopes", Entry(caption, partial(rates.local_slopes, cast, data))
     if data["strong_error"].notnull().any():
         caption = "Strong errors against the reference mesh, which steepens their apparent slope."

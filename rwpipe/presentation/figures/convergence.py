@@ -27,9 +27,10 @@ def weak_errors(
     cells, unserved = [], []
     for panels in zip(*by_method, strict=True):
         for method, panel in zip(methods, panels, strict=True):
-            series = [each for each in panel.series if each.data["value"].notnull().any()]
-            unserved += [each.name for each in panel.series if each.data["value"].isnull().all()]
-            cells += [(method, panel._replace(series=series))] * bool(series)
+            drawn, absent = panel.having("value")
+            unserved += absent
+            if drawn.series:
+                cells.append((method, drawn))
     notes = [not_drawn("beyond the exact method", unserved)]
     is_grid = len(methods) > 1 and len(cells) == len(methods) * len(by_method[0])
     sheet = Sheet(

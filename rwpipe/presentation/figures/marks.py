@@ -20,7 +20,7 @@ def _errors(curve: xr.Dataset, name: str) -> tuple[Floats, Floats, Mask]:
     return error, stderr, clear
 
 
-def is_zero(curve: xr.Dataset, name: str) -> bool:
+def _is_zero(curve: xr.Dataset, name: str) -> bool:
     error, stderr, clear = _errors(curve, name)
     if name in ("error", "step_error") and curve["verdict"].item() == "zero_error":
         return name == "step_error" or not clear.any()
@@ -32,29 +32,27 @@ def draw_panel(
     panel: Panel,
     name: str,
     quantity: str,
-    label: Callable[[Series], str | None],
+    label: Callable[[Series], str],
     x: str = "steps",
 ) -> str:
     """Draw the variable `name` of each series, and return a footnote on any that are left out.
 
     A logarithmic axis has no place for zero, so errors that are all zero get a linear one.
     """
-    shown = [series for series in panel.series if not is_zero(series.data, name)]
-    if shown:
-        for series in shown:
-            text = label(series)
-            at = series.data[x].values
-            draw_errors(axes, at, series.data, name, series.look, text and panel.label(text))
-        axes.set(yscale="log", ylabel=f"|{quantity}|")
-    else:
-        for series in panel.series:
+    left_out = [series.name for series in panel.series if _is_zero(series.data, name)]
+    is_linear = len(left_out) == len(panel.series)
+    for series in panel.series:
+        at, text = series.data[x].values, panel.label(label(series))
+        if is_linear:
             error, stderr, _ = _errors(series.data, name)
-            text = label(series)
-            at, half = series.data[x].values, Z_95 * stderr
-            axes.errorbar(at, error, half, **series.look, label=text and panel.label(text))
-        axes.set_ylabel(quantity)
+            axes.errorbar(at, error, Z_95 * stderr, **series.look, label=text)
+        elif not _is_zero(series.data, name):
+            draw_errors(axes, at, series.data, name, series.look, text)
     panel.add_scale(axes)
-    left_out = [each.name for each in panel.series if shown and is_zero(each.data, name)]
+    if is_linear:
+        axes.set_ylabel(quantity)
+        return ""
+    axes.set(yscale="log", ylabel=f"|{quantity}|")
     return not_drawn(f"zero {quantity}", left_out)
 
 
@@ -97,6 +95,11 @@ def draw_guides(axes: Any, steps: Any, slopes: Mapping[str, float], start: float
         axes.plot(ends, guide, color=GREY, linestyle=dash, linewidth=0.8, label=label, zorder=1)
 
 
+def bars(data: xr.Dataset) -> str:
+    """For a caption."""
+    return " Bars are 95% intervals." * bool((data["method"] != "exact").any())
+
+
 def explained(data: xr.Dataset, name: str) -> str:
     """For a caption: sentences on those marks that a figure of these errors has."""
     error, stderr = data[name], data[f"{name}_stderr"]
@@ -104,8 +107,7 @@ def explained(data: xr.Dataset, name: str) -> str:
     has_both_signs = (clear & (error > 0)).any("steps") & (clear & (error < 0)).any("steps")
     is_limit = ~clear & (stderr > 0) & (data["verdict"] != "zero_error")
     sentences = {
-        " Bars are 95% intervals.": (data["method"] != "exact").any(),
         " An open triangle bounds an error that cannot be told from zero.": is_limit.any(),
         " Where an error changes sign, each point carries its sign.": has_both_signs.any(),
     }
-    return "".join(sentence for sentence, applies in sentences.items() if applies)
+    return bars(data) + "".join(sentence for sentence, applies in sentences.items() if applies)

@@ -108,9 +108,10 @@ def _with_values(panels: Sequence[Panel], name: str) -> tuple[list[Panel], list[
     """The panels and series that have any, and the names of the rest."""
     kept, absent = [], []
     for panel in panels:
-        series = [each for each in panel.series if each.data[name].notnull().any()]
-        kept += [panel._replace(series=series)] * bool(series)
-        absent += [f"{s.name} ({panel.title})" for s in panel.series if s.data[name].isnull().all()]
+        drawn, names = panel.having(name)
+        absent += [f"{each} ({panel.title})" for each in names]
+        if drawn.series:
+            kept.append(drawn)
     return kept, absent
 
 

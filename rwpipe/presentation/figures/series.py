@@ -12,7 +12,7 @@ from rwpipe.analysis import rounding
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.presentation.figures import style
-from rwpipe.presentation.labels import METHOD_NAMES, VERDICT_NAMES, payoff_labels, scheme_labels
+from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels, split_schemes
 from rwpipe.presentation.typeset import with_numbers_set
 from rwpipe.study.schema import Study
 
@@ -37,6 +37,16 @@ class Panel(NamedTuple):
     def label(self, text: str) -> str | None:
         return None if self.scale else text
 
+    def having(self, name: str) -> tuple["Panel", list[str]]:
+        """With the series that have any value of this variable, and the names of the rest."""
+        kept, absent = [], []
+        for series in self.series:
+            if series.data[name].notnull().any():
+                kept.append(series)
+            else:
+                absent.append(series.name)
+        return self._replace(series=kept), absent
+
     def add_scale(self, axes: Any) -> None:
         if self.scale:
             axes.figure.colorbar(self.scale[1], ax=axes, label=self.scale[0], pad=0.02)
@@ -59,7 +69,7 @@ class Cast:
             key: style.look(index) | {"markersize": sizes[index]}
             for index, key in enumerate(self.schemes)
         }
-        self._split = {scheme.label for scheme in study.schemes if scheme.has_kernel_error}
+        self._split = split_schemes(study)
 
     def is_split(self, data: xr.Dataset) -> bool:
         """Whether the error of any of its schemes has a kernel part."""
@@ -122,7 +132,7 @@ class Cast:
         rate, note = float(curve["rate"]), curve["note"].item().rpartition("; ")[2]
         text = f"rate {rounding.slope(rate, float(curve['rate_high']) - rate)}"
         if np.isnan(rate):
-            text = f"no rate ({note or VERDICT_NAMES[curve['verdict'].item()]})"
+            text = f"no rate ({note})"
         if not self.is_split(curve):
             return text
         kernel = rounding.brief(float(curve["kernel_error"]), float(curve["kernel_error_stderr"]))
