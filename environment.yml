@@ -8,7 +8,7 @@ dependencies:
   - python>=3.11
   - dask>=2025.1
   - distributed>=2025.1
-  - filelock>=3.16
+  - filelock>=4.7
   - jinja2>=3.1
   - matplotlib>=3.9
   - mpmath>=1.3
@@ -22,8 +22,8 @@ dependencies:
   - rich>=13.7
   - scipy>=1.14
   - snakemake>=9.20,<10
-  - snakemake-executor-plugin-slurm>=2.5
-  - threadpoolctl>=3.5
+  - snakemake-executor-plugin-slurm>=2.8,<3
+  - threadpoolctl>=3.7
   - xarray>=2025.8
   - zarr>=3.1.3,<4
   - pip

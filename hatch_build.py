@@ -14,7 +14,7 @@ class BundleWorkflow(BuildHookInterface):
         # An editable install reads these from the checkout, so a copy would go stale.
         if self.target_name != "wheel" or version == "editable":
             return
-        for name in ("Snakefile", "workflow", "config", "environment.yml"):
+        for name in ("Snakefile", "workflow", "config"):
             build_data["force_include"][name] = f"rwpipe/bundled/{name}"
         if (Path(self.root) / ".git").exists():
             describe = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]

@@ -1,5 +1,6 @@
 """rwpipe in memory, for a notebook: no Snakemake, no Dask and no files."""
 
+import functools
 import json
 import math
 import warnings
@@ -8,13 +9,15 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from rwpipe.analysis.exact_values import exact_values, law_of, refuse_infinite_payoffs
-from rwpipe.analysis.sampled import SampledStatistics, checked_factor
+from rwpipe.analysis.sampled import SampledStatistics, factor_of_kernel
 from rwpipe.analysis.summary import summarise
 from rwpipe.numerics.exact.law import Law
+from rwpipe.numerics.gaussian.factor import Factor
+from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.sampler.tiles import BLOCK, Tile, to_rows
+from rwpipe.numerics.threads import one_blas_thread
 from rwpipe.study.loading import StudySource, load_study
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
@@ -50,7 +53,7 @@ def sample_paths(
         mesh, hurst=hurst, maturity=maturity, seed=seed, model=model, payoffs={"x": "x"}
     )
     (hurst,), n, count = study.hurst, study.reference.steps, 1 if paths == 1 else study.paths
-    factor, _ = checked_factor(study, hurst)
+    factor = _remembered_factor(study.model.kernel(hurst), hurst, n, study.maturity)
     tile = Tile(tile_length(factor))
     driver, increments = np.zeros((count, n + 1)), np.zeros((count, n))
     for start in block_starts(0, count):
@@ -73,6 +76,12 @@ def sample_paths(
     }
     variables = {name: (("path", "time"), values) for name, values in arrays.items()}
     return xr.Dataset(variables, {"time": time, "hurst": hurst}, {"seed": study.seed})
+
+
+@functools.lru_cache(maxsize=8)
+def _remembered_factor(kernel: Kernel, hurst: float, steps: int, maturity: float) -> Factor:
+    """Building and checking a factor takes far longer than sampling a few paths with it."""
+    return factor_of_kernel("state_space", kernel, hurst, steps, maturity)[0]
 
 
 def law(
@@ -107,7 +116,7 @@ def run_study(study: StudySource = "quick", **overrides: Any) -> xr.Dataset:
     """
     loaded = load_study(study, **overrides)
     refuse_infinite_payoffs(loaded)
-    with threadpool_limits(1):
+    with one_blas_thread():
         exact = {h: exact_values(loaded, h) for h in loaded.hurst if loaded.exact_payoffs}
         sampled = {h: sample_statistics(loaded, h) for h in loaded.hurst if loaded.is_sampled}
     summary = summarise(loaded, sampled, exact)

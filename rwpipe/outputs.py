@@ -14,7 +14,7 @@ from rwpipe.presentation.latex import latex_tables
 from rwpipe.presentation.selection import completed
 from rwpipe.presentation.tables import all_tables, csv_files
 from rwpipe.storage.files import write_bytes
-from rwpipe.storage.result import INDEX
+from rwpipe.storage.result import is_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,6 +99,6 @@ def write_report(summary: xr.Dataset | Location, file: Location) -> Path:
 
 
 def _outside_results(folder: Path) -> Path:
-    if (folder / INDEX).exists() and (folder / "receipts").exists():
+    if is_result(folder):
         raise StudyError(f"{folder} is a result, whose files are sealed; choose another folder")
     return folder

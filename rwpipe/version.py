@@ -1,9 +1,12 @@
 """The version numbers that stored data depends on."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
-FORMAT_VERSION = 1
-"""Layout of result folders and archives."""
+FORMAT_VERSION = 2
+"""The newest layout of result folders and archives."""
+
+PLAIN_FORMAT_VERSION = 1
+"""What is written unless a store has packs or keeps only statistics."""
 
 SAMPLER_VERSION = 1
 """Part of every store's key. Raise it whenever a change alters any sampled value."""

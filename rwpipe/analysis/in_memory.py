@@ -2,9 +2,9 @@
 
 import functools
 import json
-import os
 from concurrent.futures import ThreadPoolExecutor
 
+from rwpipe import capacity
 from rwpipe.analysis.controls import controlled_values, passes
 from rwpipe.analysis.sampled import SampledStatistics, check_terminal, checked_factor, payoff_values
 from rwpipe.numerics.controls.coefficients import Coefficients
@@ -50,7 +50,7 @@ def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
         gaps = Statistics.squared_gaps(x)
         return SampledStatistics(Statistics.paired(x), gaps, payoffs, controlled)
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+    with ThreadPoolExecutor(min(capacity.cores(), 4)) as pool:
         shards = pool.map(shard, range(0, study.paths, study.paths_per_shard))
         return functools.reduce(SampledStatistics.merged, shards)
 

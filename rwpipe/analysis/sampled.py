@@ -8,6 +8,7 @@ import numpy as np
 from rwpipe.errors import RwpipeError, StudyError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.factor import Factor, covariance_error
+from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.payoffs.base import Payoff
@@ -37,11 +38,17 @@ class SampledStatistics:
 def checked_factor(study: Study, hurst: float) -> tuple[Factor, float]:
     """The factor on the reference mesh, and the measured error of its covariance."""
     kernel = study.model.kernel(hurst)
-    factor = FACTOR_METHODS[study.factor].build(kernel, study.reference.steps, study.maturity)
-    error = covariance_error(factor, kernel, study.maturity)
+    return factor_of_kernel(study.factor, kernel, hurst, study.reference.steps, study.maturity)
+
+
+def factor_of_kernel(
+    method: str, kernel: Kernel, hurst: float, steps: int, maturity: float
+) -> tuple[Factor, float]:
+    factor = FACTOR_METHODS[method].build(kernel, steps, maturity)
+    error = covariance_error(factor, kernel, maturity)
     if not error < _WORST_COVARIANCE_ERROR:
         raise RwpipeError(
-            f"the {study.factor} factor at H = {hurst} misses the covariance by {error:.1e}, so "
+            f"the {method} factor at H = {hurst} misses the covariance by {error:.1e}, so "
             "nothing is sampled from it; try another factor"
         )
     return factor, error

@@ -22,7 +22,7 @@ from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
-from rwpipe.version import FORMAT_VERSION
+from rwpipe.version import PLAIN_FORMAT_VERSION
 
 _SAMPLED_READINGS = {"monte_carlo": plain_reading, "control_variates": controlled_reading}
 
@@ -159,7 +159,7 @@ class _Builder:
             for name, variable in VARIABLES.items()
         }
         attributes = {
-            "format_version": FORMAT_VERSION,
+            "format_version": PLAIN_FORMAT_VERSION,
             "study": json.dumps(self._study.written()),
             "checks": json.dumps([check.to_plain() for check in self._checks()]),
         }

@@ -1,11 +1,11 @@
 """What the commands print."""
 
 import itertools
-import json
 import shlex
 import sys
 import textwrap
 from pathlib import Path
+from typing import Any
 
 from rwpipe.storage import audit
 from rwpipe.storage.result import Result
@@ -50,22 +50,15 @@ def as_lines(header: list[str], rows: list[list[str]]) -> list[str]:
     return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
 
 
-def print_outcome(root: Path) -> None:
+def print_outcome(root: Path, closing: dict[str, Any]) -> None:
     """The answer, its table, the checks, and where the outputs are."""
     from rich.console import Console
 
-    from rwpipe.presentation.answer import answer
-    from rwpipe.presentation.headline import headline_table
-    from rwpipe.presentation.prose import about_noise
-    from rwpipe.storage.datasets import open_results
-
-    summary = open_results(root)
-    table = headline_table(summary)
-    print("", *answer(summary), "", *as_lines(table.header, table.groups[""]), sep="\n")
-    print(textwrap.fill(table.caption, 100), *about_noise(summary), "", sep="\n")
+    print("", *closing["answer"], "", *as_lines(closing["header"], closing["rows"]), sep="\n")
+    print(textwrap.fill(closing["caption"], 100), *closing["remarks"], "", sep="\n")
 
     alarms = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-    for check in json.loads(summary.attrs["checks"]):
+    for check in closing["checks"]:
         if check["outcome"] == "passed":
             print(f"{check['name'].capitalize()} check passed. {check['message']}")
             continue

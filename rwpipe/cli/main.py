@@ -1,14 +1,40 @@
 """Parse the command line, and turn failures into messages and exit statuses."""
 
 import argparse
+import difflib
 import importlib
 import io
+import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any, NoReturn
 
 from rwpipe.errors import RwpipeError, describe
 from rwpipe.version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    """Suggests the flag or command that was meant."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, unknown = super().parse_known_args(args, namespace)
+        if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
+            near = _nearest(flags[0], self._option_string_actions)
+            hint = "; flags for Snakemake go after --" * self.prog.endswith(" run")
+            super().error(f"unrecognized arguments: {flags[0]}{near or hint}")
+        return parsed, unknown
+
+    def error(self, message: str) -> NoReturn:
+        if found := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
+            message += _nearest(found[1], re.findall(r"\w+", found[2]))
+        super().error(message)
+
+
+def _nearest(word: str, choices: Iterable[str]) -> str:
+    bare = {choice.lstrip("-"): choice for choice in choices}
+    near = difflib.get_close_matches(word.lstrip("-").lower(), bare, n=1)
+    return f"; did you mean {bare[near[0]]}?" if near else ""
 
 
 def _positive(text: str) -> int:
@@ -33,8 +59,10 @@ def _add_study(command: argparse.ArgumentParser) -> None:
 def _add_run(run: argparse.ArgumentParser) -> None:
     _add_study(run)
     add = run.add_argument
-    add("--results", type=Path, default=Path("results"), metavar="DIR", help="default: results")
-    add("--cores", type=_positive, metavar="N", help="default: all here, or 4 per cluster job")
+    add("--results", type=Path, metavar="DIR", help="default: results")
+    add(
+        "--cores", type=_positive, metavar="N", help="default: what fits here, or 4 per cluster job"
+    )
     add("-n", "--dry-run", action="store_true", help="only estimate time, disk and file count")
     add("-v", "--verbose", action="store_true", help="show Snakemake's output")
     add = run.add_argument_group("SLURM").add_argument
@@ -51,7 +79,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="rwpipe",
         description="Measure how fast simulation schemes for rough volatility converge.",
         epilog="Exit status: 0 on success, 2 for a bad study or call, 1 for any other failure.",
@@ -76,7 +104,9 @@ def build_parser() -> argparse.ArgumentParser:
     )
     command("studies", "studies", "list the shipped studies")
     _add_study(command("check", "studies", "check a study, and print it as it is understood"))
-    command("status", "results", "show progress per H, and unused data")
+    status = command("status", "status", "show progress per H, and unused data")
+    status.add_argument("result", type=Path, nargs="?", default=Path(),
+                        help="a result, a folder of results or a study")  # fmt: skip
     verify = command("verify", "results", "check a result or an archive against its digests")
     verify.add_argument("--replay", type=_shards, metavar="SHARDS",
                         help="also recompute these shards of each H, as in 0,5 or all")  # fmt: skip

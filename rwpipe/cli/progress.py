@@ -1,18 +1,17 @@
 """A progress bar, drawn from what is committed to disk, so it works wherever the jobs run."""
 
+import re
 import sys
 import time
 from collections.abc import Callable
-
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 from rwpipe.cli.display import in_time
 from rwpipe.stages import cost
 from rwpipe.stages.plan import Plan
 from rwpipe.storage import audit
+from rwpipe.storage.notes import EVENTS, Notes
 
-_LOG_SECONDS = 15
+_LOG_SECONDS, _NEWS_SECONDS = 15, 3
 
 
 class _Meter:
@@ -24,10 +23,11 @@ class _Meter:
         self._per_path = cost.sampling_seconds(plan.study, 1) if plan.study.is_sampled else 0
         self._first: float | None = None
 
-    def read(self) -> tuple[float, str]:
+    def read(self, reasons: list[str]) -> tuple[float, str]:
         """The share that is done, and a line about it."""
         plan, jobs = self._plan, list(self._plan.jobs.values())
-        left = [job for job in jobs if not (plan.root / job.receipt).exists()]
+        receipts = plan.source.listing("receipts")
+        left = [job for job in jobs if job.receipt not in receipts]
         paths = sum(counter.paths() for counter in self._counters)
         all_paths = plan.study.paths * len(self._counters)
         total = all_paths * self._per_path + sum(
@@ -41,28 +41,68 @@ class _Meter:
         elapsed = time.monotonic() - self._started
         pace = (elapsed + prior / plan.settings.cores) / (self._first - remaining + prior)
         words = [f"{paths:,} of {all_paths:,} paths"] * bool(all_paths)
-        words += [
-            f"{len(jobs) - len(left)} of {len(jobs)} jobs",
-            f"about {in_time(remaining * pace)} left",
-        ]
-        return 1 - remaining / total, ", ".join(words)
+        words += [f"{len(jobs) - len(left)} of {len(jobs)} jobs"]
+        # Nobody knows how long a queue takes, so no time is promised while jobs wait in one.
+        if all(re.fullmatch(r"SLURM: \d+ running", reason) for reason in reasons):
+            words += [f"about {in_time(remaining * pace)} left"]
+        return 1 - remaining / total, "; ".join([", ".join(words), *reasons])
+
+
+class _Events:
+    """The lines that the SLURM executor has logged since we last looked."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._path, self._seen = plan.root / EVENTS, 0
+
+    def fresh(self) -> list[str]:
+        text = self._path.read_text("utf-8") if self._path.exists() else ""
+        lines = text.split("\n")[self._seen : -1]
+        self._seen += len(lines)
+        return lines
 
 
 def follow(plan: Plan, has_ended: Callable[[float], bool]) -> None:
     """Show progress until `has_ended`, which waits up to the seconds that it is given."""
-    meter = _Meter(plan)
-    if not sys.stderr.isatty():
-        while not has_ended(_LOG_SECONDS):
-            share, line = meter.read()
+    (_draw if sys.stderr.isatty() else _log)(plan, has_ended)
+
+
+def _log(plan: Plan, has_ended: Callable[[float], bool]) -> None:
+    """A line now and then, and sooner when the reasons for waiting change."""
+    meter, events, notes = _Meter(plan), _Events(plan), Notes(plan.root)
+    printed_at, printed_reasons, is_over = time.monotonic(), notes.waiting(), False
+    while not is_over:
+        is_over = has_ended(0.5)
+        for event in events.fresh():
+            print(event, file=sys.stderr, flush=True)
+        reasons = notes.waiting()
+        pause = _NEWS_SECONDS if reasons and reasons != printed_reasons else _LOG_SECONDS
+        if not is_over and time.monotonic() - printed_at > pause:
+            share, line = meter.read(reasons)
             print(f"{share:4.0%}  {line}", file=sys.stderr, flush=True)
-        return
-    columns = BarColumn(20), TaskProgressColumn(), TextColumn("{task.description}")
+            printed_at, printed_reasons = time.monotonic(), reasons
+
+
+def _draw(plan: Plan, has_ended: Callable[[float], bool]) -> None:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+    from rich.table import Column
+
+    meter, events, notes = _Meter(plan), _Events(plan), Notes(plan.root)
+    text = TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold"))
+    console = Console(stderr=True, markup=False, highlight=False)
     with Progress(
-        *columns, console=Console(stderr=True), transient=True, auto_refresh=False
+        BarColumn(20),
+        TaskProgressColumn(),
+        text,
+        console=console,
+        transient=True,
+        auto_refresh=False,
     ) as bar:
         task, pause = bar.add_task("starting", total=1), 0.1
         while not has_ended(pause):
             started = time.monotonic()
-            share, line = meter.read()
+            for event in events.fresh():
+                console.print(event)
+            share, line = meter.read(notes.waiting())
             bar.update(task, completed=share, description=line, refresh=True)
-            pause = max(0.5, 50 * (time.monotonic() - started))
+            pause = min(max(0.5, 50 * (time.monotonic() - started)), _LOG_SECONDS)

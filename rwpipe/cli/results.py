@@ -1,40 +1,16 @@
-"""The commands about results: status, verify, archive and prune."""
+"""The commands about results: verify, archive and prune."""
 
 from argparse import Namespace
 
-from rwpipe.cli.display import in_bytes, list_unused
+from rwpipe.cli.display import in_bytes
 from rwpipe.errors import StudyError
-from rwpipe.storage import audit, lock
+from rwpipe.storage import audit
 from rwpipe.storage.archive import write_archive
-from rwpipe.storage.receipts import receipt_faults
-from rwpipe.storage.result import INDEX, Result
+from rwpipe.storage.lock import RunLock
+from rwpipe.storage.notes import Notes
+from rwpipe.storage.result import Result
 
 _MOST_LINES = 200
-
-
-def status(arguments: Namespace) -> int:
-    if (arguments.result / lock.WORK).is_dir() and not (arguments.result / INDEX).exists():
-        print(f"{arguments.result.name}: no job has started yet")
-        return 0
-    result = Result(arguments.result)
-    study, is_live = result.index["study"], lock.is_live(result.source.path)
-    waiting = [name for name in result.receipts if receipt_faults(result.source, name)]
-    sampled = {samples.hurst: samples for samples in result.samples if result.has_samples}
-    lines, is_complete = [], not waiting
-    for hurst in study["hurst"]:
-        parts = []
-        if hurst in sampled:
-            done, wanted = audit.Progress(sampled[hurst]).paths(), sampled[hurst].paths
-            parts.append(f"{done:,} of {wanted:,} paths ({100 * done // wanted}%)")
-            is_complete &= done == wanted
-        for name in result.receipts:
-            if name.startswith(f"receipts/exact-H{hurst!r}-"):
-                parts.append("exact values " + ("to do" if name in waiting else "done"))
-        lines.append(f"  H = {hurst:<8} {', '.join(parts)}")
-    idle = "complete" if is_complete else "unfinished; run the study again to carry on"
-    print(f"{study['name']}: {'running' if is_live else idle}", *lines, sep="\n")
-    list_unused(result, arguments.result)
-    return 0
 
 
 def verify(arguments: Namespace) -> int:
@@ -49,8 +25,10 @@ def verify(arguments: Namespace) -> int:
     remedy = "`rwpipe run` recomputes what is missing or damaged"
     if result.source.is_archive:
         remedy = "restore the archive from a copy"
-    elif lock.is_live(result.source.path):
+    elif RunLock(result.source.path).is_live():
         remedy = "a run is still at work on it"
+    else:
+        Notes(result.source.path).note_damage()
     print(f"{arguments.result} has {len(faults)} fault(s); {remedy}.")
     return 1
 
@@ -77,11 +55,8 @@ def archive(arguments: Namespace) -> int:
 def prune(arguments: Namespace) -> int:
     if Result(arguments.result).source.is_archive:
         raise StudyError(f"{arguments.result} is an archive, which is never changed")
-    held = lock.acquire(arguments.result)
-    try:
+    with RunLock(arguments.result):
         removed = audit.remove_unused(Result(arguments.result))
-    finally:
-        held.release()
     for name in removed:
         print(f"removed {name}")
     print(f"Freed {in_bytes(sum(removed.values()))}.")

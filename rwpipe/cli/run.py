@@ -1,25 +1,25 @@
 """The run command: check the study, hand it to Snakemake, and report."""
 
-import os
 import time
 from argparse import Namespace
+from typing import Any
 
 from rwpipe.cli import display
-from rwpipe.cli.launch import launch, snakemake_command
-from rwpipe.cli.studies import study_from
+from rwpipe.cli.launch import launch
+from rwpipe.cli.settings import plan_from, snakemake_arguments
 from rwpipe.numerics.exact.reach import needs_spectrum
+from rwpipe.running.slurm import claim
 from rwpipe.stages.forecast import forecast, paths_to_repeat
-from rwpipe.stages.plan import Plan, Settings
-from rwpipe.stages.prepare import check_folder, is_done
-from rwpipe.storage import lock
-
-_CLUSTER_CORES = 4
+from rwpipe.stages.plan import Plan
+from rwpipe.stages.prepare import check_folder, is_done, is_finished
+from rwpipe.storage.lock import RunLock
 
 
 def run(arguments: Namespace) -> int:
-    study = study_from(arguments)
-    plan = Plan(study, arguments.results / study.name, _settings(arguments))
-    if any(needs_spectrum(p) and p.shape is None for p in study.exact_payoffs.values()):
+    plan = plan_from(arguments)
+    study, (report,) = plan.study, plan.jobs_of("report")
+    has_formula = any(needs_spectrum(p) and p.shape is None for p in study.exact_payoffs.values())
+    if has_formula and not is_done(plan, report):
         from rwpipe.analysis.exact_values import refuse_infinite_payoffs
 
         refuse_infinite_payoffs(study)
@@ -27,40 +27,36 @@ def run(arguments: Namespace) -> int:
     if arguments.dry_run:
         _print_forecast(plan)
         return 0
-    command = snakemake_command(plan, arguments)
-    lock.acquire(plan.root).release()  # only for an early answer; Snakemake's process holds it
-    plan.write_request()
-    is_shown = arguments.verbose or (bool(arguments.snakemake_arguments) and not arguments.profile)
-    print(f"Running {study.name} in {plan.root}", flush=True)
-    _announce_repeats(paths_to_repeat(plan))
-    started = time.time()
-    launch(plan, command, is_shown)
-    if is_done(plan, plan.jobs_of("report")[0]):  # not so after Snakemake's --dry-run or --until
-        is_new = (plan.root / plan.jobs_of("report")[0].receipt).stat().st_mtime >= started
-        print(f"Done in {display.in_time(time.time() - started)}." if is_new else "Nothing to do.")
-        display.print_outcome(plan.root)
+    words, passed_on = snakemake_arguments(plan, arguments), arguments.snakemake_arguments
+    with RunLock(plan.root) as lock:
+        print(f"Running {study.name} in {plan.root}", flush=True)
+        started, before = time.monotonic(), _report_receipt(plan)
+        if passed_on or not is_finished(plan):
+            claim.withdraw(plan.root)  # the jobs of a run that was killed
+            _announce_repeats(plan, paths_to_repeat(plan))
+            is_shown = arguments.verbose or (bool(passed_on) and not arguments.profile)
+            launch(plan, words, is_shown, lock)
+            if passed_on and not is_finished(plan):  # after Snakemake's --dry-run or --until
+                return 0
+        if receipt := _report_receipt(plan):
+            seconds = display.in_time(time.monotonic() - started)
+            print("Nothing to do." if receipt == before else f"Done in {seconds}.")
+            display.print_outcome(plan.root, receipt["closing"])
     return 0
 
 
-def _settings(arguments: Namespace) -> Settings:
-    on_cluster = arguments.profile is not None
-    here = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return Settings(
-        cores=arguments.cores or (_CLUSTER_CORES if on_cluster else here or 1),
-        on_cluster=on_cluster,
-        jobs_per_hurst=arguments.jobs_per_hurst,
-        scheduler=arguments.scheduler,
-        scheduler_file=arguments.scheduler_file and str(arguments.scheduler_file.absolute()),
-        scheduler_timeout=arguments.scheduler_timeout,
-    )
+def _report_receipt(plan: Plan) -> dict[str, Any] | None:
+    (report,) = plan.jobs_of("report")
+    return plan.source.read_sealed(report.receipt) if is_done(plan, report) else None
 
 
-def _announce_repeats(paths: int) -> None:
+def _announce_repeats(plan: Plan, paths: int) -> None:
+    why = "they lack a hedge of control_variates, which needs whole paths and not only their ends"
+    if not plan.study.keeps_values:
+        why = "the study needs more of them than the statistics that were kept"
     if paths:
         print(
-            f"{paths:,} stored paths must be simulated again: control_variates hedges each new "
-            "payoff along whole paths, and only their ends are stored. Nothing stored is lost.",
-            flush=True,
+            f"{paths:,} stored paths must be simulated again: {why}. Nothing is lost.", flush=True
         )
 
 
@@ -73,4 +69,4 @@ def _print_forecast(plan: Plan) -> None:
     print(f"  to do  {ahead.jobs} of {len(plan.jobs)} jobs, {ahead.paths_to_simulate:,} new paths")
     print(f"  time   about {seconds}")
     print(f"  disk   at most {display.in_bytes(ahead.disk_bytes)}, in about {ahead.files:,} files")
-    _announce_repeats(ahead.paths_to_repeat)
+    _announce_repeats(plan, ahead.paths_to_repeat)

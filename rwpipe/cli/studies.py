@@ -6,13 +6,18 @@ from pathlib import Path
 
 from rwpipe.errors import StudyError
 from rwpipe.installation import shipped_studies
+from rwpipe.storage.result import Result, is_result
 from rwpipe.study.loading import find_study, load_study, read_override
 from rwpipe.study.schema import Study
 from rwpipe.study.text import as_yaml
 
 
 def study_from(arguments: Namespace) -> Study:
-    return load_study(arguments.study, **dict(map(read_override, arguments.set)))
+    path = Path(arguments.study)
+    # A result folder stands for the study that was last started in it.
+    is_folder = is_result(path) and arguments.study not in shipped_studies()
+    source = Result(path).index["study"] if is_folder else arguments.study
+    return load_study(source, **dict(map(read_override, arguments.set)))
 
 
 def init(arguments: Namespace) -> int:

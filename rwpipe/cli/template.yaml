@@ -35,3 +35,4 @@ tolerance: 0.01             # optional: forecast the steps and samples that reac
 # vol_tolerance: 0.001      # the same in implied volatility: this is 0.1 volatility points
 # factor: state_space       # or the dense cholesky and eigen
 # shard_size: 65536         # paths per unit of work; it changes no sample
+# keep: samples             # or statistics: the same tables, with no value stored per path

@@ -1,24 +1,26 @@
 """Merge the shards' statistics and the exact values into the summary and its tables."""
 
-import functools
 import hashlib
 import json
 import shutil
+from collections.abc import Iterator
 from typing import Any
 
 from rwpipe.analysis.sampled import SampledStatistics
 from rwpipe.analysis.summary import summarise
+from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.presentation.latex import latex_tables
 from rwpipe.presentation.tables import csv_files
 from rwpipe.stages.exact import read_values
 from rwpipe.stages.plan import Job, Outcome, Plan, controlled_array, payoff_array, tally_name
 from rwpipe.stages.provenance import provenance
+from rwpipe.stages.replay import Replayer
 from rwpipe.storage.datasets import SUMMARY
 from rwpipe.storage.files import write_bytes
-from rwpipe.storage.store import Record, Store
+from rwpipe.storage.packs import Record
+from rwpipe.storage.result import STUDY, Samples
 from rwpipe.storage.zarr_files import dataset_to_files
-from rwpipe.study.schema import Study
 from rwpipe.study.text import as_yaml
 
 
@@ -32,7 +34,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
 
     texts = csv_files(summary) | latex_tables(summary)
     texts["provenance.json"] = json.dumps(record, indent=2) + "\n"
-    texts["study.yaml"] = as_yaml(study.written())
+    texts[STUDY] = as_yaml(study.written())
     files = {name: text.encode() for name, text in texts.items()}
     files |= {f"{SUMMARY}/{name}": data for name, data in dataset_to_files(summary).items()}
 
@@ -50,13 +52,13 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
 def merge_shards(plan: Plan, hurst: float) -> tuple[SampledStatistics, dict[str, Any]]:
     """The statistics of one H, and its store's provenance, from one pass over the records."""
     samples = plan.samples(hurst)
-    store, paths = samples.store, samples.paths
+    store, paths = samples.store.listed(), samples.paths
     digests = {array: hashlib.sha256() for array in samples.arrays}
     machines, factors, seconds = {}, set(), 0.0
     total: SampledStatistics | None = None
     for shard, count in store.shards(paths):
         records = {array: store.record(array, shard, count) for array in samples.recorded}
-        part = _shard_statistics(plan.study, store, shard, count, records)
+        part = _shard_statistics(plan, samples, shard, count, records)
         total = part if total is None else total.merged(part)
         factors.add(records["x"]["factor_sha256"])
         for array, record in records.items():
@@ -78,26 +80,32 @@ def merge_shards(plan: Plan, hurst: float) -> tuple[SampledStatistics, dict[str,
 
 
 def _shard_statistics(
-    study: Study, store: Store, shard: int, count: int, records: dict[str, Record]
+    plan: Plan, samples: Samples, shard: int, count: int, records: dict[str, Record]
 ) -> SampledStatistics:
     """From the records, unless `samples` was lowered to the middle of this shard."""
-    is_whole = records["x"]["count"] == count
-    read = functools.partial(store.read, shard=shard, count=count)
-
-    def paired(array: str) -> Statistics:
-        if is_whole:
-            return Statistics.from_plain(records[array]["paired"])
-        return Statistics.paired(read(array))
-
-    payoffs = {payoff: paired(payoff_array(payoff)) for payoff in study.sampled_payoffs.values()}
-    for payoff in study.wing_payoffs.values():
-        if is_whole:
-            payoffs[payoff] = paired(tally_name(payoff))
-        else:
-            payoffs[payoff] = Statistics.paired(payoff(read("x"), read("q")))
-    controlled = {p: paired(controlled_array(p)) for p in study.controlled_payoffs.values()}
-    if is_whole:
+    study = plan.study
+    if all(record["count"] == count for record in records.values()):
+        paired = {array: Statistics.from_plain(r["paired"]) for array, r in records.items()}
         gaps = Statistics.from_plain(records["x"]["squared_gaps"])
     else:
-        gaps = Statistics.squared_gaps(read("x"))
-    return SampledStatistics(paired("x"), gaps, payoffs, controlled)
+        paired = {}
+        for array, values in _first_values(plan, samples, shard, count, records):
+            paired[array] = Statistics.paired(values)
+            if array == "x":
+                gaps = Statistics.squared_gaps(values)
+    payoffs = {p: paired[payoff_array(p)] for p in study.sampled_payoffs.values()}
+    payoffs |= {p: paired[tally_name(p)] for p in study.wing_payoffs.values()}
+    controlled = {p: paired[controlled_array(p)] for p in study.controlled_payoffs.values()}
+    return SampledStatistics(paired["x"], gaps, payoffs, controlled)
+
+
+def _first_values(
+    plan: Plan, samples: Samples, shard: int, count: int, records: dict[str, Record]
+) -> Iterator[tuple[str, Floats]]:
+    store = samples.store
+    if not all("bytes" in records[array] for array in samples.arrays):
+        yield from Replayer(plan, samples).arrays(shard, count)
+        return
+    yield from ((array, store.read(array, shard, count)) for array in samples.arrays)
+    for payoff in plan.study.wing_payoffs.values():
+        yield tally_name(payoff), payoff(*(store.read(a, shard, count) for a in ("x", "q")))

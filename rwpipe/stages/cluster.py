@@ -1,26 +1,27 @@
 """The Dask cluster of a sampling job: its own on loopback, or the user's."""
 
 import contextlib
+import itertools
 import json
 import logging
 import tempfile
 import time
-import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
 import dask.config
-from distributed import Client, LocalCluster
+from distributed import Client, KilledWorker, LocalCluster, wait
 from distributed.comm import CommClosedError
 
 from rwpipe.errors import RwpipeError
-from rwpipe.installation import code_version
+from rwpipe.stages import inspection
 from rwpipe.stages.plan import Plan, Settings
-from rwpipe.storage.lock import WORK
+from rwpipe.storage.notes import Notes
 
 _LOOPBACK = "127.0.0.1:0"  # Dask's HTTP ports would otherwise bind every interface
+_WORKERLESS_SECONDS = 120
 # Nobody watches a job's own cluster, and each of these wakes it many times a second.
 _NO_MONITORING = {
     "distributed.worker.profile.enabled": False,
@@ -37,23 +38,92 @@ _KEEP_FREED_MEMORY = {
 }
 
 
+class SchedulerLostError(RwpipeError):
+    """Connecting again may help."""
+
+
+class Cluster:
+    """A Dask client that never waits in silence."""
+
+    def __init__(self, client: Client, notes: Notes, author: str) -> None:
+        self.client, self._notes, self._author = client, notes, author
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self.client.submit(function, *arguments, pure=False)
+
+    def results(
+        self, futures: Iterator[Any], patience: float = _WORKERLESS_SECONDS
+    ) -> Iterator[Any]:
+        """Keep a bounded number of tasks in flight, so that memory does not grow with the study."""
+        running: set[Any] = set()
+        workerless_since = None
+        while True:
+            threads = self._threads()
+            running.update(itertools.islice(futures, max(4 * threads + 16 - len(running), 0)))
+            if not running:
+                return
+            if bool(threads) == bool(workerless_since):  # workers have come or gone
+                workerless_since = None if threads else time.monotonic()
+                reason = None if threads else "the Dask cluster has no workers yet"
+                self._notes.note_waiting(self._author, reason)
+            if workerless_since and time.monotonic() - workerless_since > patience:
+                self._insist_on_adaptive(patience)
+            with contextlib.suppress(TimeoutError):
+                done, running = wait(running, timeout=1, return_when="FIRST_COMPLETED")
+                yield from self.client.gather(list(done))
+                if workerless_since:
+                    self._notes.note_waiting(self._author, workerless_since := None)
+
+    def _threads(self) -> int:
+        if self.client.status != "running":
+            raise CommClosedError("the connection was closed")
+        return sum(self.client.nthreads().values())
+
+    def _insist_on_adaptive(self, patience: float) -> None:
+        """The workers of an adaptive cluster may sit in a queue for hours."""
+        if not inspection.is_adaptive(self.client):
+            raise RwpipeError(
+                f"the Dask scheduler at {self.client.scheduler_info()['address']} has no workers "
+                f"after {patience:g} s; start some, or raise --scheduler-timeout"
+            )
+
+
 @contextlib.contextmanager
-def connect(plan: Plan, workers: int) -> Iterator[Client]:
-    with _external(plan) if plan.settings.has_scheduler else _local(workers) as client:
+def connect(
+    plan: Plan, workers: int, author: str = "sample", in_process: bool = False
+) -> Iterator[Cluster]:
+    settings = plan.settings
+    with _external(settings) if settings.has_scheduler else _local(workers, in_process) as client:
+        cluster = Cluster(client, Notes(plan.root), author)
         try:
-            yield client
-        except (CommClosedError, CancelledError) as error:
-            raise RwpipeError(f"the Dask scheduler went away ({error}); run again") from None
+            if settings.has_scheduler:
+                # An adaptive cluster starts workers only for a task that is waiting.
+                first_task = iter([cluster.submit(int)])
+                list(cluster.results(first_task, settings.scheduler_timeout))
+                inspection.check_members(client, plan.root.resolve())
+            yield cluster
+        except KilledWorker:
+            raise RwpipeError(
+                "several Dask workers died on one shard; give them more memory and run again"
+            ) from None
+        except Exception as error:
+            is_cut = isinstance(error, CommClosedError | CancelledError)
+            if is_cut or (client.status != "running" and not isinstance(error, RwpipeError)):
+                message = f"the Dask scheduler went away ({error}); run again"
+                raise SchedulerLostError(message) from None
+            raise
 
 
 @contextlib.contextmanager
-def _local(workers: int) -> Iterator[Client]:
+def _local(workers: int, in_process: bool) -> Iterator[Client]:
     with (
         dask.config.set(_NO_MONITORING | _KEEP_FREED_MEMORY),
         tempfile.TemporaryDirectory(prefix="rwpipe-") as scratch,
         LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
+            n_workers=1 if in_process else workers,
+            threads_per_worker=workers if in_process else 1,
+            processes=not in_process,
+            protocol="tcp://",
             host="127.0.0.1",
             dashboard_address=_LOOPBACK,
             worker_dashboard_address=_LOOPBACK,
@@ -68,74 +138,39 @@ def _local(workers: int) -> Iterator[Client]:
 
 
 @contextlib.contextmanager
-def _external(plan: Plan) -> Iterator[Client]:
+def _external(settings: Settings) -> Iterator[Client]:
     """The client takes its TLS settings from Dask's own configuration."""
-    address, patience = _address(plan.settings), plan.settings.scheduler_timeout
-    try:
-        # A client that fails to connect would otherwise linger as Dask's default.
-        client = Client(address, timeout=patience, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise RwpipeError(
-            f"the Dask scheduler at {address} cannot be reached ({error}); check the address, "
-            "that it is running, and Dask's TLS settings"
-        ) from None
-    with client, client.as_current():
+    deadline = time.monotonic() + settings.scheduler_timeout
+    while True:
+        address = _address(settings, deadline)
+        # A restarted scheduler writes a new address, so a file is read again now and then.
+        left = max(deadline - time.monotonic(), 1)
+        patience = min(left, 5) if settings.scheduler_file else left
         try:
-            client.wait_for_workers(1, timeout=patience)
-        except TimeoutError:
-            raise RwpipeError(
-                f"the Dask scheduler at {address} has no workers after {patience:g} s; start some, "
-                "or raise --scheduler-timeout"
-            ) from None
-        _inspect(client, plan.root.resolve())
+            # A client that fails to connect would otherwise linger as Dask's default.
+            client = Client(address, timeout=patience, set_as_default=False)
+            break
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            if not isinstance(error, OSError) or time.monotonic() + 1 > deadline:
+                raise RwpipeError(
+                    f"the Dask scheduler at {address} cannot be reached ({error}); check the "
+                    "address, that it is running, and Dask's TLS settings"
+                ) from None
+            time.sleep(0.2)
+    with client, client.as_current():
         yield client
 
 
-def _address(settings: Settings) -> str:
+def _address(settings: Settings, deadline: float) -> str:
     """Dask itself would wait for ever for a scheduler file."""
     if settings.scheduler_file is None:
         return str(settings.scheduler)
-    deadline = time.monotonic() + settings.scheduler_timeout
-    while time.monotonic() < deadline:
+    while True:
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
             return str(json.loads(Path(settings.scheduler_file).read_text())["address"])
-        time.sleep(0.2)
-    raise RwpipeError(
-        f"the scheduler file {settings.scheduler_file} is missing or holds no address; start "
-        "`dask scheduler --scheduler-file` with it"
-    )
-
-
-def _inspect(client: Client, root: Path) -> None:
-    # Nested functions travel by value, so they also run where rwpipe is absent.
-    def installed() -> str:
-        try:
-            from rwpipe.installation import code_version
-        except ImportError:
-            return "not installed"
-        return code_version()
-
-    def can_write(marker: str) -> bool:
-        import os
-
-        return os.access(marker, os.R_OK | os.W_OK)
-
-    versions: dict[str, Any] = {f"worker {name}": v for name, v in client.run(installed).items()}
-    versions["scheduler"] = client.run_on_scheduler(installed)
-    for who, version in versions.items():
-        if version != code_version():
+        if time.monotonic() > deadline:
             raise RwpipeError(
-                f"the Dask {who} has another rwpipe version ({version}, not {code_version()}); "
-                "install the same one everywhere"
+                f"the scheduler file {settings.scheduler_file} is missing or holds no address; "
+                "start `dask scheduler --scheduler-file` with it"
             )
-    marker = root / WORK / f"visible-{uuid.uuid4().hex}"
-    marker.touch()
-    try:
-        blind = [name for name, sees in client.run(can_write, str(marker)).items() if not sees]
-    finally:
-        marker.unlink()
-    if blind:
-        raise RwpipeError(
-            f"the Dask worker {blind[0]} cannot see the store in {root}, or cannot write to it; "
-            "put --results on a file system that all workers share, under the same path"
-        )
+        time.sleep(0.2)

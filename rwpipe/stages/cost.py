@@ -17,7 +17,19 @@ from rwpipe.study.schema import Study
 
 _START_SECONDS = 1.5
 _DRAWING_SECONDS = 10.0
-BASE_MEGABYTES = 1000
+BASE_MEGABYTES, WORKER_BASE_MEGABYTES = 1000, 500
+_HEADROOM = 3  # on a cluster, a job that overruns its limit is killed
+
+
+def cluster_job_seconds(longest_minutes: int | None) -> float:
+    """The work for one job: half an hour, or what fits a partition with a minute to start."""
+    if longest_minutes is None:
+        return 1800
+    return min(max(60 * (longest_minutes - 1) / _HEADROOM, 10), 1800)
+
+
+def minutes_to_ask(seconds: float) -> int:
+    return 10 + math.ceil(_HEADROOM * seconds / 60)
 
 
 def shard_count(study: Study) -> int:
@@ -95,6 +107,13 @@ def exact_seconds(study: Study) -> float:
     return seconds
 
 
+def aggregate_seconds(study: Study) -> float:
+    if not study.is_sampled:
+        return 0.0
+    groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
+    return 1.5e-4 * len(study.hurst) * shard_count(study) * (2 + sum(map(len, groups)))
+
+
 def job_seconds(study: Study, stage: str) -> float:
     """One job of a stage, apart from its paths."""
     work = {
@@ -102,6 +121,7 @@ def job_seconds(study: Study, stage: str) -> float:
         "spectrum": spectrum_seconds,
         "exact": exact_seconds,
         "controls": controls_seconds,
+        "aggregate": aggregate_seconds,
     }
     if stage in work:
         return _START_SECONDS + work[stage](study)
@@ -115,4 +135,4 @@ def worker_megabytes(study: Study) -> int:
         tiles += 128 * 8 * (3 * sum(meshes[:-1]) + 3 * max(meshes[:-1], default=0))
         tiles += 128 * 8 * 14 * MAX_PERIODS * len(meshes)
         tiles += 8 * study.paths_per_shard * len(meshes) * (hedged + 2 * PAYOFFS_PER_PASS)
-    return 500 + (2 * factor_bytes(study) + tiles) // 10**6
+    return WORKER_BASE_MEGABYTES + (2 * factor_bytes(study) + tiles) // 10**6

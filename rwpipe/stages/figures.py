@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from rwpipe.presentation.figures.catalogue import catalogue
 from rwpipe.presentation.figures.style import styled
+from rwpipe.stages.environment import exit_with_parent
 from rwpipe.stages.plan import Job, Outcome, Plan
 from rwpipe.storage.datasets import read_summary
 from rwpipe.storage.files import Source, write_bytes
@@ -22,7 +23,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     else:
         # A fork is spared the seconds that the imports take.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        with ProcessPoolExecutor(threads, context) as pool:
+        with ProcessPoolExecutor(threads, context, initializer=exit_with_parent) as pool:
             shares = list(pool.map(draw, range(threads)))
     captions = shares[0]
     return [f"figures/{name}.{kind}" for name in captions for kind in _FORMATS], {

@@ -1,7 +1,7 @@
 """What a run would do, without doing it."""
 
 import contextlib
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
 
 from rwpipe.errors import DamagedError
@@ -9,9 +9,10 @@ from rwpipe.stages import cost
 from rwpipe.stages.plan import Plan
 from rwpipe.stages.prepare import is_done
 from rwpipe.storage.audit import Progress
+from rwpipe.storage.layout import next_layout
 from rwpipe.storage.result import Samples
 
-_FILES_PER_STORE = 8
+_FILES_PER_STORE, _FILES_PER_JOB = 8, 4
 _SUMMARY_FILES, _SUMMARY_BYTES = 150, 4e6
 
 
@@ -29,40 +30,50 @@ class Forecast:
 
 def forecast(plan: Plan) -> Forecast:
     study = plan.study
-    left = [job for job in plan.jobs.values() if not is_done(plan, job, deep=False)]
+    left = [job for job in plan.jobs.values() if not is_done(plan, job)]
     seconds = sum(cost.job_seconds(study, job.stage) for job in left)
     new_paths, repeats, disk = 0, 0, _SUMMARY_BYTES
-    files = _SUMMARY_FILES + 2 * len(plan.jobs) + len(plan.index()["artefacts"])
+    files = _SUMMARY_FILES + _FILES_PER_JOB * len(plan.jobs) + len(plan.index()["artefacts"])
     for samples in plan.all_samples:
-        simulated = _simulated(samples)
-        unsimulated = samples.paths - simulated
-        unevaluated = samples.paths - Progress(samples).paths()
-        new_paths += unsimulated
-        repeated = simulated - _hedged(samples) if samples.controlled else 0
-        repeats += repeated
-        seconds += cost.sampling_seconds(study, unsimulated + repeated)
-        seconds += cost.payoff_seconds(study, max(unevaluated - unsimulated - repeated, 0))
-        disk += 8 * samples.paths * len(study.levels) * len(samples.arrays) + cost.factor_bytes(
-            study
-        )
-        files += _FILES_PER_STORE + len(samples.arrays) * (2 * cost.shard_count(study) + 1)
-        files += len(samples.tallies) * cost.shard_count(study)
+        if any(job.stage == "sample" and job.hurst == samples.hurst for job in left):
+            simulated, repeated = _stored(samples)
+            unsimulated = samples.paths - simulated
+            unevaluated = samples.paths - Progress(samples).paths()
+            new_paths, repeats = new_paths + unsimulated, repeats + repeated
+            seconds += cost.sampling_seconds(study, unsimulated + repeated)
+            seconds += cost.payoff_seconds(study, max(unevaluated - unsimulated - repeated, 0))
+        store_bytes, store_files = _room(plan, samples)
+        disk, files = disk + store_bytes + cost.factor_bytes(study), files + store_files
     return Forecast(len(left), new_paths, repeats, seconds, disk, files)
 
 
+def _room(plan: Plan, samples: Samples) -> tuple[int, int]:
+    """The bytes and files of a finished store."""
+    layout, levels = next_layout(samples.store, plan.layout(samples.hurst)), len(plan.study.levels)
+    shards = math.ceil(samples.paths / layout["shard_size"])
+    kept = len(samples.arrays) * plan.study.keeps_values
+    record_bytes = 600 + 25 * levels * (levels + 3)
+    size = 8 * samples.paths * levels * kept + record_bytes * shards * (len(samples.recorded) + 1)
+    per_array = math.ceil(shards / layout.get("pack_size", 1))
+    return size, _FILES_PER_STORE + len(samples.arrays) + per_array * (len(samples.recorded) + kept)
+
+
 def paths_to_repeat(plan: Plan) -> int:
-    """Stored paths that are simulated again, because a payoff has no hedge on them yet."""
-    return sum(_simulated(s) - _hedged(s) for s in plan.all_samples if s.controlled)
+    """Paths that are simulated a second time."""
+    can_repeat = plan.study.controlled_payoffs or not plan.study.keeps_values
+    return sum(_stored(samples)[1] for samples in plan.all_samples if can_repeat)
 
 
-def _hedged(samples: Samples) -> int:
-    return _simulated(samples, [array for array, _, _ in samples.controlled.values()])
-
-
-def _simulated(samples: Samples, further_arrays: Sequence[str] = ()) -> int:
-    store, total = samples.store, 0
+def _stored(samples: Samples) -> tuple[int, int]:
+    """The paths that were simulated, and those of them that must be simulated again."""
+    store, simulated, repeated = samples.store.listed(), 0, 0
+    hedges = [array for array, _, _ in samples.controlled.values()]
     with contextlib.suppress(DamagedError):
         for shard, count in store.shards(samples.paths):
-            if not store.faults([*store.terminal, *further_arrays], shard, 1, deep=False):
-                total += min(count, store.record("x", shard)["count"])
-    return total
+            if store.seems_complete(store.terminal, shard, 1):
+                record = store.record("x", shard)
+                held = min(count, record["count"])
+                needs = (hedges, held) if "bytes" in record else (samples.recorded, count)
+                simulated += held
+                repeated += held * (not store.seems_complete(needs[0], shard, needs[1]))
+    return simulated, repeated

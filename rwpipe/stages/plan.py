@@ -15,15 +15,23 @@ from rwpipe.numerics.models.base import AssetModel
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.stages import cost
 from rwpipe.storage.files import Source, key_of, seal, write_if_changed
+from rwpipe.storage.layout import next_layout
 from rwpipe.storage.lock import WORK
+from rwpipe.storage.packs import pack_size_for
 from rwpipe.storage.result import Samples
 from rwpipe.storage.store import TALLIES, Store
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target, targets
-from rwpipe.version import CONTROLS_VERSION, FORMAT_VERSION, SAMPLER_VERSION, __version__
+from rwpipe.version import (
+    CONTROLS_VERSION,
+    FORMAT_VERSION,
+    PLAIN_FORMAT_VERSION,
+    SAMPLER_VERSION,
+    __version__,
+)
 
 _TERMINAL = {"x": "X, the sum of psi * dW", "q": "Q, the sum of psi^2 * dt"}
-_CLUSTER_JOB_SECONDS = 1800
+_SMALL_BYTES, _SMALL_RECORDS = 2**28, 2000
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,10 @@ class Settings:
     scheduler: str | None = None
     scheduler_file: str | None = None
     scheduler_timeout: float = 15.0
+    account: str | None = None
+    partition: str | None = None
+    longest_minutes: int | None = None
+    """The partition's time limit."""
 
     @property
     def has_scheduler(self) -> bool:
@@ -51,8 +63,16 @@ class Job:
     needs: tuple["Job", ...] = field(default=(), compare=False, repr=False)
 
     @property
+    def label(self) -> str:
+        return f"{self.stage}-{self.name}"
+
+    @property
     def receipt(self) -> str:
-        return f"receipts/{self.stage}-{self.name}.json"
+        return f"receipts/{self.label}.json"
+
+    @property
+    def log(self) -> str:
+        return f"logs/{self.stage if math.isnan(self.hurst) else self.label}.log"
 
 
 def hurst_label(hurst: float) -> str:
@@ -148,7 +168,7 @@ class Plan:
             for side, sign, offset in [payoff.out_of_the_money]
             if self.study.controlled_payoffs
         }
-        store, arrays = Store(self.source, name), list(self.arrays)
+        store, arrays = Store(self.source, name, self.study.keeps_values), list(self.arrays)
         return Samples(hurst, store, self.study.paths, arrays, payoffs, self.tallies, controlled)
 
     @property
@@ -166,23 +186,39 @@ class Plan:
         }
 
     @functools.cached_property
+    def _layouts(self) -> list[dict[str, Any]]:
+        """Those that the stores will have. A store that exists keeps its shard size."""
+        return [next_layout(s.store, self.layout(s.hurst)) for s in self.all_samples]
+
+    @property
+    def _has_packs(self) -> bool:
+        return any("pack_size" in layout for layout in self._layouts)
+
+    @functools.cached_property
+    def is_small(self) -> bool:
+        """Whether reading all the samples takes only a moment."""
+        study, arrays = self.study, len(self.arrays)
+        shards = sum(math.ceil(study.paths / layout["shard_size"]) for layout in self._layouts)
+        size = 8 * study.paths * len(study.levels) * arrays * len(study.hurst) if shards else 0
+        return size <= _SMALL_BYTES and shards * arrays <= _SMALL_RECORDS and not self._has_packs
+
+    @functools.cached_property
     def parts(self) -> int:
-        """The sampling jobs per H. Job j takes the shards j, j + parts, …"""
+        """The sampling jobs per H. Job j takes the shards or packs j, j + parts, …"""
         settings, study = self.settings, self.study
         seconds = cost.sampling_seconds(study, study.paths) / settings.cores
-        automatic = (
-            min(math.ceil(seconds / _CLUSTER_JOB_SECONDS), 1000) if settings.on_cluster else 1
-        )
-        return min(settings.jobs_per_hurst or automatic, cost.shard_count(study))
+        fitting = math.ceil(seconds / cost.cluster_job_seconds(settings.longest_minutes))
+        automatic = min(fitting, 1000) if settings.on_cluster else 1
+        shards = cost.shard_count(study)
+        return min(settings.jobs_per_hurst or automatic, math.ceil(shards / pack_size_for(shards)))
 
     def _sampling_jobs(self, hurst: float) -> list[Job]:
         needs = [self.factor_job(hurst)]
         if files := sorted(self.coefficient_files(hurst).values()):
             needs.append(Job("controls", self._named(hurst, files), hurst, needs=tuple(needs)))
         recorded = sorted([*self.arrays, *self.tallies])
-        name = self._named(
-            hurst, self.store_identity(hurst), self.study.paths, recorded, self.parts
-        )
+        content = [self.store_identity(hurst), self.study.paths, recorded, self.parts]
+        name = self._named(hurst, *content, *["statistics"] * (not self.study.keeps_values))
         parts = (Job("sample", f"{name}-{j}", hurst, j, tuple(needs)) for j in range(self.parts))
         return [*needs, *parts]
 
@@ -213,6 +249,12 @@ class Plan:
     def jobs_of(self, stage: str) -> list[Job]:
         return [job for job in self.jobs.values() if job.stage == stage]
 
+    @property
+    def format_version(self) -> int:
+        """The oldest that describes this result."""
+        is_plain = self.study.keeps_values and not self._has_packs
+        return PLAIN_FORMAT_VERSION if is_plain else FORMAT_VERSION
+
     def index(self) -> dict[str, Any]:
         """What readers need, so that they never have to derive a name."""
         study = self.study
@@ -221,7 +263,7 @@ class Plan:
         artefacts += [name for h in study.hurst for name in self.coefficient_files(h).values()]
         artefacts += [exact_file(job) for job in self.jobs_of("exact")]
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "study": study.written(),
             "scheme_labels": {scheme.identity: scheme.label for scheme in study.schemes},
             "samples": [{**s._asdict(), "store": s.store.name} for s in self.all_samples],

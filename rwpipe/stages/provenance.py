@@ -9,7 +9,7 @@ from rwpipe.installation import commit, source_digest
 from rwpipe.numerics.controls.pilot import PILOT_SEED, PILOT_START, pilot_paths
 from rwpipe.stages.machine import machine
 from rwpipe.stages.plan import Plan
-from rwpipe.version import CONTROLS_VERSION, FORMAT_VERSION, SAMPLER_VERSION, __version__
+from rwpipe.version import CONTROLS_VERSION, SAMPLER_VERSION, __version__
 
 STREAM = {
     "generator": "Philox4x32-10",
@@ -27,7 +27,7 @@ def provenance(plan: Plan, stores: list[dict[str, Any]]) -> dict[str, Any]:
     machines = [machine(), *(receipt["machine"] for receipt in receipts.values())]
     machines += [worker for store in stores for worker in store["machines"]]
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": plan.format_version,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "study": plan.study.written(),
         "code": {"version": __version__, "commit": commit(), "source_sha256": source_digest()},
@@ -42,7 +42,7 @@ def provenance(plan: Plan, stores: list[dict[str, Any]]) -> dict[str, Any]:
         ],
         "samples": [{k: v for k, v in store.items() if k != "machines"} for store in stores],
         "digests": {k: v for receipt in receipts.values() for k, v in receipt["files"].items()},
-        "timings": {f"{job.stage}-{job.name}": r["seconds"] for job, r in receipts.items()},
+        "timings": {job.label: r["seconds"] for job, r in receipts.items()},
     }
 
 

@@ -1,5 +1,10 @@
-"""Write report.html."""
+"""Write report.html, and the words that a run closes with, so that a rerun need only print them."""
 
+import json
+
+from rwpipe.presentation.answer import answer
+from rwpipe.presentation.headline import headline_table
+from rwpipe.presentation.prose import about_noise
 from rwpipe.presentation.report import render_report
 from rwpipe.stages.plan import Job, Outcome, Plan
 from rwpipe.storage.datasets import read_summary
@@ -14,6 +19,15 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
         for name, caption in drawn["captions"].items()
         for file in [f"figures/{name}.png"]
     ]
-    page = render_report(read_summary(source, aggregate.receipt), pictures)
-    write_bytes(plan.root / "report.html", page.encode())
-    return ["report.html"], {}
+    summary = read_summary(source, aggregate.receipt)
+    write_bytes(plan.root / "report.html", render_report(summary, pictures).encode())
+    table = headline_table(summary)
+    closing = {
+        "answer": answer(summary),
+        "header": table.header,
+        "rows": table.groups[""],
+        "caption": table.caption,
+        "remarks": about_noise(summary),
+        "checks": json.loads(summary.attrs["checks"]),
+    }
+    return ["report.html"], {"closing": closing}

@@ -1,40 +1,52 @@
-"""Fill one part of one H's store on a Dask cluster."""
+"""Fill, check and pack one part of one H's store on a Dask cluster."""
 
-import itertools
 import time
+from collections.abc import Iterator
 from typing import Any
 
-from rwpipe.errors import DamagedError, RwpipeError
+from rwpipe.errors import DamagedError
 from rwpipe.installation import code_version
+from rwpipe.stages import cost
+from rwpipe.stages.cluster import Cluster, SchedulerLostError, connect
+from rwpipe.stages.job import attempt_name
 from rwpipe.stages.plan import Job, Outcome, Plan
 from rwpipe.stages.prepare import open_shards
 from rwpipe.stages.samplers import factor_digest
-from rwpipe.stages.shard import Order, fill_shard
-from rwpipe.storage.files import digest
+from rwpipe.stages.shard import Order, Work, fill_shard, settle_group
+from rwpipe.storage.audit import fingerprint
+from rwpipe.storage.notes import Notes
+from rwpipe.storage.store import Shard
 
-_WORKERLESS_SECONDS = 120
+_RECONNECTIONS = 3
+_BRIEF_SECONDS = 4  # less work than this does not repay starting worker processes
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
-    simulated = 0
-    if shards := open_shards(plan, job):
-        from rwpipe.stages.cluster import connect
-
-        with connect(plan, min(threads, len(shards))) as client:
-            simulated = fill_shards(client, order_for(plan, job), shards)
-        if left := open_shards(plan, job, deep=False):
-            raise DamagedError(
-                f"shard {left[0][0]} was computed but is not in the store; run again"
-            )
+    done, losses = Work(), 0
+    while True:
+        try:
+            for work in _work_off(plan, job, threads):
+                if work.shards and not done.shards:
+                    Notes(plan.root).note_progress(attempt_name(job))
+                done, losses = done.plus(work), 0 if work.shards else losses
+            break
+        except SchedulerLostError:
+            if (losses := losses + 1) > _RECONNECTIONS:
+                raise
+            time.sleep(1)
     samples = plan.samples(job.hurst)
-    store = samples.store
-    own = [shard for shard, _ in store.shards(samples.paths, job.part, plan.parts)]
-    digests = {
-        array: digest("".join(store.record(array, shard)["sha256"] for shard in own).encode())
-        for array in samples.arrays
+    if left := open_shards(plan, job, deep=False):
+        raise DamagedError(f"shard {left[0][0]} was computed but is not in the store")
+    store = samples.store.listed()
+    for group in store.groups(samples.paths, job.part, plan.parts):
+        if faults := store.pack_faults(samples.recorded, group[0][0]):
+            raise DamagedError(faults[0])
+    print(f"worked on {done.shards} shards and simulated {done.paths} paths")
+    return [], {
+        "fingerprint": fingerprint(samples, job.part, plan.parts),
+        "shards_worked_on": done.shards,
+        "paths_simulated": done.paths,
     }
-    print(f"worked on {len(shards)} of {len(own)} shards and simulated {simulated} paths")
-    return [], {"digests": digests, "shards_worked_on": len(shards), "paths_simulated": simulated}
 
 
 def order_for(plan: Plan, job: Job) -> Order:
@@ -42,29 +54,30 @@ def order_for(plan: Plan, job: Job) -> Order:
     return Order(str(plan.root.resolve()), plan.request, job.hurst, factor, code_version())
 
 
-def fill_shards(client: Any, order: Order, shards: list[tuple[int, int]]) -> int:
-    """Keep a bounded number of tasks in flight, so that memory does not grow with the study."""
-    from distributed import KilledWorker, wait
+def _work_off(plan: Plan, job: Job, threads: int) -> Iterator[Work]:
+    samples, lacking = plan.samples(job.hurst), set(open_shards(plan, job, deep=plan.is_small))
+    groups = list(samples.store.groups(samples.paths, job.part, plan.parts))
+    if plan.is_small:  # its digests have just been checked
+        groups = [group for group in groups if lacking.intersection(group)]
+    if not groups:
+        return
+    # New work comes before checking old work, so that even a short job makes progress.
+    groups.sort(key=lacking.isdisjoint)
+    paths = [count for group in groups for _, count in group]
+    is_brief = cost.sampling_seconds(plan.study, sum(paths)) < _BRIEF_SECONDS
+    with connect(plan, min(threads, len(paths)), job.label, in_process=is_brief) as cluster:
+        tasks = submitted(cluster, order_for(plan, job), groups, lacking, samples.store.pack_size)
+        yield from cluster.results(tasks)
 
-    waiting, simulated, last_worker = iter(shards), 0, time.monotonic()
-    running: set[Any] = set()
-    while True:
-        threads = sum(client.nthreads().values())
-        if threads:
-            last_worker = time.monotonic()
-        elif time.monotonic() - last_worker > _WORKERLESS_SECONDS:
-            raise RwpipeError(f"the Dask cluster has had no workers for {_WORKERLESS_SECONDS} s")
-        room = max(4 * threads + 4 - len(running), 0)
-        for shard in itertools.islice(waiting, room):
-            running.add(client.submit(fill_shard, order, *shard, pure=False))
-        if not running:
-            return simulated
-        try:
-            done, running = wait(running, timeout=5, return_when="FIRST_COMPLETED")
-            simulated += sum(client.gather(list(done)))
-        except TimeoutError:
-            continue
-        except KilledWorker:
-            raise RwpipeError(
-                "several Dask workers died on one shard; give them more memory and run again"
-            ) from None
+
+def submitted(
+    cluster: Cluster, order: Order, groups: list[list[Shard]], lacking: set[Shard], pack_size: int
+) -> Iterator[Any]:
+    """Dask futures, each submitted only when it is asked for."""
+    for group in groups:
+        fills = []
+        for shard in (shard for shard in group if shard in lacking):
+            fills.append(cluster.submit(fill_shard, order, *shard))
+            yield fills[-1]
+        if pack_size > 1 or not fills:
+            yield cluster.submit(settle_group, order, group, fills)

@@ -1,4 +1,4 @@
-"""The work of one shard, as a Dask worker does it. It computes only what is not already there."""
+"""The tasks of a Dask worker. They compute only what is not already there."""
 
 import contextlib
 import functools
@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rwpipe.analysis.controls import controlled_values, passes
 from rwpipe.analysis.sampled import check_terminal, payoff_values
@@ -16,9 +15,11 @@ from rwpipe.installation import code_version
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.threads import one_blas_thread
 from rwpipe.stages.machine import machine
 from rwpipe.stages.plan import Plan, controlled_array, payoff_array, tally_name
 from rwpipe.stages.samplers import stored_coefficients, stored_sampler
+from rwpipe.storage.store import Shard
 
 if TYPE_CHECKING:
     from rwpipe.numerics.controls.sampler import HedgedSampler
@@ -35,19 +36,41 @@ class Order(NamedTuple):
     code_version: str
 
 
-def fill_shard(order: Order, shard: int, count: int) -> int:
-    """Complete a shard's first `count` paths, and return how many had to be simulated."""
-    if code_version() != order.code_version:
-        raise RwpipeError(f"a worker joined with rwpipe {code_version()}, not {order.code_version}")
-    # More threads would fight the other workers, and could change the order of a sum.
-    with threadpool_limits(1):
-        return _Shard(order, shard, count).fill()
+class Work(NamedTuple):
+    shards: int = 0
+    """Those that were written to."""
+    paths: int = 0
+    """Those that were simulated."""
+
+    def plus(self, other: "Work") -> "Work":
+        return Work(self.shards + other.shards, self.paths + other.paths)
+
+
+def fill_shard(order: Order, shard: int, count: int) -> Work:
+    """Complete a shard's first `count` paths."""
+    with one_blas_thread():
+        filler = _Shard(order, shard, count)
+        simulated = filler.fill()
+    return Work(int(filler.commits > 0), simulated)
+
+
+def settle_group(order: Order, group: list[Shard], after: object = None) -> Work:
+    """Check these shards' digests, mend what fails, and pack them. Dask waits for `after`."""
+    samples, work = _own_plan(order).samples(order.hurst), Work()
+    store = samples.store.listed() if len(group) > 1 else samples.store
+    for shard in [shard for shard in group if store.faults(samples.recorded, *shard)]:
+        work = work.plus(fill_shard(order, *shard))
+    if store.pack_size > 1:
+        store = store.listed()
+        for array in dict.fromkeys([*store.layout["arrays"], *samples.tallies]):
+            store.shelf(array).pack(group[0][0])
+    return work
 
 
 class _Shard:
     def __init__(self, order: Order, shard: int, count: int) -> None:
         self._order, self._shard = order, shard
-        self._plan = _plan(order.root, order.request)
+        self._plan = _own_plan(order)
         self._store = store = self._plan.samples(order.hurst).store
         self._first_path, self._started = shard * store.shard_size, time.perf_counter()
         self._terminal: dict[str, Floats] = {}
@@ -55,7 +78,7 @@ class _Shard:
             with contextlib.suppress(DamagedError):
                 count = max(count, store.record(array, shard)["count"])  # mending never shortens
                 self._terminal[array] = store.read(array, shard)
-        self._count = count
+        self._count, self.commits = count, 0
         self._have = min(len(self._terminal.get(array, ())) for array in store.terminal)
 
     def fill(self) -> int:
@@ -113,7 +136,7 @@ class _Shard:
         for array, new in zip(self._store.terminal, (x, q), strict=False):
             old = self._terminal.get(array, new[:0])
             self._terminal[array] = values = np.concatenate([old[:have], new])
-            if self._lacks(array) or not np.array_equal(values, old):
+            if not self._store.holds(array, self._shard, values):
                 details: dict[str, Any] = {"factor_sha256": self._order.factor_sha256}
                 if array == "x":
                     details["squared_gaps"] = Statistics.squared_gaps(values).to_plain()
@@ -126,11 +149,18 @@ class _Shard:
         details["seconds"] = time.perf_counter() - self._started
         self._store.commit(array, self._shard, values, details)
         self._started = time.perf_counter()
+        self.commits += 1
 
 
 @functools.lru_cache(maxsize=4)
 def _plan(root: str, request: str) -> Plan:
     return Plan.from_request(Path(root), request)
+
+
+def _own_plan(order: Order) -> Plan:
+    if code_version() != order.code_version:
+        raise RwpipeError(f"a worker joined with rwpipe {code_version()}, not {order.code_version}")
+    return _plan(order.root, order.request)
 
 
 @functools.lru_cache(maxsize=2)

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from rwpipe.errors import DamagedError, StudyError
-from rwpipe.storage import audit, lock
+from rwpipe.storage import audit
 from rwpipe.storage.files import PARTIAL_SUFFIX, Source, digest, replacing, seal
+from rwpipe.storage.lock import RunLock
 from rwpipe.storage.result import INDEX, MANIFEST, Result
-from rwpipe.version import FORMAT_VERSION
 
 _README = b"""This is an rwpipe result: a study of how fast simulation schemes converge.
 
@@ -38,7 +38,7 @@ def write_archive(result: Result, target: Path, samples: bool = True, force: boo
         raise StudyError(f"{target} is a folder; give a file name such as {target / 'study.zip'}")
     with contextlib.ExitStack() as stack:
         if os.access(result.source.path, os.W_OK):
-            stack.callback(lock.acquire(result.source.path).release)
+            stack.enter_context(RunLock(result.source.path))
         if fault := next(audit.faults(result), None):
             raise DamagedError(f"{fault}; run the study to finish or mend it, then archive it")
         for leftover in target.parent.glob(f".{glob.escape(target.name)}.*{PARTIAL_SUFFIX}"):
@@ -83,5 +83,6 @@ def _write_zip(file: BinaryIO, result: Result, samples: bool) -> None:
                     running.update(block)
                     copy.write(block)
             digests[name] = running.hexdigest()
-        manifest = {"format_version": FORMAT_VERSION, "samples": samples, "files": digests}
+        version = result.index["format_version"]
+        manifest = {"format_version": version, "samples": samples, "files": digests}
         archive.writestr(entry(MANIFEST), seal(manifest))

@@ -1,7 +1,9 @@
 """What a result holds, lacks, and no longer uses."""
 
+import contextlib
+import hashlib
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from rwpipe.errors import DamagedError
@@ -25,34 +27,42 @@ def faults(result: Result) -> Iterator[str]:
     for receipt in result.receipts:
         yield from receipt_faults(source, receipt)
     for samples in result.samples:
-        store = samples.store
+        store = samples.store.listed()
         yield from store.metadata_faults()
         try:
-            for shard, count in store.shards(samples.paths):
-                yield from store.faults(samples.recorded, shard, count)
+            for group in store.groups(samples.paths):
+                for shard, count in group:
+                    yield from store.faults(samples.recorded, shard, count)
+                yield from store.pack_faults(samples.recorded, group[0][0])
         except DamagedError:  # the layout, named just above
             continue
+
+
+def fingerprint(samples: Samples, part: int, parts: int) -> str:
+    """Of the sizes and dates of one job's files: it changes when any is written to or lost."""
+    store, running = samples.store, hashlib.sha256()
+    for shelf in map(store.shelf, samples.recorded):
+        for group in store.groups(samples.paths, part, parts):
+            for name in shelf.settled_names(group[0][0]):
+                with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                    stat = (store.source.path / name).stat()
+                    running.update(f"{name} {stat.st_size} {stat.st_mtime_ns}\n".encode())
+    return running.hexdigest()
 
 
 class Progress:
     """Counts committed paths, cheaply enough to be asked over and over during a run."""
 
-    def __init__(self, samples: Samples) -> None:
-        self._samples = samples
+    def __init__(self, samples: Samples, arrays: Sequence[str] | None = None) -> None:
+        self._samples, self._arrays = samples, arrays or samples.recorded
         self._done: dict[int, int] = {}
 
     def paths(self) -> int:
-        samples = self._samples
-        store = Store(samples.store.source, samples.store.name)  # its layout may have just appeared
-        try:
-            for shard, count in store.shards(samples.paths):
-                if shard in self._done:
-                    continue
-                is_begun = store.source.size(store.record_name(samples.recorded[-1], shard))
-                if is_begun and not store.faults(samples.recorded, shard, count, deep=False):
+        store = self._samples.store.listed()
+        with contextlib.suppress(DamagedError):  # its layout may not be there yet
+            for shard, count in store.shards(self._samples.paths):
+                if shard not in self._done and store.seems_complete(self._arrays, shard, count):
                     self._done[shard] = count
-        except DamagedError:
-            pass
         return sum(self._done.values())
 
 

@@ -93,6 +93,11 @@ def _choose(result: Result, hurst: float | None) -> Samples:
     if not result.samples or not result.has_samples:
         reason = "was archived without them" if result.samples else "uses only the exact method"
         raise StudyError(f"{result.source.path} holds no samples: it {reason}")
+    if not result.keeps_values:
+        raise StudyError(
+            f"{result.source.path} keeps only statistics; run it with `keep: samples` to store the "
+            "paths, or check a shard with `rwpipe verify --replay`"
+        )
     matches = [
         s for s in result.samples if hurst is None or math.isclose(s.hurst, hurst, rel_tol=1e-14)
     ]

@@ -1,10 +1,12 @@
 """Atomic writes, sealed JSON, and reading from a folder or a zip alike."""
 
 import contextlib
+import errno
 import functools
 import hashlib
 import json
 import os
+import struct
 import uuid
 import zipfile
 from collections.abc import Iterator
@@ -94,6 +96,10 @@ class Source:
             raise DamagedError(f"{name} is missing") from None
         except (zipfile.BadZipFile, EOFError) as error:
             raise DamagedError(f"{name} is truncated or altered in the zip ({error})") from None
+        except OSError as error:
+            if error.errno == errno.ESTALE:  # NFS, after another host has replaced the file
+                raise DamagedError(f"{name} was replaced while it was read") from None
+            raise
 
     def read(self, name: str, sha256: str | None = None) -> bytes:
         with self.open(name) as file:
@@ -101,6 +107,21 @@ class Source:
         if sha256 is not None and digest(data) != sha256:
             raise DamagedError(f"{name} is truncated or altered")
         return data
+
+    def read_part(self, name: str, offset: int, length: int) -> bytes:
+        with self.open(name) as file:
+            if self.is_archive and self.zip.getinfo(name).compress_type == zipfile.ZIP_STORED:
+                return self._read_stored(self.zip.getinfo(name), offset, length)
+            file.seek(offset)
+            return bytes(file.read(length))
+
+    def _read_stored(self, entry: zipfile.ZipInfo, offset: int, length: int) -> bytes:
+        """zipfile would seek by reading all that comes before (ZIP specification, 4.3.7)."""
+        with self.path.open("rb") as file:
+            file.seek(entry.header_offset)
+            name_length, extra_length = struct.unpack("<26xHH", file.read(30))
+            file.seek(name_length + extra_length + offset, os.SEEK_CUR)
+            return file.read(length)
 
     def read_sealed(self, name: str) -> Any:
         return unseal(self.read(name), name)
@@ -127,6 +148,15 @@ class Source:
             except DamagedError as error:
                 found.append(str(error))
         return found
+
+    def listing(self, folder: str) -> set[str]:
+        """The names in a folder, at the cost of one request."""
+        if self.is_archive:
+            return set(self.names(folder))
+        try:
+            return {f"{folder}/{entry.name}" for entry in os.scandir(self.path / folder)}
+        except (FileNotFoundError, NotADirectoryError):
+            return set()
 
     def names(self, folder: str = "") -> list[str]:
         """The finished files at or below a name."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import shutil
 from typing import Any
 
@@ -9,27 +10,38 @@ import numpy as np
 
 from rwpipe.errors import DamagedError
 from rwpipe.storage.files import digest, seal, write_if_changed
+from rwpipe.storage.packs import PACK_SIZE, pack_size_for
 from rwpipe.storage.store import COMPRESSION, LAYOUT, Store
-from rwpipe.version import FORMAT_VERSION
+from rwpipe.version import FORMAT_VERSION, PLAIN_FORMAT_VERSION
+
+_GROWING = ("paths", "arrays", "pack_size")
 
 
 def ensure_layout(store: Store, wanted: dict[str, Any]) -> None:
-    """Make room for `wanted`: identity, levels, shard_size, paths and arrays.
+    """Make room for `wanted`: identity, levels, shard_size, paths and arrays."""
+    new = next_layout(store, wanted)
+    if store.metadata_faults() or any(store.layout.get(key) != new.get(key) for key in _GROWING):
+        _write(store, new)
 
-    An existing store keeps its shard size, its arrays and its length.
-    """
+
+def next_layout(store: Store, wanted: dict[str, Any]) -> dict[str, Any]:
+    """An existing store keeps its shard size, arrays and length. It gets packs only as it grows."""
     try:
         old = store.layout
     except DamagedError:
-        old = _recovered(store) or wanted
+        old = _recovered(store) or {**wanted, "paths": 0}
     new = {
         **wanted,
         "shard_size": old["shard_size"],
         "paths": max(old["paths"], wanted["paths"]),
         "arrays": {**old["arrays"], **wanted["arrays"]},
+        "pack_size": old.get("pack_size", 1),
     }
-    if store.metadata_faults() or any(old[key] != new[key] for key in ("paths", "arrays")):
-        _write(store, new)
+    if new["pack_size"] == 1 and new["paths"] > old["paths"]:
+        new["pack_size"] = pack_size_for(math.ceil(new["paths"] / new["shard_size"]))
+    if new["pack_size"] == 1:
+        del new["pack_size"]
+    return new
 
 
 def remove_array(store: Store, array: str) -> None:
@@ -40,14 +52,19 @@ def remove_array(store: Store, array: str) -> None:
 
 def _recovered(store: Store) -> dict[str, Any] | None:
     """The records know the shard size, so a lost layout costs no samples."""
-    found = []
-    for name in store.source.names(f"{store.name}/x/records"):
+    found, pack_size = [], 1
+    for name in store.source.listing(f"{store.name}/x/records"):
         with contextlib.suppress(DamagedError, KeyError):
-            record = store.source.read_sealed(name)
-            owner, _, shard, size = record["place"]
-            if owner == store.name:
-                found.append((shard * size + record["count"], size))
-    return {"paths": max(found)[0], "shard_size": max(found)[1], "arrays": {}} if found else None
+            content, is_pack = store.source.read_sealed(name), "/records/pack-" in name
+            for record in content.values() if is_pack else [content]:
+                owner, _, shard, size = record["place"]
+                if owner == store.name:
+                    found.append((shard * size + record["count"], size))
+            pack_size = PACK_SIZE if is_pack else pack_size
+    if not found:
+        return None
+    paths, size = max(found)
+    return {"paths": paths, "shard_size": size, "pack_size": pack_size, "arrays": {}}
 
 
 def _write(store: Store, layout: dict[str, Any]) -> None:
@@ -61,7 +78,6 @@ def _write(store: Store, layout: dict[str, Any]) -> None:
 
 def _metadata(layout: dict[str, Any]) -> dict[str, bytes]:
     import zarr
-    from zarr.codecs import BloscCodec
 
     from rwpipe.storage.zarr_files import building
 
@@ -69,7 +85,7 @@ def _metadata(layout: dict[str, Any]) -> dict[str, bytes]:
     attributes = {
         "title": "rwpipe samples: one row per path, one column per level, the reference last",
         "comment": "NaN marks paths not yet computed. rwpipe.open_samples checks what it reads.",
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if "pack_size" in layout else PLAIN_FORMAT_VERSION,
         "hurst": layout["identity"]["hurst"],
         "identity": json.dumps(layout["identity"]),
     }
@@ -85,12 +101,32 @@ def _metadata(layout: dict[str, Any]) -> dict[str, bytes]:
             group.create_array(
                 name,
                 shape=(layout["paths"], len(steps)),
-                chunks=(layout["shard_size"], len(steps)),
                 dtype="<f8",
                 fill_value=np.nan,
-                compressors=BloscCodec(shuffle="shuffle", typesize=8, **COMPRESSION),
-                chunk_key_encoding={"name": "default", "separator": "."},
                 dimension_names=["path", "level"],
                 attributes={"long_name": description, "coordinates": "scheme steps"},
+                **_chunking(layout["shard_size"], len(steps), layout.get("pack_size", 1)),
             )
     return files
+
+
+def _chunking(shard_size: int, levels: int, pack_size: int) -> dict[str, Any]:
+    from zarr.codecs import BloscCodec, BytesCodec, ShardingCodec
+
+    blosc = BloscCodec(shuffle="shuffle", typesize=8, **COMPRESSION)
+    if pack_size == 1:
+        keys = {"name": "default", "separator": "."}
+        return {"chunks": (shard_size, levels), "compressors": blosc, "chunk_key_encoding": keys}
+    packing = ShardingCodec(
+        chunk_shape=(shard_size, levels),
+        codecs=[BytesCodec(), blosc],
+        index_codecs=[BytesCodec()],
+        index_location="start",
+    )
+    return {
+        "chunks": (pack_size * shard_size, levels),
+        "serializer": packing,
+        "compressors": None,
+        # Other names than those of single chunks, which lie in the same folder until packed.
+        "chunk_key_encoding": {"name": "v2", "separator": "."},
+    }

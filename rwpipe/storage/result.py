@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.storage.files import Source
+from rwpipe.storage.lock import WORK
 from rwpipe.storage.store import Store
 from rwpipe.version import FORMAT_VERSION, __version__
 
 INDEX = "index.json"
 MANIFEST = "manifest.json"
+STUDY = "study.yaml"
 
 
 class Samples(NamedTuple):
@@ -32,6 +34,10 @@ class Samples(NamedTuple):
     def recorded(self) -> list[str]:
         """All that has a record per shard."""
         return [*self.arrays, *self.tallies]
+
+
+def is_result(folder: Path) -> bool:
+    return (folder / INDEX).is_file() and any((folder / n).is_dir() for n in ("receipts", WORK))
 
 
 def refuse_newer_format(source: Source) -> None:
@@ -71,11 +77,15 @@ class Result:
         return not self.source.is_archive or bool(self.source.read_sealed(MANIFEST)["samples"])
 
     @property
+    def keeps_values(self) -> bool:
+        return bool(self.index["study"].get("keep") != "statistics")
+
+    @property
     def samples(self) -> list[Samples]:
         return [
             Samples(
                 entry["hurst"],
-                Store(self.source, entry["store"]),
+                Store(self.source, entry["store"], self.keeps_values),
                 entry["paths"],
                 entry["arrays"],
                 entry["payoffs"],

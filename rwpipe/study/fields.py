@@ -127,6 +127,7 @@ VolTolerance = Annotated[Number, AfterValidator(_vol_tolerance)]
 Steps = Annotated[Count, Field(ge=1, le=MAX_STEPS)]
 Method = Annotated[str, *choice_of(*METHODS)]
 FactorName = Annotated[str, *choice_of(*FACTOR_METHODS)]
+Keep = Annotated[str, *choice_of("samples", "statistics")]
 Label = Annotated[str, AfterValidator(checked_label)]
 AnyModel = Annotated[
     Model, PlainValidator(lambda v: read_plugin(v, MODELS)), _WRITTEN, _plugin_schema(MODELS)

@@ -40,6 +40,7 @@ class Study(Parameters):
     schemes: Annotated[tuple[fields.AnyScheme, ...], *list_of(16)] = (LeftPoint(),)
     factor: fields.FactorName = "state_space"
     shard_size: Annotated[Count, Field(ge=1)] | None = None
+    keep: fields.Keep | None = None
     tolerance: Annotated[Number, Field(ge=1e-15)] | None = None
     vol_tolerance: fields.VolTolerance | None = None
 
@@ -50,6 +51,10 @@ class Study(Parameters):
     @property
     def is_sampled(self) -> bool:
         return self.methods[0] != "exact"
+
+    @property
+    def keeps_values(self) -> bool:
+        return self.keep != "statistics"
 
     @property
     def paths(self) -> int:

@@ -4,17 +4,10 @@ rule spectrum:
         receipt=pipeline.receipt("spectrum"),
     log:
         pipeline.path("logs/spectrum-{job}.log"),
-    benchmark:
-        pipeline.path("logs/spectrum-{job}.tsv")
-    conda:
-        "../../environment.yml"
     resources:
-        runtime=pipeline.minutes("spectrum"),
-        mem_mb=pipeline.megabytes("spectrum"),
-    params:
-        command=pipeline.command("spectrum"),
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+        **pipeline.resources("spectrum"),
+    run:
+        pipeline.run(output.receipt, threads)
 
 
 rule exact:
@@ -25,12 +18,7 @@ rule exact:
         receipt=pipeline.receipt("exact"),
     log:
         pipeline.path("logs/exact-{job}.log"),
-    conda:
-        "../../environment.yml"
     resources:
-        runtime=pipeline.minutes("exact"),
-        mem_mb=pipeline.megabytes("exact"),
-    params:
-        command=pipeline.command("exact"),
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+        **pipeline.resources("exact"),
+    run:
+        pipeline.run(output.receipt, threads)

@@ -4,17 +4,10 @@ rule factor:
         receipt=pipeline.receipt("factor"),
     log:
         pipeline.path("logs/factor-{job}.log"),
-    benchmark:
-        pipeline.path("logs/factor-{job}.tsv")
-    conda:
-        "../../environment.yml"
     resources:
-        runtime=pipeline.minutes("factor"),
-        mem_mb=pipeline.megabytes("factor"),
-    params:
-        command=pipeline.command("factor"),
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+        **pipeline.resources("factor"),
+    run:
+        pipeline.run(output.receipt, threads)
 
 
 rule controls:
@@ -25,17 +18,10 @@ rule controls:
         receipt=pipeline.receipt("controls"),
     log:
         pipeline.path("logs/controls-{job}.log"),
-    benchmark:
-        pipeline.path("logs/controls-{job}.tsv")
-    conda:
-        "../../environment.yml"
     resources:
-        runtime=pipeline.minutes("controls"),
-        mem_mb=pipeline.megabytes("controls"),
-    params:
-        command=pipeline.command("controls"),
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+        **pipeline.resources("controls"),
+    run:
+        pipeline.run(output.receipt, threads)
 
 
 rule sample:
@@ -46,15 +32,8 @@ rule sample:
         receipt=pipeline.receipt("sample"),
     log:
         pipeline.path("logs/sample-{job}.log"),
-    benchmark:
-        pipeline.path("logs/sample-{job}.tsv")
-    conda:
-        "../../environment.yml"
     threads: pipeline.sampling_threads
     resources:
-        runtime=pipeline.minutes("sample"),
-        mem_mb=pipeline.megabytes("sample"),
-    params:
-        command=pipeline.command("sample"),
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+        **pipeline.resources("sample"),
+    run:
+        pipeline.run(output.receipt, threads)

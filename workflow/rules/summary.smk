@@ -9,15 +9,11 @@ rule aggregate:
         provenance=report(pipeline.path("provenance.json"), category="Provenance"),
     log:
         pipeline.path("logs/aggregate.log"),
-    benchmark:
-        pipeline.path("logs/aggregate.tsv")
-    localrule: True
-    conda:
-        "../../environment.yml"
-    params:
-        command=pipeline.command("aggregate"),
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+    localrule: pipeline.aggregates_here
+    resources:
+        **pipeline.resources("aggregate"),
+    run:
+        pipeline.run(output.receipt, threads)
 
 
 rule figures:
@@ -34,13 +30,9 @@ rule figures:
     log:
         pipeline.path("logs/figures.log"),
     localrule: True
-    conda:
-        "../../environment.yml"
     threads: pipeline.drawing_threads
-    params:
-        command=pipeline.command("figures"),
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+    run:
+        pipeline.run(output.receipt, threads)
 
 
 rule html_report:
@@ -53,9 +45,5 @@ rule html_report:
     log:
         pipeline.path("logs/report.log"),
     localrule: True
-    conda:
-        "../../environment.yml"
-    params:
-        command=pipeline.command("report"),
-    shell:
-        "{params.command:q} >{log:q} 2>&1"
+    run:
+        pipeline.run(output.receipt, threads)

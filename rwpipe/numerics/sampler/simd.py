@@ -16,6 +16,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
+from rwpipe.numerics.sampler.cache import cache_on_disk
+
 Vec = Any
 """A vector of float64 or uint64. It exists only inside compiled code."""
 
@@ -28,7 +30,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile an entry point and cache it on disk."""
     # Numba's cache ignores edits to the files that a kernel calls into; the name does not.
     function.__qualname__ += f"_{_SOURCES}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    cache_on_disk(compiled)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

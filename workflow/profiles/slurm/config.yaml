@@ -4,6 +4,5 @@
 executor: slurm
 jobs: 200
 retries: 3
-latency-wait: 60
+latency-wait: 90
 keep-going: true
-slurm-init-seconds-before-status-checks: 15

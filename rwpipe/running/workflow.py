@@ -1,26 +1,47 @@
 """What the Snakefile needs from rwpipe."""
 
+import atexit
 import base64
 import contextlib
 import math
+import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from snakemake.executors import local
+from snakemake_interface_common.exceptions import WorkflowError
+from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
+
 from rwpipe.errors import RwpipeError, StudyError
+from rwpipe.running import forks
+from rwpipe.running.slurm import claim
+from rwpipe.running.slurm.executor import SlurmExecutor
 from rwpipe.stages import cost, prepare
+from rwpipe.stages.environment import adapted_environment
+from rwpipe.stages.job import last_words
 from rwpipe.stages.plan import Job, Plan, Settings
-from rwpipe.storage import lock
+from rwpipe.storage.lock import RunLock
+from rwpipe.storage.notes import Notes
 from rwpipe.study.loading import load_study
 
-_HEADROOM = 3  # on a cluster, a job that overruns its limit is killed
+_DECLARED = ["errors.csv", "rates.csv", "provenance.json", "report.html"]
+_DECLARED += ["figures", "figures/.snakemake_timestamp"]
+_LOGIN_NODE_SECONDS = 5
+
+
+class _LocalExecutor(local.Executor):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.use_threads = True  # a rule only waits for its fork, and needs no second Snakemake
 
 
 class Pipeline:
-    """One study's jobs, as the inputs, parameters and resources of Snakemake rules."""
+    """One study's jobs, as the inputs, resources and actions of Snakemake rules."""
 
     def __init__(self, workflow: Any) -> None:
-        self._lock: Any = None
+        self._is_locked = "request" in workflow.config_settings.config  # by `rwpipe run`
         try:
             self.plan = _plan_for(workflow)
             is_real = workflow.is_main_process and not workflow.output_settings.dryrun
@@ -29,17 +50,41 @@ class Pipeline:
         except RwpipeError as error:
             print(f"rwpipe: {error}", file=sys.stderr)
             raise SystemExit(error.exit_status) from None
+        SlurmExecutor.plan = self.plan
+        ExecutorPluginRegistry().get_plugin("slurm").executor = SlurmExecutor
+        ExecutorPluginRegistry().get_plugin("local").executor = _LocalExecutor
+
+    def _lock(self) -> None:
+        if not self._is_locked:
+            atexit.register(RunLock(self.plan.root).acquire().release)
+            self._is_locked = True
+            claim.withdraw(self.plan.root)
 
     def _take_over(self) -> None:
         prepare.check_folder(self.plan)
-        self._lock = lock.acquire(self.plan.root)
+        self._lock()
         _clear_marks_of_dead_runs(self.plan.root)
         prepare.void_damaged(self.plan)
+        prepare.level_dates(self.plan, _DECLARED)
 
     def start(self) -> None:
-        if self._lock is None:
-            self._lock = lock.acquire(self.plan.root)
+        self._lock()
+        os.environ.update(adapted_environment(self.plan.root))
+        forks.warm_up(forks.modules_for(self.plan))
         prepare.lay_out(self.plan)
+
+    def run(self, receipt: str, threads: int) -> None:
+        """Do a rule's work on this machine."""
+        plan, notes = self.plan, Notes(self.plan.root)
+        job = plan.jobs[f"receipts/{Path(receipt).name}"]
+        place = str(plan.root), plan.request, job.receipt
+        if not (status := forks.run_in_fork(plan.root / job.log, *place, threads)):
+            return
+        if (failure := notes.failure(job.label)) is None:
+            end = "was killed again and again, perhaps for memory" if status < 0 else "failed"
+            failure = RwpipeError(f"the job {job.label} {end}. {last_words(plan.root, job)}")
+            notes.note_failure(job.label, failure)
+        raise WorkflowError(str(failure))
 
     def path(self, name: str) -> str:
         return str(self.plan.root / name)
@@ -63,14 +108,6 @@ class Pipeline:
             self.path(job.receipt) for job in self._job(stage, wildcards).needs
         ]
 
-    def command(self, stage: str) -> Any:
-        # Snakemake does not rerun a job for a change in a parameter that depends on its threads.
-        def words(wildcards: Any, threads: int) -> list[str]:
-            place = [str(self.plan.root), self.plan.request, self._job(stage, wildcards).receipt]
-            return [sys.executable, "-P", "-m", "rwpipe.stages", *place, str(threads)]
-
-        return words
-
     @property
     def sampling_threads(self) -> int:
         plan = self.plan
@@ -82,30 +119,37 @@ class Pipeline:
     def drawing_threads(self) -> int:
         return min(self.plan.settings.cores, 4)
 
+    @property
+    def aggregates_here(self) -> bool:
+        """Rather than as a cluster job."""
+        return cost.aggregate_seconds(self.plan.study) < _LOGIN_NODE_SECONDS
+
     def _needs_of(self, stage: str) -> tuple[float, float]:
         """Seconds and megabytes."""
         study, threads = self.plan.study, self.sampling_threads
-        if stage == "factor":
-            return cost.factor_seconds(study), 6 * cost.factor_bytes(study) / 1e6
-        if stage == "controls":
-            return cost.controls_seconds(study), cost.worker_megabytes(study)
         if stage == "sample":
             seconds = cost.sampling_seconds(study, study.paths) / (self.plan.parts * threads)
             return seconds, threads * cost.worker_megabytes(study)
-        if stage == "spectrum":
-            return cost.spectrum_seconds(study), cost.spectrum_bytes(study) / 1e6
-        return cost.exact_seconds(study), 0
+        megabytes: dict[str, Callable[[Any], float]] = {
+            "factor": lambda study: 6 * cost.factor_bytes(study) / 1e6,
+            "controls": cost.worker_megabytes,
+            "spectrum": lambda study: cost.spectrum_bytes(study) / 1e6,
+        }
+        return cost.job_seconds(study, stage), megabytes.get(stage, lambda study: 0)(study)
 
-    def minutes(self, stage: str) -> Any:
-        """A job that ran out of time or memory gets more on its next attempt."""
-        return lambda wildcards, attempt: (
-            attempt * (10 + math.ceil(_HEADROOM * self._needs_of(stage)[0] / 60))
-        )
-
-    def megabytes(self, stage: str) -> Any:
-        return lambda wildcards, attempt: math.ceil(
-            (1 + attempt) / 2 * (cost.BASE_MEGABYTES + self._needs_of(stage)[1])
-        )
+    def resources(self, stage: str) -> dict[str, Any]:
+        """What a cluster is asked for. It grows with each attempt."""
+        settings = self.plan.settings
+        site = {"slurm_account": settings.account, "slurm_partition": settings.partition}
+        return {
+            "runtime": lambda wildcards, attempt: (
+                attempt * cost.minutes_to_ask(self._needs_of(stage)[0])
+            ),
+            "mem_mb": lambda wildcards, attempt: math.ceil(
+                (1 + attempt) / 2 * (cost.BASE_MEGABYTES + self._needs_of(stage)[1])
+            ),
+            **{key: value for key, value in site.items() if value},
+        }
 
 
 def _plan_for(workflow: Any) -> Plan:

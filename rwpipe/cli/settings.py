@@ -1,0 +1,132 @@
+"""From the words of `rwpipe run` to a plan and to Snakemake's arguments."""
+
+import argparse
+import dataclasses
+import re
+import shutil
+from argparse import Namespace
+from pathlib import Path
+
+from rwpipe import capacity
+from rwpipe.cli.studies import study_from
+from rwpipe.errors import DamagedError, StudyError
+from rwpipe.installation import HOME, shipped_studies
+from rwpipe.running.slurm import commands
+from rwpipe.stages import cost
+from rwpipe.stages.plan import Plan, Settings
+from rwpipe.storage.result import INDEX, is_result
+from rwpipe.study.schema import Study
+
+_CLUSTER_CORES = 4
+_OURS = {
+    "configfile": "give the study after `rwpipe run`",
+    "directory": "use --results",
+    "snakefile": "rwpipe runs its own workflow",
+}
+
+
+def plan_from(arguments: Namespace) -> Plan:
+    _adopt_config(arguments)
+    study = study_from(arguments)
+    plan = Plan(study, _root(arguments, study), _settings(arguments, study))
+    return plan if arguments.jobs_per_hurst else _split_as_finished(plan)
+
+
+def _adopt_config(arguments: Namespace) -> None:
+    """Snakemake keeps only the last --config, which is ours. So the user's become our options."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    parser.add_argument("--config", "-C", nargs="*", action="extend", default=[])
+    parser.add_argument("--configfile", "--configfiles", nargs="*")
+    parser.add_argument("--directory", "-d", nargs="*")
+    parser.add_argument("--snakefile", "-s", nargs="*")
+    found, arguments.snakemake_arguments = parser.parse_known_args(arguments.snakemake_arguments)
+    for flag, advice in _OURS.items():
+        if getattr(found, flag) is not None:
+            raise StudyError(f"-- --{flag}: {advice}")
+    for assignment in found.config:
+        key, _, value = assignment.partition("=")
+        if key == "results":
+            arguments.results = Path(value)
+        elif key == "jobs_per_hurst" and value.isdecimal():
+            arguments.jobs_per_hurst = int(value)
+        else:
+            arguments.set = [*arguments.set, assignment]
+
+
+def _root(arguments: Namespace, study: Study) -> Path:
+    """A result's own study resumes where it lies, whatever the folder is now called."""
+    given = Path(arguments.study)
+    is_shipped = arguments.study in shipped_studies() and not given.is_file()
+    folder = given if given.is_dir() else given.parent
+    is_own = not is_shipped and (given.is_dir() or given.name == "study.yaml") and is_result(folder)
+    if is_own and arguments.results is None:
+        as_stored = study_from(Namespace(study=arguments.study, set=[]))
+        if as_stored.name == study.name:
+            return folder
+    return Path(arguments.results or "results") / study.name
+
+
+def _settings(arguments: Namespace, study: Study) -> Settings:
+    on_cluster, partition = arguments.profile is not None, None
+    if not on_cluster and (arguments.account or arguments.partition):
+        raise StudyError("--account and --partition are for a cluster; add --profile slurm")
+    if on_cluster and shutil.which("sinfo"):
+        words = " ".join(arguments.snakemake_arguments)
+        named = re.search(r"sample:slurm_partition=['\"]?([\w.,-]+)", words)
+        partition = commands.partition(named[1] if named else arguments.partition)
+    cores = _cores_here(study)
+    if on_cluster:
+        cores = (
+            min(_CLUSTER_CORES, partition.cpus or _CLUSTER_CORES) if partition else _CLUSTER_CORES
+        )
+    return Settings(
+        cores=arguments.cores or cores,
+        on_cluster=on_cluster,
+        jobs_per_hurst=arguments.jobs_per_hurst,
+        scheduler=arguments.scheduler,
+        scheduler_file=arguments.scheduler_file and str(arguments.scheduler_file.absolute()),
+        scheduler_timeout=arguments.scheduler_timeout,
+        account=arguments.account,
+        partition=arguments.partition,
+        longest_minutes=partition.minutes if partition else None,
+    )
+
+
+def _cores_here(study: Study) -> int:
+    per_core = cost.worker_megabytes(study) if study.is_sampled else cost.WORKER_BASE_MEGABYTES
+    per_core = max(per_core, cost.spectrum_bytes(study) // 10**6)
+    fitting = int((capacity.megabytes() - cost.WORKER_BASE_MEGABYTES) // per_core)
+    return max(min(capacity.cores(), fitting), 1)
+
+
+def _split_as_finished(plan: Plan) -> Plan:
+    """Sampling that was finished in other parts, on other cores, is not done over."""
+    try:
+        receipts = plan.source.read_sealed(INDEX)["receipts"]
+    except DamagedError:
+        return plan
+    parts = sum(name.startswith("receipts/sample-") for name in receipts) // len(plan.study.hurst)
+    if not parts or not plan.study.is_sampled:
+        return plan
+    settings = dataclasses.replace(plan.settings, jobs_per_hurst=parts)
+    other = Plan(plan.study, plan.root, settings)
+    is_finished = all((plan.root / job.receipt).exists() for job in other.jobs_of("sample"))
+    return other if is_finished else plan
+
+
+def snakemake_arguments(plan: Plan, arguments: Namespace) -> list[str]:
+    words = ["--snakefile", str(HOME / "Snakefile"), "--directory", str(plan.root.absolute())]
+    words += _profile(arguments.profile) or ["--cores", str(plan.settings.cores)]
+    words += ["--rerun-triggers", "mtime", "--scheduler", "greedy", "--nolock"]
+    words += ["--rerun-incomplete", "--nocolor", *arguments.snakemake_arguments]
+    return [*words, "--config", f"request={plan.request}"]
+
+
+def _profile(profile: str | None) -> list[str]:
+    if profile is None:
+        return []
+    if profile != "slurm":
+        return ["--profile", str(Path(profile).absolute()) if Path(profile).exists() else profile]
+    if shutil.which("sbatch") is None:
+        raise StudyError("--profile slurm: there is no sbatch here; run it on a login node")
+    return ["--workflow-profile", str(HOME / "workflow/profiles/slurm")]

@@ -1,0 +1,1 @@
+"""How Snakemake runs a plan: on this machine, or through SLURM."""

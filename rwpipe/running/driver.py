@@ -1,0 +1,26 @@
+"""Snakemake as `rwpipe run` starts it: python -m rwpipe.running.driver MODULES ARGUMENT..."""
+
+import os
+import signal
+import sys
+
+from rwpipe.running.forks import warm_up
+from rwpipe.stages.environment import exit_after
+
+STOP = signal.SIGUSR1
+"""Asks Snakemake to cancel its jobs. A second SIGINT would abort that, so it ignores those."""
+
+
+def main(modules: str, *arguments: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(STOP, signal.default_int_handler)
+    exit_after(lambda: os.read(0, 1))  # the pipe closes when `rwpipe run` dies
+    warm_up(modules.split())  # on one core, while Snakemake loads on another
+
+    from snakemake.cli import main as snakemake
+
+    snakemake(list(arguments))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

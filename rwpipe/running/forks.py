@@ -1,0 +1,75 @@
+"""Local jobs as forks of one process that has done the imports, which take most of a short job."""
+
+import contextlib
+import functools
+import multiprocessing
+import os
+import signal
+import sys
+from multiprocessing import forkserver
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rwpipe.stages.environment import exit_with_parent
+
+if TYPE_CHECKING:
+    from rwpipe.stages.plan import Plan
+
+_RESTARTS = 3
+_SAMPLER = "rwpipe.numerics.sampler.terminal"
+_IMPORTED_LATE = {
+    "sample": [_SAMPLER, "rwpipe.numerics.sampler.recursion", "scipy.linalg", "numcodecs.blosc"],
+    "figures": ["matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"],
+}
+
+
+def modules_for(plan: "Plan") -> list[str]:
+    """None on a cluster, where they would only fill the login node's memory while it waits."""
+    stages = dict.fromkeys(job.stage for job in plan.jobs.values() if not plan.settings.on_cluster)
+    return [
+        m for stage in stages for m in (f"rwpipe.stages.{stage}", *_IMPORTED_LATE.get(stage, []))
+    ]
+
+
+def warm_up(modules: list[str]) -> None:
+    """Start importing in the background, unless that has begun."""
+    forkserver.set_forkserver_preload([__name__, "rwpipe.stages.job", *modules])
+    if modules:
+        _context()
+
+
+@functools.cache
+def _context() -> Any:
+    try:
+        forkserver.ensure_running()
+    except OSError:  # TMPDIR cannot hold its socket
+        return multiprocessing.get_context("spawn")
+    return multiprocessing.get_context("forkserver")
+
+
+def run_in_fork(log: Path, *job: Any) -> int:
+    """The exit status of `run_job(*job)`. A job that is killed is started again."""
+    log.write_bytes(b"")
+    for _ in range(_RESTARTS + 1):
+        process = _context().Process(target=_run, args=(log, *job))
+        try:
+            process.start()
+        except (EOFError, ConnectionError):  # the server was killed; the next start replaces it
+            continue
+        process.join()
+        if 0 <= process.exitcode < 255:
+            return int(process.exitcode)
+        if process.exitcode == 255:  # the server has died, and the job may not have
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(process.pid, signal.SIGKILL)
+    return -1
+
+
+def _run(log: Path, *job: Any) -> None:
+    from rwpipe.stages.job import run_job
+
+    exit_with_parent()
+    with log.open("ab") as file:
+        for stream in (1, 2):
+            os.dup2(file.fileno(), stream)
+    sys.exit(run_job(*job))

@@ -1,0 +1,130 @@
+"""Snakemake's SLURM executor, with our own way of submitting and following jobs.
+
+The plugin's settings and a profile's resources still shape each `sbatch` call. Its own polling
+waits for ever after a cancelled job or a database outage, so `Queue` takes its place.
+"""
+
+import asyncio
+import functools
+import math
+import shlex
+import sys
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import Any, ClassVar
+
+from snakemake_executor_plugin_slurm import Executor
+from snakemake_executor_plugin_slurm.submit_string import get_submit_command
+from snakemake_executor_plugin_slurm.utils import set_gres_string
+from snakemake_executor_plugin_slurm.validation import validate_slurm_extra
+from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
+
+from rwpipe.running.slurm import claim, commands
+from rwpipe.running.slurm.queue import Queue
+from rwpipe.running.slurm.ticket import Ticket
+from rwpipe.stages.plan import Job, Plan
+from rwpipe.storage.notes import EVENTS, Notes
+
+
+class SlurmExecutor(Executor):
+    plan: ClassVar[Plan]
+
+    def __post_init__(self, test_mode: bool = False) -> None:
+        super().__post_init__()
+        workflow, root = self.workflow, self.plan.root
+        self.run_uuid = claim.job_name(root, workflow.executor_settings.jobname_prefix)
+        poll_seconds = workflow.remote_execution_settings.seconds_between_status_checks
+        latency_seconds = workflow.execution_settings.latency_wait
+        self._queue = Queue(root, self.run_uuid, self._tell, poll_seconds, latency_seconds)
+        self._partition = functools.cache(commands.partition)
+
+    def _tell(self, event: str) -> None:
+        self.logger.info(event)
+        with (self.plan.root / EVENTS).open("a", encoding="utf-8") as file:
+            print(event, file=file)
+
+    def run_jobs(self, jobs: list[Any]) -> None:
+        (self.plan.root / EVENTS).parent.mkdir(exist_ok=True)
+        for job in jobs:
+            self.run_job_pre(job)
+            self.report_job_submission(SubmittedJobInfo(job, aux={"ticket": self._ticket(job)}))
+
+    async def check_active_jobs(self, active_jobs: list[Any]) -> AsyncIterator[Any]:
+        if active_jobs:
+            self._queue.advance([info.aux["ticket"] for info in active_jobs])
+        for info in active_jobs:
+            ticket = info.aux["ticket"]
+            if ticket.is_done:
+                self.report_job_success(info)
+            elif ticket.error:
+                Notes(self.plan.root).note_failure(ticket.label, ticket.error)
+                info.job.attempt = info.job.restart_times + 1  # the ticket has had the retries
+                self.report_job_error(info, msg=f"{ticket.error} ")
+            else:
+                yield info
+
+    async def sleep(self) -> None:
+        await asyncio.sleep(0.25)
+
+    def cancel_jobs(self, active_jobs: list[Any]) -> None:
+        """`shutdown` follows, and does it."""
+
+    def shutdown(self) -> None:
+        super().shutdown()
+        claim.withdraw(self.plan.root)
+
+    def _ticket(self, job: Any) -> Ticket:
+        validate_slurm_extra(job)
+        plan, resources, root = self.plan, job.resources, self.plan.root.absolute()
+        members = {Path(m.output.receipt).name: m for m in (job if job.is_group() else [job])}
+        ours = [own for own in plan.jobs.values() if Path(own.receipt).name in members]
+        script = ["#!/bin/sh", "set -e"]
+        for own in ours:
+            (root / own.receipt).unlink(missing_ok=True)  # there after --forceall
+            threads = members[Path(own.receipt).name].threads
+            words = ["-P", "-m", "rwpipe.stages", ".", plan.request, own.receipt, str(threads)]
+            script.append(shlex.join([sys.executable, *words]))
+        names = ("cluster", "clusters", "slurm_cluster")
+        self._queue.clusters.update(filter(None, map(resources.get, names)))
+        partition = self._site(job, "partition")
+        limits = self._partition(partition)
+        # A site's memory per CPU is a floor, and must not replace what the job needs.
+        per_cpu, megabytes = resources.get("mem_mb_per_cpu"), resources.mem_mb
+        cpus = max(resources.get("cpus_per_task") or job.threads, 1)
+        return Ticket(
+            ours,
+            self._sbatch(job, ours[0], partition),
+            "\n".join([*script, ""]),
+            first_minutes=resources.runtime,
+            first_megabytes=max(per_cpu, math.ceil(megabytes / cpus)) if per_cpu else megabytes,
+            is_per_cpu=bool(per_cpu),
+            retries=job.restart_times,
+            longest_minutes=limits.minutes if limits else None,
+        )
+
+    def _sbatch(self, job: Any, own: Job, partition: str | None) -> str:
+        settings = self.workflow.executor_settings
+        account = None if settings.no_account else self._site(job, "account")
+        if partition is None and self._partitions:  # from --slurm-partition-config
+            where = self.get_partition_arg(job)
+        else:
+            where = f"--partition {shlex.quote(partition)}" if partition else ""
+        parameters = {
+            "run_uuid": self.run_uuid,
+            "slurm_logfile": own.log,
+            "comment_str": f"rule_{own.stage}_wildcards_{own.name}",
+            "account": f"--account {shlex.quote(account)}" if account else "",
+            "partition": where,
+            "workdir": self.plan.root.absolute(),
+        }
+        line = get_submit_command(job, parameters, settings, self._failed_nodes)
+        # SLURM's own requeueing would add two minutes of waiting.
+        requeue = "" if settings.requeue else " --no-requeue"
+        return f"{line}{set_gres_string(job)}{requeue} --open-mode=append"
+
+    def _site(self, job: Any, key: str) -> str | None:
+        """Our flag beats any profile, and yields only to a rule named on the command line."""
+        is_named = any(f"{rule}:slurm_{key}=" in w for rule in job.rules for w in sys.argv)
+        flag = None if is_named else getattr(self.plan.settings, key)
+        value = flag or job.resources.get(f"slurm_{key}")
+        return str(value) if value else None

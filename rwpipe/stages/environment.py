@@ -1,0 +1,48 @@
+"""Make a process of ours independent of its user's shell and home. Call it before heavy imports."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+_SPARE_CACHE = ".rwpipe/cache"
+
+
+def adapted_environment(root: Path) -> dict[str, str]:
+    """The variables to set."""
+    # A notebook exports its own backend, which Matplotlib refuses where it is not installed.
+    changes = {"MPLBACKEND": "agg"}
+    # Snakemake, Numba and Matplotlib write to these, and many clusters mount home read-only.
+    spare = root.absolute() / _SPARE_CACHE
+    if not _is_writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):
+        changes["XDG_CACHE_HOME"] = str(spare)
+    settings = os.environ.get("XDG_CONFIG_HOME") or "~/.config"
+    if not _is_writable(os.environ.get("MPLCONFIGDIR") or f"{settings}/matplotlib"):
+        changes["MPLCONFIGDIR"] = str(spare / "matplotlib")
+    return changes
+
+
+def _is_writable(folder: str) -> bool:
+    try:
+        path = Path(folder).expanduser()
+        path.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):  # RuntimeError: there is no home
+        return False
+    return os.access(path, os.W_OK)
+
+
+def exit_after(wait: Callable[[], object]) -> None:
+    """End this process at once when `wait` returns. Any cut is safe."""
+
+    def watch() -> None:
+        wait()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def exit_with_parent() -> None:
+    """For a child of `multiprocessing`, so that it does not outlive a killed run."""
+    if parent := multiprocessing.parent_process():
+        exit_after(parent.join)
