@@ -2,7 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: quick install test lint schema
+SLURM := WITH_SLURM_NODES=2 WITH_SLURM_CPUS=2 WITH_SLURM_ACCOUNTING=1 \
+	WITH_SLURM_CONF=AccountingStorageEnforce=limits tests/support/with-slurm
+
+.PHONY: quick install test cluster-test fault-benchmark lint schema
 
 quick: $(READY)
 	$(BIN)/rwpipe run quick
@@ -12,6 +15,13 @@ install: $(READY)
 # Three processes for two cores, since the cluster tests mostly wait.
 test: $(READY)
 	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --maxschedchunk 1
+
+# These two need root, and the Debian packages that tests/support/with-slurm names.
+cluster-test: $(READY)
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(SLURM) $(BIN)/pytest -q -m slurm
+
+fault-benchmark: $(READY)
+	OMP_NUM_THREADS=1 $(SLURM) $(BIN)/python -m benchmarks.faults
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -8,15 +8,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import psutil
-from distributed import Client
 
 from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study
-from rwpipe.stages import factor, prepare
-from rwpipe.stages.cluster import connect
+from rwpipe.stages import prepare
+from rwpipe.stages.cluster import Cluster, connect
+from rwpipe.stages.job import finish
 from rwpipe.stages.plan import Plan
-from rwpipe.stages.sample import fill_shards, order_for
-from rwpipe.storage.receipts import write_receipt
+from rwpipe.stages.sample import order_for, submitted
 
 SHARDS = 24
 ROUNDS = 7
@@ -28,7 +27,7 @@ def peak_megabytes() -> float:
 
 
 @contextlib.contextmanager
-def filling(shard_size: int) -> Iterator[tuple[Plan, Callable[[Client, int], int]]]:
+def filling(shard_size: int) -> Iterator[tuple[Plan, Callable[[Cluster, int], int]]]:
     """An empty store of the paper's study, and a function that fills its next shards."""
     with tempfile.TemporaryDirectory() as folder:
         plan = Plan(
@@ -36,25 +35,28 @@ def filling(shard_size: int) -> Iterator[tuple[Plan, Callable[[Client, int], int
         )
         prepare.lay_out(plan)
         (factor_job,), (job,) = plan.jobs_of("factor"), plan.jobs_of("sample")
-        write_receipt(plan.root, factor_job.receipt, *factor.run(plan, factor_job, 1))
+        finish(plan, factor_job, 1)
         fresh, order = plan.samples(0.05).store.shards(plan.study.paths), order_for(plan, job)
-        yield (
-            plan,
-            lambda client, count: fill_shards(client, order, list(itertools.islice(fresh, count))),
-        )
+
+        def fill(cluster: Cluster, count: int) -> int:
+            shards = list(itertools.islice(fresh, count))
+            tasks = submitted(cluster, order, [[shard] for shard in shards], set(shards), 1)
+            return sum(work.paths for work in cluster.results(tasks))
+
+        yield plan, fill
 
 
 def main() -> None:
     # Small shards, so that a short round is not mostly one worker waiting for the other.
     with filling(2**14) as (plan, fill), connect(plan, 1) as one, connect(plan, 2) as two:
-        clients = {"one": one, "two": two}
-        work = {name: (functools.partial(fill, c, SHARDS), SHARDS) for name, c in clients.items()}
+        clusters = {"one": one, "two": two}
+        work = {name: (functools.partial(fill, c, SHARDS), SHARDS) for name, c in clusters.items()}
         verdict("two workers over one", ratio(interleaved(work, ROUNDS), "one", "two"), 1.8)
-    with filling(2**16) as (plan, fill), connect(plan, 2) as client:
+    with filling(2**16) as (plan, fill), connect(plan, 2) as cluster:
         paths = 0
         for shards in (4, 28):
-            paths += fill(client, shards)
-            peak = max(client.run(peak_megabytes).values())
+            paths += fill(cluster, shards)
+            peak = max(cluster.client.run(peak_megabytes).values())
             verdict(f"a worker's peak MB after {paths:,} paths", peak, high=500)
 
 

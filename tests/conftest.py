@@ -11,7 +11,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-LONG = ("test_slurm", "test_commands", "test_interruptions", "test_wheel", "test_dask_cluster")
+LONG = (
+    "test_environments",
+    "test_commands",
+    "test_interruptions",
+    "test_wheel",
+    "test_dask_cluster",
+)
 
 
 def pytest_collection_modifyitems(items):

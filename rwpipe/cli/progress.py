@@ -18,7 +18,7 @@ class _Meter:
     """Work done and left, in estimated seconds."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._started = plan, time.monotonic()
+        self._plan, self._read_at, self._busy_seconds = plan, time.monotonic(), 0.0
         self._counters = [audit.Progress(samples) for samples in plan.all_samples]
         self._per_path = cost.sampling_seconds(plan.study, 1) if plan.study.is_sampled else 0
         self._first: float | None = None
@@ -38,12 +38,16 @@ class _Meter:
         self._first = max(self._first or 0, remaining)
         # The estimate of the pace gives way to the measured one as work gets done.
         prior = 10.0
-        elapsed = time.monotonic() - self._started
-        pace = (elapsed + prior / plan.settings.cores) / (self._first - remaining + prior)
+        is_working = all(re.fullmatch(r"SLURM: \d+ running", reason) for reason in reasons)
+        self._busy_seconds += (time.monotonic() - self._read_at) * is_working
+        self._read_at = time.monotonic()
+        pace = (self._busy_seconds + prior / plan.settings.cores) / (
+            self._first - remaining + prior
+        )
         words = [f"{paths:,} of {all_paths:,} paths"] * bool(all_paths)
         words += [f"{len(jobs) - len(left)} of {len(jobs)} jobs"]
         # Nobody knows how long a queue takes, so no time is promised while jobs wait in one.
-        if all(re.fullmatch(r"SLURM: \d+ running", reason) for reason in reasons):
+        if is_working:
             words += [f"about {in_time(remaining * pace)} left"]
         return 1 - remaining / total, "; ".join([", ".join(words), *reasons])
 

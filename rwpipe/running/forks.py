@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import multiprocessing
 import os
 import signal
@@ -16,9 +17,9 @@ if TYPE_CHECKING:
     from rwpipe.stages.plan import Plan
 
 _RESTARTS = 3
-_SAMPLER = "rwpipe.numerics.sampler.terminal"
 _IMPORTED_LATE = {
-    "sample": [_SAMPLER, "rwpipe.numerics.sampler.recursion", "scipy.linalg", "numcodecs.blosc"],
+    "sample": ["rwpipe.numerics.sampler.terminal", "rwpipe.numerics.sampler.recursion"],
+    "aggregate": ["dask.array"],
     "figures": ["matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"],
 }
 
@@ -68,6 +69,7 @@ def run_in_fork(log: Path, *job: Any) -> int:
 def _run(log: Path, *job: Any) -> None:
     from rwpipe.stages.job import run_job
 
+    gc.freeze()  # collecting what was imported would copy every page of it
     exit_with_parent()
     with log.open("ab") as file:
         for stream in (1, 2):

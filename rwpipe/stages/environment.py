@@ -13,6 +13,9 @@ def adapted_environment(root: Path) -> dict[str, str]:
     """The variables to set."""
     # A notebook exports its own backend, which Matplotlib refuses where it is not installed.
     changes = {"MPLBACKEND": "agg"}
+    # More threads would fight the other jobs, and could change the last digits of a factor.
+    changes |= {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "GOTO", "MKL")}
+    changes["VECLIB_MAXIMUM_THREADS"] = "1"
     # Snakemake, Numba and Matplotlib write to these, and many clusters mount home read-only.
     spare = root.absolute() / _SPARE_CACHE
     if not _is_writable(os.environ.get("XDG_CACHE_HOME") or "~/.cache"):

@@ -1,7 +1,5 @@
 """Real `dask scheduler` and `dask worker` processes on loopback."""
 
-import contextlib
-import json
 import shutil
 import socket
 import subprocess
@@ -15,21 +13,9 @@ from rwpipe.installation import PACKAGE
 from rwpipe.stages.cluster import connect
 from rwpipe.stages.plan import Plan, Settings
 from rwpipe.storage.lock import WORK
-from tests.support.runs import TABLES_ONLY, Workbench, wait_until
+from tests.support.dask_cluster import WORKER, scheduler
+from tests.support.runs import TABLES_ONLY, Workbench
 from tests.support.tls import tls_environment
-
-DASK = [sys.executable, "-m", "dask"]
-LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
-LOOPBACK += ["--scheduler-file", "scheduler.json"]
-WORKER = [*DASK, "worker", *LOOPBACK, "--nthreads", "2", "--no-nanny"]
-
-
-@contextlib.contextmanager
-def scheduler(bench, protocol="tcp"):
-    with bench.started([*DASK, "scheduler", *LOOPBACK, "--port", "0", "--protocol", protocol]):
-        file = bench.folder / "scheduler.json"
-        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
-        yield json.loads(file.read_text())["address"]
 
 
 def refusal(bench, **settings):

@@ -1,14 +1,28 @@
 """The stages in this process, with no Snakemake and no Dask, counting what each run recomputes."""
 
-import importlib
 from collections import Counter
+from unittest import mock
 
 from rwpipe import load_study
 from rwpipe.stages import prepare, sample
-from rwpipe.stages.machine import machine
+from rwpipe.stages.job import finish
 from rwpipe.stages.plan import Plan
-from rwpipe.stages.shard import fill_shard
-from rwpipe.storage.receipts import write_receipt
+
+
+class NoCluster:
+    """Does each task at once."""
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        pass
+
+    def submit(self, function, *arguments):
+        return function(*arguments)
+
+    def results(self, tasks):
+        return tasks
 
 
 def plan_of(bench):
@@ -26,13 +40,8 @@ def run_stages(bench, draw=False):
         is_current = (plan.root / job.receipt).exists() and not rerun & set(job.needs)
         if is_current or (job.stage in ("figures", "report") and not draw):
             continue
-        if job.stage == "sample":
-            for shard in prepare.open_shards(plan, job):
-                done["paths"] += fill_shard(sample.order_for(plan, job), *shard)
-        outputs, details = importlib.import_module(f"rwpipe.stages.{job.stage}").run(plan, job, 1)
-        write_receipt(
-            plan.root, job.receipt, outputs, details | {"seconds": 0, "machine": machine()}
-        )
+        with mock.patch.object(sample, "connect", return_value=NoCluster()):
+            done["paths"] += finish(plan, job, 1)[1].get("paths_simulated", 0)
         rerun.add(job)
         done[job.stage] += 1
     written = bench.committed().items() - before.items()

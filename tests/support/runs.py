@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import psutil
 
@@ -60,10 +61,10 @@ class Workbench:
         return done
 
     @contextlib.contextmanager
-    def started(self, command=None):
+    def started(self, command=None, log="output.txt"):
         """A run in a process group of its own, which is killed at the end."""
         command = [str(word) for word in command or (*RWPIPE, "run", "study.yaml")]
-        with (self.folder / "output.txt").open("w") as output:
+        with (self.folder / log).open("w") as output:
             options = {"stdout": output, "stderr": output, "start_new_session": True}
             process = subprocess.Popen(command, cwd=self.folder, env=self.environment, **options)
         try:
@@ -121,9 +122,19 @@ def is_alive(process):
     return False
 
 
+def job_processes(process):
+    """The local jobs of a run and their helpers, with their stages, known by their logs."""
+    found = {}
+    for member in descendants(process):
+        with contextlib.suppress(OSError):
+            log = Path(f"/proc/{member.pid}/fd/1").readlink()
+            if log.parent.name == "logs" and log.stem != "snakemake":
+                found[member] = log.stem.split("-")[0]
+    return found
+
+
 def running_stages(process):
-    lines = [line for line in map(command_line, descendants(process)) if "rwpipe.stages" in line]
-    return {line[-2].removeprefix("receipts/").split("-")[0] for line in lines}
+    return set(job_processes(process).values())
 
 
 def wait_until(condition, seconds=180):
