@@ -13,6 +13,7 @@ from typing import Any
 from snakemake.executors import local
 from snakemake_interface_common.exceptions import WorkflowError
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
+from snakemake_interface_executor_plugins.settings import DeploymentMethod
 
 from rwpipe.errors import RwpipeError, StudyError
 from rwpipe.running import forks
@@ -50,6 +51,9 @@ class Pipeline:
         except RwpipeError as error:
             print(f"rwpipe: {error}", file=sys.stderr)
             raise SystemExit(error.exit_status) from None
+        # No rule names a conda environment, but Snakemake would still insist on conda itself.
+        deployment = workflow.deployment_settings
+        deployment.deployment_method = set(deployment.deployment_method) - {DeploymentMethod.CONDA}
         SlurmExecutor.plan = self.plan
         ExecutorPluginRegistry().get_plugin("slurm").executor = SlurmExecutor
         ExecutorPluginRegistry().get_plugin("local").executor = _LocalExecutor

@@ -87,7 +87,7 @@ class Queue:
             ticket.slurm_id = commands.submit(ticket.command, ticket.script)
         except SlurmError as error:
             if _PASSING.search(str(error)) and not _TOO_LONG.search(str(error)):
-                return str(error)
+                return str(error).split("; ")[0]
             if not (
                 ticket.shorten() if _TOO_LONG.search(str(error)) else ticket.give_back_memory()
             ):
