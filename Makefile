@@ -5,7 +5,7 @@ READY := .venv/ready
 SLURM := WITH_SLURM_NODES=2 WITH_SLURM_CPUS=2 WITH_SLURM_ACCOUNTING=1 \
 	WITH_SLURM_CONF=AccountingStorageEnforce=limits tests/support/with-slurm
 
-.PHONY: quick install test cluster-test fault-benchmark lint schema
+.PHONY: quick install test cluster-test lint schema
 
 quick: $(READY)
 	$(BIN)/rwpipe run quick
@@ -20,8 +20,8 @@ test: $(READY)
 cluster-test: $(READY)
 	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(SLURM) $(BIN)/pytest -q -m slurm
 
-fault-benchmark: $(READY)
-	OMP_NUM_THREADS=1 $(SLURM) $(BIN)/python -m benchmarks.faults
+benchmark-%: $(READY)
+	OMP_NUM_THREADS=1 $(SLURM) $(BIN)/python -m benchmarks.$*
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""200 random faults, on SLURM, on a Dask cluster and locally. As root: make fault-benchmark"""
+"""200 random faults, on SLURM, on a Dask cluster and locally. As root: make benchmark-faults"""
 
 import contextlib
 import os
@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from subprocess import Popen
+from subprocess import Popen, TimeoutExpired
 
 import psutil
 
@@ -155,7 +155,7 @@ class Sweep:
                 yield "(gave up, with the cause)"
 
     def outlives(self, seconds: float) -> bool:
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(TimeoutExpired):
             self.run.wait(seconds)
         return self.run.poll() is None
 
@@ -192,6 +192,6 @@ def main(folder: Path, routes: list[str]) -> None:
 
 if __name__ == "__main__":
     if not slurm.is_there():
-        sys.exit("Start this with `make fault-benchmark`.")
+        sys.exit("Start this with `make benchmark-faults`.")
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch), sys.argv[1:] or list(FAULTS))

@@ -10,6 +10,7 @@ from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study
 from rwpipe.stages.aggregate import merge_shards
 from rwpipe.stages.plan import Plan
+from rwpipe.storage.files import Source
 
 RUN = [sys.executable, "-m", "rwpipe", "run"]
 SMALL_MESH = {"hurst": 0.1, "steps": [2, 4], "reference_steps": 8, "methods": "monte_carlo"}
@@ -37,11 +38,9 @@ def main() -> None:
         overrides = [f"--set={key}={value}" for key, value in settings.items()]
         print(f"10^8 paths took {seconds([*RUN, 'quick', '--results', folder, *overrides]):.0f} s")
         root = Path(folder) / "quick"
-        # Snakemake's own measurement of the aggregate job.
-        names, values = (
-            line.split("\t") for line in (root / "logs/aggregate.tsv").read_text().splitlines()
-        )
-        verdict("peak MB to aggregate them", float(values[names.index("max_rss")]), high=1000)
+        (receipt,) = root.glob("receipts/aggregate-*")
+        peak = Source(receipt.parent).read_sealed(receipt.name)["peak_megabytes"]
+        verdict("peak MB to aggregate them", peak, high=1000)
 
         work = {}
         for shards in (190, 380, 760, 1520):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from rwpipe.analysis.exact_values import exact_values, law_of, refuse_infinite_payoffs
 from rwpipe.analysis.sampled import SampledStatistics, factor_of_kernel
@@ -17,7 +18,6 @@ from rwpipe.numerics.exact.law import Law
 from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.sampler.tiles import BLOCK, Tile, to_rows
-from rwpipe.numerics.threads import one_blas_thread
 from rwpipe.study.loading import StudySource, load_study
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
@@ -116,7 +116,7 @@ def run_study(study: StudySource = "quick", **overrides: Any) -> xr.Dataset:
     """
     loaded = load_study(study, **overrides)
     refuse_infinite_payoffs(loaded)
-    with one_blas_thread():
+    with threadpool_limits(1):
         exact = {h: exact_values(loaded, h) for h in loaded.hurst if loaded.exact_payoffs}
         sampled = {h: sample_statistics(loaded, h) for h in loaded.hurst if loaded.is_sampled}
     summary = summarise(loaded, sampled, exact)

@@ -12,7 +12,7 @@ import rwpipe
 from rwpipe.installation import HOME
 from rwpipe.study.fields import MODELS, SCHEMES
 
-LAYERS = ["numerics", "study", "analysis", "storage", "presentation", "stages", "cli"]
+LAYERS = ["numerics", "study", "analysis", "storage", "presentation", "stages", "running", "cli"]
 
 
 def test_environment_yml_is_in_step_with_pyproject():

@@ -16,7 +16,7 @@ from rwpipe.stages.environment import exit_with_parent
 if TYPE_CHECKING:
     from rwpipe.stages.plan import Plan
 
-_RESTARTS = 3
+_SERVER_DIED = 255
 _IMPORTED_LATE = {
     "sample": ["rwpipe.numerics.sampler.terminal", "rwpipe.numerics.sampler.recursion"],
     "aggregate": ["dask.array"],
@@ -48,22 +48,18 @@ def _context() -> Any:
     return multiprocessing.get_context("forkserver")
 
 
-def run_in_fork(log: Path, *job: Any) -> int:
-    """The exit status of `run_job(*job)`. A job that is killed is started again."""
-    log.write_bytes(b"")
-    for _ in range(_RESTARTS + 1):
-        process = _context().Process(target=_run, args=(log, *job))
-        try:
-            process.start()
-        except (EOFError, ConnectionError):  # the server was killed; the next start replaces it
-            continue
-        process.join()
-        if 0 <= process.exitcode < 255:
-            return int(process.exitcode)
-        if process.exitcode == 255:  # the server has died, and the job may not have
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(process.pid, signal.SIGKILL)
-    return -1
+def run_in_fork(log: Path, *job: Any) -> int | None:
+    """The exit status of `run_job(*job)`, or None if it was killed."""
+    process = _context().Process(target=_run, args=(log, *job))
+    try:
+        process.start()
+    except (EOFError, ConnectionError):  # the server was killed; the next start replaces it
+        return None
+    process.join()
+    if process.exitcode == _SERVER_DIED:  # and the job may not have
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(process.pid, signal.SIGKILL)
+    return process.exitcode if 0 <= process.exitcode < _SERVER_DIED else None
 
 
 def _run(log: Path, *job: Any) -> None:

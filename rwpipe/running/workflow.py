@@ -21,7 +21,7 @@ from rwpipe.running.slurm import claim
 from rwpipe.running.slurm.executor import SlurmExecutor
 from rwpipe.stages import cost, prepare
 from rwpipe.stages.environment import adapted_environment
-from rwpipe.stages.job import last_words
+from rwpipe.stages.job import attempt_name, last_words
 from rwpipe.stages.plan import Job, Plan, Settings
 from rwpipe.storage.lock import RunLock
 from rwpipe.storage.notes import Notes
@@ -30,6 +30,7 @@ from rwpipe.study.loading import load_study
 _DECLARED = ["errors.csv", "rates.csv", "provenance.json", "report.html"]
 _DECLARED += ["figures", "figures/.snakemake_timestamp"]
 _LOGIN_NODE_SECONDS = 5
+_RESTARTS = 3  # of a job that made no progress
 
 
 class _LocalExecutor(local.Executor):
@@ -78,14 +79,18 @@ class Pipeline:
         prepare.lay_out(self.plan)
 
     def run(self, receipt: str, threads: int) -> None:
-        """Do a rule's work on this machine."""
+        """Do a rule's work on this machine. A job that is killed is started again."""
         plan, notes = self.plan, Notes(self.plan.root)
-        job = plan.jobs[f"receipts/{Path(receipt).name}"]
-        place = str(plan.root), plan.request, job.receipt
-        if not (status := forks.run_in_fork(plan.root / job.log, *place, threads)):
+        job, restarts = plan.jobs[f"receipts/{Path(receipt).name}"], _RESTARTS
+        words = plan.root / job.log, str(plan.root), plan.request, job.receipt, threads
+        (plan.root / job.log).write_bytes(b"")
+        while (status := forks.run_in_fork(*words)) is None and restarts:
+            restarts -= not notes.has_progressed(attempt_name(job))
+            notes.clear(job.label)
+        if status == 0:
             return
         if (failure := notes.failure(job.label)) is None:
-            end = "was killed again and again, perhaps for memory" if status < 0 else "failed"
+            end = "failed" if status else "was killed again and again, perhaps for memory"
             failure = RwpipeError(f"the job {job.label} {end}. {last_words(plan.root, job)}")
             notes.note_failure(job.label, failure)
         raise WorkflowError(str(failure))

@@ -38,7 +38,7 @@ _KEEP_FREED_MEMORY = {
 }
 
 
-class SchedulerLostError(RwpipeError):
+class ClusterLostError(RwpipeError):
     """Connecting again may help."""
 
 
@@ -110,7 +110,7 @@ def connect(
             is_cut = isinstance(error, CommClosedError | CancelledError)
             if is_cut or (client.status != "running" and not isinstance(error, RwpipeError)):
                 message = f"the Dask scheduler went away ({error}); run again"
-                raise SchedulerLostError(message) from None
+                raise ClusterLostError(message) from None
             raise
 
 
@@ -119,22 +119,25 @@ def _local(workers: int, in_process: bool) -> Iterator[Client]:
     with (
         dask.config.set(_NO_MONITORING | _KEEP_FREED_MEMORY),
         tempfile.TemporaryDirectory(prefix="rwpipe-") as scratch,
-        LocalCluster(
-            n_workers=1 if in_process else workers,
-            threads_per_worker=workers if in_process else 1,
-            processes=not in_process,
-            protocol="tcp://",
-            host="127.0.0.1",
-            dashboard_address=_LOOPBACK,
-            worker_dashboard_address=_LOOPBACK,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": _LOOPBACK},
-            memory_limit=0,
-            local_directory=scratch,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster) as client,
     ):
-        yield client
+        try:
+            cluster = LocalCluster(
+                n_workers=1 if in_process else workers,
+                threads_per_worker=workers if in_process else 1,
+                processes=not in_process,
+                protocol="tcp://",
+                host="127.0.0.1",
+                dashboard_address=_LOOPBACK,
+                worker_dashboard_address=_LOOPBACK,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": _LOOPBACK},
+                memory_limit=0,
+                local_directory=scratch,
+                silence_logs=logging.CRITICAL,
+            )
+        except RuntimeError as error:
+            raise ClusterLostError(f"a job's Dask cluster does not start: {error}") from None
+        with cluster, Client(cluster) as client:
+            yield client
 
 
 @contextlib.contextmanager

@@ -1,9 +1,10 @@
 """Fit the control variates' coefficients for one H, for each payoff that has none yet."""
 
+from threadpoolctl import threadpool_limits
+
 from rwpipe.errors import DamagedError
 from rwpipe.numerics.controls.fitting import fit
 from rwpipe.numerics.controls.sampler import HedgedSampler
-from rwpipe.numerics.threads import one_blas_thread
 from rwpipe.stages.plan import Job, Outcome, Plan
 from rwpipe.stages.samplers import factor_digest, stored_sampler
 from rwpipe.storage.files import seal, write_bytes
@@ -13,7 +14,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     files = plan.coefficient_files(job.hurst)
     missing = [payoff for payoff, name in files.items() if not _is_intact(plan, name)]
     if missing:
-        with one_blas_thread():
+        with threadpool_limits(1):  # more threads could change the order of a sum
             sampler = stored_sampler(plan, job.hurst, factor_digest(plan, job.hurst))
             for payoff, fitted in zip(missing, fit(HedgedSampler(sampler), missing), strict=True):
                 write_bytes(plan.root / files[payoff], seal(fitted.to_plain()))

@@ -1,10 +1,12 @@
 """Draw every figure, as PNG and PDF."""
 
+import contextlib
 import functools
 import io
 import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 
 from rwpipe.presentation.figures.catalogue import catalogue
 from rwpipe.presentation.figures.style import styled
@@ -17,15 +19,17 @@ _FORMATS = {"png": None, "pdf": {"CreationDate": None}}
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
-    draw = functools.partial(_draw_share, plan.source, job.needs[0].receipt, threads)
-    if threads == 1:
-        shares = [draw(0)]
-    else:
+    draw = functools.partial(_draw_share, plan.source, job.needs[0].receipt)
+    captions = None
+    if threads > 1:
         # A fork is spared the seconds that the imports take.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        with ProcessPoolExecutor(threads, context, initializer=exit_with_parent) as pool:
-            shares = list(pool.map(draw, range(threads)))
-    captions = shares[0]
+        with (
+            contextlib.suppress(BrokenProcessPool),  # one was killed, perhaps for memory
+            ProcessPoolExecutor(threads, context, initializer=exit_with_parent) as pool,
+        ):
+            captions, *_ = pool.map(functools.partial(draw, threads), range(threads))
+    captions = draw(1, 0) if captions is None else captions
     return [f"figures/{name}.{kind}" for name in captions for kind in _FORMATS], {
         "captions": captions
     }

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rwpipe.analysis.controls import passes
 from rwpipe.errors import RwpipeError, StudyError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
-from rwpipe.numerics.threads import one_blas_thread
 from rwpipe.stages.plan import Plan, controlled_array, payoff_array, tally_name
 from rwpipe.stages.samplers import factor_digest, stored_coefficients, stored_sampler
 from rwpipe.storage.result import Result, Samples
@@ -31,14 +31,14 @@ class Replayer:
         if not set(map(controlled_array, hedged)) <= set(samples.arrays):
             raise RwpipeError(f"{samples.store.name} has other controls; see provenance.json")
         self._coefficients = stored_coefficients(plan, hurst, hedged)
-        with one_blas_thread():
+        with threadpool_limits(1):  # as on a worker, since threads can reorder a sum
             self._sampler = stored_sampler(plan, hurst, factor_digest(plan, hurst))
             self._hedged = HedgedSampler(self._sampler) if hedged else None
 
     def arrays(self, shard: int, count: int) -> Iterator[tuple[str, Floats]]:
         study = self._study
         span = study.seed, shard * self._store.shard_size, count
-        with one_blas_thread(), np.errstate(all="ignore"):
+        with threadpool_limits(1), np.errstate(all="ignore"):
             x, q = self._sampler.sample(*span)
             yield from zip(self._store.terminal, (x, q), strict=False)
             yield from ((payoff_array(p), p(x, q)) for p in study.sampled_payoffs.values())

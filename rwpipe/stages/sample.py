@@ -7,7 +7,7 @@ from typing import Any
 from rwpipe.errors import DamagedError
 from rwpipe.installation import code_version
 from rwpipe.stages import cost
-from rwpipe.stages.cluster import Cluster, SchedulerLostError, connect
+from rwpipe.stages.cluster import Cluster, ClusterLostError, connect
 from rwpipe.stages.job import attempt_name
 from rwpipe.stages.plan import Job, Outcome, Plan
 from rwpipe.stages.prepare import open_shards
@@ -30,7 +30,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
                     Notes(plan.root).note_progress(attempt_name(job))
                 done, losses = done.plus(work), 0 if work.shards else losses
             break
-        except SchedulerLostError:
+        except ClusterLostError:
             if (losses := losses + 1) > _RECONNECTIONS:
                 raise
             time.sleep(1)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rwpipe.analysis.controls import controlled_values, passes
 from rwpipe.analysis.sampled import check_terminal, payoff_values
@@ -15,7 +16,6 @@ from rwpipe.installation import code_version
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.threads import one_blas_thread
 from rwpipe.stages.machine import machine
 from rwpipe.stages.plan import Plan, controlled_array, payoff_array, tally_name
 from rwpipe.stages.samplers import stored_coefficients, stored_sampler
@@ -48,9 +48,11 @@ class Work(NamedTuple):
 
 def fill_shard(order: Order, shard: int, count: int) -> Work:
     """Complete a shard's first `count` paths."""
-    with one_blas_thread():
-        filler = _Shard(order, shard, count)
-        simulated = filler.fill()
+    # More threads would fight the other workers, and could change the order of a sum. The limit
+    # stays, since lifting it would also lift it for a shard in another thread of this worker.
+    threadpool_limits(1)
+    filler = _Shard(order, shard, count)
+    simulated = filler.fill()
     return Work(int(filler.commits > 0), simulated)
 
 

@@ -99,3 +99,51 @@ def test_rwpipe_and_plain_snakemake_drive_one_workflow(finished, tmp_path):
         "run", "study.yaml", "--set=methods=monte_carlo", "--set=payoffs.bad=log(x)"
     )
     assert failed.returncode == 2 and "rwpipe: payoffs.bad = log(x)" in failed.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "hint"),
+    [
+        (["run", "--partiton", "main"], "did you mean --partition?"),
+        (["run", "quick", "--dryrun"], "did you mean --dry-run?"),
+        (["run", "--croes=2"], "did you mean --cores?"),
+        (["run", "--until", "factor"], "flags for Snakemake go after --"),
+        (["verify", "here", "--reply", "0"], "did you mean --replay?"),
+        (["stauts"], "did you mean status?"),
+    ],
+)
+def test_a_misspelt_flag_or_command_gets_a_suggestion(capsys, words, hint):
+    with pytest.raises(SystemExit, match="2"):
+        main(words)
+    assert hint in capsys.readouterr().err
+
+
+def test_snakemakes_config_changes_the_users_study(bench, capsys, monkeypatch):
+    monkeypatch.chdir(bench.folder)
+    config = ["--config", "samples=12000", "-k", "-C", "model.kind=linear"]
+    assert main(["run", "study.yaml", "--dry-run", "--", *config]) == 0
+    assert "Dry run of small" in (printed := capsys.readouterr().out) and "2,000 new" in printed
+    assert main(["run", "study.yaml", "--", "--configfile", "other.yaml"]) == 2
+
+
+def test_a_moved_result_resumes_where_it_lies(bench, capsys, monkeypatch):
+    monkeypatch.chdir(bench.folder)
+    moved = bench.root.rename(bench.folder / "run of May")
+    for study in ("run of May/study.yaml", "run of May"):
+        assert main(["run", study]) == 0 and "Nothing to do" in capsys.readouterr().out
+    assert main(["run", "run of May/study.yaml", "--set", "name=other", "--dry-run"]) == 0
+    assert "results/other" in capsys.readouterr().out
+    bench.rwpipe("run", moved / "study.yaml", "--set=samples=11000", *TABLES_ONLY)
+    (receipt,) = moved.glob("receipts/sample-*")
+    assert '"paths_simulated": 1000,' in receipt.read_text() and not bench.root.exists()
+
+
+def test_status_finds_the_result(bench, capsys, monkeypatch):
+    for given in (bench.folder, bench.root.parent, bench.folder / "study.yaml"):
+        assert main(["status", str(given)]) == 0
+        assert f"small: complete (in {bench.root})" in capsys.readouterr().out
+    monkeypatch.chdir(bench.folder)
+    assert main(["status"]) == main(["status", "results/small/study.yaml"]) == 0
+    assert capsys.readouterr().out.count("small: complete") == 2
+    assert main(["status", "paper"]) == 2
+    assert "has no result in results/paper" in capsys.readouterr().err

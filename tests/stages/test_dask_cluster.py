@@ -79,3 +79,34 @@ def test_a_worker_that_cannot_see_the_store_is_named(tmp_path):
     ]
     with scheduler(bench) as address, bench.started(hidden):
         assert "cannot see the store" in refusal(bench, scheduler=address, scheduler_timeout=60)
+
+
+SLOW_TO_SHOW = """
+import os, pathlib, time
+def is_hidden(path):
+    path = pathlib.Path(path)
+    is_record = path.parent.name == "records" and path.stem.isdecimal()
+    return is_record and path.exists() and time.time() - path.stat().st_mtime < 6
+def open_shown(path, *words, open=pathlib.Path.open, **options):
+    if is_hidden(path):
+        raise FileNotFoundError(path)
+    return open(path, *words, **options)
+def scan_shown(path=".", scandir=os.scandir):
+    is_ours = str(path).endswith("records") and not isinstance(path, str)
+    return Shown(e for e in scandir(path) if not is_hidden(e.path)) if is_ours else scandir(path)
+class Shown(list):
+    __enter__, __exit__ = lambda self: iter(self), lambda *_: None
+pathlib.Path.open, os.scandir = open_shown, scan_shown
+"""
+
+
+def test_files_that_other_hosts_wrote_are_looked_for_again(finished, tmp_path):
+    """As on NFS, the run's own host sees the workers' records only after a while."""
+    bench = Workbench(tmp_path, **finished.study)
+    (tmp_path / "nfs").mkdir()
+    (tmp_path / "nfs/sitecustomize.py").write_text(SLOW_TO_SHOW)
+    with scheduler(bench), bench.started(WORKER):
+        bench.environment["PYTHONPATH"] = str(tmp_path / "nfs")
+        bench.run("--scheduler-file", "scheduler.json", "--scheduler-timeout", "60", *TABLES_ONLY)
+    assert "is not in the store" in next(bench.root.glob("logs/sample-*")).read_text()
+    assert bench.tables() == finished.tables()

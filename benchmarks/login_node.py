@@ -1,0 +1,50 @@
+"""The login node's work for 10^9 paths on SLURM, on 30 GB of disk: make benchmark-login_node"""
+
+import contextlib
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from benchmarks.timing import verdict
+from tests.support.runs import RWPIPE, Workbench, descendants
+
+STUDY = {"samples": 10**9, "steps": [2], "reference_steps": 4, "shard_size": None}
+RUN = ["run", "study.yaml", "--profile", "slurm", "--cores", "2"]
+
+
+def measure(bench: Workbench, label: str, *words: object) -> tuple[float, float]:
+    """Seconds, and peak MB summed over the command's processes. SLURM's jobs are not among them."""
+    started, peak, busy = time.perf_counter(), 0.0, {}
+    with bench.started([*RWPIPE, *words]) as process:
+        while process.poll() is None:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                family = [psutil.Process(process.pid), *descendants(process)]
+                peak = max(peak, sum(member.memory_full_info().pss for member in family) / 1e6)
+                busy |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
+            time.sleep(0.02 + min(time.perf_counter() - started, 10) / 50)
+        assert process.returncode == 0, bench.output
+    seconds = time.perf_counter() - started
+    print(f"{label:28} {seconds:6.1f} s, {sum(busy.values()):5.1f} s of processor, {peak:4.0f} MB")
+    return seconds, peak
+
+
+def main(bench: Workbench) -> None:
+    measure(bench, "the first run", *RUN)
+    entries, tables = list(bench.root.rglob("*")), bench.tables()
+    size = sum(path.stat().st_size for path in entries)
+    print(f"{len(entries):,} files and folders, {size / 1e9:.1f} GB")
+    seconds, megabytes = measure(bench, "a rerun", *RUN)
+    measure(bench, "--dry-run", *RUN, "--dry-run")
+    measure(bench, "status", "status", bench.root)
+    next(bench.root.glob("samples/*/x/7.0")).unlink()
+    measure(bench, "a rerun that mends a pack", *RUN)
+    assert bench.tables() == tables
+    verdict("seconds of a rerun", seconds, high=30)
+    verdict("its MB", megabytes, high=300)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Workbench(Path(folder), **STUDY))
