@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -37,8 +38,7 @@ def launch(plan: Plan, arguments: list[str], is_shown: bool, lock: RunLock) -> N
 
     try:
         with _handling(signal.default_int_handler, signal.SIGTERM):
-            if not is_shown:
-                follow(plan, has_ended)
+            follow(plan, has_ended, shares_terminal=is_shown)
             status = process.wait()
     finally:
         with _handling(signal.SIG_IGN, signal.SIGINT, signal.SIGTERM):
@@ -91,6 +91,8 @@ def _stop(process: "subprocess.Popen[bytes]", plan: Plan) -> None:
                 psutil.wait_procs([member], 10)
             member.kill()
     process.communicate()
+    if claim.is_staked(plan.root):
+        time.sleep(0.5)  # for an `sbatch` that outlived a killed Snakemake
 
 
 def _failure(plan: Plan, status: int, is_shown: bool) -> RwpipeError:

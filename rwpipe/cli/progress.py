@@ -65,9 +65,9 @@ class _Events:
         return lines
 
 
-def follow(plan: Plan, has_ended: Callable[[float], bool]) -> None:
+def follow(plan: Plan, has_ended: Callable[[float], bool], shares_terminal: bool) -> None:
     """Show progress until `has_ended`, which waits up to the seconds that it is given."""
-    (_draw if sys.stderr.isatty() else _log)(plan, has_ended)
+    (_draw if sys.stderr.isatty() and not shares_terminal else _log)(plan, has_ended)
 
 
 def _log(plan: Plan, has_ended: Callable[[float], bool]) -> None:

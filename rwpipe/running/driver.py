@@ -4,16 +4,21 @@ import os
 import signal
 import sys
 
-from rwpipe.running.forks import warm_up
+from rwpipe.running.forks import stop_all, warm_up
 from rwpipe.stages.environment import exit_after
 
 STOP = signal.SIGUSR1
 """Asks Snakemake to cancel its jobs. A second SIGINT would abort that, so it ignores those."""
 
 
+def _interrupt(*_: object) -> None:
+    stop_all()  # Snakemake would wait for its local jobs to finish
+    raise KeyboardInterrupt
+
+
 def main(modules: str, *arguments: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(STOP, signal.default_int_handler)
+    signal.signal(STOP, _interrupt)
     exit_after(lambda: os.read(0, 1))  # the pipe closes when `rwpipe run` dies
     warm_up(modules.split())  # on one core, while Snakemake loads on another
 

@@ -7,6 +7,7 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 from multiprocessing import forkserver
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from rwpipe.stages.plan import Plan
 
 _SERVER_DIED = 255
+_is_stopped = threading.Event()
 _IMPORTED_LATE = {
     "sample": ["rwpipe.numerics.sampler.terminal", "rwpipe.numerics.sampler.recursion"],
     "aggregate": ["dask.array"],
@@ -48,8 +50,17 @@ def _context() -> Any:
     return multiprocessing.get_context("forkserver")
 
 
+def stop_all() -> None:
+    """End the jobs that run, and start no more."""
+    _is_stopped.set()
+    for child in multiprocessing.active_children():
+        child.kill()
+
+
 def run_in_fork(log: Path, *job: Any) -> int | None:
     """The exit status of `run_job(*job)`, or None if it was killed."""
+    if _is_stopped.is_set():
+        return 1
     process = _context().Process(target=_run, args=(log, *job))
     try:
         process.start()

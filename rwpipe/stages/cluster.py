@@ -45,43 +45,45 @@ class ClusterLostError(RwpipeError):
 class Cluster:
     """A Dask client that never waits in silence."""
 
-    def __init__(self, client: Client, notes: Notes, author: str) -> None:
-        self.client, self._notes, self._author = client, notes, author
+    def __init__(self, client: Client, plan: Plan, author: str) -> None:
+        self.client, self._notes, self._author = client, Notes(plan.root), author
+        self._patience = max(_WORKERLESS_SECONDS, plan.settings.scheduler_timeout)
+        self._workerless_since: float | None = None
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self.client.submit(function, *arguments, pure=False)
 
-    def results(
-        self, futures: Iterator[Any], patience: float = _WORKERLESS_SECONDS
-    ) -> Iterator[Any]:
+    def results(self, futures: Iterator[Any], patience: float | None = None) -> Iterator[Any]:
         """Keep a bounded number of tasks in flight, so that memory does not grow with the study."""
         running: set[Any] = set()
-        workerless_since = None
         while True:
             threads = self._threads()
             running.update(itertools.islice(futures, max(4 * threads + 16 - len(running), 0)))
+            self._mind_workers(bool(threads or not running), patience or self._patience)
             if not running:
                 return
-            if bool(threads) == bool(workerless_since):  # workers have come or gone
-                workerless_since = None if threads else time.monotonic()
-                reason = None if threads else "the Dask cluster has no workers yet"
-                self._notes.note_waiting(self._author, reason)
-            if workerless_since and time.monotonic() - workerless_since > patience:
-                self._insist_on_adaptive(patience)
-            with contextlib.suppress(TimeoutError):
+            try:
                 done, running = wait(running, timeout=1, return_when="FIRST_COMPLETED")
-                yield from self.client.gather(list(done))
-                if workerless_since:
-                    self._notes.note_waiting(self._author, workerless_since := None)
+            except TimeoutError:
+                continue
+            yield from self.client.gather(list(done))
 
     def _threads(self) -> int:
         if self.client.status != "running":
             raise CommClosedError("the connection was closed")
         return sum(self.client.nthreads().values())
 
-    def _insist_on_adaptive(self, patience: float) -> None:
-        """The workers of an adaptive cluster may sit in a queue for hours."""
-        if not inspection.is_adaptive(self.client):
+    def _mind_workers(self, has_enough: bool, patience: float) -> None:
+        """Say when there are none. Those of an adaptive cluster may sit in a queue for hours."""
+        since = self._workerless_since
+        if has_enough:
+            if since:
+                self._notes.note_waiting(self._author, None)
+            self._workerless_since = None
+        elif since is None:
+            self._notes.note_waiting(self._author, "the Dask cluster has no workers yet")
+            self._workerless_since = time.monotonic()
+        elif time.monotonic() - since > patience and not inspection.is_adaptive(self.client):
             raise RwpipeError(
                 f"the Dask scheduler at {self.client.scheduler_info()['address']} has no workers "
                 f"after {patience:g} s; start some, or raise --scheduler-timeout"
@@ -94,7 +96,7 @@ def connect(
 ) -> Iterator[Cluster]:
     settings = plan.settings
     with _external(settings) if settings.has_scheduler else _local(workers, in_process) as client:
-        cluster = Cluster(client, Notes(plan.root), author)
+        cluster = Cluster(client, plan, author)
         try:
             if settings.has_scheduler:
                 # An adaptive cluster starts workers only for a task that is waiting.

@@ -25,6 +25,8 @@ from rwpipe.running.slurm.ticket import Ticket
 from rwpipe.stages.plan import Job, Plan
 from rwpipe.storage.notes import EVENTS, Notes
 
+_NFS_SECONDS = 75
+
 
 class SlurmExecutor(Executor):
     plan: ClassVar[Plan]
@@ -34,7 +36,7 @@ class SlurmExecutor(Executor):
         workflow, root = self.workflow, self.plan.root
         self.run_uuid = claim.job_name(root, workflow.executor_settings.jobname_prefix)
         poll_seconds = workflow.remote_execution_settings.seconds_between_status_checks
-        latency_seconds = workflow.execution_settings.latency_wait
+        latency_seconds = max(workflow.execution_settings.latency_wait, _NFS_SECONDS)
         self._queue = Queue(root, self.run_uuid, self._tell, poll_seconds, latency_seconds)
         self._partition = functools.cache(commands.partition)
 
@@ -50,8 +52,12 @@ class SlurmExecutor(Executor):
             self.report_job_submission(SubmittedJobInfo(job, aux={"ticket": self._ticket(job)}))
 
     async def check_active_jobs(self, active_jobs: list[Any]) -> AsyncIterator[Any]:
-        if active_jobs:
-            self._queue.advance([info.aux["ticket"] for info in active_jobs])
+        if not active_jobs:  # it is first called before `__post_init__`
+            return
+        state = self._queue.state
+        self._queue.advance([info.aux["ticket"] for info in active_jobs])
+        if self._queue.state not in (state, None):
+            self.logger.info(self._queue.state)
         for info in active_jobs:
             ticket = info.aux["ticket"]
             if ticket.is_done:

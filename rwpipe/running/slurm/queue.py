@@ -31,8 +31,8 @@ class Queue:
         root: Path,
         name: str,
         tell: Callable[[str], object],
-        poll_seconds: float = 10,
-        latency_seconds: float = 90,
+        poll_seconds: float,
+        latency_seconds: float,
     ) -> None:
         self.clusters: set[str] = set()
         self._root, self._name, self._tell, self._notes = root, name, tell, Notes(root)
@@ -40,7 +40,7 @@ class Queue:
         self._polled_at, self._pause = -float("inf"), 0.0
         self._receipts: set[str] = set()
         self._known: set[Ticket] = set()
-        self._state: str | None = None
+        self.state: str | None = None
 
     def advance(self, tickets: list[Ticket]) -> None:
         """Call it often. It asks SLURM soon after a change, and less often as nothing happens."""
@@ -53,8 +53,8 @@ class Queue:
         state = self._poll(tickets)
         self._polled_at = time.monotonic()
         self._pause = min(1.5 * self._pause + 0.25, self._poll_seconds)
-        if state != self._state:
-            self._state, self._pause = state, min(self._pause, 1)
+        if state != self.state:
+            self.state, self._pause = state, min(self._pause, 1)
             self._notes.note_waiting("slurm", state)
 
     def _poll(self, tickets: list[Ticket]) -> str | None:

@@ -4,5 +4,5 @@
 executor: slurm
 jobs: 200
 retries: 3
-latency-wait: 90
+latency-wait: 75
 keep-going: true
