@@ -79,9 +79,9 @@ class Sweep:
 
     def ctrl_c(self) -> bool:
         os.killpg(self.run.pid, signal.SIGINT)
-        self.run.wait(HANG_SECONDS)
+        status = self.run.wait(HANG_SECONDS)
         self.assert_nothing_left()
-        return True
+        return status != 0
 
     def worker_killed(self) -> bool:
         """A job's own process, or one of its Dask workers."""

@@ -109,13 +109,13 @@ def test_rwpipe_and_plain_snakemake_drive_one_workflow(finished, tmp_path):
         (["run", "--croes=2"], "did you mean --cores?"),
         (["run", "--until", "factor"], "flags for Snakemake go after --"),
         (["verify", "here", "--reply", "0"], "did you mean --replay?"),
-        (["stauts"], "did you mean status?"),
+        (["stauts"], " status?"),
     ],
 )
 def test_a_misspelt_flag_or_command_gets_a_suggestion(capsys, words, hint):
     with pytest.raises(SystemExit, match="2"):
         main(words)
-    assert hint in capsys.readouterr().err
+    assert hint in capsys.readouterr().err.replace("'", "")  # Python 3.15 has its own wording
 
 
 def test_snakemakes_config_changes_the_users_study(bench, capsys, monkeypatch):

@@ -66,6 +66,8 @@ class Workbench:
         command = [str(word) for word in command or (*RWPIPE, "run", "study.yaml")]
         with (self.folder / log).open("w") as output:
             options = {"stdout": output, "stderr": output, "start_new_session": True}
+            # A shell's background jobs ignore Ctrl-C, and would pass that on.
+            options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
             process = subprocess.Popen(command, cwd=self.folder, env=self.environment, **options)
         try:
             yield process
