@@ -10,7 +10,7 @@ dependencies:
   - distributed>=2025.1
   - filelock>=4.7
   - jinja2>=3.1
-  - matplotlib>=3.9
+  - matplotlib>=3.10.7
   - mpmath>=1.3
   - numba>=0.64
   - numcodecs>=0.15
