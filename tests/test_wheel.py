@@ -21,6 +21,6 @@ def test_quick_runs_from_a_wheel_in_an_empty_folder_with_no_warning(tmp_path):
     assert done.returncode == 0, done.stderr
     logs = "".join(path.read_text() for path in bench.root.glob("logs/*.log"))
     assert "warning" not in (done.stdout + done.stderr + logs).lower()
-    assert str(site / "rwpipe/bundled/Snakefile") in logs
+    assert bench.installation() == site / "rwpipe/bundled"
     assert json.loads((bench.root / "provenance.json").read_text())["code"]["commit"] == commit()
     assert (bench.root / "figures/weak_errors_H0.05.pdf").read_bytes().startswith(b"%PDF")

@@ -100,7 +100,8 @@ TimeCurve = Annotated[Expression, *formula_in("t")]
 class Parameters(BaseModel):
     """An immutable group of settings that refuses unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # No defer_build: in older pydantic, a Dask worker's threads race to build the validator.
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
     @model_validator(mode="before")
     @classmethod

@@ -27,6 +27,16 @@ def twice(x):
     return 2 * x
 print(twice(21), sum(twice.stats.cache_hits.values()))
 """
+THREADS = """
+import sys, time
+from concurrent.futures import ThreadPoolExecutor
+from rwpipe import Study
+def read(turn):
+    time.sleep(turn * 2e-4)
+    return Study.model_validate_json(open("study.yaml").read()).name
+sys.setswitchinterval(1e-6)
+print(set(ThreadPoolExecutor(16).map(read, range(16))))
+"""
 
 
 def locked_down(bench):
@@ -50,11 +60,12 @@ def test_a_read_only_home_and_installation_in_a_notebooks_shell_with_a_profile(f
     (tmp_path / "site/config.yaml").write_text("executor: slurm\njobs: 5\n")
     bench.environment["SNAKEMAKE_PROFILE"] = str(tmp_path / "site")
     bench.environment["MPLBACKEND"] = "module://matplotlib_inline.backend_inline"
-    done = bench.call(*locked_down(bench), *RWPIPE, "run", "study.yaml")
+    read_only = locked_down(bench)
+    done = bench.call(*read_only, *RWPIPE, "run", "study.yaml")
     assert done.returncode == 0, done.stderr
     assert bench.tables() == finished.tables() and list(bench.root.glob(".rwpipe/**/*.nbi"))
     logs = "".join(path.read_text() for path in bench.root.glob("logs/*.log"))
-    assert "installed/Snakefile" in logs and "slurm" not in logs.lower()
+    assert bench.installation(*read_only) == tmp_path / "installed" and "slurm" not in logs.lower()
 
 
 def test_a_kernel_compiles_where_no_folder_can_hold_its_cache(tmp_path):
@@ -71,6 +82,11 @@ def test_an_emptied_numba_cache_file_is_written_again(tmp_path, pattern):
     bench.call(sys.executable, "own.py")
     next(tmp_path.rglob(pattern)).write_bytes(b"")
     assert [bench.call(sys.executable, "own.py").stdout for _ in range(2)] == ["42 0\n", "42 1\n"]
+
+
+def test_the_threads_of_a_new_worker_can_read_a_study_at_once(tmp_path):
+    done = Workbench(tmp_path).call(sys.executable, "-c", THREADS)
+    assert done.stdout == "{'small'}\n", done.stderr
 
 
 def test_a_receipt_from_the_future_stops_nothing(bench):

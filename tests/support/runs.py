@@ -52,6 +52,11 @@ class Workbench:
     def rwpipe(self, *words):
         return self.call(*RWPIPE, *words)
 
+    def installation(self, *prefix):
+        """The folder whose Snakefile this workbench's runs use."""
+        ask = "from rwpipe.installation import HOME; print(HOME, end='')"
+        return Path(self.call(*prefix, sys.executable, "-c", ask).stdout)
+
     def run(self, *words):
         done = self.rwpipe("run", "study.yaml", *words)
         logs = (
