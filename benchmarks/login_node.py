@@ -15,7 +15,7 @@ RUN = ["run", "study.yaml", "--profile", "slurm", "--cores", "2"]
 
 
 def measure(bench: Workbench, label: str, *words: object) -> tuple[float, float]:
-    """Seconds, and peak MB summed over the command's processes. SLURM's jobs are not among them."""
+    """Processor seconds and peak MB, summed over the command's processes but not SLURM's jobs."""
     started, peak, busy = time.perf_counter(), 0.0, {}
     with bench.started([*RWPIPE, *words]) as process:
         while process.poll() is None:
@@ -27,7 +27,7 @@ def measure(bench: Workbench, label: str, *words: object) -> tuple[float, float]
         assert process.returncode == 0, bench.output
     seconds = time.perf_counter() - started
     print(f"{label:28} {seconds:6.1f} s, {sum(busy.values()):5.1f} s of processor, {peak:4.0f} MB")
-    return seconds, peak
+    return sum(busy.values()), peak
 
 
 def main(bench: Workbench) -> None:
@@ -35,14 +35,14 @@ def main(bench: Workbench) -> None:
     entries, tables = list(bench.root.rglob("*")), bench.tables()
     size = sum(path.stat().st_size for path in entries)
     print(f"{len(entries):,} files and folders, {size / 1e9:.1f} GB")
-    seconds, megabytes = measure(bench, "a rerun", *RUN)
+    reruns = [measure(bench, "a rerun", *RUN)]
     measure(bench, "--dry-run", *RUN, "--dry-run")
     measure(bench, "status", "status", bench.root)
     next(bench.root.glob("samples/*/x/7.0")).unlink()
-    measure(bench, "a rerun that mends a pack", *RUN)
+    reruns.append(measure(bench, "a rerun that mends a pack", *RUN))
     assert bench.tables() == tables
-    verdict("seconds of a rerun", seconds, high=30)
-    verdict("its MB", megabytes, high=300)
+    verdict("processor seconds of either rerun", max(busy for busy, _ in reruns), high=30)
+    verdict("MB of either rerun", max(peak for _, peak in reruns), high=300)
 
 
 if __name__ == "__main__":

@@ -129,8 +129,8 @@ class Pipeline:
         return min(self.plan.settings.cores, 4)
 
     @property
-    def aggregates_here(self) -> bool:
-        """Rather than as a cluster job."""
+    def sums_up_here(self) -> bool:
+        """Whether tables, figures and report are made on a login node, to skip the queue."""
         return cost.aggregate_seconds(self.plan.study) < _LOGIN_NODE_SECONDS
 
     def _needs_of(self, stage: str) -> tuple[float, float]:

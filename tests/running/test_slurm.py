@@ -127,6 +127,19 @@ def test_a_rerun_clears_a_killed_runs_jobs_and_outlives_a_node_and_the_controlle
     assert_as_local(bench)
 
 
+def test_a_large_study_is_summed_up_on_the_nodes(tmp_path):
+    bench, seems_large = Workbench(tmp_path), "cost.aggregate_seconds = lambda study: 60"
+    (site := tmp_path / "site").mkdir()
+    (site / "sitecustomize.py").write_text(f"from rwpipe.stages import cost\n{seems_large}")
+    bench.environment["PYTHONPATH"] = str(site)
+    assert "report.html" in bench.run("--profile", "slurm", "--account", "chem").stdout
+    jobs = slurm.jobs(bench, "completed")
+    assert [job["rule"].split("_")[1] for job in jobs[2:]] == ["aggregate", "figures", "report"]
+    assert {job["account"] for job in jobs} == {"chem"}
+    assert bench.rwpipe("verify", bench.root).returncode == 0
+    assert_as_local(bench)
+
+
 @pytest.mark.parametrize(
     ("options", "status", "cause"),
     [

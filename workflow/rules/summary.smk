@@ -9,7 +9,7 @@ rule aggregate:
         provenance=report(pipeline.path("provenance.json"), category="Provenance"),
     log:
         pipeline.path("logs/aggregate.log"),
-    localrule: pipeline.aggregates_here
+    localrule: pipeline.sums_up_here
     resources:
         **pipeline.resources("aggregate"),
     run:
@@ -29,8 +29,10 @@ rule figures:
         ),
     log:
         pipeline.path("logs/figures.log"),
-    localrule: True
+    localrule: pipeline.sums_up_here
     threads: pipeline.drawing_threads
+    resources:
+        **pipeline.resources("figures"),
     run:
         pipeline.run(output.receipt, threads)
 
@@ -44,6 +46,8 @@ rule html_report:
         page=report(pipeline.path("report.html"), category="Report"),
     log:
         pipeline.path("logs/report.log"),
-    localrule: True
+    localrule: pipeline.sums_up_here
+    resources:
+        **pipeline.resources("report"),
     run:
         pipeline.run(output.receipt, threads)
