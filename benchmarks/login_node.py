@@ -4,6 +4,7 @@ import contextlib
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -14,8 +15,14 @@ STUDY = {"samples": 10**9, "steps": [2], "reference_steps": 4, "shard_size": Non
 RUN = ["run", "study.yaml", "--profile", "slurm", "--cores", "2"]
 
 
-def measure(bench: Workbench, label: str, *words: object) -> tuple[float, float]:
-    """Processor seconds and peak MB, summed over the command's processes but not SLURM's jobs."""
+class Usage(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    megabytes: float
+
+
+def measure(bench: Workbench, label: str, *words: object) -> Usage:
+    """Processor time and peak memory are summed over the command's processes, not SLURM's jobs."""
     started, peak, busy = time.perf_counter(), 0.0, {}
     with bench.started([*RWPIPE, *words]) as process:
         while process.poll() is None:
@@ -27,7 +34,7 @@ def measure(bench: Workbench, label: str, *words: object) -> tuple[float, float]
         assert process.returncode == 0, bench.output
     seconds = time.perf_counter() - started
     print(f"{label:28} {seconds:6.1f} s, {sum(busy.values()):5.1f} s of processor, {peak:4.0f} MB")
-    return sum(busy.values()), peak
+    return Usage(seconds, sum(busy.values()), peak)
 
 
 def main(bench: Workbench) -> None:
@@ -35,14 +42,16 @@ def main(bench: Workbench) -> None:
     entries, tables = list(bench.root.rglob("*")), bench.tables()
     size = sum(path.stat().st_size for path in entries)
     print(f"{len(entries):,} files and folders, {size / 1e9:.1f} GB")
-    reruns = [measure(bench, "a rerun", *RUN)]
+    unchanged = measure(bench, "a rerun", *RUN)
     measure(bench, "--dry-run", *RUN, "--dry-run")
     measure(bench, "status", "status", bench.root)
     next(bench.root.glob("samples/*/x/7.0")).unlink()
-    reruns.append(measure(bench, "a rerun that mends a pack", *RUN))
+    mending = measure(bench, "a rerun that mends a pack", *RUN)
     assert bench.tables() == tables
-    verdict("processor seconds of either rerun", max(busy for busy, _ in reruns), high=30)
-    verdict("MB of either rerun", max(peak for _, peak in reruns), high=300)
+    verdict("seconds of an unchanged rerun", unchanged.seconds, high=30)
+    for label, usage in {"an unchanged": unchanged, "a mending": mending}.items():
+        verdict(f"processor seconds of {label} rerun", usage.processor_seconds, high=30)
+        verdict(f"MB of {label} rerun", usage.megabytes, high=300)
 
 
 if __name__ == "__main__":
