@@ -3,7 +3,7 @@
 # Each job declares a receipt that holds the digests of what it wrote. The sample stores stay
 # undeclared, because Snakemake deletes a job's outputs before it reruns the job.
 #
-# A job is `python -m rwpipe.stages` in the environment that rwpipe is installed in, so the rules
+# A job is `python -m rwpipe.running` in the environment that rwpipe is installed in, so the rules
 # name no conda environment. On this machine it is a fork, and on SLURM it is the batch script.
 
 from rwpipe.running.workflow import Pipeline

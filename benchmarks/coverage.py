@@ -12,7 +12,7 @@ from rwpipe.analysis.sampled import checked_factor
 from rwpipe.numerics.exact.expectation import from_law
 from rwpipe.numerics.inference.curve import REFERENCE
 from rwpipe.numerics.inference.statistics import Statistics
-from rwpipe.numerics.sampler.terminal import Sampler
+from rwpipe.numerics.sampling.terminal import Sampler
 
 SEEDS = 2000
 PAYOFFS = {"cubic": "x^3", "digital": "heaviside(x)"}

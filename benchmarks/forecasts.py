@@ -15,6 +15,7 @@ from benchmarks.corpus import Trial, trial
 from rwpipe.analysis.assessment import assess
 from rwpipe.analysis.curves import SecondMoments, exact_curve
 from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
+from rwpipe.analysis.records import variables_of
 from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE, Curve
 
 SETS = {"tuning": range(160), "held-out": range(160, 240)}
@@ -42,7 +43,8 @@ def outcomes(found: Trial) -> Iterator[dict[str, Any]]:
             is_zero = moments.error_is_zero(scheme, payoff)
             for method, reading in readings.items():
                 if reading is not None:
-                    fields = assess(case, reading, is_zero and reading.statistics is not None)
+                    assessed = assess(case, reading, is_zero and reading.statistics is not None)
+                    fields = dict(variables_of("", assessed))
                     labels = {"trial": study.seed, "scheme": scheme.label, "payoff": name}
                     yield labels | {"method": method} | _judged(fields, truth, tolerance / 2)
 

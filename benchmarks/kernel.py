@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study
 from rwpipe.analysis.sampled import checked_factor, payoff_values
+from rwpipe.machine import machine
+from rwpipe.numerics.compiled import integrals
+from rwpipe.numerics.compiled.stream import fill_normals
+from rwpipe.numerics.compiled.tiles import BLOCK, GROUPS, TILE_STEPS, Tile
 from rwpipe.numerics.inference.statistics import Statistics
-from rwpipe.numerics.sampler import integrals
-from rwpipe.numerics.sampler.stream import fill_normals
-from rwpipe.numerics.sampler.terminal import Sampler
-from rwpipe.numerics.sampler.tiles import BLOCK, GROUPS, TILE_STEPS, Tile
-from rwpipe.stages.machine import machine
+from rwpipe.numerics.sampling.terminal import Sampler
 
 STEPS = 4096
 ROUNDS = 21

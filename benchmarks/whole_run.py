@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.timing import verdict
 from rwpipe import load_study
 from rwpipe.analysis.sampled import checked_factor
-from rwpipe.numerics.sampler.terminal import Sampler
+from rwpipe.numerics.sampling.terminal import Sampler
 
 CORES = 2
 PROBE_PATHS = 2**17

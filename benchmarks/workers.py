@@ -11,10 +11,10 @@ import psutil
 
 from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study
-from rwpipe.stages import prepare
-from rwpipe.stages.cluster import Cluster, connect
-from rwpipe.stages.job import finish
-from rwpipe.stages.plan import Plan
+from rwpipe.planning import prepare
+from rwpipe.planning.plan import Plan
+from rwpipe.running.job import finish
+from rwpipe.shards.cluster import Cluster, connect
 from rwpipe.stages.sample import order_for, submitted
 
 SHARDS = 24

@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from rwpipe.analysis.exact_values import exact_values, law_of, refuse_infinite_payoffs
 from rwpipe.analysis.sampled import SampledStatistics, factor_of_kernel
 from rwpipe.analysis.summary import summarise
+from rwpipe.numerics.compiled.tiles import BLOCK, Tile, to_rows
 from rwpipe.numerics.exact.law import Law
 from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.numerics.sampler.tiles import BLOCK, Tile, to_rows
 from rwpipe.study.loading import StudySource, load_study
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
@@ -46,7 +46,7 @@ def sample_paths(
     >>> bool(np.allclose(paths.driver, paths.brownian))
     True
     """
-    from rwpipe.numerics.sampler.paths import block_starts, sweep, tile_length
+    from rwpipe.numerics.sampling.paths import block_starts, sweep, tile_length
 
     mesh = {"steps": steps, "reference_steps": steps, "samples": 2 if paths == 1 else paths}
     study = load_study(

@@ -1,18 +1,22 @@
 """The files that describe the project agree with the code."""
 
 import ast
+import graphlib
 import json
 import re
 import tomllib
 
-import pytest
 import yaml
 
 import rwpipe
 from rwpipe.installation import HOME
 from rwpipe.study.fields import MODELS, SCHEMES
 
-LAYERS = ["numerics", "study", "analysis", "storage", "presentation", "stages", "running", "cli"]
+LAYERS = ["numerics", "study", "analysis", "storage", "presentation", "planning", "shards"]
+LAYERS += ["stages", "running", "cli"]
+NUMERICS = ["arrays", "quadrature", "expressions", "parameters", "compiled", "gaussian", "payoffs"]
+NUMERICS += ["interface", "plugin", "models", "schemes", "exact", "sampling"]
+NUMERICS += ["controls", "inference", "sampler"]
 
 
 def test_environment_yml_is_in_step_with_pyproject():
@@ -42,15 +46,49 @@ def test_every_key_is_documented():
     assert {key for key in keys if f"`{key}`" not in text} == set()
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    imported = {
-        node.module.split(".")[1]
-        for path in (HOME / "rwpipe" / layer).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("rwpipe.")
+def imports():
+    """For each module, the package's modules that it imports, also inside functions."""
+    paths = {
+        ".".join(path.relative_to(HOME).with_suffix("").parts): path
+        for path in (HOME / "rwpipe").rglob("*.py")
     }
-    assert not imported & set(LAYERS[LAYERS.index(layer) + 1 :])
+    graph = {}
+    for module, path in paths.items():
+        names = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+        graph[module] = names & set(paths)
+    return graph
+
+
+def assert_one_way(order, part_of):
+    for module, imported in imports().items():
+        for other in imported:
+            if part_of(module) in order and part_of(other) in order:
+                assert order.index(part_of(other)) <= order.index(part_of(module)), (module, other)
+
+
+def test_imports_point_one_way():
+    assert {path.parent.name for path in HOME.glob("rwpipe/*/__init__.py")} == set(LAYERS)
+    assert_one_way(LAYERS, lambda module: module.split(".")[1])
+
+
+def test_imports_point_one_way_inside_numerics():
+    parts = {module.split(".")[2] for module in imports() if module.startswith("rwpipe.numerics.")}
+    assert parts <= {*NUMERICS, "__init__"}
+    assert_one_way(NUMERICS, lambda module: module.replace(".numerics", "").split(".")[1])
+
+
+def test_no_two_modules_import_each_other():
+    graph = imports()
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_the_stages_are_the_rules():
+    rules = "".join(path.read_text() for path in HOME.glob("workflow/rules/*.smk"))
+    stages = {path.stem for path in HOME.glob("rwpipe/stages/[!_]*.py")}
+    assert stages == set(re.findall(r'pipeline.receipt\("(\w+)"\)', rules))
 
 
 def test_links_in_the_docs_lead_somewhere():

@@ -7,7 +7,7 @@ import numpy as np
 
 from rwpipe.analysis.checks import Check, heavy_columns
 from rwpipe.analysis.readings import Case, Reading
-from rwpipe.analysis.variables import Fields
+from rwpipe.analysis.records import Assessment
 from rwpipe.numerics.arrays import Mask
 from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.inference.statistics import Statistics
@@ -36,7 +36,7 @@ class Cautions:
     def add_missed_variance(self, hurst: float, share: float) -> None:
         self._heavy[f"X (H = {hurst}, where the sample misses {share:.0%} of it)"] = "X"
 
-    def add(self, case: Case, name: str, reading: Reading, fields: Fields) -> None:
+    def add(self, case: Case, name: str, reading: Reading, found: Assessment) -> None:
         option, is_sampled = case.payoff, reading.statistics is not None
         if reading.statistics is not None and reading.reached[REFERENCE]:
             how = " with its controls" * reading.is_controlled
@@ -48,9 +48,9 @@ class Cautions:
         is_loose = (reading.curve.value_stderr > INVERSION_TOLERANCE * unit) & (not is_sampled)
         self._note("loose", case, subject, is_loose)
         is_missed = ~reading.reached
-        if "implied_vol" in fields:
-            is_missed[:OWN_LIMIT] |= np.isnan(fields["implied_vol"])
-            is_missed[REFERENCE] |= np.isnan(fields["reference_implied_vol"])
+        if found.volatilities is not None:
+            is_missed[:OWN_LIMIT] |= np.isnan(found.volatilities.implied_vol.value)
+            is_missed[REFERENCE] |= np.isnan(found.volatilities.reference_implied_vol.value)
         self._note("unsampled" if is_sampled else "tiny", case, subject, is_missed & ~is_loose)
 
     def _note(self, kind: str, case: Case, subject: str, affected: Mask) -> None:

@@ -12,7 +12,7 @@ from rwpipe.numerics.payoffs.base import Payoff
 
 if TYPE_CHECKING:
     from rwpipe.numerics.controls.sampler import HedgedSampler
-    from rwpipe.numerics.sampler.terminal import Terminal
+    from rwpipe.numerics.sampling.terminal import Terminal
 
 
 def passes(

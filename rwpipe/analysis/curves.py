@@ -8,8 +8,8 @@ from rwpipe.errors import StudyError
 from rwpipe.numerics.exact.law import Estimate
 from rwpipe.numerics.inference.curve import Curve
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.schemes.base import Level, Scheme
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import LIMIT, Target, limit_of
 

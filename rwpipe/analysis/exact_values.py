@@ -29,8 +29,8 @@ _QUICK_STEPS = 128
 def law_of(study: Study, hurst: float, target: Target) -> Law:
     kernel = study.model.kernel(hurst)
     if target.steps is None:
-        return limit_law(target.scheme.limit_kernel(kernel, study.maturity), study.maturity)
-    return mesh_law(target.scheme.cells(kernel, target.steps, study.maturity))
+        return limit_law(target.gaussian.limit_kernel(kernel, study.maturity), study.maturity)
+    return mesh_law(target.gaussian.cells(kernel, target.steps, study.maturity))
 
 
 def moments_of(study: Study, hurst: float, target: Target, order: int) -> list[Estimate]:
@@ -39,9 +39,9 @@ def moments_of(study: Study, hurst: float, target: Target, order: int) -> list[E
         return []
     kernel, maturity = study.model.kernel(hurst), study.maturity
     if target.steps is None:
-        own_kernel = target.scheme.limit_kernel(kernel, maturity)
+        own_kernel = target.gaussian.limit_kernel(kernel, maturity)
         return limit_moments(study.model, hurst, own_kernel, maturity, order)
-    cells = target.scheme.cells(kernel, target.steps, maturity)
+    cells = target.gaussian.cells(kernel, target.steps, maturity)
     return mesh_moments(study.model, hurst, cells, order)
 
 
@@ -52,11 +52,11 @@ def transform_of(study: Study, hurst: float, target: Target) -> VarianceOfFreque
     assert volatility is not None and forward is not None
     if target.steps is None:
         own_kernel, breaks = (
-            target.scheme.limit_kernel(kernel, maturity),
+            target.gaussian.limit_kernel(kernel, maturity),
             model.time_breaks(hurst, maturity),
         )
         return limit_transform(volatility, forward.rho, own_kernel, maturity, breaks)
-    cells = target.scheme.cells(kernel, target.steps, maturity)
+    cells = target.gaussian.cells(kernel, target.steps, maturity)
     return mesh_transform(volatility, forward.rho, cells)
 
 

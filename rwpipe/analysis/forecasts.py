@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rwpipe.analysis.readings import Case
-from rwpipe.analysis.variables import Fields
+from rwpipe.analysis.records import Forecast, Interval
 from rwpipe.numerics.inference.bias import Bias, SlowRates
 from rwpipe.numerics.inference.curve import REFERENCE, Curve
 from rwpipe.numerics.inference.extrapolation import extrapolate, samples_for
@@ -20,14 +20,14 @@ def forecast(
     obstacle: str | None,
     tolerance: float | None,
     sharp_rate: float | None = None,
-) -> Fields:
+) -> Forecast:
     """In the units of the curve. The bias and the noise each get half of the tolerance."""
-    fields: Fields = {}
+    found = Forecast()
     if curve.samples and tolerance:
         deviation = curve.value_stderr[REFERENCE] * math.sqrt(curve.samples)
-        fields["samples_for_tolerance"] = samples_for(deviation, tolerance / 2)
+        found.samples_for_tolerance = samples_for(deviation, tolerance / 2)
     if series.measured.sum() < MIN_LEVELS:
-        return fields
+        return found
     hurst, scheme, bias = case.hurst, case.scheme, None
     slow = SlowRates(
         scheme.slowest_rate(hurst), scheme.faint_rate(hurst), LeftPoint().slowest_rate(hurst)
@@ -35,9 +35,8 @@ def forecast(
     if obstacle != "zero_error":
         bias = Bias(series, slow)
         rate = math.nan if obstacle else sharp_rate or series.corrected_rate.value
-        value, half_width, fields["extrapolation_rate"] = extrapolate(curve, bias, rate)
-        fields["extrapolated"] = value
-        fields |= {"extrapolated_low": value - half_width, "extrapolated_high": value + half_width}
+        value, half_width, found.extrapolation_rate = extrapolate(curve, bias, rate)
+        found.extrapolated = Interval(value, value - half_width, value + half_width)
     if tolerance:
         least, most = (0.0, 0.0)
         if scheme.has_kernel_error:
@@ -46,8 +45,8 @@ def forecast(
             steps = math.inf if least > tolerance / 2 else math.nan
         else:
             steps = curve.steps[0] if bias is None else bias.steps_for(tolerance / 2 - most)
-        fields["steps_for_tolerance"] = steps
-    return fields
+        found.steps_for_tolerance = steps
+    return found
 
 
 def _kernel_error_range(

@@ -12,7 +12,7 @@ from rwpipe.numerics.controls.fitting import fit
 from rwpipe.numerics.controls.sampler import HedgedSampler
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.sampler.terminal import Sampler
+from rwpipe.numerics.sampling.terminal import Sampler
 from rwpipe.study.schema import Study
 
 

@@ -12,9 +12,9 @@ from rwpipe.numerics.exact.law import Estimate
 from rwpipe.numerics.inference.curve import REFERENCE, Curve
 from rwpipe.numerics.inference.rates import RESOLVED
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.options import Option
-from rwpipe.numerics.schemes.base import Scheme
 from rwpipe.study.schema import Study
 
 _CONTRADICTION = 6.0  # standard errors

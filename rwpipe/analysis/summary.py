@@ -13,10 +13,11 @@ from rwpipe.analysis.cautions import Cautions, some_of
 from rwpipe.analysis.checks import Check, Scores, compare_methods
 from rwpipe.analysis.curves import SecondMoments, columns_of, sampled_curve
 from rwpipe.analysis.exact_values import ExactValues
-from rwpipe.analysis.findings import findings
+from rwpipe.analysis.findings import findings, unserved
 from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
+from rwpipe.analysis.records import Measured, variables_of
 from rwpipe.analysis.sampled import SampledStatistics
-from rwpipe.analysis.variables import VARIABLES, Fields, labels_of
+from rwpipe.analysis.variables import VARIABLES, labels_of
 from rwpipe.numerics.exact.reach import UNSERVED_REASON
 from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.payoffs.options import Option
@@ -52,8 +53,8 @@ class _Builder:
         self._martingale, self._agreement = Scores(study.paths), Scores(study.paths)
         self._cautions = Cautions(study)
 
-    def _put(self, labels: tuple[Any, ...], fields: Fields) -> None:
-        for name, value in fields.items():
+    def _put(self, labels: tuple[Any, ...], **records: Any) -> None:
+        for name, value in (pair for named in records.items() for pair in variables_of(*named)):
             pairs = zip(VARIABLES[name].dims, labels, strict=False)
             self._arrays[name][tuple(self._labels[dim].index(at) for dim, at in pairs)] = value
 
@@ -63,7 +64,7 @@ class _Builder:
         study, moments = self._study, SecondMoments(self._study, hurst)
         for scheme in study.schemes:
             costs = [scheme.cost(study.model.kernel(hurst), n, study.maturity) for n in study.steps]
-            self._put((hurst, scheme.label), {"cost": costs})
+            self._put((hurst, scheme.label), cost=costs)
             for name, payoff in study.named_payoffs.items():
                 self._add_case(Case(study, hurst, scheme, payoff), name, sampled, exact, moments)
         if sampled is not None:
@@ -88,14 +89,14 @@ class _Builder:
         if name in exact:
             readings["exact"] = exact_reading(case, exact[name])
         for method in study.methods:
-            fields: Fields = {"verdict": "not_available"}
-            is_reached = True
-            if method in readings:
-                is_zero = method != "exact" and moments.error_is_zero(case.scheme, case.payoff)
-                fields = assess(case, readings[method], is_zero)
-                self._cautions.add(case, name, readings[method], fields)
-                is_reached = bool(readings[method].reached[REFERENCE])
-            self._put((*labels, method), fields | findings(case, fields, is_reached))
+            if (reading := readings.get(method)) is None:
+                self._put((*labels, method), words=unserved(f"this payoff: {UNSERVED_REASON}"))
+                continue
+            is_zero = method != "exact" and moments.error_is_zero(case.scheme, case.payoff)
+            found = assess(case, reading, is_zero)
+            self._cautions.add(case, name, reading, found)
+            words = findings(case, found, bool(reading.reached[REFERENCE]))
+            self._put((*labels, method), numbers=found, words=words)
         if curves and name in exact:
             known = readings["exact"].curve, exact[name].get(Target(*study.reference).name)
             where = f"{name} at H = {case.hurst} with {case.scheme.label}"
@@ -103,7 +104,7 @@ class _Builder:
                 compare_methods(self._agreement, curve, *known, f"{where}, by {method}")
                 for method, curve in curves.items()
             ]
-            self._put(labels, {"disagreement": max(gaps)})
+            self._put(labels, disagreement=max(gaps))
 
     def _add_paths(self, hurst: float, sampled: SampledStatistics) -> None:
         study = self._study
@@ -116,15 +117,14 @@ class _Builder:
         strong_stderr = np.divide(spread, 2 * strong, out=np.zeros_like(strong), where=strong > 0)
         for scheme in study.schemes:
             levels = columns_of(study, scheme)[:-1]
-            fields = {"strong_error": strong[levels], "strong_error_stderr": strong_stderr[levels]}
+            fields = {"strong_error": Measured(strong[levels], strong_stderr[levels])}
             for name, (statistics, mean, what) in martingales.items():
                 curve = sampled_curve(study, scheme, statistics)
                 where = f"{what} at H = {hurst} with {scheme.label}"
                 gaps, stderr = (curve.values - mean)[:-1], curve.value_stderr[:-1]
                 self._martingale.add(gaps, stderr, curve.scale, where)
-                fields[name] = curve.values[:OWN_LIMIT]
-                fields[f"{name}_stderr"] = curve.value_stderr[:OWN_LIMIT]
-            self._put((hurst, scheme.label), fields)
+                fields[name] = Measured(curve.values[:OWN_LIMIT], curve.value_stderr[:OWN_LIMIT])
+            self._put((hurst, scheme.label), **fields)
 
     def _checks(self) -> list[Check]:
         study = self._study
@@ -138,10 +138,10 @@ class _Builder:
             claim, alarm = "Monte Carlo agrees with exact", "MONTE CARLO DISAGREES WITH EXACT"
             checks.append(self._agreement.check("agreement", claim, alarm))
         checks += self._cautions.checks()
-        unserved = [name for name in study.named_payoffs if name not in study.exact_payoffs]
-        if "exact" in study.methods and unserved:
-            message = f"The exact method cannot serve {some_of(unserved)}."
-            details = f"This concerns {', '.join(unserved)}: {UNSERVED_REASON}."
+        left_out = [name for name in study.named_payoffs if name not in study.exact_payoffs]
+        if "exact" in study.methods and left_out:
+            message = f"The exact method cannot serve {some_of(left_out)}."
+            details = f"This concerns {', '.join(left_out)}: {UNSERVED_REASON}."
             checks.append(Check("exact", "warning", message, details))
         return checks + [Check("model", "warning", text) for text in study.model.cautions()]
 

@@ -10,10 +10,6 @@ LEVEL = (*CURVE, "steps")
 MESH = ("hurst", "scheme", "steps")
 
 
-Fields = dict[str, Any]
-"""Values for some of the variables, by name."""
-
-
 def labels_of(study: Study) -> dict[str, list[Any]]:
     """Along each dimension."""
     return {

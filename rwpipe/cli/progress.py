@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 
 from rwpipe.cli.display import in_time
-from rwpipe.stages import cost
-from rwpipe.stages.plan import Plan
+from rwpipe.planning import cost
+from rwpipe.planning.plan import Plan
 from rwpipe.storage import audit
 from rwpipe.storage.notes import EVENTS, Notes
 

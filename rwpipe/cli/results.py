@@ -34,7 +34,7 @@ def verify(arguments: Namespace) -> int:
 
 
 def _replay(result: Result, shards: list[int] | None) -> list[str]:
-    from rwpipe.stages.replay import TOLERANCE, replay
+    from rwpipe.shards.replay import TOLERANCE, replay
 
     gaps = dict(replay(result, shards))
     identical = sum(gap == 0 for gap in gaps.values())

@@ -2,16 +2,18 @@
 
 import time
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 from rwpipe.cli import display
-from rwpipe.cli.launch import launch
+from rwpipe.cli.progress import follow
 from rwpipe.cli.settings import plan_from, snakemake_arguments
 from rwpipe.numerics.exact.reach import needs_spectrum
+from rwpipe.planning.forecast import forecast, paths_to_repeat
+from rwpipe.planning.plan import Plan
+from rwpipe.planning.prepare import check_folder, is_done, is_finished
+from rwpipe.running.launch import launch
 from rwpipe.running.slurm import claim
-from rwpipe.stages.forecast import forecast, paths_to_repeat
-from rwpipe.stages.plan import Plan
-from rwpipe.stages.prepare import check_folder, is_done, is_finished
 from rwpipe.storage.lock import RunLock
 
 
@@ -35,7 +37,7 @@ def run(arguments: Namespace) -> int:
             claim.withdraw(plan.root)  # the jobs of a run that was killed
             _announce_repeats(plan, paths_to_repeat(plan))
             is_shown = arguments.verbose or (bool(passed_on) and not arguments.profile)
-            launch(plan, words, is_shown, lock)
+            launch(plan, words, is_shown, lock, partial(follow, plan, shares_terminal=is_shown))
             if passed_on and not is_finished(plan):  # after Snakemake's --dry-run or --until
                 return 0
         if receipt := _report_receipt(plan):

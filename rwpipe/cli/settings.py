@@ -11,9 +11,9 @@ from rwpipe import capacity
 from rwpipe.cli.studies import study_from
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.installation import HOME, shipped_studies
+from rwpipe.planning import cost
+from rwpipe.planning.plan import Plan, Settings
 from rwpipe.running.slurm import commands
-from rwpipe.stages import cost
-from rwpipe.stages.plan import Plan, Settings
 from rwpipe.storage.result import INDEX, is_result
 from rwpipe.study.schema import Study
 

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import inspect
 import pkgutil
 import re
 from collections.abc import Callable, Collection
@@ -120,6 +121,13 @@ class Plugin(Parameters):
 
     def written(self) -> dict[str, Any]:
         return {"kind": self.kind, **self.model_dump(exclude_none=True)}
+
+    @classmethod
+    def _withdraw(cls, claims: Collection[str], after: Collection[str], base: type) -> None:
+        """A class that redefines one of `after` inherits none of its parent's `claims`."""
+        own = set(vars(cls))
+        for claim in set(claims) - own if own.intersection(after) else ():
+            setattr(cls, claim, inspect.getattr_static(base, claim))
 
 
 P = TypeVar("P", bound=Plugin)

@@ -9,8 +9,8 @@ import xarray as xr
 from rwpipe.analysis.cautions import some_of
 from rwpipe.analysis.rounding import steps_needed
 from rwpipe.numerics.inference.rates import Z_95
+from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.options import is_vanilla
-from rwpipe.numerics.schemes.base import Scheme
 from rwpipe.presentation.cells import tolerances
 from rwpipe.presentation.headline import (
     best_curves,

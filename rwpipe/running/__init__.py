@@ -1,1 +1,1 @@
-"""How Snakemake runs a plan: on this machine, or through SLURM."""
+"""How a plan's jobs are run: on this machine, or through SLURM."""

@@ -4,8 +4,8 @@ import os
 import signal
 import sys
 
+from rwpipe.environment import exit_after
 from rwpipe.running.forks import stop_all, warm_up
-from rwpipe.stages.environment import exit_after
 
 STOP = signal.SIGUSR1
 """Asks Snakemake to cancel its jobs. A second SIGINT would abort that, so it ignores those."""

@@ -12,15 +12,15 @@ from multiprocessing import forkserver
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rwpipe.stages.environment import exit_with_parent
+from rwpipe.environment import exit_with_parent
 
 if TYPE_CHECKING:
-    from rwpipe.stages.plan import Plan
+    from rwpipe.planning.plan import Plan
 
 _SERVER_DIED = 255
 _is_stopped = threading.Event()
 _IMPORTED_LATE = {
-    "sample": ["rwpipe.numerics.sampler.terminal", "rwpipe.numerics.sampler.recursion"],
+    "sample": ["rwpipe.numerics.sampling.terminal", "rwpipe.numerics.compiled.recursion"],
     "aggregate": ["dask.array"],
     "figures": ["matplotlib.backends.backend_agg", "matplotlib.backends.backend_pdf"],
 }
@@ -36,7 +36,7 @@ def modules_for(plan: "Plan") -> list[str]:
 
 def warm_up(modules: list[str]) -> None:
     """Start importing in the background, unless that has begun."""
-    forkserver.set_forkserver_preload([__name__, "rwpipe.stages.job", *modules])
+    forkserver.set_forkserver_preload([__name__, "rwpipe.running.job", *modules])
     if modules:
         _context()
 
@@ -74,7 +74,7 @@ def run_in_fork(log: Path, *job: Any) -> int | None:
 
 
 def _run(log: Path, *job: Any) -> None:
-    from rwpipe.stages.job import run_job
+    from rwpipe.running.job import run_job
 
     gc.freeze()  # collecting what was imported would copy every page of it
     exit_with_parent()

@@ -6,7 +6,6 @@ import contextlib
 import math
 import os
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +14,15 @@ from snakemake_interface_common.exceptions import WorkflowError
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 from snakemake_interface_executor_plugins.settings import DeploymentMethod
 
+from rwpipe.environment import adapted_environment
 from rwpipe.errors import RwpipeError, StudyError
+from rwpipe.planning import cost, prepare
+from rwpipe.planning.plan import Job, Plan, Settings
 from rwpipe.running import forks
+from rwpipe.running.job import last_words
 from rwpipe.running.slurm import claim
 from rwpipe.running.slurm.executor import SlurmExecutor
-from rwpipe.stages import cost, prepare
-from rwpipe.stages.environment import adapted_environment
-from rwpipe.stages.job import attempt_name, last_words
-from rwpipe.stages.plan import Job, Plan, Settings
+from rwpipe.running.slurm.resources import resources_of
 from rwpipe.storage.lock import RunLock
 from rwpipe.storage.notes import Notes
 from rwpipe.study.loading import load_study
@@ -85,7 +85,7 @@ class Pipeline:
         words = plan.root / job.log, str(plan.root), plan.request, job.receipt, threads
         (plan.root / job.log).write_bytes(b"")
         while (status := forks.run_in_fork(*words)) is None and restarts:
-            restarts -= not notes.has_progressed(attempt_name(job))
+            restarts -= not notes.has_progressed(job.attempt())
             notes.clear(job.label)
         if status == 0:
             return
@@ -133,32 +133,8 @@ class Pipeline:
         """Whether tables, figures and report are made on a login node, to skip the queue."""
         return cost.aggregate_seconds(self.plan.study) < _LOGIN_NODE_SECONDS
 
-    def _needs_of(self, stage: str) -> tuple[float, float]:
-        """Seconds and megabytes."""
-        study, threads = self.plan.study, self.sampling_threads
-        if stage == "sample":
-            seconds = cost.sampling_seconds(study, study.paths) / (self.plan.parts * threads)
-            return seconds, threads * cost.worker_megabytes(study)
-        megabytes: dict[str, Callable[[Any], float]] = {
-            "factor": lambda study: 6 * cost.factor_bytes(study) / 1e6,
-            "controls": cost.worker_megabytes,
-            "spectrum": lambda study: cost.spectrum_bytes(study) / 1e6,
-        }
-        return cost.job_seconds(study, stage), megabytes.get(stage, lambda study: 0)(study)
-
     def resources(self, stage: str) -> dict[str, Any]:
-        """What a cluster is asked for. It grows with each attempt."""
-        settings = self.plan.settings
-        site = {"slurm_account": settings.account, "slurm_partition": settings.partition}
-        return {
-            "runtime": lambda wildcards, attempt: (
-                attempt * cost.minutes_to_ask(self._needs_of(stage)[0])
-            ),
-            "mem_mb": lambda wildcards, attempt: math.ceil(
-                (1 + attempt) / 2 * (cost.BASE_MEGABYTES + self._needs_of(stage)[1])
-            ),
-            **{key: value for key, value in site.items() if value},
-        }
+        return resources_of(self.plan, stage, self.sampling_threads)
 
 
 def _plan_for(workflow: Any) -> Plan:

@@ -1,4 +1,4 @@
-"""The workflow's jobs, and the plan that ties them together.
+"""One module per rule of the Snakefile.
 
 study ─► factor ─► controls ─► sample ─► aggregate ─► figures ─► report
       └► spectrum ─► exact ──────────────┘

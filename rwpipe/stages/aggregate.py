@@ -10,12 +10,12 @@ from rwpipe.analysis.sampled import SampledStatistics
 from rwpipe.analysis.summary import summarise
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.planning.plan import Job, Outcome, Plan, controlled_array, payoff_array, tally_name
+from rwpipe.planning.provenance import provenance
 from rwpipe.presentation.latex import latex_tables
 from rwpipe.presentation.tables import csv_files
+from rwpipe.shards.replay import Replayer
 from rwpipe.stages.exact import read_values
-from rwpipe.stages.plan import Job, Outcome, Plan, controlled_array, payoff_array, tally_name
-from rwpipe.stages.provenance import provenance
-from rwpipe.stages.replay import Replayer
 from rwpipe.storage.datasets import SUMMARY
 from rwpipe.storage.files import write_bytes
 from rwpipe.storage.packs import Record

@@ -5,8 +5,8 @@ from threadpoolctl import threadpool_limits
 from rwpipe.errors import DamagedError
 from rwpipe.numerics.controls.fitting import fit
 from rwpipe.numerics.controls.sampler import HedgedSampler
-from rwpipe.stages.plan import Job, Outcome, Plan
-from rwpipe.stages.samplers import factor_digest, stored_sampler
+from rwpipe.planning.plan import Job, Outcome, Plan
+from rwpipe.shards.samplers import factor_digest, stored_sampler
 from rwpipe.storage.files import seal, write_bytes
 
 

@@ -2,7 +2,7 @@
 
 from rwpipe.analysis.exact_values import ExactValues, exact_values
 from rwpipe.numerics.exact.law import Estimate
-from rwpipe.stages.plan import Job, Outcome, Plan, exact_file
+from rwpipe.planning.plan import Job, Outcome, Plan, exact_file
 from rwpipe.storage.files import seal, write_bytes
 from rwpipe.storage.spectra import read_law
 

@@ -1,7 +1,7 @@
 """Factor the covariance for one H on the reference mesh."""
 
 from rwpipe.analysis.sampled import checked_factor
-from rwpipe.stages.plan import Job, Outcome, Plan
+from rwpipe.planning.plan import Job, Outcome, Plan
 from rwpipe.storage.factors import write_factor
 
 

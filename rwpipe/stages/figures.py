@@ -8,10 +8,10 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
+from rwpipe.environment import exit_with_parent
+from rwpipe.planning.plan import Job, Outcome, Plan
 from rwpipe.presentation.figures.catalogue import catalogue
 from rwpipe.presentation.figures.style import styled
-from rwpipe.stages.environment import exit_with_parent
-from rwpipe.stages.plan import Job, Outcome, Plan
 from rwpipe.storage.datasets import read_summary
 from rwpipe.storage.files import Source, write_bytes
 

@@ -2,11 +2,11 @@
 
 import json
 
+from rwpipe.planning.plan import Job, Outcome, Plan
 from rwpipe.presentation.answer import answer
 from rwpipe.presentation.headline import headline_table
 from rwpipe.presentation.prose import about_noise
 from rwpipe.presentation.report import render_report
-from rwpipe.stages.plan import Job, Outcome, Plan
 from rwpipe.storage.datasets import read_summary
 from rwpipe.storage.files import write_bytes
 

@@ -6,13 +6,12 @@ from typing import Any
 
 from rwpipe.errors import DamagedError
 from rwpipe.installation import code_version
-from rwpipe.stages import cost
-from rwpipe.stages.cluster import Cluster, ClusterLostError, connect
-from rwpipe.stages.job import attempt_name
-from rwpipe.stages.plan import Job, Outcome, Plan
-from rwpipe.stages.prepare import open_shards
-from rwpipe.stages.samplers import factor_digest
-from rwpipe.stages.shard import Order, Work, fill_shard, settle_group
+from rwpipe.planning import cost
+from rwpipe.planning.plan import Job, Outcome, Plan
+from rwpipe.planning.prepare import open_shards
+from rwpipe.shards.cluster import Cluster, ClusterLostError, connect
+from rwpipe.shards.samplers import factor_digest
+from rwpipe.shards.tasks import Order, Work, fill_shard, settle_group
 from rwpipe.storage.audit import fingerprint
 from rwpipe.storage.notes import Notes
 from rwpipe.storage.store import Shard
@@ -27,7 +26,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
         try:
             for work in _work_off(plan, job, threads):
                 if work.shards and not done.shards:
-                    Notes(plan.root).note_progress(attempt_name(job))
+                    Notes(plan.root).note_progress(job.attempt())
                 done, losses = done.plus(work), 0 if work.shards else losses
             break
         except ClusterLostError:

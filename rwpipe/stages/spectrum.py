@@ -2,8 +2,7 @@
 
 from rwpipe.analysis.exact_values import law_of
 from rwpipe.errors import DamagedError
-from rwpipe.stages.job import attempt_name
-from rwpipe.stages.plan import Job, Outcome, Plan
+from rwpipe.planning.plan import Job, Outcome, Plan
 from rwpipe.storage.notes import Notes
 from rwpipe.storage.spectra import read_law, write_law
 
@@ -15,5 +14,5 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
             read_law(plan.source, name)
         except DamagedError:
             write_law(plan.root / name, law_of(plan.study, job.hurst, target))
-            Notes(plan.root).note_progress(attempt_name(job))
+            Notes(plan.root).note_progress(job.attempt())
     return list(files.values()), {}

@@ -15,7 +15,8 @@ from pydantic import (
 from rwpipe.errors import StudyError
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
-from rwpipe.numerics.models.base import Model
+from rwpipe.numerics.interface.models import Model
+from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.parameters import (
     NUMBER_SCHEMA,
     Count,
@@ -30,7 +31,6 @@ from rwpipe.numerics.parameters import (
     read_plugin,
 )
 from rwpipe.numerics.payoffs.black_scholes import OPTION_KINDS
-from rwpipe.numerics.schemes.base import Scheme
 
 MAX_STEPS = 2**18
 MAX_SAMPLES = 10**11

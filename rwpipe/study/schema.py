@@ -9,13 +9,13 @@ from rwpipe.errors import StudyError
 from rwpipe.numerics.exact import reach
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
-from rwpipe.numerics.models.base import AssetModel
+from rwpipe.numerics.interface.models import AssetModel
+from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.parameters import Count, Number, Parameters
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.payoffs.options import Forward, Option
-from rwpipe.numerics.schemes.base import Level
 from rwpipe.numerics.schemes.left_point import LeftPoint
 from rwpipe.study import fields
 from rwpipe.study.fields import ASCENDING, list_of

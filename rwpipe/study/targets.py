@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from rwpipe.numerics.schemes.base import Scheme
+from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.schemes.left_point import LeftPoint
 from rwpipe.study.schema import Study
 
@@ -16,6 +17,11 @@ class Target(NamedTuple):
     @property
     def name(self) -> str:
         return f"{self.scheme.identity} at {self.steps or 'inf'}"
+
+    @property
+    def gaussian(self) -> GaussianScheme:
+        assert isinstance(self.scheme, GaussianScheme), "only these have exact values"
+        return self.scheme
 
 
 LIMIT = Target(LeftPoint(), None)

@@ -21,7 +21,7 @@ export HOME=$PWD/home PYTHONPATH=$PWD/installed
 exec "$@"
 """
 KERNEL = """
-from rwpipe.numerics.sampler.simd import kernel
+from rwpipe.numerics.compiled.simd import kernel
 @kernel
 def twice(x):
     return 2 * x

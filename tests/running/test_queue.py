@@ -3,13 +3,12 @@
 import pytest
 
 from rwpipe import StudyError, load_study
+from rwpipe.planning import cost
+from rwpipe.planning.plan import Job, Plan, Settings
 from rwpipe.running.slurm import commands
 from rwpipe.running.slurm.commands import Listed, Partition, SlurmError
 from rwpipe.running.slurm.queue import Queue
 from rwpipe.running.slurm.ticket import Ticket
-from rwpipe.stages import cost
-from rwpipe.stages.job import attempt_name
-from rwpipe.stages.plan import Job, Plan, Settings
 from rwpipe.storage.files import write_bytes
 from rwpipe.storage.notes import Notes
 
@@ -43,7 +42,7 @@ class Site:
 
     def report(self, state, reason="None", progress=False):
         if progress:
-            Notes(self.root).note_progress(attempt_name(JOB, self.ticket.slurm_id))
+            Notes(self.root).note_progress(JOB.attempt(self.ticket.slurm_id))
         self.jobs[self.ticket.slurm_id] = Listed(state, reason, "main")
         return self.poll()
 

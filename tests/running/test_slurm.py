@@ -130,7 +130,7 @@ def test_a_rerun_clears_a_killed_runs_jobs_and_outlives_a_node_and_the_controlle
 def test_a_large_study_is_summed_up_on_the_nodes(tmp_path):
     bench, seems_large = Workbench(tmp_path), "cost.aggregate_seconds = lambda study: 60"
     (site := tmp_path / "site").mkdir()
-    (site / "sitecustomize.py").write_text(f"from rwpipe.stages import cost\n{seems_large}")
+    (site / "sitecustomize.py").write_text(f"from rwpipe.planning import cost\n{seems_large}")
     bench.environment["PYTHONPATH"] = str(site)
     assert "report.html" in bench.run("--profile", "slurm", "--account", "chem").stdout
     jobs = slurm.jobs(bench, "completed")

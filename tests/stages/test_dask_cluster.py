@@ -10,8 +10,8 @@ from distributed import default_client
 
 from rwpipe import RwpipeError, load_study, open_samples
 from rwpipe.installation import PACKAGE
-from rwpipe.stages.cluster import connect
-from rwpipe.stages.plan import Plan, Settings
+from rwpipe.planning.plan import Plan, Settings
+from rwpipe.shards.cluster import connect
 from rwpipe.storage.lock import WORK
 from tests.support.dask_cluster import WORKER, scheduler
 from tests.support.runs import TABLES_ONLY, Workbench

@@ -11,9 +11,9 @@ from zarr.storage import ZipStore
 
 from rwpipe import DamagedError, StudyError, load_study, open_results, open_samples, run_study
 from rwpipe.cli.main import main
-from rwpipe.stages import prepare
-from rwpipe.stages.forecast import forecast, paths_to_repeat
-from rwpipe.stages.plan import Plan, Settings
+from rwpipe.planning import prepare
+from rwpipe.planning.forecast import forecast, paths_to_repeat
+from rwpipe.planning.plan import Plan, Settings
 from rwpipe.storage import packs, shelf
 from rwpipe.storage.files import Source, seal, unseal
 from rwpipe.storage.result import Result

@@ -4,9 +4,10 @@ from collections import Counter
 from unittest import mock
 
 from rwpipe import load_study
-from rwpipe.stages import prepare, sample
-from rwpipe.stages.job import finish
-from rwpipe.stages.plan import Plan
+from rwpipe.planning import prepare
+from rwpipe.planning.plan import Plan
+from rwpipe.running.job import finish
+from rwpipe.stages import sample
 
 
 class NoCluster:

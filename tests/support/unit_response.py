@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rwpipe.numerics.sampler.tiles import LANES, TILE_STEPS, Tile, to_rows, to_tile
+from rwpipe.numerics.compiled.tiles import LANES, TILE_STEPS, Tile, to_rows, to_tile
 
 
 def dense_matrix(factor, n, maturity=1.0):

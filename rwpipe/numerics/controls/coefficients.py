@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.sampler.tiles import BLOCK
 
 if TYPE_CHECKING:
     from rwpipe.numerics.controls.sampler import HedgedSampler
-    from rwpipe.numerics.sampler.terminal import Terminal
+    from rwpipe.numerics.sampling.terminal import Terminal
 
 PAYOFFS_PER_PASS = 24
 """More are hedged in further passes over the same paths, which bounds the memory."""
@@ -47,8 +47,8 @@ def sample_controls(
     count: int,
 ) -> tuple["Terminal", dict[Payoff, Floats]]:
     """X and Q, and each payoff's control as (path, level)."""
-    from rwpipe.numerics.sampler.paths import block_starts
-    from rwpipe.numerics.sampler.terminal import Terminal
+    from rwpipe.numerics.sampling.paths import block_starts
+    from rwpipe.numerics.sampling.terminal import Terminal
 
     skipped = first_path % BLOCK
     padded = len(block_starts(first_path, count)) * BLOCK

@@ -10,12 +10,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.gains import DEGREES, DELTA, GAINS, HOLD
 from rwpipe.numerics.controls.coefficients import Coefficients
 from rwpipe.numerics.controls.pilot import PILOT_SEED, PILOT_START, pilot_paths
 from rwpipe.numerics.controls.sampler import HedgedSampler
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.options import Option
-from rwpipe.numerics.sampler.gains import DEGREES, DELTA, GAINS, HOLD
 
 _FOLDS = 4
 _FITS_PER_PASS = 256  # payoffs × levels; each takes a third of a megabyte

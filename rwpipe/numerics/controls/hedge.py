@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from rwpipe.numerics.compiled import gains
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.options import Option
-from rwpipe.numerics.sampler import gains
 
 _FLOOR = 1e-12  # of Var X; it keeps a position finite where no variance is left
 

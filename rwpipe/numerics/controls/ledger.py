@@ -5,12 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.controls.hedge import Frame
-from rwpipe.numerics.controls.outlook import Outlook
-from rwpipe.numerics.gaussian.factor import Innovation
-from rwpipe.numerics.models.base import Model
-from rwpipe.numerics.sampler import gains, periods
-from rwpipe.numerics.sampler.tiles import (
+from rwpipe.numerics.compiled import gains, periods
+from rwpipe.numerics.compiled.tiles import (
     GROUPS,
     LANES,
     Tile,
@@ -19,6 +15,10 @@ from rwpipe.numerics.sampler.tiles import (
     on_lanes,
     steps_of_rows,
 )
+from rwpipe.numerics.controls.hedge import Frame
+from rwpipe.numerics.controls.outlook import Outlook
+from rwpipe.numerics.gaussian.factor import Innovation
+from rwpipe.numerics.interface.models import Model
 
 Forecast = Callable[[Tile], Floats]
 """For each step of a stretch, what `periods.add_to_periods` takes as its forecast."""

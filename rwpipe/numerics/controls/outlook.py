@@ -6,10 +6,10 @@ All of this only sizes positions, so its approximations cost precision and never
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import on_lanes
 from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.numerics.models.base import Integrand, Model
+from rwpipe.numerics.interface.models import Integrand, Model
 from rwpipe.numerics.quadrature import panel_rule
-from rwpipe.numerics.sampler.tiles import on_lanes
 
 MAX_PERIODS = 256
 _BUMP = 0.25  # of a period's ΔW, in standard deviations, for the vega's difference quotient

@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled import gains, periods
+from rwpipe.numerics.compiled.tiles import BLOCK, Tile, aligned_zeros
 from rwpipe.numerics.controls.hedge import Hedge, hedge_for
 from rwpipe.numerics.controls.ledger import Ledger, LevelPlan
 from rwpipe.numerics.gaussian.state_space import StateSpace, state_space
+from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.sampler import gains, periods
-from rwpipe.numerics.sampler.paths import tile_length
-from rwpipe.numerics.sampler.terminal import Sampler, Terminal
-from rwpipe.numerics.sampler.tiles import BLOCK, Tile, aligned_zeros
-from rwpipe.numerics.schemes.base import Level
+from rwpipe.numerics.sampling.paths import tile_length
+from rwpipe.numerics.sampling.terminal import Sampler, Terminal
 
 
 class HedgedSampler:

@@ -20,7 +20,7 @@ import numpy as np
 from rwpipe.numerics.arrays import Complexes, Floats
 from rwpipe.numerics.exact.fourier import VarianceOfFrequency
 from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.numerics.models.base import AffineVolatility
+from rwpipe.numerics.interface.models import AffineVolatility
 from rwpipe.numerics.quadrature import Rule, gauss_rule, radau_collocation
 
 _RATE_PANEL = 1.5  # in log θ

@@ -15,13 +15,13 @@ import numpy as np
 from rwpipe.numerics.arrays import Complexes, Floats
 from rwpipe.numerics.exact.fourier import VarianceOfFrequency
 from rwpipe.numerics.gaussian.cells import Cells
-from rwpipe.numerics.models.base import AffineVolatility
+from rwpipe.numerics.interface.models import AffineVolatility
 
 _NEGLIGIBLE = 1e-8  # a singular value below this share of the largest adds 1e-16 of the variance
 
 
 def mesh_transform(volatility: AffineVolatility, rho: float, cells: Cells) -> VarianceOfFrequency:
-    from rwpipe.numerics.exact.schur import log_determinant_and_form
+    from rwpipe.numerics.compiled.schur import log_determinant_and_form
 
     n, step = cells.steps, cells.step
     mean = volatility.mean(step * np.arange(n))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.models.base import GaussianMoments, Model
+from rwpipe.numerics.interface.models import GaussianMoments, Model
 from rwpipe.numerics.quadrature import panel_rule
 
 _REACH = 20.0  # standard deviations

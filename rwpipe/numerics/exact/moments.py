@@ -18,8 +18,7 @@ from rwpipe.numerics.exact.limit_spectrum import fractional_moments
 from rwpipe.numerics.gaussian.cells import Cells
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.numerics.models.base import GaussianMoments, Model
-from rwpipe.numerics.models.linear import Linear
+from rwpipe.numerics.interface.models import GaussianMoments, Model
 from rwpipe.numerics.quadrature import tanh_sinh
 
 _ROUNDING = 1e-13  # relative to the matching power of the standard deviation
@@ -37,7 +36,7 @@ def mesh_moments(model: Model, hurst: float, cells: Cells, order: int) -> list[E
         moments = averages(step * np.arange(n), variance)
         values = [step * math.fsum(moments.square)]
         if order > 2:
-            total = _linear_cubic(cells) if isinstance(model, Linear) else _cubic(cells, moments)
+            total = _linear_cubic(cells) if model.is_linear else _cubic(cells, moments)
             values.append(3 * step**1.5 * total)
         return np.array(values)
 
@@ -67,7 +66,7 @@ def limit_moments(
     model: Model, hurst: float, kernel: Kernel, maturity: float, order: int
 ) -> list[Estimate]:
     """E X^p for p = 2…order, where the sums have become integrals."""
-    if isinstance(model, Linear) and isinstance(kernel, Fractional):
+    if model.is_linear and isinstance(kernel, Fractional):
         values = np.array(fractional_moments(hurst, maturity)[: order - 1])
         return _estimates(values, np.zeros_like(values), hurst, _ROUNDING)
     edges = [0.0, *model.time_breaks(hurst, maturity), maturity]
@@ -128,7 +127,7 @@ def _with_averages(
         return compute(lambda t, variance: hermite_moments(model, hurst, t, variance, resolution))
 
     with np.errstate(over="ignore", invalid="ignore"):
-        if model.gaussian_moments(hurst, np.zeros(1), np.zeros(1)) is not None:
+        if model.has_gaussian_moments(hurst):
             values = compute(closed)
             return values, np.zeros_like(values)
         values, coarse = by_series(8), by_series(4)

@@ -1,7 +1,6 @@
 """Which payoffs and step counts the exact method can serve."""
 
-from rwpipe.numerics.models.base import Model
-from rwpipe.numerics.models.linear import Linear
+from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.payoffs.options import Option
@@ -28,7 +27,7 @@ def needs_spectrum(payoff: Payoff) -> bool:
 def serves(model: Model, payoff: Payoff, steps: int) -> bool:
     if isinstance(payoff, Option):
         return model.affine_volatility(0.5) is not None and steps <= MAX_OPTION_STEPS
-    return needs_only_moments(payoff) or isinstance(model, Linear)
+    return needs_only_moments(payoff) or model.is_linear
 
 
 def max_steps(model: Model, payoff: Payoff) -> int:
@@ -36,5 +35,5 @@ def max_steps(model: Model, payoff: Payoff) -> int:
         return MAX_OPTION_STEPS
     if needs_spectrum(payoff):
         return MAX_SPECTRUM_STEPS
-    is_quadratic_cost = payoff.degree == 3 and not isinstance(model, Linear)
+    is_quadratic_cost = payoff.degree == 3 and not model.is_linear
     return MAX_NONLINEAR_CUBIC_STEPS if is_quadratic_cost else MAX_MOMENT_STEPS

@@ -95,3 +95,15 @@ def exact_cells(kernel: Kernel, steps: int, maturity: float) -> Cells:
     return Cells(
         np.vstack([np.r_[mean, first], later]), max(variance - float(first @ first), 0), step
     )
+
+
+def hybrid_cells(exact: Cells, loadings: Floats, kept: int) -> Cells:
+    """The first `kept` cells as they are, and each later one with one loading, on ΔW/√Δ."""
+    if kept == 0:
+        return Cells(loadings[:, None], 0.0, exact.step)
+    first = np.r_[exact.loadings[:kept, 0], loadings[kept:]]
+    if kept == 1:  # no other V_i shares the rest of the first cell
+        white = exact.white + float((exact.loadings[0, 1:] ** 2).sum())
+        return Cells(first[:, None], white, exact.step)
+    rest = exact.loadings[:, 1:] * (np.arange(exact.steps) < kept)[:, None]
+    return Cells(np.column_stack([first, rest]), exact.white, exact.step)

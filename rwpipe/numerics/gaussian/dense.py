@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import Tile, to_rows, to_tile
 from rwpipe.numerics.gaussian.cells import exact_cells
 from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.numerics.sampler.tiles import Tile, to_rows, to_tile
 
 
 @dataclass(frozen=True, eq=False)

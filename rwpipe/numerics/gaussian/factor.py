@@ -7,8 +7,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import Tile
 from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.numerics.sampler.tiles import Tile
 
 
 class Innovation(NamedTuple):

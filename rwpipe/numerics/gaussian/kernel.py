@@ -1,6 +1,7 @@
 """What the rest of the package needs to know about a kernel."""
 
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from rwpipe.numerics.quadrature import GRADED_START, Rule, graded_rule
 
 class Kernel(ABC):
     """G in the driver V_t = ∫₀ᵗ G(t − s) dW_s: a positive mixture of decaying exponentials."""
+
+    if TYPE_CHECKING:  # a model's kernel has it, and a subclass may make it a field
+
+        @property
+        def hurst(self) -> float: ...
 
     @abstractmethod
     def __call__(self, lag: Floats) -> Floats:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import LANES, Tile, aligned_zeros
 from rwpipe.numerics.gaussian.cells import centred, first_cell
 from rwpipe.numerics.gaussian.factor import Factor, Innovation
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.quadrature import Rule, graded_rule
-from rwpipe.numerics.sampler.tiles import LANES, Tile, aligned_zeros
 
 _FASTEST_RATE = 36.0  # per step; a faster exponential is gone after one cell
 _TOLERANCE = 2e-10  # on a dropped Hankel singular value, relative to the spread of V_T
@@ -46,12 +46,12 @@ class StateSpace(Factor):
 
     def recover_eta(self, tile: Tile) -> None:
         """Set `tile.eta` from whole paths of ξ and the driver that have this factor's law."""
-        from rwpipe.numerics.sampler.recursion import invert
+        from rwpipe.numerics.compiled.recursion import invert
 
         invert(self._arrays, (tile.xi, tile.eta, tile.driver))
 
     def respond(self, tile: Tile) -> None:
-        from rwpipe.numerics.sampler.recursion import advance
+        from rwpipe.numerics.compiled.recursion import advance
 
         if tile.first_step == 0:
             tile.memory = aligned_zeros(len(tile.xi), self.decay.size, LANES)

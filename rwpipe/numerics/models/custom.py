@@ -2,11 +2,10 @@
 
 from typing import Annotated
 
-from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.growth import Growth, growth_of
-from rwpipe.numerics.models.base import AssetModel, Integrand
 from rwpipe.numerics.parameters import formula_in
+from rwpipe.plugin import AssetModel, Floats, Integrand
 
 
 class Custom(AssetModel):

@@ -1,13 +1,14 @@
 """The model of Bayer, Hall and Tempone."""
 
-from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.models.base import GaussianMoments, Integrand, Model
+from rwpipe.plugin import Floats, GaussianMoments, Integrand, Model
 
 
 class Linear(Model):
     """ψ = W^H."""
 
     kind = "linear"
+    is_linear = True
+    seconds_per_step = 0.0
 
     def integrand(self, hurst: float, t: Floats) -> Integrand:
         return lambda w: w

@@ -5,17 +5,23 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rwpipe.errors import StudyError
-from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.models.base import AssetModel, GaussianMoments, Integrand
-from rwpipe.numerics.parameters import Number, TimeCurve
-from rwpipe.numerics.sampler.tiles import scaled_exponential
+from rwpipe.plugin import (
+    AssetModel,
+    Floats,
+    GaussianMoments,
+    Integrand,
+    Number,
+    StudyError,
+    TimeCurve,
+    scaled_exponential,
+)
 
 
 class RoughBergomi(AssetModel):
     """ψ = √v with v_t = ξ(t)·exp(η·W^H_t − ½η²·t^(2H))."""
 
     kind = "rough_bergomi"
+    seconds_per_step = 0.0
     xi: TimeCurve
     eta: Annotated[Number, Field(ge=0, le=50)]
 

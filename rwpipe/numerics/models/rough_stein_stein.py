@@ -6,13 +6,19 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.gaussian.fractional import Fractional
-from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
-from rwpipe.numerics.models.base import AffineVolatility, AssetModel, GaussianMoments, Integrand
-from rwpipe.numerics.parameters import Number, TimeCurve
 from rwpipe.numerics.quadrature import tanh_sinh
+from rwpipe.plugin import (
+    AffineVolatility,
+    AssetModel,
+    Floats,
+    Fractional,
+    GaussianMoments,
+    Integrand,
+    Kernel,
+    Number,
+    TimeCurve,
+)
 
 
 class RoughSteinStein(AssetModel):
@@ -22,6 +28,7 @@ class RoughSteinStein(AssetModel):
     """
 
     kind = "rough_stein_stein"
+    seconds_per_step = 0.0
     v0: TimeCurve
     eta: Annotated[Number, Field(ge=0)]
     kappa: Annotated[Number, Field(ge=-1000, le=0)] = 0.0

@@ -9,20 +9,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rwpipe.errors import StudyError
-from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
-from rwpipe.numerics.gaussian.factor import Filter
-from rwpipe.numerics.gaussian.fractional import Fractional
-from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
-from rwpipe.numerics.gaussian.state_space import state_space
-from rwpipe.numerics.parameters import Count, Number, choice_of
+from rwpipe.numerics.parameters import choice_of
 from rwpipe.numerics.quadrature import GRADED_START, Rule, gauss_rule, graded_rule
-from rwpipe.numerics.schemes.base import NORMAL_COST, Scheme
+from rwpipe.plugin import NORMAL_COST, Count, ExponentialSum, GaussianScheme, Kernel, Number
 
 _LOG_RATE_LIMIT = math.log(1e22)  # factors beyond it cannot be told from white noise
 
 
-class Markovian(Scheme):
+class Markovian(GaussianScheme):
     """V̂ = Σ w_l·Y_l, with Y_l reverting at rate θ_l^p for p = 2/(1 − 2H), and θ_l ≤ `cutoff`.
 
     The paper's quadrature takes the left ends of `nodes` equal cells of [0, cutoff]. The Gaussian
@@ -30,7 +24,6 @@ class Markovian(Scheme):
     """
 
     kind = "markovian"
-    has_kernel_error = True
     quadrature: Annotated[str, *choice_of("gaussian", "paper")] = "gaussian"
     nodes: Annotated[Count, Field(ge=1, le=1024)] = 16
     cutoff: Annotated[Number, Field(gt=1)] | None = None
@@ -42,11 +35,7 @@ class Markovian(Scheme):
         return self
 
     def limit_kernel(self, kernel: Kernel, maturity: float) -> Kernel:
-        assert isinstance(kernel, Fractional | MittagLeffler)
         return _approximation(kernel, maturity, self.quadrature, self.nodes, self.cutoff)
-
-    def filter(self, kernel: Kernel, steps: int, maturity: float) -> Filter:
-        return state_space(self.limit_kernel(kernel, maturity), steps, maturity)
 
     def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
         return steps * (2 * NORMAL_COST + 6 * self.nodes)
@@ -73,7 +62,7 @@ def kernel_distance(kernel: Kernel, other: Kernel, maturity: float) -> float:
 
 @functools.lru_cache(maxsize=64)
 def _approximation(
-    kernel: Fractional | MittagLeffler,
+    kernel: Kernel,
     maturity: float,
     quadrature: str,
     nodes: int,

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rwpipe.numerics.models.base import AssetModel
+from rwpipe.numerics.interface.models import AssetModel
 from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.presentation.figures import (
     convergence,

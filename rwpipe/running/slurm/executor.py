@@ -19,10 +19,10 @@ from snakemake_executor_plugin_slurm.utils import set_gres_string
 from snakemake_executor_plugin_slurm.validation import validate_slurm_extra
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
+from rwpipe.planning.plan import Job, Plan
 from rwpipe.running.slurm import claim, commands
 from rwpipe.running.slurm.queue import Queue
 from rwpipe.running.slurm.ticket import Ticket
-from rwpipe.stages.plan import Job, Plan
 from rwpipe.storage.notes import EVENTS, Notes
 
 _NFS_SECONDS = 75
@@ -88,7 +88,7 @@ class SlurmExecutor(Executor):
         for own in ours:
             (root / own.receipt).unlink(missing_ok=True)  # there after --forceall
             threads = members[Path(own.receipt).name].threads
-            words = ["-P", "-m", "rwpipe.stages", ".", plan.request, own.receipt, str(threads)]
+            words = ["-P", "-m", "rwpipe.running", ".", plan.request, own.receipt, str(threads)]
             script.append(shlex.join([sys.executable, *words]))
         names = ("cluster", "clusters", "slurm_cluster")
         self._queue.clusters.update(filter(None, map(resources.get, names)))

@@ -8,10 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from rwpipe.errors import RwpipeError, StudyError
+from rwpipe.running.job import last_words
 from rwpipe.running.slurm import claim, commands
 from rwpipe.running.slurm.commands import Listed, SlurmError
 from rwpipe.running.slurm.ticket import Ticket
-from rwpipe.stages.job import attempt_name, last_words
 from rwpipe.storage.files import Source
 from rwpipe.storage.notes import Notes
 
@@ -122,7 +122,7 @@ class Queue:
     def _retry(self, ticket: Ticket, end: str) -> None:
         failure, slurm_id = self._failure(ticket), ticket.slurm_id
         has_progressed = any(
-            self._notes.has_progressed(attempt_name(job, slurm_id)) for job in ticket.jobs
+            self._notes.has_progressed(job.attempt(slurm_id)) for job in ticket.jobs
         )
         ticket.retries -= not has_progressed
         story = f"SLURM job {slurm_id} ({ticket.label}) ended as {end}"

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from rwpipe.errors import RwpipeError
-from rwpipe.stages.plan import Job
+from rwpipe.planning.plan import Job
 
 _MOST_MINUTES = 14 * 24 * 60
 

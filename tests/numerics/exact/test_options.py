@@ -6,7 +6,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 from rwpipe import StudyError, load_study, run_study
-from rwpipe.numerics.exact.schur import log_determinant_and_form
+from rwpipe.numerics.compiled.schur import log_determinant_and_form
 from tests.support.references import STEIN_STEIN_CALLS, assert_within, at, schoebel_zhu_call
 
 MODEL = {"kind": "rough_stein_stein", "v0": 0.2, "eta": 0.3, "rho": -0.7}

@@ -7,7 +7,7 @@ import pytest
 from rwpipe import run_study
 from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.gaussian.fractional import Fractional
-from rwpipe.numerics.sampler.coupling import coupling_weights
+from rwpipe.numerics.sampling.coupling import coupling_weights
 from rwpipe.numerics.schemes.hybrid import Hybrid
 from rwpipe.numerics.schemes.markovian import Markovian, kernel_distance
 from tests.support.references import LINEAR, assert_within, at

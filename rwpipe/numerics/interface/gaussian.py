@@ -1,0 +1,100 @@
+"""Gaussian schemes: left-point sums over a driver that is linear in the Brownian motion."""
+
+import math
+from typing import Any
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.gaussian.cells import Cells, exact_cells, hybrid_cells
+from rwpipe.numerics.gaussian.factor import Filter
+from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.gaussian.moving_average import MovingAverage
+from rwpipe.numerics.gaussian.state_space import state_count, state_space
+from rwpipe.numerics.interface.mesh import Mesh
+from rwpipe.numerics.interface.models import AnyModel, Model
+from rwpipe.numerics.interface.schemes import NORMAL_COST, Scheme
+
+_CLAIMS_ON_DRIVER = ("cost", "max_sampled_steps", "reads_reference")
+_PROBE_STEPS = 32
+
+
+class GaussianScheme(Scheme):
+    """A scheme that is given by its `cell_weights` and `exact_cells`, or by its `limit_kernel`.
+
+    It has coupled levels, control variates and the exact method for nothing more.
+    """
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        super().__pydantic_init_subclass__()
+        cls._withdraw(_CLAIMS_ON_DRIVER, ["cell_weights", "limit_kernel"], GaussianScheme)
+        cls.has_kernel_error = cls.limit_kernel is not GaussianScheme.limit_kernel
+
+    def cell_weights(self, mesh: Mesh) -> Floats:
+        """One constant per cell, which takes the kernel's place there.
+
+        The driver at t_i is Σ_k weights[k]·ΔW_{i−1−k}, except that the first `exact_cells` cells,
+        none by default, keep the kernel itself.
+        """
+        raise NotImplementedError
+
+    def limit_kernel(self, kernel: Kernel, maturity: float) -> Kernel:
+        """The kernel of the process that it converges to. With no weights, that is sampled."""
+        return kernel
+
+    @property
+    def has_weights(self) -> bool:
+        return type(self).cell_weights is not GaussianScheme.cell_weights
+
+    @property
+    def _kept_cells(self) -> int:
+        """`exact_cells` is not declared here, so that it can be a constant or a study's key."""
+        return getattr(self, "exact_cells", 0)
+
+    def fits(self, model: AnyModel) -> bool:
+        return isinstance(model, Model)
+
+    def cells(self, kernel: Kernel, steps: int, maturity: float) -> Cells:
+        """The law of its driver, for the exact method."""
+        own = self.limit_kernel(kernel, maturity)
+        if not self.has_weights:
+            return exact_cells(own, steps, maturity)
+        mesh = Mesh(getattr(kernel, "hurst", math.nan), own, steps, maturity)
+        return hybrid_cells(mesh.exact, mesh.loadings(self.cell_weights(mesh)), self._kept_cells)
+
+    def filter(self, kernel: Kernel, steps: int, maturity: float) -> Filter | None:
+        """How to sample its driver. None reads it off the reference path."""
+        if self.reads_reference:
+            return None
+        if self.has_weights:
+            return MovingAverage(self.cells(kernel, steps, maturity))
+        return state_space(self.limit_kernel(kernel, maturity), steps, maturity)
+
+    def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
+        if not self.has_weights:
+            states = state_count(self.limit_kernel(kernel, maturity), steps, maturity)
+            return steps * (2 * NORMAL_COST + 6 * states)
+        kept = min(self._kept_cells, steps)
+        convolution = min(steps, 10 * math.log2(2 * steps) + 6)  # direct, or two real FFTs
+        second_normal = NORMAL_COST + 2 * (kept - 1) if kept else 0
+        return steps * (NORMAL_COST + second_normal + convolution)
+
+    def slowest_rate(self, hurst: float) -> float:
+        if not self.has_weights:
+            return min(3 * hurst + 0.5, 1.0)
+        # Weights that miss a share of Var V miss one of order Δ^(2H). That term is faint if the
+        # share is about as small as with one exact cell and cell means.
+        missed, by_cell_means = self._missed_variance(hurst)
+        return hurst + 0.5 if missed <= 2 * by_cell_means else 2 * hurst
+
+    def faint_rate(self, hurst: float) -> float:
+        is_missing = self.has_weights and self._missed_variance(hurst)[0] > 0
+        return 2 * hurst if is_missing else self.slowest_rate(hurst)
+
+    def _missed_variance(self, hurst: float) -> tuple[float, float]:
+        """Of W^H at the end of a short mesh: by this scheme, and by the usual hybrid one."""
+        kernel = Fractional(hurst)
+        exact = exact_cells(self.limit_kernel(kernel, 1.0), _PROBE_STEPS, 1.0)
+        own, whole = self.cells(kernel, _PROBE_STEPS, 1.0), exact.cell_variances().sum()
+        missed = abs(float(own.cell_variances().sum() - whole))
+        return missed * (missed > 1e-14), float((exact.loadings[1:, 1:] ** 2).sum())

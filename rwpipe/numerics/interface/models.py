@@ -1,0 +1,146 @@
+"""What a model offers. Those of the Gaussian family are an integrand ψ(t, V_t) of a driver V."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.expressions.expression import Expression
+from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.parameters import Number, Plugin
+
+Integrand = Callable[[Floats], Floats]
+"""ψ at given times, as a function of the driver. The times broadcast against its argument."""
+
+
+class GaussianMoments(NamedTuple):
+    """The averages of ψ that give E X² and E X³, at some times."""
+
+    square: Floats
+    """E ψ²."""
+    pair: Callable[[Any, Any, Floats], Floats]
+    """E[ψ_s·∂_w(ψ²)_t], from the indices of s and of t and from Cov(V_s, V_t)."""
+
+
+class AffineVolatility(NamedTuple):
+    """ψ = mean(t) + slope·V_t."""
+
+    mean: Callable[[Floats], Floats]
+    slope: float
+
+
+class AnyModel(Plugin):
+    """What the families of models have in common."""
+
+    def kernel(self, hurst: float) -> Kernel:
+        """The kernel of the driver, by default that of W^H."""
+        return Fractional(hurst)
+
+    @property
+    def has_random_volatility(self) -> bool:
+        return True
+
+    def check(self, hurst: float, maturity: float) -> None:
+        """Raise StudyError for parameters that cannot be simulated."""
+
+    def cautions(self) -> list[str]:
+        """Warnings that follow from the parameters alone."""
+        return []
+
+    def identity(self) -> dict[str, Any]:
+        """The parameters that fix X and Q."""
+        return {"kind": self.kind, **self.model_dump(context="canonical", exclude={"rho", "spot"})}
+
+
+class WithAsset(AnyModel):
+    """The model has an asset with total variance Q, whose noise has correlation rho with W."""
+
+    rho: Annotated[Number, Field(ge=-1, le=1)] | None = None
+    spot: Annotated[Number, Field(gt=0)] = 1.0
+
+
+_CLAIMS_ON_INTEGRAND = (
+    "affine_volatility",
+    "expected_square",
+    "gaussian_moments",
+    "has_random_volatility",
+    "has_rough_cubic_term",
+    "is_covered_by_theory",
+    "is_linear",
+    "seconds_per_step",
+)
+
+
+class Model(AnyModel):
+    """X = ∫ψ(t, V_t) dW_t for a Gaussian driver V. Only `kind` and `integrand` must be given."""
+
+    is_linear: ClassVar[bool] = False
+    """Whether ψ is the driver itself. X is then a quadratic form, whose whole law is known."""
+
+    seconds_per_step: ClassVar[float] = 20e-9
+    """Roughly what ψ adds to one step of one path. It sizes a cluster's jobs."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        cls._withdraw(_CLAIMS_ON_INTEGRAND, after=["integrand"], base=Model)
+
+    @abstractmethod
+    def integrand(self, hurst: float, t: Floats) -> Integrand:
+        """Work that depends on t alone belongs outside the returned function."""
+
+    def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments | None:
+        """Closed forms for the exact method, which otherwise integrates ψ numerically."""
+        return None
+
+    def expected_square(self, hurst: float, t: Floats, variance: Floats) -> Integrand | None:
+        """E ψ(t, V)² for a normal V with this variance, as a function of its mean.
+
+        Control variates gain more with it. It must be exact, or they would be biased.
+        """
+        return None
+
+    def affine_volatility(self, hurst: float) -> AffineVolatility | None:
+        """ψ as a mean plus a multiple of the driver, if it is one. Options are then exact."""
+        return None
+
+    def is_covered_by_theory(self) -> bool:
+        """Whether the driver is W^H and ψ is as smooth as the weak rate theorems ask."""
+        return False
+
+    def has_rough_cubic_term(self) -> bool:
+        """Whether ∫E[∂_wψ·∂²_w(ψ²)] dt is known not to be 0. It scales the error of E X³."""
+        return False
+
+    def has_gaussian_moments(self, hurst: float) -> bool:
+        return self.gaussian_moments(hurst, np.zeros(1), np.zeros(1)) is not None
+
+    def is_affine(self, hurst: float) -> bool:
+        return self.is_linear or self.affine_volatility(hurst) is not None
+
+    def time_breaks(self, hurst: float, maturity: float) -> list[float]:
+        """The times inside (0, T) where a formula of the model jumps or bends."""
+        grid = np.linspace(0, maturity, 8193)
+        formulas = [value for _, value in self if isinstance(value, Expression)]
+        breaks = {t for formula in formulas for t in formula.breaks("t", grid, H=hurst)}
+        return sorted(t for t in breaks if 1e-12 < t / maturity < 1 - 1e-12)
+
+    def check(self, hurst: float, maturity: float) -> None:
+        """Refuse parameters for which ψ is not a number on ordinary paths."""
+        t = np.linspace(0, maturity, 64, endpoint=False)[:, None]
+        w = t**hurst * np.array([-2.1, -0.7, 0.6, 1.9])
+        with np.errstate(all="ignore"):
+            bad = np.argwhere(~np.isfinite(self.integrand(hurst, t)(w)))
+        if len(bad):
+            where = f"t = {t[bad[0, 0], 0]:.3g}, w = {w[tuple(bad[0])]:.3g}, H = {hurst}"
+            raise StudyError(
+                f"the volatility is not a finite number at {where}; change its formula"
+            )
+
+
+class AssetModel(Model, WithAsset):
+    """A Gaussian model of an asset with volatility ψ. It adds the keys `rho` and `spot`."""

@@ -1,0 +1,83 @@
+"""What a scheme offers, whichever its family."""
+
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar, NamedTuple, Self
+
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.models import AnyModel, Model
+from rwpipe.numerics.parameters import Plugin
+from rwpipe.numerics.payoffs.formula import Formula
+
+NORMAL_COST = 60
+"""Arithmetic operations for one normal from our stream, counting a multiply-add as two."""
+
+
+class Theorem(NamedTuple):
+    """A sharp rate is the true asymptotic slope. A bound says only that the slope is no less."""
+
+    standing: str = "no_theorem"
+    rate: float = math.nan
+    source: str = ""
+
+
+class Scheme(Plugin):
+    """A way to get X and Q on a mesh."""
+
+    name: str | None = None
+
+    max_sampled_steps: ClassVar[int] = 2**14
+    has_kernel_error: ClassVar[bool] = False
+    """Whether it converges to another process than the model's."""
+    reads_reference: ClassVar[bool] = False
+    """Whether its levels are read off the reference path, and so have no paths of their own."""
+    seconds_per_step: ClassVar[float] = 15e-9
+    """Roughly, for one step of one path of its own. It sizes a cluster's jobs."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        cls._withdraw(["theorem", "title"], after=["kind"], base=Scheme)
+
+    @abstractmethod
+    def fits(self, model: AnyModel) -> bool:
+        """Whether it can simulate this model."""
+
+    def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
+        """Arithmetic operations for one path, with the scheme run on its own; NaN if unknown."""
+        return math.nan
+
+    def theorem(self, model: Model, payoff: Formula, hurst: float) -> Theorem:
+        """The strongest proved rate. It is asked only about smooth models and payoffs."""
+        return Theorem()
+
+    def slowest_rate(self, hurst: float) -> float:
+        """The slowest term that forecasts allow for in its time-step error. It is no theorem."""
+        return hurst  # the strong rate, which is all that can be assumed of an unknown scheme
+
+    def faint_rate(self, hurst: float) -> float:
+        """That of a term, perhaps slower still, whose coefficient is known to be tiny."""
+        return self.slowest_rate(hurst)
+
+    def unnamed(self) -> Self:
+        return self.model_copy(update={"name": None})
+
+    @property
+    def identity(self) -> str:
+        """The kind, with every setting that is not the default."""
+        settings: dict[str, Any] = self.model_dump(exclude={"name"}, exclude_defaults=True)
+        listed = " ".join(f"{key}={value}" for key, value in settings.items())
+        return f"{self.kind}({listed})" if listed else self.kind
+
+    @property
+    def title(self) -> str:
+        """Its identity in words, for tables and figures."""
+        return self.identity
+
+    @property
+    def label(self) -> str:
+        return self.name or self.identity
+
+
+class Level(NamedTuple):
+    scheme: Scheme
+    steps: int

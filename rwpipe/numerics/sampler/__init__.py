@@ -1,1 +1,0 @@
-"""The compiled path sampler."""

@@ -1,0 +1,1 @@
+"""From a seed to X and Q on every level."""

@@ -1,0 +1,139 @@
+"""Rough time, memory and disk needs, for dry runs and for a cluster's job limits.
+
+The constants are those of one AVX2 core. Expect them to hold within a factor of two.
+"""
+
+import math
+
+from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS
+from rwpipe.numerics.controls.outlook import MAX_PERIODS
+from rwpipe.numerics.controls.pilot import pilot_paths
+from rwpipe.numerics.exact.reach import MAX_OPTION_STEPS, needs_spectrum
+from rwpipe.numerics.payoffs.options import Option
+from rwpipe.study.schema import Study
+
+_START_SECONDS = 1.5
+_DRAWING_SECONDS = 10.0
+BASE_MEGABYTES, WORKER_BASE_MEGABYTES = 1000, 500
+_HEADROOM = 3  # on a cluster, a job that overruns its limit is killed
+
+
+def cluster_job_seconds(longest_minutes: int | None) -> float:
+    """The work for one job: half an hour, or what fits a partition with a minute to start."""
+    if longest_minutes is None:
+        return 1800
+    return min(max(60 * (longest_minutes - 1) / _HEADROOM, 10), 1800)
+
+
+def minutes_to_ask(seconds: float) -> int:
+    return 10 + math.ceil(_HEADROOM * seconds / 60)
+
+
+def shard_count(study: Study) -> int:
+    return math.ceil(study.paths / study.paths_per_shard)
+
+
+def _own_steps(study: Study) -> list[int]:
+    return [steps for scheme, steps in study.levels if not scheme.reads_reference]
+
+
+def payoff_seconds(study: Study, paths: int) -> float:
+    groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
+    payoffs = [payoff for group in groups for payoff in group.values()]
+    per_level = 40e-9 + sum(90e-9 if isinstance(p, Option) else 30e-9 for p in payoffs)
+    return paths * len(study.levels) * per_level
+
+
+def sampling_seconds(study: Study, paths: int) -> float:
+    """Core-seconds for this many paths at one H."""
+    n, own = study.reference.steps, _own_steps(study)
+    per_step = {"state_space": 12e-9, "cholesky": 1.5e-10 * n, "eigen": 3e-10 * n}[study.factor]
+    per_step += study.model.seconds_per_step + 1e-9 * len(set(own))
+    per_path = n * per_step + sum(
+        scheme.seconds_per_step * steps
+        for scheme, steps in study.levels
+        if not scheme.reads_reference
+    )
+    if hedged := len(study.controlled_payoffs):
+        meshes = [steps for _, steps in study.levels]
+        periods = sum(min(steps, MAX_PERIODS) for steps in meshes)
+        per_path += 5e-9 * sum(meshes) + 20e-9 * periods
+        per_path = per_path * math.ceil(hedged / PAYOFFS_PER_PASS) + 6e-9 * periods * hedged
+    return paths * per_path + payoff_seconds(study, paths)
+
+
+def controls_seconds(study: Study) -> float:
+    paths = pilot_paths(study.reference.steps)
+    fits = len(study.controlled_payoffs) * len(study.levels)
+    return sampling_seconds(study, paths) + 1e-6 * paths * fits
+
+
+def _transform_seconds(study: Study) -> float:
+    if not any(isinstance(payoff, Option) for payoff in study.exact_payoffs.values()):
+        return 0.0
+    meshes = [*study.steps * len(study.schemes), *[study.reference_steps or 0] * study.is_sampled]
+    limits = 1 + sum(scheme.has_kernel_error for scheme in study.schemes)
+    return 3 * limits + sum(0.1 + 3e-7 * n**2 for n in meshes if n <= MAX_OPTION_STEPS)
+
+
+def factor_seconds(study: Study) -> float:
+    n = study.reference.steps
+    return {"state_space": 4e-5 * n, "cholesky": 5e-11 * n**3, "eigen": 3e-9 * n**3}[study.factor]
+
+
+def factor_bytes(study: Study) -> int:
+    n = study.reference.steps
+    return 8 * n * {"state_space": 40, "cholesky": 2 * n, "eigen": 4 * n}[study.factor]
+
+
+def _spectrum_sizes(study: Study) -> list[int]:
+    needed = any(map(needs_spectrum, study.exact_payoffs.values()))
+    return [n for _ in study.schemes for n in (*study.steps, 768) if needed]
+
+
+def spectrum_seconds(study: Study) -> float:
+    return sum(1.5e-9 * n**3 for n in _spectrum_sizes(study))
+
+
+def spectrum_bytes(study: Study) -> int:
+    return 100 * max(_spectrum_sizes(study), default=0) ** 2
+
+
+def exact_seconds(study: Study) -> float:
+    by_quadrature = sum(payoff.shape is None for payoff in study.exact_payoffs.values())
+    seconds = 1.5 * by_quadrature * len(_spectrum_sizes(study)) + _transform_seconds(study)
+    if not study.model.is_linear:
+        per_pair = 3e-8 if study.model.has_gaussian_moments(study.hurst[0]) else 3e-7
+        seconds += len(study.schemes) * (3 + per_pair * sum(n**2 for n in study.steps))
+    return seconds
+
+
+def aggregate_seconds(study: Study) -> float:
+    if not study.is_sampled:
+        return 0.0
+    groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
+    return 1.5e-4 * len(study.hurst) * shard_count(study) * (2 + sum(map(len, groups)))
+
+
+def job_seconds(study: Study, stage: str) -> float:
+    """One job of a stage, apart from its paths."""
+    work = {
+        "factor": factor_seconds,
+        "spectrum": spectrum_seconds,
+        "exact": exact_seconds,
+        "controls": controls_seconds,
+        "aggregate": aggregate_seconds,
+    }
+    if stage in work:
+        return _START_SECONDS + work[stage](study)
+    return _START_SECONDS + _DRAWING_SECONDS * (stage == "figures")
+
+
+def worker_megabytes(study: Study) -> int:
+    tiles = 128 * 8 * (3 * sum(set(_own_steps(study))) + 6 * max(_own_steps(study), default=0))
+    if hedged := len(study.controlled_payoffs):
+        meshes = [steps for _, steps in study.levels]
+        tiles += 128 * 8 * (3 * sum(meshes[:-1]) + 3 * max(meshes[:-1], default=0))
+        tiles += 128 * 8 * 14 * MAX_PERIODS * len(meshes)
+        tiles += 8 * study.paths_per_shard * len(meshes) * (hedged + 2 * PAYOFFS_PER_PASS)
+    return WORKER_BASE_MEGABYTES + (2 * factor_bytes(study) + tiles) // 10**6

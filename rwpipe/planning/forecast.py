@@ -1,0 +1,79 @@
+"""What a run would do, without doing it."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+from rwpipe.errors import DamagedError
+from rwpipe.planning import cost
+from rwpipe.planning.plan import Plan
+from rwpipe.planning.prepare import is_done
+from rwpipe.storage.audit import Progress
+from rwpipe.storage.layout import next_layout
+from rwpipe.storage.result import Samples
+
+_FILES_PER_STORE, _FILES_PER_JOB = 8, 4
+_SUMMARY_FILES, _SUMMARY_BYTES = 150, 4e6
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`disk_bytes` and `files` are of the whole result; the rest is what is left to do."""
+
+    jobs: int
+    paths_to_simulate: int
+    paths_to_repeat: int
+    core_seconds: float
+    disk_bytes: float
+    files: int
+
+
+def forecast(plan: Plan) -> Forecast:
+    study = plan.study
+    left = [job for job in plan.jobs.values() if not is_done(plan, job)]
+    seconds = sum(cost.job_seconds(study, job.stage) for job in left)
+    new_paths, repeats, disk = 0, 0, _SUMMARY_BYTES
+    files = _SUMMARY_FILES + _FILES_PER_JOB * len(plan.jobs) + len(plan.index()["artefacts"])
+    for samples in plan.all_samples:
+        if any(job.stage == "sample" and job.hurst == samples.hurst for job in left):
+            simulated, repeated = _stored(samples)
+            unsimulated = samples.paths - simulated
+            unevaluated = samples.paths - Progress(samples).paths()
+            new_paths, repeats = new_paths + unsimulated, repeats + repeated
+            seconds += cost.sampling_seconds(study, unsimulated + repeated)
+            seconds += cost.payoff_seconds(study, max(unevaluated - unsimulated - repeated, 0))
+        store_bytes, store_files = _room(plan, samples)
+        disk, files = disk + store_bytes + cost.factor_bytes(study), files + store_files
+    return Forecast(len(left), new_paths, repeats, seconds, disk, files)
+
+
+def _room(plan: Plan, samples: Samples) -> tuple[int, int]:
+    """The bytes and files of a finished store."""
+    layout, levels = next_layout(samples.store, plan.layout(samples.hurst)), len(plan.study.levels)
+    shards = math.ceil(samples.paths / layout["shard_size"])
+    kept = len(samples.arrays) * plan.study.keeps_values
+    record_bytes = 600 + 25 * levels * (levels + 3)
+    size = 8 * samples.paths * levels * kept + record_bytes * shards * (len(samples.recorded) + 1)
+    per_array = math.ceil(shards / layout.get("pack_size", 1))
+    return size, _FILES_PER_STORE + len(samples.arrays) + per_array * (len(samples.recorded) + kept)
+
+
+def paths_to_repeat(plan: Plan) -> int:
+    """Paths that are simulated a second time."""
+    can_repeat = plan.study.controlled_payoffs or not plan.study.keeps_values
+    return sum(_stored(samples)[1] for samples in plan.all_samples if can_repeat)
+
+
+def _stored(samples: Samples) -> tuple[int, int]:
+    """The paths that were simulated, and those of them that must be simulated again."""
+    store, simulated, repeated = samples.store.listed(), 0, 0
+    hedges = [array for array, _, _ in samples.controlled.values()]
+    with contextlib.suppress(DamagedError):
+        for shard, count in store.shards(samples.paths):
+            if store.seems_complete(store.terminal, shard, 1):
+                record = store.record("x", shard)
+                held = min(count, record["count"])
+                needs = (hedges, held) if "bytes" in record else (samples.recorded, count)
+                simulated += held
+                repeated += held * (not store.seems_complete(needs[0], shard, needs[1]))
+    return simulated, repeated

@@ -1,0 +1,43 @@
+"""All that a plug-in needs. The built-in models and schemes are written on the same names.
+
+docs/plugins.md is the guide.
+"""
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.elementwise import scaled_exponential
+from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
+from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.mesh import Mesh
+from rwpipe.numerics.interface.models import (
+    AffineVolatility,
+    AssetModel,
+    GaussianMoments,
+    Integrand,
+    Model,
+)
+from rwpipe.numerics.interface.schemes import NORMAL_COST, Theorem
+from rwpipe.numerics.parameters import Count, Number, TimeCurve
+
+__all__ = [
+    "NORMAL_COST",
+    "AffineVolatility",
+    "AssetModel",
+    "Count",
+    "ExponentialSum",
+    "Floats",
+    "Fractional",
+    "GaussianMoments",
+    "GaussianScheme",
+    "Integrand",
+    "Kernel",
+    "Mesh",
+    "Model",
+    "Number",
+    "StudyError",
+    "Theorem",
+    "TimeCurve",
+    "scaled_exponential",
+]

@@ -1,0 +1,34 @@
+"""Samplers and coefficients from a result's own files."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from rwpipe.numerics.controls.coefficients import Coefficients
+from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.planning.plan import Plan
+from rwpipe.storage.factors import read_factor
+
+if TYPE_CHECKING:
+    from rwpipe.numerics.sampling.terminal import Sampler
+
+
+def factor_digest(plan: Plan, hurst: float) -> str:
+    """The SHA-256 that the factor's receipt vouches for."""
+    (sha256,) = plan.source.read_sealed(plan.factor_job(hurst).receipt)["files"].values()
+    return sha256
+
+
+def stored_sampler(plan: Plan, hurst: float, sha256: str) -> "Sampler":
+    # Importing Numba takes a second, which a run that only adds a payoff is spared.
+    from rwpipe.numerics.sampling.terminal import Sampler
+
+    study = plan.study
+    factor = read_factor(plan.source, plan.factor_file(hurst), sha256, study.factor)
+    return Sampler(study.model, hurst, study.maturity, study.levels, factor)
+
+
+def stored_coefficients(
+    plan: Plan, hurst: float, payoffs: Iterable[Payoff]
+) -> dict[Payoff, Coefficients]:
+    files = plan.coefficient_files(hurst)
+    return {p: Coefficients.from_plain(plan.source.read_sealed(files[p])) for p in payoffs}
