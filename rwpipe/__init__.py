@@ -10,7 +10,7 @@ from rwpipe.errors import DamagedError, RwpipeError, StudyError
 from rwpipe.version import __version__
 
 if TYPE_CHECKING:
-    from rwpipe.notebook import law, run_study, sample_paths
+    from rwpipe.notebook import check, law, run_study, sample_paths
     from rwpipe.numerics.exact.law import Law
     from rwpipe.outputs import figure_names, plot, tables, write_report, write_tables
     from rwpipe.storage.datasets import open_results, open_samples
@@ -24,6 +24,7 @@ __all__ = [
     "Study",
     "StudyError",
     "__version__",
+    "check",
     "figure_names",
     "law",
     "load_study",
@@ -40,6 +41,7 @@ __all__ = [
 _HOMES = {
     "Law": "numerics.exact.law",
     "Study": "study.schema",
+    "check": "notebook",
     "law": "notebook",
     "load_study": "study.loading",
     "open_results": "storage.datasets",

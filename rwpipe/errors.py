@@ -17,6 +17,10 @@ class StudyError(RwpipeError, ValueError):
     exit_status = 2
 
 
+class PluginError(StudyError):
+    """A plug-in's code is wrong. The message starts with its file and line."""
+
+
 class DamagedError(RwpipeError):
     """Stored data is missing or is not what was written."""
 

@@ -18,12 +18,14 @@ from rwpipe.numerics.compiled.tiles import BLOCK, Tile, to_rows
 from rwpipe.numerics.exact.law import Law
 from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.study.loading import StudySource, load_study
+from rwpipe.numerics.parameters import Plugin
+from rwpipe.study.kinds import origins_of
+from rwpipe.study.loading import Plugins, StudySource, kinds_of, load_study, read_study
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
 
-Choice = str | Mapping[str, Any]
-"""A model or a scheme as a study file gives it: its kind, or a mapping with a `kind`."""
+Choice = str | Mapping[str, Any] | Plugin | type[Plugin]
+"""A model or a scheme: its kind, a mapping with a `kind`, or a plug-in's class or object."""
 
 
 def sample_paths(
@@ -53,7 +55,9 @@ def sample_paths(
         mesh, hurst=hurst, maturity=maturity, seed=seed, model=model, payoffs={"x": "x"}
     )
     (hurst,), n, count = study.hurst, study.reference.steps, 1 if paths == 1 else study.paths
-    factor = _remembered_factor(study.model.kernel(hurst), hurst, n, study.maturity)
+    _try_plugins(study)
+    build = _remembered_factor.__wrapped__ if origins_of(study.parts) else _remembered_factor
+    factor = build(study.model.kernel(hurst), hurst, n, study.maturity)
     tile = Tile(tile_length(factor))
     driver, increments = np.zeros((count, n + 1)), np.zeros((count, n))
     for start in block_starts(0, count):
@@ -65,7 +69,9 @@ def sample_paths(
         driver[rows, n] = tile.driver_end.ravel()[:kept]
     increments *= math.sqrt(study.maturity / n)
     time = np.linspace(0, study.maturity, n + 1)
-    volatility = study.model.integrand(hurst, time)(driver).copy()
+    volatility = np.broadcast_to(
+        study.gaussian_model.integrand(hurst, time)(driver), driver.shape
+    ).copy()
     running = np.cumsum([increments, volatility[:, :-1] * increments], axis=2)
     brownian, integral = np.pad(running, [(0, 0), (0, 0), (1, 0)])
     arrays = {
@@ -100,21 +106,26 @@ def law(
     settings = {"methods": "exact", "payoffs": {"law": "heaviside(x)"}, "schemes": [scheme]}
     is_limit = steps is None or steps == math.inf
     study = load_study(settings, hurst=hurst, steps=1 if is_limit else steps, maturity=maturity)
+    _try_plugins(study)
     (hurst,), (count,) = study.hurst, study.steps
     return law_of(study, hurst, Target(study.schemes[0], None if is_limit else count))
 
 
-def run_study(study: StudySource = "quick", **overrides: Any) -> xr.Dataset:
+def run_study(
+    study: StudySource = "quick", *, plugins: Plugins = (), **overrides: Any
+) -> xr.Dataset:
     """Run a study here and now, and return the summary that `open_results` would give.
 
     `study` is a file, a shipped study's name or a mapping, and keywords override its keys.
+    A model, scheme, kernel or payoff may be an object, or a kind that `plugins` defines.
     A check that does not pass raises a Python warning.
 
     >>> summary = run_study("quick", hurst=0.1, methods="exact")
     >>> summary.verdict.sel(payoff="cubic").item()
     'sharp_rate'
     """
-    loaded = load_study(study, **overrides)
+    loaded = load_study(study, plugins=plugins, **overrides)
+    _try_plugins(loaded)
     refuse_infinite_payoffs(loaded)
     with threadpool_limits(1):
         exact = {h: exact_values(loaded, h) for h in loaded.hurst if loaded.exact_payoffs}
@@ -124,6 +135,21 @@ def run_study(study: StudySource = "quick", **overrides: Any) -> xr.Dataset:
         if check["outcome"] != "passed":
             warnings.warn(check["message"], stacklevel=2)
     return summary
+
+
+def check(study: StudySource = "quick", *, plugins: Plugins = (), **overrides: Any) -> list[str]:
+    """Try plug-ins as `rwpipe check` does. Return what they passed, or raise StudyError."""
+    from rwpipe.trials.suite import try_all
+
+    kinds = kinds_of(study, plugins)
+    return list(try_all(read_study(study, overrides, kinds), kinds, must_try_all=False))
+
+
+def _try_plugins(study: Study) -> None:
+    if origins_of(study.parts):
+        from rwpipe.trials.suite import try_before_run
+
+        try_before_run(study)
 
 
 def sample_statistics(study: Study, hurst: float) -> SampledStatistics:

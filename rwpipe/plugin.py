@@ -10,20 +10,25 @@ from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.general import GeneralModel, GeneralScheme, Noise, Simulator
+from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import (
     AffineVolatility,
+    AnyModel,
     AssetModel,
     GaussianMoments,
     Integrand,
     Model,
 )
+from rwpipe.numerics.interface.payoffs import PayoffFunction
 from rwpipe.numerics.interface.schemes import NORMAL_COST, Theorem
 from rwpipe.numerics.parameters import Count, Number, TimeCurve
 
 __all__ = [
     "NORMAL_COST",
     "AffineVolatility",
+    "AnyModel",
     "AssetModel",
     "Count",
     "ExponentialSum",
@@ -31,11 +36,17 @@ __all__ = [
     "Fractional",
     "GaussianMoments",
     "GaussianScheme",
+    "GeneralModel",
+    "GeneralScheme",
     "Integrand",
     "Kernel",
+    "KernelFunction",
     "Mesh",
     "Model",
+    "Noise",
     "Number",
+    "PayoffFunction",
+    "Simulator",
     "StudyError",
     "Theorem",
     "TimeCurve",

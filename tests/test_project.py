@@ -10,12 +10,22 @@ import yaml
 
 import rwpipe
 from rwpipe.installation import HOME
-from rwpipe.study.fields import MODELS, SCHEMES
+from rwpipe.numerics.parameters import keys_of
+from rwpipe.study.kinds import KERNELS, MODELS, SCHEMES
 
-LAYERS = ["numerics", "study", "analysis", "storage", "presentation", "planning", "shards"]
+LAYERS = [
+    "numerics",
+    "study",
+    "analysis",
+    "trials",
+    "storage",
+    "presentation",
+    "planning",
+    "shards",
+]
 LAYERS += ["stages", "running", "cli"]
 NUMERICS = ["arrays", "quadrature", "expressions", "parameters", "compiled", "gaussian", "payoffs"]
-NUMERICS += ["interface", "plugin", "models", "schemes", "exact", "sampling"]
+NUMERICS += ["interface", "plugin", "kernels", "models", "schemes", "exact", "sampling"]
 NUMERICS += ["controls", "inference", "sampler"]
 
 
@@ -37,11 +47,11 @@ def test_the_schema_file_is_in_step_with_the_code():
 
 def test_every_key_is_documented():
     text = (HOME / "config/README.md").read_text()
-    plugins = {**MODELS, **SCHEMES}
+    plugins = MODELS | SCHEMES | KERNELS
     keys = {
         *rwpipe.Study.model_fields,
         *plugins,
-        *(k for p in plugins.values() for k in p.model_fields),
+        *(k for p in plugins.values() for k in keys_of(p)),
     }
     assert {key for key in keys if f"`{key}`" not in text} == set()
 

@@ -7,7 +7,7 @@ import numpy as np
 from rwpipe.analysis.forecasts import forecast
 from rwpipe.analysis.readings import Case, Reading
 from rwpipe.analysis.records import Assessment, Errors, Fit, Interval, Measured, Volatilities
-from rwpipe.analysis.volatilities import volatility_curve
+from rwpipe.analysis.volatilities import is_lognormal, volatility_curve
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE, Curve
 from rwpipe.numerics.inference.rates import ErrorSeries, Slope
@@ -23,8 +23,8 @@ def error_series(curve: Curve, against: int, shares_reference: bool = True) -> E
 
 
 def _step_errors(case: Case, curve: Curve) -> ErrorSeries:
-    shares_reference = case.scheme.reads_reference or case.scheme.has_kernel_error
-    return error_series(curve, OWN_LIMIT, shares_reference)
+    is_reference = case.scheme.unnamed() == case.study.reference_scheme
+    return error_series(curve, OWN_LIMIT, is_reference or case.scheme.has_kernel_error)
 
 
 def assess(case: Case, reading: Reading, is_known_zero: bool = False) -> Assessment:
@@ -33,7 +33,7 @@ def assess(case: Case, reading: Reading, is_known_zero: bool = False) -> Assessm
     total, series = error_series(curve, REFERENCE), _step_errors(case, curve)
     theorem = theorem_for(case.study.model, case.scheme, case.payoff, case.hurst)
     obstacle = "zero_error" if is_known_zero else series.obstacle
-    is_unseen = not reading.reached[REFERENCE] and case.study.model.has_random_volatility
+    is_unseen = not reading.reached[REFERENCE] and not is_lognormal(case.study)
     if obstacle == "zero_error" and is_unseen:  # errors too small to see prove nothing
         obstacle = "too_few_levels"
     errors = Errors(

@@ -8,6 +8,7 @@ import numpy as np
 from rwpipe.analysis.checks import Check, heavy_columns
 from rwpipe.analysis.readings import Case, Reading
 from rwpipe.analysis.records import Assessment
+from rwpipe.analysis.volatilities import is_lognormal
 from rwpipe.numerics.arrays import Mask
 from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.inference.statistics import Statistics
@@ -63,7 +64,7 @@ class Cautions:
             self._found[kind][f"H = {case.hurst}{scheme}, {where}"].append(subject)
 
     def checks(self) -> list[Check]:
-        volatilities = _WITHHELD if self._study.model.has_random_volatility else _FIXED_VOLATILITY
+        volatilities = _FIXED_VOLATILITY if is_lognormal(self._study) else _WITHHELD
         troubles = {
             "unsampled": (
                 "wings",

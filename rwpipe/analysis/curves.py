@@ -5,6 +5,7 @@ import math
 
 from rwpipe.analysis.exact_values import moments_of
 from rwpipe.errors import StudyError
+from rwpipe.numerics.exact import reach
 from rwpipe.numerics.exact.law import Estimate
 from rwpipe.numerics.inference.curve import Curve
 from rwpipe.numerics.inference.statistics import Statistics
@@ -33,7 +34,7 @@ def exact_curve(study: Study, scheme: Scheme, values: dict[str, Estimate]) -> Cu
 
 
 class SecondMoments:
-    """E X² is cheap in every model, and tells Monte Carlo what samples alone cannot."""
+    """E X² is cheap under a Gaussian scheme, and tells Monte Carlo what samples alone cannot."""
 
     def __init__(self, study: Study, hurst: float) -> None:
         self._study = study
@@ -41,6 +42,8 @@ class SecondMoments:
 
     def missed_share(self, x: Statistics) -> float:
         """The share of Var X that the sample lacks, if that is far beyond chance, and else 0."""
+        if not reach.serves(self._study.reference_scheme):
+            return 0.0
         try:
             exact, error = self._square(Target(*self._study.reference))
         except StudyError:
@@ -52,7 +55,10 @@ class SecondMoments:
     def error_is_zero(self, scheme: Scheme, payoff: Payoff) -> bool:
         """True for an affine payoff, and for a quadratic if E X² is the same at every level."""
         if payoff.degree != 2:
-            return payoff.degree in (0, 1)
+            keeps_mean = scheme.is_martingale and self._study.reference_scheme.is_martingale
+            return payoff.degree == 0 or (payoff.degree == 1 and keeps_mean)
+        if not reach.serves(scheme):
+            return False
         levels = [self._study.levels[column] for column in columns_of(self._study, scheme)]
         try:
             *squares, finest = (self._square(Target(*level)) for level in levels)

@@ -40,14 +40,14 @@ def moments_of(study: Study, hurst: float, target: Target, order: int) -> list[E
     kernel, maturity = study.model.kernel(hurst), study.maturity
     if target.steps is None:
         own_kernel = target.gaussian.limit_kernel(kernel, maturity)
-        return limit_moments(study.model, hurst, own_kernel, maturity, order)
+        return limit_moments(study.gaussian_model, hurst, own_kernel, maturity, order)
     cells = target.gaussian.cells(kernel, target.steps, maturity)
-    return mesh_moments(study.model, hurst, cells, order)
+    return mesh_moments(study.gaussian_model, hurst, cells, order)
 
 
 def transform_of(study: Study, hurst: float, target: Target) -> VarianceOfFrequency:
     """The asset's transform, in a model whose volatility is Gaussian."""
-    model, maturity, forward = study.model, study.maturity, study.forward
+    model, maturity, forward = study.gaussian_model, study.maturity, study.forward
     kernel, volatility = model.kernel(hurst), model.affine_volatility(hurst)
     assert volatility is not None and forward is not None
     if target.steps is None:

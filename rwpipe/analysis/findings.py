@@ -7,6 +7,7 @@ import numpy as np
 from rwpipe.analysis.readings import Case
 from rwpipe.analysis.records import Assessment, Errors, Finding, Fit
 from rwpipe.analysis.rounding import brief, slope
+from rwpipe.numerics.exact.reach import GENERAL_SCHEME
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, Slope
 
 KERNEL_DOMINATES, PRE_ASYMPTOTIC = "kernel error dominates", "not yet asymptotic"
@@ -44,8 +45,11 @@ _NO_RATE = {
 }
 
 
-def unserved(reason: str) -> Finding:
-    return Finding("not_available", "not available", f"The exact method cannot serve {reason}.")
+def unserved(case: Case) -> Finding:
+    reason = case.study.exact_obstacle(case.payoff) or GENERAL_SCHEME
+    what = "scheme" if reason == GENERAL_SCHEME else "payoff"
+    sentence = f"The exact method cannot serve this {what}: {reason}."
+    return Finding("not_available", "not available", sentence)
 
 
 def findings(case: Case, found: Assessment, is_reached: bool) -> Finding:

@@ -10,7 +10,6 @@ from rwpipe.numerics.inference.bias import Bias, SlowRates
 from rwpipe.numerics.inference.curve import REFERENCE, Curve
 from rwpipe.numerics.inference.extrapolation import extrapolate, samples_for
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, ErrorSeries
-from rwpipe.numerics.schemes.left_point import LeftPoint
 
 
 def forecast(
@@ -29,9 +28,8 @@ def forecast(
     if series.measured.sum() < MIN_LEVELS:
         return found
     hurst, scheme, bias = case.hurst, case.scheme, None
-    slow = SlowRates(
-        scheme.slowest_rate(hurst), scheme.faint_rate(hurst), LeftPoint().slowest_rate(hurst)
-    )
+    of_reference = case.study.reference_scheme.slowest_rate(hurst)
+    slow = SlowRates(scheme.slowest_rate(hurst), scheme.faint_rate(hurst), of_reference)
     if obstacle != "zero_error":
         bias = Bias(series, slow)
         rate = math.nan if obstacle else sharp_rate or series.corrected_rate.value

@@ -13,6 +13,7 @@ from rwpipe.numerics.controls.sampler import HedgedSampler
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.sampling.terminal import Sampler
+from rwpipe.study.kinds import origins_of
 from rwpipe.study.schema import Study
 
 
@@ -23,9 +24,11 @@ def sampler_of(study: Study, hurst: float) -> Sampler:
 
 def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
     if study.controlled_payoffs:
-        hedged, coefficients = _fitted(
-            json.dumps(study.written() | {"seed": 0, "samples": 2}), hurst
-        )
+        if origins_of(study.parts):  # code can change while the study's text stays the same
+            hedged, coefficients = _fitted(study, hurst)
+        else:
+            written = json.dumps(study.written() | {"seed": 0, "samples": 2})
+            hedged, coefficients = _remembered_fit(written, hurst)
         sampler = hedged.sampler
     else:
         sampler = sampler_of(study, hurst)
@@ -56,8 +59,11 @@ def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
 
 
 @functools.lru_cache(maxsize=4)
-def _fitted(written: str, hurst: float) -> tuple[HedgedSampler, dict[Payoff, Coefficients]]:
+def _remembered_fit(written: str, hurst: float) -> tuple[HedgedSampler, dict[Payoff, Coefficients]]:
     """Kept, since a study is often run again with another seed or more samples."""
-    study = Study.model_validate(json.loads(written))
+    return _fitted(Study.model_validate(json.loads(written)), hurst)
+
+
+def _fitted(study: Study, hurst: float) -> tuple[HedgedSampler, dict[Payoff, Coefficients]]:
     sampler, payoffs = HedgedSampler(sampler_of(study, hurst)), [*study.controlled_payoffs.values()]
     return sampler, dict(zip(payoffs, fit(sampler, payoffs), strict=True))

@@ -14,7 +14,7 @@ from rwpipe.numerics.inference.rates import RESOLVED
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.payoffs.options import Option, is_vanilla
 from rwpipe.study.schema import Study
 
 _CONTRADICTION = 6.0  # standard errors
@@ -79,7 +79,9 @@ def controlled_reading(case: Case, sampled: SampledStatistics) -> Reading:
 
     # Parity can hand an option in the money a side that is noisier than the option itself.
     own = plain_reading(case, sampled)
-    if not _is_no_worse(curve, own.curve, reach.reached | (not is_controlled)):
+    # And between a call and a put, it holds only if the asset is a martingale.
+    breaks_parity = is_vanilla(side) and side != case.payoff and not case.scheme.is_martingale
+    if breaks_parity or not _is_no_worse(curve, own.curve, reach.reached | (not is_controlled)):
         return Reading(own.curve, reach.inflated(wing), reach.reached, own.statistics, own.curve)
     return Reading(curve, reach.inflated(wing), reach.reached, statistics, own.curve, is_controlled)
 

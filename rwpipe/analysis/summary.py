@@ -1,5 +1,7 @@
 """The summary dataset: all of a study's numbers, verdicts and checks."""
 
+import functools
+import itertools
 import json
 import math
 from collections.abc import Mapping
@@ -11,21 +13,24 @@ import xarray as xr
 from rwpipe.analysis.assessment import assess
 from rwpipe.analysis.cautions import Cautions, some_of
 from rwpipe.analysis.checks import Check, Scores, compare_methods
-from rwpipe.analysis.curves import SecondMoments, columns_of, sampled_curve
+from rwpipe.analysis.curves import SecondMoments, columns_of
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import findings, unserved
+from rwpipe.analysis.martingales import Martingales
 from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
-from rwpipe.analysis.records import Measured, variables_of
+from rwpipe.analysis.records import Assessment, Measured, variables_of
 from rwpipe.analysis.sampled import SampledStatistics
 from rwpipe.analysis.variables import VARIABLES, labels_of
-from rwpipe.numerics.exact.reach import UNSERVED_REASON
-from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
+from rwpipe.numerics.exact import reach
+from rwpipe.numerics.inference.curve import REFERENCE
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
+from rwpipe.study.stand_ins import record_of
 from rwpipe.study.targets import Target
 from rwpipe.version import PLAIN_FORMAT_VERSION
 
 _SAMPLED_READINGS = {"monte_carlo": plain_reading, "control_variates": controlled_reading}
+_MOST_COSTED_STEPS = 2**16
 
 
 def summarise(
@@ -36,6 +41,20 @@ def summarise(
     for hurst in study.hurst:
         builder.add_hurst(hurst, sampled.get(hurst), exact.get(hurst, {}))
     return builder.dataset()
+
+
+def _beyond_exact(study: Study) -> list[Check]:
+    left_out: dict[str, list[str]] = {}  # by the reason
+    for name, payoff in study.named_payoffs.items():
+        if reason := study.exact_obstacle(payoff):
+            left_out.setdefault(reason, []).append(name)
+    if study.exact_payoffs and (general := [s.label for s in study.schemes if not reach.serves(s)]):
+        left_out[reach.GENERAL_SCHEME] = general
+    if "exact" not in study.methods or not left_out:
+        return []
+    message = f"The exact method cannot serve {some_of(itertools.chain(*left_out.values()))}."
+    details = " ".join(f"This concerns {', '.join(n)}: {why}." for why, n in left_out.items())
+    return [Check("exact", "warning", message, details)]
 
 
 class _Builder:
@@ -50,7 +69,10 @@ class _Builder:
             )
             for name, variable in VARIABLES.items()
         }
-        self._martingale, self._agreement = Scores(study.paths), Scores(study.paths)
+        self._martingales, self._agreement = Martingales(study), Scores(study.paths)
+        self._cost = functools.cache(
+            lambda scheme, hurst, n: scheme.cost(study.model.kernel(hurst), n, study.maturity)
+        )
         self._cautions = Cautions(study)
 
     def _put(self, labels: tuple[Any, ...], **records: Any) -> None:
@@ -63,7 +85,7 @@ class _Builder:
     ) -> None:
         study, moments = self._study, SecondMoments(self._study, hurst)
         for scheme in study.schemes:
-            costs = [scheme.cost(study.model.kernel(hurst), n, study.maturity) for n in study.steps]
+            costs = [self._cost(scheme, hurst, n) for n in study.steps]
             self._put((hurst, scheme.label), cost=costs)
             for name, payoff in study.named_payoffs.items():
                 self._add_case(Case(study, hurst, scheme, payoff), name, sampled, exact, moments)
@@ -86,18 +108,20 @@ class _Builder:
             if sampled is not None and method in study.methods:
                 readings[method] = read(case, sampled)
         curves = {method: reading.curve for method, reading in readings.items()}
-        if name in exact:
+        if name in exact and reach.serves(case.scheme):
             readings["exact"] = exact_reading(case, exact[name])
         for method in study.methods:
             if (reading := readings.get(method)) is None:
-                self._put((*labels, method), words=unserved(f"this payoff: {UNSERVED_REASON}"))
+                self._put((*labels, method), words=unserved(case))
                 continue
             is_zero = method != "exact" and moments.error_is_zero(case.scheme, case.payoff)
             found = assess(case, reading, is_zero)
             self._cautions.add(case, name, reading, found)
             words = findings(case, found, bool(reading.reached[REFERENCE]))
             self._put((*labels, method), numbers=found, words=words)
-        if curves and name in exact:
+            if len(study.schemes) > 1:
+                self._add_costs((*labels, method), case, found)
+        if curves and "exact" in readings:
             known = readings["exact"].curve, exact[name].get(Target(*study.reference).name)
             where = f"{name} at H = {case.hurst} with {case.scheme.label}"
             gaps = [
@@ -106,43 +130,40 @@ class _Builder:
             ]
             self._put(labels, disagreement=max(gaps))
 
+    def _add_costs(self, labels: tuple[Any, ...], case: Case, found: Assessment) -> None:
+        """Of one path with the forecast steps, by which the answer ranks the schemes."""
+        needs = {
+            "cost_for_tolerance": found.forecast and found.forecast.steps_for_tolerance,
+            "cost_for_vol_tolerance": found.volatilities
+            and found.volatilities.steps_for_vol_tolerance,
+        }
+        for name, needed in needs.items():
+            if needed and math.isfinite(needed):
+                steps = int(min(needed, _MOST_COSTED_STEPS))
+                cost = self._cost(case.scheme, case.hurst, steps) * needed / steps
+                self._put(labels, **{name: cost})
+
     def _add_paths(self, hurst: float, sampled: SampledStatistics) -> None:
         study = self._study
-        martingales = {"mean_x": (sampled.x, 0.0, "X")}
         if study.forward is not None:
-            martingales["mean_asset"] = sampled.payoffs[study.forward], 1.0, "the asset"
             self._cautions.add_tails("asset / spot", hurst, sampled.payoffs[study.forward])
         strong = np.sqrt(sampled.squared_gaps.mean)
         spread = np.sqrt(np.diag(sampled.squared_gaps.covariance_of_mean))
         strong_stderr = np.divide(spread, 2 * strong, out=np.zeros_like(strong), where=strong > 0)
         for scheme in study.schemes:
             levels = columns_of(study, scheme)[:-1]
-            fields = {"strong_error": Measured(strong[levels], strong_stderr[levels])}
-            for name, (statistics, mean, what) in martingales.items():
-                curve = sampled_curve(study, scheme, statistics)
-                where = f"{what} at H = {hurst} with {scheme.label}"
-                gaps, stderr = (curve.values - mean)[:-1], curve.value_stderr[:-1]
-                self._martingale.add(gaps, stderr, curve.scale, where)
-                fields[name] = Measured(curve.values[:OWN_LIMIT], curve.value_stderr[:OWN_LIMIT])
-            self._put((hurst, scheme.label), **fields)
+            self._put(
+                (hurst, scheme.label),
+                strong_error=Measured(strong[levels], strong_stderr[levels]),
+                **self._martingales.add(hurst, scheme, sampled),
+            )
 
     def _checks(self) -> list[Check]:
-        study = self._study
-        claim = "X has mean 0" + (" and the asset has mean spot" if study.forward else "")
-        checks = [
-            self._martingale.check("martingale", claim, "THE MARTINGALE CHECK FAILS")
-            if study.is_sampled
-            else Check("martingale", "passed", "Nothing is sampled; E X = 0 holds by construction.")
-        ]
+        study, checks = self._study, self._martingales.checks()
         if self._agreement.count:
             claim, alarm = "Monte Carlo agrees with exact", "MONTE CARLO DISAGREES WITH EXACT"
             checks.append(self._agreement.check("agreement", claim, alarm))
-        checks += self._cautions.checks()
-        left_out = [name for name in study.named_payoffs if name not in study.exact_payoffs]
-        if "exact" in study.methods and left_out:
-            message = f"The exact method cannot serve {some_of(left_out)}."
-            details = f"This concerns {', '.join(left_out)}: {UNSERVED_REASON}."
-            checks.append(Check("exact", "warning", message, details))
+        checks += self._cautions.checks() + _beyond_exact(study)
         return checks + [Check("model", "warning", text) for text in study.model.cautions()]
 
     def dataset(self) -> xr.Dataset:
@@ -163,4 +184,6 @@ class _Builder:
             "study": json.dumps(self._study.written()),
             "checks": json.dumps([check.to_plain() for check in self._checks()]),
         }
+        if plugins := record_of(self._study):
+            attributes["plugins"] = json.dumps(plugins)
         return xr.Dataset(variables, coordinates, attributes)

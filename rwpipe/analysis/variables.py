@@ -41,7 +41,9 @@ def _with_interval(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, 
 
 VARIABLES = {
     **_with_stderr("value", LEVEL, "expected payoff with this many steps"),
-    **_with_stderr("reference", CURVE, "left-point value at reference_steps, or the exact limit"),
+    **_with_stderr(
+        "reference", CURVE, "the reference scheme at reference_steps, or the exact limit"
+    ),
     **_with_stderr("error", LEVEL, "weak error: reference - value"),
     "resolved": Variable(LEVEL, "whether the error is over three standard errors from 0", False),
     "fitted": Variable(LEVEL, "whether the level is part of the rate fit", False),
@@ -76,6 +78,10 @@ VARIABLES = {
     **_with_interval("extrapolated_implied_vol", CURVE, "implied_vol at infinitely many steps"),
     "steps_for_vol_tolerance": Variable(CURVE, "forecast steps for half of vol_tolerance"),
     "samples_for_vol_tolerance": Variable(CURVE, "samples for half of vol_tolerance"),
+    **{
+        f"cost_for_{key}": Variable(CURVE, f"cost at steps_for_{key}, if schemes are compared")
+        for key in ("tolerance", "vol_tolerance")
+    },
     **_with_stderr("strong_error", MESH, "root mean square of X_reference - X"),
     "cost": Variable(MESH, "arithmetic operations for one path of the scheme on its own"),
     **_with_stderr("mean_x", MESH, "sample mean of X, which is 0 for a martingale"),

@@ -11,12 +11,19 @@ import numpy as np
 from rwpipe.analysis.exact_values import moments_of
 from rwpipe.analysis.readings import Case, Reading
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.exact import reach
 from rwpipe.numerics.inference.curve import Curve
 from rwpipe.numerics.payoffs.black_scholes import implied_volatility
 from rwpipe.numerics.payoffs.options import is_vanilla
+from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
 
 _LEAST_VEGA = 1e-100  # per unit of spot; the variance of a smaller price would underflow
+
+
+def is_lognormal(study: Study) -> bool:
+    """Whether the asset is known to be log-normal on every level."""
+    return not study.model.has_random_volatility and all(map(reach.serves, study.schemes))
 
 
 def volatility_curve(case: Case, reading: Reading) -> Curve | None:
@@ -36,7 +43,7 @@ def volatility_curve(case: Case, reading: Reading) -> Curve | None:
     is_known = reading.reached & (vega > _LEAST_VEGA * option.spot)
     per_price = np.divide(1, vega, out=np.zeros_like(vega), where=is_known)
     volatility[~is_known] = math.nan
-    if not is_known.all() and not case.study.model.has_random_volatility:
+    if not is_known.all() and is_lognormal(case.study):
         volatility, per_price = _fixed_volatilities(case, reading), 0 * per_price
     return replace(wing, values=volatility, basis=wing.basis * per_price[:, None])
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rwpipe.errors import RwpipeError, describe
+from rwpipe.study.blame import blaming_plugins
 from rwpipe.version import __version__
 
 
@@ -49,11 +50,17 @@ def _shards(text: str) -> list[int] | str:
     return text if text == "all" else [int(part) for part in text.split(",")]
 
 
-def _add_study(command: argparse.ArgumentParser) -> None:
+def _add_plugin(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--plugin", action="append", default=[], metavar="FILE.py",
+                         help="run this file for its kinds; may be repeated")  # fmt: skip
+
+
+def _add_study(command: argparse.ArgumentParser, default: str | None = "quick") -> None:
     add = command.add_argument
-    add("study", nargs="?", default="quick", help="a YAML file or a shipped study (default: quick)")
+    add("study", nargs="?", default=default, help="a YAML file or a shipped study (default: quick)")
     add("--set", action="append", default=[], metavar="KEY=VALUE",
         help="override a key, as in samples=1e6 or model.eta=1.5; may be repeated")  # fmt: skip
+    _add_plugin(command)
 
 
 def _add_run(run: argparse.ArgumentParser) -> None:
@@ -103,13 +110,14 @@ def build_parser() -> argparse.ArgumentParser:
         "--from", dest="shipped", metavar="STUDY", help="copy a shipped study instead"
     )
     command("studies", "studies", "list the shipped studies")
-    _add_study(command("check", "studies", "check a study, and print it as it is understood"))
+    _add_study(command("check", "studies", "check a study and try its plug-ins"), default=None)
     status = command("status", "status", "show progress per H, and unused data")
     status.add_argument("result", type=Path, nargs="?", default=Path(),
                         help="a result, a folder of results or a study")  # fmt: skip
     verify = command("verify", "results", "check a result or an archive against its digests")
     verify.add_argument("--replay", type=_shards, metavar="SHARDS",
                         help="also recompute these shards of each H, as in 0,5 or all")  # fmt: skip
+    _add_plugin(verify)
     archive = command("archive", "results", "write a result as one self-describing zip")
     archive.add_argument("file", type=Path, metavar="FILE.zip")
     archive.add_argument("--samples", action=argparse.BooleanOptionalAction, default=True,
@@ -130,7 +138,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments.snakemake_arguments = words[split + 1 :]
     try:
         module = importlib.import_module(f"rwpipe.cli.{arguments.module}")
-        return int(getattr(module, arguments.command)(arguments))
+        with blaming_plugins():
+            return int(getattr(module, arguments.command)(arguments))
     except BrokenPipeError:
         return 1
     except (RwpipeError, OSError) as error:

@@ -17,7 +17,9 @@ def verify(arguments: Namespace) -> int:
     result = Result(arguments.result)
     faults = list(dict.fromkeys(audit.faults(result)))
     if arguments.replay and not faults:
-        faults = _replay(result, None if arguments.replay == "all" else arguments.replay)
+        faults = _replay(
+            result, None if arguments.replay == "all" else arguments.replay, arguments.plugin
+        )
     if not faults:
         print(f"{arguments.result} is complete, and every file matches its digest.")
         return 0
@@ -33,10 +35,11 @@ def verify(arguments: Namespace) -> int:
     return 1
 
 
-def _replay(result: Result, shards: list[int] | None) -> list[str]:
+def _replay(result: Result, shards: list[int] | None, plugins: list[str]) -> list[str]:
     from rwpipe.shards.replay import TOLERANCE, replay
+    from rwpipe.study.kinds import Kinds
 
-    gaps = dict(replay(result, shards))
+    gaps = dict(replay(result, shards, Kinds(plugins, installed=True)))
     identical = sum(gap == 0 for gap in gaps.values())
     print(f"Replayed {len(gaps)} chunks: {identical} are identical, bit for bit.")
     return [

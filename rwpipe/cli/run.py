@@ -25,6 +25,10 @@ def run(arguments: Namespace) -> int:
         from rwpipe.analysis.exact_values import refuse_infinite_payoffs
 
         refuse_infinite_payoffs(study)
+    if plan.origins and not arguments.dry_run and not is_done(plan, report):
+        from rwpipe.trials.suite import try_before_run
+
+        try_before_run(study)
     check_folder(plan)
     if arguments.dry_run:
         _print_forecast(plan)

@@ -8,13 +8,15 @@ from argparse import Namespace
 from pathlib import Path
 
 from rwpipe import capacity
-from rwpipe.cli.studies import study_from
+from rwpipe.cli.studies import source_of, study_from
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.installation import HOME, shipped_studies
 from rwpipe.planning import cost
 from rwpipe.planning.plan import Plan, Settings
 from rwpipe.running.slurm import commands
 from rwpipe.storage.result import INDEX, is_result
+from rwpipe.study.kinds import Kinds
+from rwpipe.study.loading import name_of
 from rwpipe.study.schema import Study
 
 _CLUSTER_CORES = 4
@@ -27,7 +29,7 @@ _OURS = {
 
 def plan_from(arguments: Namespace) -> Plan:
     _adopt_config(arguments)
-    study = study_from(arguments)
+    study = study_from(arguments, Kinds(arguments.plugin, installed=True))
     plan = Plan(study, _root(arguments, study), _settings(arguments, study))
     return plan if arguments.jobs_per_hurst else _split_as_finished(plan)
 
@@ -47,6 +49,8 @@ def _adopt_config(arguments: Namespace) -> None:
         key, _, value = assignment.partition("=")
         if key == "results":
             arguments.results = Path(value)
+        elif key == "plugin":
+            arguments.plugin = [*arguments.plugin, value]
         elif key == "jobs_per_hurst" and value.isdecimal():
             arguments.jobs_per_hurst = int(value)
         else:
@@ -59,10 +63,8 @@ def _root(arguments: Namespace, study: Study) -> Path:
     is_shipped = arguments.study in shipped_studies() and not given.is_file()
     folder = given if given.is_dir() else given.parent
     is_own = not is_shipped and (given.is_dir() or given.name == "study.yaml") and is_result(folder)
-    if is_own and arguments.results is None:
-        as_stored = study_from(Namespace(study=arguments.study, set=[]))
-        if as_stored.name == study.name:
-            return folder
+    if is_own and arguments.results is None and name_of(source_of(arguments.study)) == study.name:
+        return folder
     return Path(arguments.results or "results") / study.name
 
 

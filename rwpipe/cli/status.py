@@ -11,7 +11,7 @@ from rwpipe.storage.lock import WORK, RunLock
 from rwpipe.storage.notes import Notes
 from rwpipe.storage.receipts import receipt_faults
 from rwpipe.storage.result import INDEX, Result, is_result
-from rwpipe.study.loading import load_study
+from rwpipe.study.loading import name_of
 
 
 def status(arguments: Namespace) -> int:
@@ -39,7 +39,7 @@ def _results_for(given: Path) -> list[Path]:
         return [given]
     if is_study and is_result(given.parent):
         return [given.parent]
-    name = load_study(given).name
+    name = name_of(given)
     places = dict.fromkeys([Path("results", name), given.parent / "results" / name])
     if found := next(filter(_is_begun, places), None):
         return [found]

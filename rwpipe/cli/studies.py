@@ -6,18 +6,37 @@ from pathlib import Path
 
 from rwpipe.errors import StudyError
 from rwpipe.installation import shipped_studies
-from rwpipe.storage.result import Result, is_result
-from rwpipe.study.loading import find_study, load_study, read_override
+from rwpipe.storage.result import STUDY, Result, is_result
+from rwpipe.study.kinds import Kinds
+from rwpipe.study.loading import StudySource, find_study, read_override, read_study
 from rwpipe.study.schema import Study
 from rwpipe.study.text import as_yaml
 
 
-def study_from(arguments: Namespace) -> Study:
-    path = Path(arguments.study)
-    # A result folder stands for the study that was last started in it.
-    is_folder = is_result(path) and arguments.study not in shipped_studies()
-    source = Result(path).index["study"] if is_folder else arguments.study
-    return load_study(source, **dict(map(read_override, arguments.set)))
+def source_of(given: str) -> StudySource:
+    """A result folder stands for the study that was last started in it."""
+    is_folder = is_result(Path(given)) and given not in shipped_studies()
+    return Result(given).index["study"] if is_folder else given
+
+
+def study_from(arguments: Namespace, kinds: Kinds) -> Study:
+    source, overrides = source_of(arguments.study), dict(map(read_override, arguments.set))
+    try:
+        return read_study(source, overrides, kinds)
+    except StudyError:
+        given = Path(arguments.study)
+        if is_result(folder := given.parent if given.name == STUDY else given):
+            _ask_for_plugins(Result(folder), kinds)
+        raise
+
+
+def _ask_for_plugins(result: Result, kinds: Kinds) -> None:
+    """A result's own copy of a plug-in is never run unasked."""
+    for plugin in result.index.get("plugins", []):
+        if not any(map(kinds.find, plugin["kinds"])):
+            raise StudyError(
+                f"this study needs the plug-in {plugin['name']}; {result.how_to_name(plugin)}"
+            )
 
 
 def init(arguments: Namespace) -> int:
@@ -40,5 +59,15 @@ def studies(arguments: Namespace) -> int:
 
 
 def check(arguments: Namespace) -> int:
-    print(as_yaml(study_from(arguments).written()), end="")
+    """The study goes out as YAML, and what its plug-ins passed as comments."""
+    kinds, has_study = Kinds(arguments.plugin, installed=True), arguments.study is not None
+    arguments.study = arguments.study or "quick"
+    study = study_from(arguments, kinds)
+    if has_study or arguments.set or not arguments.plugin:
+        print(as_yaml(study.written()), end="", flush=True)
+    if kinds.plugins:
+        from rwpipe.trials.suite import try_all
+
+        for line in try_all(study, kinds, must_try_all=not has_study):
+            print(f"# {line}", flush=True)
     return 0

@@ -1,13 +1,12 @@
 """Field types for models, schemes and studies, which accept values as people write them."""
 
 import difflib
-import importlib
 import inspect
-import pkgutil
 import re
-from collections.abc import Callable, Collection
-from typing import Annotated, Any, ClassVar, TypeVar, cast
+from collections.abc import Collection
+from typing import Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -17,6 +16,7 @@ from pydantic import (
     WithJsonSchema,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.expressions.expression import Expression
@@ -56,9 +56,13 @@ def suggestion(word: str, choices: Collection[str]) -> str:
     return f"did you mean {near[0]}?" if near else f"choose from {', '.join(choices)}"
 
 
+def as_word(text: str) -> str:
+    return re.sub(r"[-\s]+", "_", text.strip().lower())
+
+
 def read_choice(value: Any, choices: Collection[str]) -> str:
     """One of the choices, in any letter case and with - or a space for _."""
-    word = re.sub(r"[-\s]+", "_", as_text(value, f"one of {', '.join(choices)}").strip().lower())
+    word = as_word(as_text(value, f"one of {', '.join(choices)}"))
     if word not in choices:
         raise StudyError(f"{str(value)[:60]!r} is not known; {suggestion(word, choices)}")
     return word
@@ -98,6 +102,11 @@ Count = Annotated[int, BeforeValidator(read_count), WithJsonSchema(NUMBER_SCHEMA
 TimeCurve = Annotated[Expression, *formula_in("t")]
 
 
+def keys_of(group: type[BaseModel]) -> dict[str, FieldInfo]:
+    """Its fields, by the names that a study gives them."""
+    return {field.alias or name: field for name, field in group.model_fields.items()}
+
+
 class Parameters(BaseModel):
     """An immutable group of settings that refuses unknown keys."""
 
@@ -108,19 +117,41 @@ class Parameters(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                hint = suggestion(str(key), cls.model_fields) if cls.model_fields else "remove it"
+            if key not in (known := keys_of(cls)):
+                hint = suggestion(str(key), known) if known else "remove it"
                 raise StudyError(f"unknown key {str(key)[:60]!r}; {hint}")
         return given
 
 
 class Plugin(Parameters):
-    """A model or a scheme, chosen in a study by its `kind`."""
+    """A model, scheme, kernel or payoff, chosen in a study by its `kind`.
 
+    An annotated attribute is a key of the study, and any other is a constant.
+    """
+
+    model_config = ConfigDict(
+        allow_inf_nan=False,
+        serialize_by_alias=True,
+        ignored_types=(int, float, str, tuple, list, dict, np.ndarray),
+    )
     kind: ClassVar[str]
 
+    def __hash__(self) -> int:
+        return hash(self.kind)  # a key's value may be a list
+
     def written(self) -> dict[str, Any]:
-        return {"kind": self.kind, **self.model_dump(exclude_none=True)}
+        """Plain values that read back as an equal one."""
+        keys = keys_of(type(self))
+        return {"kind": self.kind} | {
+            key: value
+            for key, value in self.model_dump().items()
+            if value is not None or keys[key].default is not None
+        }
+
+    def with_settings(self, **choices: Any) -> str:
+        """Its kind, and then in brackets the keys that `model_dump` picks."""
+        listed = " ".join(f"{key}={value}" for key, value in self.model_dump(**choices).items())
+        return f"{self.kind}({listed})" if listed else self.kind
 
     @classmethod
     def _withdraw(cls, claims: Collection[str], after: Collection[str], base: type) -> None:
@@ -128,26 +159,3 @@ class Plugin(Parameters):
         own = set(vars(cls))
         for claim in set(claims) - own if own.intersection(after) else ():
             setattr(cls, claim, inspect.getattr_static(base, claim))
-
-
-P = TypeVar("P", bound=Plugin)
-
-
-def discover(package: str, base: Callable[..., P]) -> dict[str, type[P]]:
-    """The plugins that the modules of a package define, so that a new one needs only its file."""
-    found = {}
-    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        for item in vars(importlib.import_module(f"{package}.{module.name}")).values():
-            if isinstance(item, type) and base in item.__mro__ and "kind" in vars(item):
-                found[vars(item)["kind"]] = item
-    return found
-
-
-def read_plugin(value: Any, kinds: dict[str, type[P]]) -> P:
-    """From `name` or `{kind: name, …}`."""
-    if isinstance(value, tuple(kinds.values())):
-        return cast(P, value)
-    settings = dict(value) if isinstance(value, dict) else {"kind": value}
-    if "kind" not in settings:
-        raise StudyError(f"add a kind, one of {', '.join(kinds)}")
-    return kinds[read_choice(settings.pop("kind"), kinds)].model_validate(settings)

@@ -102,8 +102,8 @@ def spectrum_bytes(study: Study) -> int:
 def exact_seconds(study: Study) -> float:
     by_quadrature = sum(payoff.shape is None for payoff in study.exact_payoffs.values())
     seconds = 1.5 * by_quadrature * len(_spectrum_sizes(study)) + _transform_seconds(study)
-    if not study.model.is_linear:
-        per_pair = 3e-8 if study.model.has_gaussian_moments(study.hurst[0]) else 3e-7
+    if not (model := study.gaussian_model).is_linear:
+        per_pair = 3e-8 if model.has_gaussian_moments(study.hurst[0]) else 3e-7
         seconds += len(study.schemes) * (3 + per_pair * sum(n**2 for n in study.steps))
     return seconds
 

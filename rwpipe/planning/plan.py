@@ -12,17 +12,21 @@ from pathlib import Path
 from typing import Any
 
 from rwpipe.numerics.exact.reach import needs_spectrum
-from rwpipe.numerics.interface.models import AssetModel
+from rwpipe.numerics.interface.models import WithAsset
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.planning import cost
 from rwpipe.storage.files import Source, key_of, seal, write_if_changed
 from rwpipe.storage.layout import next_layout
 from rwpipe.storage.lock import WORK
 from rwpipe.storage.packs import pack_size_for
-from rwpipe.storage.result import Samples
+from rwpipe.storage.result import STUDY, Samples
 from rwpipe.storage.store import TALLIES, Store
+from rwpipe.study.kinds import Kinds, digests_of, origins_of
+from rwpipe.study.origins import Origin
 from rwpipe.study.schema import Study
+from rwpipe.study.stand_ins import sources_of
 from rwpipe.study.targets import Target, targets
+from rwpipe.study.text import as_yaml
 from rwpipe.version import (
     CONTROLS_VERSION,
     FORMAT_VERSION,
@@ -107,12 +111,34 @@ class Plan:
     def source(self) -> Source:
         return Source(self.root)
 
+    @functools.cached_property
+    def digests(self) -> dict[str, str]:
+        """Of the source of each plug-in's kind."""
+        return digests_of(self.study.parts)
+
+    @functools.cached_property
+    def origins(self) -> list[Origin]:
+        return list({o.digest: o for o in origins_of(self.study.parts).values()}.values())
+
+    def description(self) -> dict[str, bytes]:
+        """The files that say what was run: the study, and the source of its plug-ins."""
+        needs = [f"{o.saved_in}/{o.name}" for o in self.origins if o.form == "file"]
+        text = "".join(f"# It needs --plugin {name!r}\n" for name in needs)
+        return {STUDY: (text + as_yaml(self.study.written())).encode()} | {
+            f"{origin.saved_in}/{name}": data
+            for origin in self.origins
+            for name, data in origin.files.items()
+        }
+
     def _named(self, hurst: float, *content: Any) -> str:
         return f"{hurst_label(hurst)}-{key_of([hurst, self.study.maturity, *content])}"
 
+    def _kernel_key(self, hurst: float) -> Any:
+        model, digests = self.study.model, digests_of(self.study.model_parts)
+        return [model.identity(), digests] if digests else repr(model.kernel(hurst))
+
     def factor_job(self, hurst: float) -> Job:
-        study = self.study
-        kernel = repr(study.model.kernel(hurst))
+        study, kernel = self.study, self._kernel_key(hurst)
         name = self._named(hurst, kernel, study.reference.steps, study.factor, SAMPLER_VERSION)
         return Job("factor", name, hurst)
 
@@ -125,7 +151,8 @@ class Plan:
         return {
             target: f"spectra/{name}-n{target.steps or 'inf'}.json"
             for target in targets(self.study)
-            for name in [self._named(hurst, target.name, __version__)]
+            for content in [(self._kernel_key(hurst), target.name, digests_of([target.scheme]))]
+            for name in [self._named(hurst, *content, __version__)]
         }
 
     def coefficient_files(self, hurst: float) -> dict[Payoff, str]:
@@ -140,7 +167,7 @@ class Plan:
     def store_identity(self, hurst: float) -> dict[str, Any]:
         """All that fixes the numbers of a store. The sample count and the payoffs do not."""
         study = self.study
-        return {
+        identity: dict[str, Any] = {
             "model": study.model.identity(),
             "hurst": hurst,
             "maturity": study.maturity,
@@ -149,11 +176,16 @@ class Plan:
             "factor": study.factor,
             "sampler_version": SAMPLER_VERSION,
         }
+        if digests := digests_of([*study.model_parts, study.reference_scheme, *study.schemes]):
+            identity["plugins"] = digests
+        if study.needs_q and not isinstance(study.model, WithAsset):
+            identity["keeps_q"] = True
+        return identity
 
     @functools.cached_property
     def arrays(self) -> dict[str, str]:
         """The arrays of each store, and what they hold."""
-        terminal = _TERMINAL if isinstance(self.study.model, AssetModel) else {"x": _TERMINAL["x"]}
+        terminal = _TERMINAL if self.study.needs_q else {"x": _TERMINAL["x"]}
         plain = {payoff_array(p): p.text for p in self.study.sampled_payoffs.values()}
         hedged = self.study.controlled_payoffs.values()
         return (
@@ -235,7 +267,8 @@ class Plan:
             [target.name for target in targets(study)],
             study.is_sampled and study.reference_steps,
         )
-        name = self._named(hurst, study.model.identity(), meshes, payoffs, __version__)
+        code = __version__, digests_of([*study.model_parts, *(t.scheme for t in targets(study))])
+        name = self._named(hurst, study.model.identity(), meshes, payoffs, code)
         return [*spectrum, Job("exact", name, hurst, needs=tuple(spectrum))]
 
     @functools.cached_property
@@ -245,7 +278,7 @@ class Plan:
         for hurst in self.study.hurst:
             jobs += self._sampling_jobs(hurst) if self.study.is_sampled else []
             jobs += self._exact_jobs(hurst) if self.study.exact_payoffs else []
-        name = key_of([self.study.written(), list(self.study.payoffs), __version__])
+        name = key_of([self.study.written(), list(self.study.payoffs), __version__, self.digests])
         aggregate = Job("aggregate", name, needs=tuple(jobs))
         figures = Job("figures", name, needs=(aggregate,))
         jobs += [aggregate, figures, Job("report", name, needs=(aggregate, figures))]
@@ -267,6 +300,8 @@ class Plan:
         artefacts += [name for h in study.hurst for name in self.spectrum_files(h).values()]
         artefacts += [name for h in study.hurst for name in self.coefficient_files(h).values()]
         artefacts += [exact_file(job) for job in self.jobs_of("exact")]
+        artefacts += [origin.saved_in for origin in self.origins]
+        plugins = {"plugins": sources_of(study)} if self.origins else {}
         return {
             "format_version": self.format_version,
             "study": study.written(),
@@ -274,15 +309,25 @@ class Plan:
             "samples": [{**s._asdict(), "store": s.store.name} for s in self.all_samples],
             "artefacts": artefacts,
             "receipts": list(self.jobs),
+            **plugins,
         }
 
     @functools.cached_property
     def _request(self) -> dict[str, Any]:
-        return {"study": self.study.written(), "settings": asdict(self.settings)}
+        return {
+            "study": self.study.written(),
+            "settings": asdict(self.settings),
+            "plugins": [origin.to_plain() for origin in self.origins if origin.form == "file"],
+            "installed": {
+                kind: origin.digest
+                for kind, origin in origins_of(self.study.parts).items()
+                if origin.form == "package"
+            },
+        }
 
     @functools.cached_property
     def request(self) -> str:
-        """The file that jobs read, so that editing the study cannot disturb a run."""
+        """The file that jobs read, so that editing the study or a plug-in cannot disturb a run."""
         return f"{WORK}/request-{key_of([self._request, list(self.study.payoffs)])}.json"
 
     def write_request(self) -> None:
@@ -291,7 +336,11 @@ class Plan:
     @classmethod
     def from_request(cls, root: Path, request: str) -> "Plan":
         content = Source(root).read_sealed(request)
-        return cls(Study.model_validate(content["study"]), root, Settings(**content["settings"]))
+        kinds = Kinds(map(Origin.from_plain, content["plugins"]), bool(content["installed"]))
+        for kind, digest in content["installed"].items():
+            kinds.demand(kind, digest)
+        study = Study.model_validate(content["study"], context=kinds)
+        return cls(study, root, Settings(**content["settings"]))
 
 
 def exact_file(job: Job) -> str:

@@ -11,9 +11,8 @@ from rwpipe.storage.files import PARTIAL_SUFFIX, key_of, seal, write_bytes, writ
 from rwpipe.storage.layout import ensure_layout
 from rwpipe.storage.lock import WORK
 from rwpipe.storage.notes import Notes
-from rwpipe.storage.result import INDEX, STUDY, refuse_newer_format
+from rwpipe.storage.result import INDEX, refuse_newer_format
 from rwpipe.storage.store import Shard
-from rwpipe.study.text import as_yaml
 
 
 def is_done(plan: Plan, job: Job) -> bool:
@@ -104,8 +103,9 @@ def lay_out(plan: Plan) -> None:
     for samples in plan.all_samples:
         ensure_layout(samples.store, plan.layout(samples.hurst))
     write_if_changed(plan.root / INDEX, seal(plan.index()))
-    if not (plan.root / STUDY).exists():  # so that an unfinished result can be moved and resumed
-        write_bytes(plan.root / STUDY, as_yaml(plan.study.written()).encode())
+    for name, data in plan.description().items():  # so that an unfinished result can be resumed
+        if not (plan.root / name).exists():
+            write_bytes(plan.root / name, data)
     # These vouch for no file of their own, so they could outlive the data.
     for receipt in plan.root.glob("receipts/sample-*"):
         if f"receipts/{receipt.name}" not in plan.jobs:

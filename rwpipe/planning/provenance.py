@@ -9,6 +9,7 @@ from rwpipe.installation import commit, source_digest
 from rwpipe.machine import machine
 from rwpipe.numerics.controls.pilot import PILOT_SEED, PILOT_START, pilot_paths
 from rwpipe.planning.plan import Plan
+from rwpipe.study.stand_ins import sources_of
 from rwpipe.version import CONTROLS_VERSION, SAMPLER_VERSION, __version__
 
 STREAM = {
@@ -35,6 +36,7 @@ def provenance(plan: Plan, stores: list[dict[str, Any]]) -> dict[str, Any]:
         "machines": list({str(entry): entry for entry in machines}.values()),
         "stream": {**STREAM, "seed": plan.study.seed},
         **_controls(plan),
+        **({"plugins": sources_of(plan.study)} if plan.origins else {}),
         "factors": [
             {key: receipt[key] for key in ("hurst", "method", "steps", "covariance_error")}
             for job, receipt in receipts.items()

@@ -9,7 +9,6 @@ import xarray as xr
 from rwpipe.analysis.cautions import some_of
 from rwpipe.analysis.rounding import steps_needed
 from rwpipe.numerics.inference.rates import Z_95
-from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.presentation.cells import tolerances
 from rwpipe.presentation.headline import (
@@ -23,7 +22,6 @@ from rwpipe.presentation.selection import study_of
 from rwpipe.study.schema import Study
 
 _CLEARLY_CHEAPER = 1.5
-_MOST_COSTED_STEPS = 2**16
 _MOST_NAMED = 3
 
 
@@ -81,7 +79,7 @@ def _forecasts(curves: pd.DataFrame, study: Study) -> dict[str, pd.DataFrame]:
     has_volatility = [is_vanilla(study.named_payoffs[name]) for name in curves["payoff"]]
     applies = {"tolerance": curves, "vol_tolerance": curves[has_volatility]}
     return {
-        goal: applies[key].assign(needed=applies[key][f"steps_for_{key}"])
+        goal: applies[key].rename(columns={f"steps_for_{key}": "needed", f"cost_for_{key}": "cost"})
         for key, goal in tolerances(study).items()
         if len(applies[key])
     }
@@ -114,23 +112,23 @@ def _about_units(curves: pd.DataFrame, study: Study) -> str:
 
 
 def _cheapest_scheme(curves: pd.DataFrame, study: Study) -> str:
-    """Of those that are forecast to meet every tolerance in every case."""
+    """Of those that are forecast to meet every tolerance in every case, if costs are known."""
     if not (forecasts := _forecasts(curves, study)):
         return ""
     rows, labels = pd.concat(forecasts.values()), scheme_labels(study)
     ranked = sorted(
-        (_cost(scheme, own, study), most_steps(own["needed"]), labels[scheme.label])
+        (own["cost"].max(skipna=False), most_steps(own["needed"]), labels[scheme.label])
         for scheme in study.schemes
         if math.isfinite(most_steps((own := rows[rows["scheme"] == scheme.label])["needed"]))
     )
-    if not ranked:
+    if not ranked or (len(ranked) > 1 and any(math.isnan(cost) for cost, _, _ in ranked)):
         return ""
     has_cases = len(curves) > curves["scheme"].nunique()
     goal = " and ".join(forecasts) + " in every case" * has_cases
     best = [
         f"“{label}” ({steps_needed(steps, study.steps[0])} steps)"
         for cost, steps, label in ranked
-        if cost < _CLEARLY_CHEAPER * ranked[0][0]
+        if not cost >= _CLEARLY_CHEAPER * ranked[0][0]
     ]
     if len(ranked) == 1:
         return f"The only scheme that is forecast to reach {goal} is {best[0]}."
@@ -139,19 +137,10 @@ def _cheapest_scheme(curves: pd.DataFrame, study: Study) -> str:
     return f"By forecast, the best schemes to reach {goal} are {some_of(best)}, at similar cost."
 
 
-def _cost(scheme: Scheme, rows: pd.DataFrame, study: Study) -> float:
-    """Of one path at the dearest H."""
-    costs = []
-    for hurst, needed in rows.groupby("hurst")["needed"].max().items():
-        steps = int(min(needed, _MOST_COSTED_STEPS))
-        costs.append(scheme.cost(study.model.kernel(hurst), steps, study.maturity) * needed / steps)
-    return float(max(costs))
-
-
 def _most_accurate_scheme(curves: pd.DataFrame, study: Study) -> str:
     """An error that is small because it is crossing zero does not count as accurate."""
     if (curves["method"] != "exact").any() and curves["steps"].iloc[0] == study.reference_steps:
-        return ""  # there the left-point scheme is its own reference
+        return ""  # there a scheme may be its own reference
     cases, winners = curves.groupby(["hurst", "payoff"]), []
     for _, rows in cases:
         sizes, margins = rows["error"].abs(), Z_95 * rows["error_stderr"]

@@ -7,19 +7,27 @@ import xarray as xr
 from rwpipe.analysis.rounding import factor
 from rwpipe.presentation.headline import best_curves
 from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
-from rwpipe.presentation.selection import study_of
+from rwpipe.presentation.selection import plugins_of, served, study_of
 from rwpipe.presentation.tables import gains_table
 from rwpipe.study.schema import Study
 
 
 def describe_model(study: Study) -> str:
     settings = study.model.written()
-    kind = settings.pop("kind").replace("bergomi", "Bergomi").replace("stein_stein", "Stein–Stein")
+    kernel = settings.pop("kernel", None)
+    return _described(settings, "model") + (
+        f" with {_described(kernel, 'kernel')}" if kernel else ""
+    )
+
+
+def _described(written: dict[str, Any], noun: str) -> str:
+    kind = written["kind"].replace("bergomi", "Bergomi").replace("stein_stein", "Stein–Stein")
     listed = ", ".join(
         f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}"
-        for key, value in settings.items()
+        for key, value in written.items()
+        if key != "kind"
     )
-    return f"the {kind.replace('_', ' ')} model" + f" ({listed})" * bool(listed)
+    return f"the {kind.replace('_', ' ')} {noun}" + f" ({listed})" * bool(listed)
 
 
 def findings(summary: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
@@ -53,13 +61,25 @@ def about_noise(summary: xr.Dataset) -> list[str]:
     return [f"At {steps} steps, control variates divide the variance of the errors by {span}."]
 
 
-def methods_paragraph(study: Study, provenance: dict[str, Any]) -> str:
+def _about_plugins(study: Study, plugins: dict[str, Any]) -> str:
+    text = "".join(
+        f"The plug-in {source['name']} (SHA-256 {source['sha256'][:16]}…) defines "
+        f"{' and '.join(source['kinds'])}. "
+        for source in plugins.get("sources", [])
+    )
+    if plugins and study.is_sampled:
+        text += f"The reference scheme is {plugins['reference_scheme']}. "
+    return text
+
+
+def methods_paragraph(summary: xr.Dataset, provenance: dict[str, Any]) -> str:
+    study = study_of(summary)
     steps, schemes = ", ".join(map(str, study.steps)), "; ".join(s.title for s in study.schemes)
     text = (
         f"We measured weak errors in {describe_model(study)} with maturity {study.maturity:g}, for "
         f"H = {', '.join(map(str, study.hurst))}, on meshes of {steps} steps (schemes: {schemes}), "
         f"using rwpipe {provenance['code']['version']}. "
-    )
+    ) + _about_plugins(study, plugins_of(summary))
     if study.is_sampled:
         errors = [entry["covariance_error"] for entry in provenance.get("factors", [])]
         accuracy = f" (measured covariance error {max(errors):.1e})" if errors else ""
@@ -80,7 +100,7 @@ def methods_paragraph(study: Study, provenance: dict[str, Any]) -> str:
         )
     if any(isinstance(entry, dict) for entry in study.payoffs.values()):
         text += "Options were priced by Romano–Touzi conditioning at zero interest. "
-    if study.exact_payoffs:
+    if "exact" in served(summary)["method"].values:
         text += (
             "Exact values, on each mesh and in the continuous limit, were computed with no "
             "sampling, from Gaussian moment formulas or by Fourier inversion. "

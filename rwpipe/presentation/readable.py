@@ -133,7 +133,9 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
         ),
         "martingale": (
             "Martingale check",
-            "X should have mean 0" + (", and asset / spot mean 1." if study.forward else "."),
+            "Under a martingale scheme X has mean 0"
+            + ", and asset / spot 1" * bool(study.forward)
+            + ".",
             {"mean of X": estimate_of("mean_x"), "mean of asset / spot": estimate_of("mean_asset")},
         ),
     }

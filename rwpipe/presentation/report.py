@@ -11,7 +11,7 @@ from rwpipe.presentation import prose
 from rwpipe.presentation.answer import answer
 from rwpipe.presentation.headline import headline_table
 from rwpipe.presentation.readable import readable_tables
-from rwpipe.presentation.selection import study_of
+from rwpipe.presentation.selection import plugins_of, study_of
 from rwpipe.version import __version__
 
 _IN_MEMORY = {"code": {"version": __version__, "commit": None}}
@@ -42,8 +42,9 @@ def render_report(
         ],
         tables=readable_tables(summary),
         checks=json.loads(summary.attrs["checks"]),
-        methods=prose.methods_paragraph(study, provenance),
+        methods=prose.methods_paragraph(summary, provenance),
         bibtex=prose.bibtex(provenance),
         provenance=provenance,
+        plugins=plugins_of(summary).get("sources", []),
         provenance_text=json.dumps(provenance, indent=2, ensure_ascii=False),
     )

@@ -13,12 +13,17 @@ from rwpipe.numerics.payoffs.options import Option
 from rwpipe.presentation.labels import VERDICT_NAMES
 from rwpipe.study.fields import METHODS
 from rwpipe.study.schema import Study
+from rwpipe.study.stand_ins import shown_study
 
 _ESSENTIAL = ("value", "error", "step_error", "rate", "verdict")
 
 
 def study_of(summary: xr.Dataset) -> Study:
-    return Study.model_validate(json.loads(summary.attrs["study"]))
+    return shown_study(json.loads(summary.attrs["study"]), plugins_of(summary))
+
+
+def plugins_of(summary: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(summary.attrs.get("plugins", "{}")))
 
 
 def completed(summary: xr.Dataset) -> xr.Dataset:
@@ -63,19 +68,18 @@ def _selected(summary: xr.Dataset, dim: str, known: list[Any]) -> Any:
 
 
 def served(summary: xr.Dataset) -> xr.Dataset:
-    """Without the payoffs and methods that have no values."""
-    has_values = summary["value"].notnull().any(["hurst", "scheme", "steps"])
+    """Without the schemes, payoffs and methods that have no values."""
+    has_values = summary["value"].notnull().any(["hurst", "steps"])
     if not has_values.any():
         raise StudyError("the selection holds no values: its method serves none of its payoffs")
-    return summary.isel(
-        {"payoff": has_values.any("method").values, "method": has_values.any("payoff").values}
-    )
+    kept = {dim: has_values.any(set(has_values.dims) - {dim}).values for dim in has_values.dims}
+    return summary.isel(kept)
 
 
 def by_best_method(summary: xr.Dataset) -> xr.Dataset:
-    """Each payoff by the exact method where that serves, or else by the less noisy sampling."""
+    """Each payoff by the exact method if that serves every scheme, or else by the best sampling."""
     merit = [METHODS.index(m) for m in summary["method"].values]
-    has_values = summary["value"].notnull()
-    has_values = has_values.any([dim for dim in has_values.dims if dim not in ("payoff", "method")])
-    best = (has_values * (1 + xr.DataArray(merit, dims="method"))).argmax("method")
+    values = summary["value"]
+    counts = values.count([dim for dim in values.dims if dim not in ("payoff", "method")])
+    best = (counts * len(METHODS) + xr.DataArray(merit, dims="method")).argmax("method")
     return summary.isel({"method": best})

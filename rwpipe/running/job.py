@@ -12,6 +12,7 @@ from rwpipe.planning.plan import Job, Outcome, Plan
 from rwpipe.planning.prepare import needs_digest
 from rwpipe.storage.notes import Notes
 from rwpipe.storage.receipts import write_receipt
+from rwpipe.study.blame import blaming_plugins
 
 _PAUSES = (0.5, 0.5, 1, 2, 2, 4, 5, 5, 5, 5, 5, 10, 10, 10, 10)
 """NFS hides another host's new files for up to 60 s, so we look again before giving up."""
@@ -22,8 +23,9 @@ def run_job(root: str, request: str, receipt: str, threads: int) -> int:
     notes, author = Notes(Path(root)), Path(receipt).stem
     for pause in (*_PAUSES, None):
         try:
-            plan = Plan.from_request(Path(root), request)
-            finish(plan, plan.jobs[receipt], threads)
+            with blaming_plugins():
+                plan = Plan.from_request(Path(root), request)
+                finish(plan, plan.jobs[receipt], threads)
             notes.clear(author)
             return 0
         except (RwpipeError, OSError) as error:

@@ -146,8 +146,9 @@ def _plan_for(workflow: Any) -> Plan:
         raise StudyError("give one study with --configfile, and change keys with --config")
     results = Path(str(config.pop("results", "results")))
     parts = config.pop("jobs_per_hurst", None)
+    plugins = config.pop("plugin", ())
     # The file is read again because Snakemake's own reading allows repeated keys and guesses types.
-    study = load_study(files[0] if files else "quick", **config)
+    study = load_study(files[0] if files else "quick", plugins=plugins, **config)
     cores = workflow.resource_settings.cores
     settings = Settings(
         cores=cores if isinstance(cores, int) else 1, jobs_per_hurst=parts and int(parts)

@@ -13,6 +13,9 @@ from rwpipe.planning.plan import Plan, controlled_array, payoff_array, tally_nam
 from rwpipe.shards.samplers import factor_digest, stored_coefficients, stored_sampler
 from rwpipe.storage.result import Result, Samples
 from rwpipe.storage.store import Store, values_digest
+from rwpipe.study.importing import origin_of
+from rwpipe.study.kinds import Kinds
+from rwpipe.study.loading import read_study
 from rwpipe.study.schema import Study
 from rwpipe.version import SAMPLER_VERSION
 
@@ -49,11 +52,13 @@ class Replayer:
                         yield controlled_array(payoff), payoff(*terminal) - control
 
 
-def replay(result: Result, shards: Sequence[int] | None) -> Iterator[tuple[str, float]]:
+def replay(
+    result: Result, shards: Sequence[int] | None, kinds: Kinds
+) -> Iterator[tuple[str, float]]:
     """Each array of these shards (None for all), and its gap from a fresh computation."""
     if not result.samples or not result.has_samples:
         raise StudyError("--replay: this result holds no samples")
-    plan = Plan(Study.model_validate(result.index["study"]), result.source.path)
+    plan = Plan(_study_of(result, kinds), result.source.path)
     for samples in result.samples:
         store = samples.store
         if (made_by := store.layout["identity"]["sampler_version"]) != SAMPLER_VERSION:
@@ -70,6 +75,18 @@ def replay(result: Result, shards: Sequence[int] | None) -> Iterator[tuple[str, 
                     name, gap = _compared(store, array, shard, values)
                     if array in shown or not gap <= TOLERANCE:
                         yield name, gap
+
+
+def _study_of(result: Result, kinds: Kinds) -> Study:
+    """The saved source is never run unasked, and no other source will do."""
+    for source in result.index.get("plugins", []):
+        found = [kinds.find(kind) for kind in source["kinds"]]
+        if source["sha256"] not in {origin_of(cls).digest for cls in found if cls}:
+            problem = "differs from the one that made it" if any(found) else "was not named"
+            raise StudyError(
+                f"--replay: the plug-in {source['name']} {problem}; " + result.how_to_name(source)
+            )
+    return read_study(result.index["study"], {}, kinds)
 
 
 def _compared(store: Store, array: str, shard: int, values: Floats) -> tuple[str, float]:

@@ -20,6 +20,7 @@ from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.planning.plan import Plan, controlled_array, payoff_array, tally_name
 from rwpipe.shards.samplers import stored_coefficients, stored_sampler
 from rwpipe.storage.store import Shard
+from rwpipe.study.blame import blaming_plugins
 
 if TYPE_CHECKING:
     from rwpipe.numerics.controls.sampler import HedgedSampler
@@ -46,6 +47,7 @@ class Work(NamedTuple):
         return Work(self.shards + other.shards, self.paths + other.paths)
 
 
+@blaming_plugins()
 def fill_shard(order: Order, shard: int, count: int) -> Work:
     """Complete a shard's first `count` paths."""
     # More threads would fight the other workers, and could change the order of a sum. The limit

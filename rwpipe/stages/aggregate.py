@@ -19,9 +19,8 @@ from rwpipe.stages.exact import read_values
 from rwpipe.storage.datasets import SUMMARY
 from rwpipe.storage.files import write_bytes
 from rwpipe.storage.packs import Record
-from rwpipe.storage.result import STUDY, Samples
+from rwpipe.storage.result import Samples
 from rwpipe.storage.zarr_files import dataset_to_files
-from rwpipe.study.text import as_yaml
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
@@ -34,8 +33,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
 
     texts = csv_files(summary) | latex_tables(summary)
     texts["provenance.json"] = json.dumps(record, indent=2) + "\n"
-    texts[STUDY] = as_yaml(study.written())
-    files = {name: text.encode() for name, text in texts.items()}
+    files = {name: text.encode() for name, text in texts.items()} | plan.description()
     files |= {f"{SUMMARY}/{name}": data for name, data in dataset_to_files(summary).items()}
 
     # From here on the previous study's outputs are being replaced, so they lose their receipts.

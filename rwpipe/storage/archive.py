@@ -22,6 +22,7 @@ errors.csv       weak errors (reference - value) per level
 rates.csv        fitted rates and verdicts
 summary.zarr     all the numbers, as a zarr (format 3) group that xarray opens
 samples/         per-path values, one zarr group per H, if they were included
+plugins/         the source of its plug-ins, if any; read it before you name it in --plugin
 provenance.json  code, packages, machines, random stream, digests and timings
 index.json       which store and array holds each H and payoff
 manifest.json    the SHA-256 of every other entry; `rwpipe verify` checks them

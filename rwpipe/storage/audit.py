@@ -12,7 +12,7 @@ from rwpipe.storage.receipts import receipt_faults
 from rwpipe.storage.result import MANIFEST, Result, Samples
 from rwpipe.storage.store import TALLIES, Store
 
-_KEYED_FOLDERS = ("samples", "factors", "controls", "spectra", "exact", "receipts")
+_KEYED_FOLDERS = ("samples", "factors", "controls", "spectra", "exact", "plugins", "receipts")
 
 
 def faults(result: Result) -> Iterator[str]:
@@ -67,7 +67,7 @@ class Progress:
 
 
 def unused(result: Result) -> dict[str, int]:
-    """The stores, payoff arrays, factors and spectra that edits left behind, with their bytes."""
+    """The stores, payoff arrays, factors and other files left by edits, with their bytes."""
     source = result.source
     if source.is_archive:
         return {}

@@ -71,6 +71,13 @@ class Result:
     def receipts(self) -> list[str]:
         return list(self.index["receipts"])
 
+    def how_to_name(self, plugin: dict[str, Any]) -> str:
+        """Advice on one of the plug-ins in the index."""
+        copy, source = plugin["files"][0], self.source
+        place = f"{copy} in the zip" if source.is_archive else source.path / copy
+        remedy = "add --plugin" if plugin["form"] == "file" else "install it"
+        return f"{remedy} with the source that is saved as {place}"
+
     @property
     def has_samples(self) -> bool:
         """False for an archive that was written without them."""

@@ -9,13 +9,16 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
     WithJsonSchema,
 )
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
-from rwpipe.numerics.interface.models import Model
+from rwpipe.numerics.interface.models import AnyModel
+from rwpipe.numerics.interface.payoffs import PayoffFunction
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.parameters import (
     NUMBER_SCHEMA,
@@ -25,12 +28,12 @@ from rwpipe.numerics.parameters import (
     as_list,
     as_text,
     choice_of,
-    discover,
+    keys_of,
     read_choice,
     read_number,
-    read_plugin,
 )
 from rwpipe.numerics.payoffs.black_scholes import OPTION_KINDS
+from rwpipe.study.kinds import KERNELS, MODELS, SCHEMES, Kinds
 
 MAX_STEPS = 2**18
 MAX_SAMPLES = 10**11
@@ -40,14 +43,14 @@ MAX_SHARDS = 10**7
 METHODS = ("monte_carlo", "control_variates", "exact")
 """From the noisiest to the most precise."""
 
-MODELS = discover("rwpipe.numerics.models", Model)
-SCHEMES = discover("rwpipe.numerics.schemes", Scheme)
+SHOWN = "shown"
+"""The context in which a summary's study is read: its stand-ins are taken as they are."""
 
-PayoffEntry = Expression | dict[str, list[float]]
-"""A formula in x, or {kind of option: strikes}."""
+PayoffEntry = Expression | dict[str, list[float]] | PayoffFunction
+"""A formula in x, {kind of option: strikes}, or a plug-in's."""
 
 
-def _folder_name(value: Any) -> str:
+def folder_name(value: Any) -> str:
     name = as_text(value, "a name").strip()
     if not re.fullmatch(r"\w[\w .+-]*", name) or name.endswith(".") or len(name.encode()) > 100:
         raise StudyError(
@@ -77,9 +80,32 @@ def _vol_tolerance(value: float) -> float:
     return value
 
 
-def _payoff(value: Any) -> PayoffEntry:
+def kinds_in(info: ValidationInfo) -> Kinds:
+    return info.context if isinstance(info.context, Kinds) else Kinds()
+
+
+def _read(role: str, value: Any, info: ValidationInfo) -> Any:
+    is_stand_in = info.context == SHOWN and isinstance(value, Plugin)
+    return value if is_stand_in else kinds_in(info).read(role, value)
+
+
+def _model(value: Any, info: ValidationInfo) -> AnyModel:
+    if isinstance(value, dict) and value.get("kernel") is not None:
+        kernel = _KERNEL.validate_python({"kernel": value["kernel"]}, context=info.context)[
+            "kernel"
+        ]
+        value = {**value, "kernel": None if kernel.kind == "fractional" else kernel}
+    model: AnyModel = _read("model", value, info)
+    return model
+
+
+def _payoff(value: Any, info: ValidationInfo) -> PayoffEntry:
     if isinstance(value, Expression):
         return value
+    has_kind = "kind" in value if isinstance(value, dict) else isinstance(value, Plugin | type)
+    if has_kind or (isinstance(value, str) and kinds_in(info).names_payoff(value)):
+        function: PayoffFunction = _read("payoff", value, info)
+        return function
     if not isinstance(value, dict):
         return Expression.read(as_text(value, "a formula in x, or an option like {call: 1}"), ["x"])
     if len(value) != 1:
@@ -91,22 +117,31 @@ def _payoff(value: Any) -> PayoffEntry:
     return {read_choice(kind, OPTION_KINDS): strikes}
 
 
-def _scheme(value: Any) -> Scheme:
-    scheme = read_plugin(value, SCHEMES)
+def _written_payoff(entry: PayoffEntry) -> Any:
+    if isinstance(entry, PayoffFunction):
+        return entry.written()
+    return entry.text if isinstance(entry, Expression) else entry
+
+
+def _scheme(value: Any, info: ValidationInfo) -> Scheme:
+    scheme: Scheme = _read("scheme", value, info)
     checked_label(scheme.label)
     return scheme
 
 
-def _plugin_schema(kinds: dict[str, Any]) -> WithJsonSchema:
+def _forms(kinds: dict[str, type[Plugin]]) -> dict[str, Any]:
+    """For editors. A mapping with any other kind may be a plug-in's."""
     forms: list[dict[str, Any]] = [{"enum": list(kinds)}]
     for kind, plugin in kinds.items():
-        properties = {"kind": {"const": kind}, **dict.fromkeys(plugin.model_fields, NUMBER_SCHEMA)}
-        required = ["kind", *(k for k, field in plugin.model_fields.items() if field.is_required())]
+        keys = keys_of(plugin)
+        properties = {key: _forms(KERNELS) if key == "kernel" else NUMBER_SCHEMA for key in keys}
+        required = ["kind", *(key for key, field in keys.items() if field.is_required())]
         forms.append(
-            {"type": "object", "properties": properties, "required": required}
-            | {"additionalProperties": False}
+            {"type": "object", "properties": {"kind": {"const": kind}, **properties}}
+            | {"required": required, "additionalProperties": False}
         )
-    return WithJsonSchema({"anyOf": forms})
+    other = {"kind": {"not": {"enum": list(kinds)}}}
+    return {"anyOf": [*forms, {"type": "object", "properties": other, "required": ["kind"]}]}
 
 
 def list_of(limit: int) -> tuple[Any, ...]:
@@ -118,10 +153,12 @@ def list_of(limit: int) -> tuple[Any, ...]:
     return (BeforeValidator(read),)
 
 
+# A mapping of one key, so that an error's place reads model.kernel.epsilon.
+_KERNEL = TypeAdapter(dict[str, Annotated[Any, PlainValidator(lambda v, i: _read("kernel", v, i))]])
 _WRITTEN = PlainSerializer(Plugin.written)
 ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))
 
-Name = Annotated[str, BeforeValidator(_folder_name)]
+Name = Annotated[str, BeforeValidator(folder_name)]
 Hurst = Annotated[Number, AfterValidator(_hurst)]
 VolTolerance = Annotated[Number, AfterValidator(_vol_tolerance)]
 Steps = Annotated[Count, Field(ge=1, le=MAX_STEPS)]
@@ -129,13 +166,11 @@ Method = Annotated[str, *choice_of(*METHODS)]
 FactorName = Annotated[str, *choice_of(*FACTOR_METHODS)]
 Keep = Annotated[str, *choice_of("samples", "statistics")]
 Label = Annotated[str, AfterValidator(checked_label)]
-AnyModel = Annotated[
-    Model, PlainValidator(lambda v: read_plugin(v, MODELS)), _WRITTEN, _plugin_schema(MODELS)
-]
-AnyScheme = Annotated[Scheme, PlainValidator(_scheme), _WRITTEN, _plugin_schema(SCHEMES)]
+ModelEntry = Annotated[AnyModel, PlainValidator(_model), _WRITTEN, WithJsonSchema(_forms(MODELS))]
+SchemeEntry = Annotated[Scheme, PlainValidator(_scheme), _WRITTEN, WithJsonSchema(_forms(SCHEMES))]
 AnyPayoff = Annotated[
     Any,
     PlainValidator(_payoff),
-    PlainSerializer(lambda entry: entry.text if isinstance(entry, Expression) else entry),
+    PlainSerializer(_written_payoff),
     WithJsonSchema({"type": ["string", "number", "object"]}),
 ]

@@ -1,36 +1,51 @@
 """Find a study, apply overrides, and turn every mistake into one clear message."""
 
-import copy
 import os
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from rwpipe.errors import StudyError
+from rwpipe.errors import PluginError, StudyError
 from rwpipe.installation import shipped_studies
+from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.parameters import suggestion
+from rwpipe.study.blame import blamed, blaming_plugins
+from rwpipe.study.fields import folder_name
+from rwpipe.study.kinds import Kinds, PluginSource
 from rwpipe.study.schema import Study
 from rwpipe.study.text import MAX_BYTES, parse_bytes, parse_text
 
 StudySource = Study | Mapping[str, Any] | str | os.PathLike[str]
+Plugins = PluginSource | Sequence[PluginSource]
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring, _BRIEF.maxlevel = 80, 2
 
 
-def load_study(source: StudySource = "quick", **overrides: Any) -> Study:
+def load_study(source: StudySource = "quick", *, plugins: Plugins = (), **overrides: Any) -> Study:
     """Read and check a study: a file, the name of a shipped study, or a mapping of its keys.
 
     An override replaces a key. A dotted name reaches inside one, as in `**{"model.eta": 2}`.
+    `plugins` holds the Python files or classes whose kinds the study names.
 
     >>> load_study("paper", samples="2^20").samples
     1048576
     """
+    return read_study(source, overrides, kinds_of(source, plugins))
+
+
+def kinds_of(source: StudySource, plugins: Plugins) -> Kinds:
+    is_one = isinstance(plugins, str) or not isinstance(plugins, Sequence)
+    given: Any = [plugins] if is_one else plugins
+    return Kinds([*given, *(source.parts if isinstance(source, Study) else ())], installed=True)
+
+
+def read_study(source: StudySource, overrides: Mapping[str, Any], kinds: Kinds) -> Study:
     origin = ""
     try:
         if isinstance(source, Study):
@@ -43,9 +58,20 @@ def load_study(source: StudySource = "quick", **overrides: Any) -> Study:
             settings = _read(path)
         for key, value in overrides.items():
             settings = _overridden(settings, key, value)
-        return _validated({key: value for key, value in settings.items() if value is not None})
+        with blaming_plugins():
+            return _validated({k: v for k, v in settings.items() if v is not None}, kinds)
+    except PluginError:
+        raise
     except StudyError as error:
         raise StudyError(f"{origin}{error}") from None
+
+
+def name_of(source: StudySource) -> str:
+    """Only this key is read, so the study's plug-ins are not needed."""
+    if isinstance(source, Study):
+        return source.name
+    settings = source if isinstance(source, Mapping) else _read(find_study(source))
+    return folder_name(settings.get("name") or Study.model_fields["name"].default)
 
 
 def read_override(assignment: str) -> tuple[str, Any]:
@@ -72,6 +98,7 @@ def find_study(source: str | os.PathLike[str]) -> Path:
 
 
 def _read(path: Path) -> dict[str, Any]:
+    """A file's keys, unchecked, with its name filled in."""
     try:
         with path.open("rb") as file:
             settings = parse_bytes(file.read(MAX_BYTES + 1))
@@ -90,26 +117,45 @@ def _overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, 
     key, _, rest = dotted.partition(".")
     if not rest:
         return {**settings, key: value}
-    inner = copy.copy(settings.get(key) or {})
-    if key == "model" and isinstance(inner, str):
+    inner = settings.get(key) or {}
+    if key in ("model", "kernel") and isinstance(inner, str):
         inner = {"kind": inner}
     if not isinstance(inner, dict):
         raise StudyError(f"{dotted}: {key} has no keys inside it; set {key} as a whole")
-    inner[rest] = value
+    inner = _overridden(inner, rest, value) if key == "model" else {**inner, rest: value}
     return {**settings, key: {name: item for name, item in inner.items() if item is not None}}
 
 
-def _validated(settings: dict[str, Any]) -> Study:
+def _validated(settings: dict[str, Any], kinds: Kinds) -> Study:
+    if key := next((key for key in ("plugin", "plugins") if key in settings), None):
+        raise StudyError(f"{key}: a study never runs code; remove it, and add --plugin FILE.py")
     try:
-        study = Study.model_validate(settings)
+        study = Study.model_validate(settings, context=kinds)
     except ValidationError as errors:
-        raise StudyError(_message(errors.errors()[0])) from None
+        raise _refusal(errors.errors()[0]) from None
     for hurst in {study.hurst[0], study.hurst[-1]}:
         try:
             study.model.check(hurst, study.maturity)
+            _check_kernel(study.model, hurst)
+        except PluginError:
+            raise
         except StudyError as error:
             raise StudyError(f"model = {study.model.written()}: {error}") from None
     return study
+
+
+def _check_kernel(model: AnyModel, hurst: float) -> None:
+    named = model.named_kernel if isinstance(model, Model) else None
+    if named and model.kernel(hurst) != named.at(hurst):
+        raise StudyError("with these keys it has a kernel of its own; remove kernel")
+
+
+def _refusal(error: Any) -> StudyError:
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, PluginError):
+        return cause
+    is_crash = cause is not None and not isinstance(cause, StudyError)
+    return (is_crash and blamed(cause)) or StudyError(_message(error))
 
 
 def _message(error: Any) -> str:

@@ -3,22 +3,25 @@
 import functools
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.exact import reach
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
-from rwpipe.numerics.interface.models import AssetModel
-from rwpipe.numerics.interface.schemes import Level
+from rwpipe.numerics.interface.general import GeneralModel, reference_scheme_of
+from rwpipe.numerics.interface.models import Model, WithAsset
+from rwpipe.numerics.interface.payoffs import NamedPayoff, PayoffFunction
+from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.models.linear import Linear
-from rwpipe.numerics.parameters import Count, Number, Parameters
+from rwpipe.numerics.parameters import Count, Number, Parameters, Plugin
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.payoffs.options import Forward, Option
 from rwpipe.numerics.schemes.left_point import LeftPoint
 from rwpipe.study import fields
 from rwpipe.study.fields import ASCENDING, list_of
+from rwpipe.study.kinds import Kinds, digests_of
 
 _MAX_SHARD_VALUES = 2**21  # paths × levels; it bounds a worker's memory
 _SAMPLED_FIRST = AfterValidator(lambda methods: tuple(m for m in fields.METHODS if m in methods))
@@ -28,7 +31,7 @@ class Study(Parameters):
     """A convergence study. config/README.md describes each key."""
 
     name: fields.Name = "study"
-    model: fields.AnyModel = Linear()
+    model: fields.ModelEntry = Linear()
     hurst: Annotated[tuple[fields.Hurst, ...], *list_of(1000), ASCENDING]
     maturity: Annotated[Number, Field(ge=1e-6, le=1000)] = 1.0
     steps: Annotated[tuple[fields.Steps, ...], *list_of(64), ASCENDING]
@@ -37,7 +40,7 @@ class Study(Parameters):
     seed: Annotated[Count, Field(ge=0, le=2**64 - 1)] = 1
     payoffs: dict[fields.Label, fields.AnyPayoff]
     methods: Annotated[tuple[fields.Method, ...], *list_of(8), _SAMPLED_FIRST] = ("monte_carlo",)
-    schemes: Annotated[tuple[fields.AnyScheme, ...], *list_of(16)] = (LeftPoint(),)
+    schemes: Annotated[tuple[fields.SchemeEntry, ...], *list_of(16)] = (LeftPoint(),)
     factor: fields.FactorName = "state_space"
     shard_size: Annotated[Count, Field(ge=1)] | None = None
     keep: fields.Keep | None = None
@@ -62,9 +65,36 @@ class Study(Parameters):
         return (self.samples or 0) if self.is_sampled else 0
 
     @property
+    def gaussian_model(self) -> Model:
+        assert isinstance(self.model, Model), "only these have exact values"
+        return self.model
+
+    @functools.cached_property
+    def reference_scheme(self) -> Scheme:
+        if isinstance(self.model, GeneralModel):
+            return reference_scheme_of(self.model)
+        return LeftPoint()
+
+    @property
     def reference(self) -> Level:
         assert self.reference_steps is not None
-        return Level(LeftPoint(), self.reference_steps)
+        return Level(self.reference_scheme, self.reference_steps)
+
+    @property
+    def model_parts(self) -> list[Plugin]:
+        kernel = self.model.named_kernel if isinstance(self.model, Model) else None
+        return [self.model, kernel] if kernel else [self.model]
+
+    @property
+    def parts(self) -> list[Plugin]:
+        """All that it names by a kind."""
+        functions = [entry for entry in self.payoffs.values() if isinstance(entry, PayoffFunction)]
+        return [*self.model_parts, self.reference_scheme, *self.schemes, *functions]
+
+    @property
+    def needs_q(self) -> bool:
+        has_function = any(isinstance(entry, PayoffFunction) for entry in self.payoffs.values())
+        return has_function or isinstance(self.model, WithAsset)
 
     @functools.cached_property
     def levels(self) -> list[Level]:
@@ -96,7 +126,10 @@ class Study(Parameters):
             if isinstance(entry, Expression):
                 named.append((name, Formula(entry)))
                 continue
-            if not isinstance(self.model, AssetModel):
+            if isinstance(entry, PayoffFunction):
+                named.append((name, NamedPayoff(entry, digests_of([entry])[entry.kind])))
+                continue
+            if not isinstance(self.model, WithAsset):
                 raise StudyError(
                     f"payoffs.{name} = {entry}: the {self.model.kind} model has no asset; write a "
                     "formula in x, or choose rough_bergomi, rough_stein_stein or custom"
@@ -116,7 +149,7 @@ class Study(Parameters):
     @property
     def forward(self) -> Forward | None:
         """The payoff behind the martingale check of the asset."""
-        rho = self.model.rho if isinstance(self.model, AssetModel) else None
+        rho = self.model.rho if isinstance(self.model, WithAsset) else None
         return None if rho is None else Forward(rho)
 
     @property
@@ -144,26 +177,50 @@ class Study(Parameters):
         names = {p.out_of_the_money.payoff: name for name, p in self.named_payoffs.items()}
         return {name: side for side, name in names.items()}
 
-    @property
+    def exact_obstacle(self, payoff: Payoff) -> str | None:
+        """Why the exact method serves this payoff under no scheme, if so."""
+        found = reach.obstacle(self.model, payoff, self.steps[-1])
+        return found or (None if any(map(reach.serves, self.schemes)) else reach.GENERAL_SCHEME)
+
+    @functools.cached_property
     def exact_payoffs(self) -> dict[str, Payoff]:
         """The payoffs that the exact method is asked for and can serve."""
         return {
             name: payoff
             for name, payoff in self.named_payoffs.items()
-            if "exact" in self.methods and reach.serves(self.model, payoff, self.steps[-1])
+            if "exact" in self.methods and self.exact_obstacle(payoff) is None
         }
 
     @model_validator(mode="after")
-    def _check_across_keys(self) -> "Study":
-        for names in ([s.label for s in self.schemes], [s.identity for s in self.schemes]):
-            if repeated := {name for name in names if names.count(name) > 1}:
-                raise StudyError(f"schemes: {min(repeated)} is repeated; keep one")
+    def _check_across_keys(self, info: ValidationInfo) -> "Study":
+        if info.context == fields.SHOWN:
+            return self
+        self._check_schemes(fields.kinds_in(info))
         if self.named_payoffs and self.is_sampled:
             self._check_sampling()
         self._check_exact()
         return self
 
+    def _check_schemes(self, kinds: Kinds) -> None:
+        for part in self.parts:
+            kinds.add(type(part))
+        for names in ([s.label for s in self.schemes], [s.identity for s in self.schemes]):
+            if repeated := {name for name in names if names.count(name) > 1}:
+                raise StudyError(f"schemes: {min(repeated)} is repeated; keep one")
+        for scheme in (*self.schemes, self.reference_scheme):
+            if not scheme.fits(self.model):
+                fitting = ", ".join(kinds.schemes_for(self.model)) or "none of those known"
+                raise StudyError(
+                    f"schemes: {scheme.kind} does not fit the {self.model.kind} model"
+                    f"{' with its kernel' * (len(self.model_parts) > 1)}; these do: {fitting}"
+                )
+
     def _check_sampling(self) -> None:
+        if "control_variates" in self.methods and not isinstance(self.model, Model):
+            raise StudyError(
+                f"methods: control_variates needs a Gaussian driver, which the {self.model.kind} "
+                "model lacks; use monte_carlo"
+            )
         for key, example in (("reference_steps", 4096), ("samples", "1e6")):
             if getattr(self, key) is None:
                 raise StudyError(
@@ -194,12 +251,18 @@ class Study(Parameters):
 
     def _check_exact(self) -> None:
         if not self.is_sampled and not self.exact_payoffs:
+            reasons = dict.fromkeys(map(self.exact_obstacle, self.named_payoffs.values()))
             raise StudyError(
-                f"methods = [exact]: it can serve none of the payoffs, as {reach.UNSERVED_REASON}; "
-                "add monte_carlo or control_variates"
+                "methods = [exact]: it can serve none of the payoffs, as "
+                f"{' and '.join(filter(None, reasons))}; add monte_carlo or control_variates"
+            )
+        if not self.is_sampled and (left := [s.kind for s in self.schemes if not reach.serves(s)]):
+            raise StudyError(
+                f"methods = [exact]: it cannot serve {left[0]}, as {reach.GENERAL_SCHEME}; add "
+                "monte_carlo or control_variates"
             )
         for name, payoff in self.exact_payoffs.items():
-            if self.steps[-1] > (limit := reach.max_steps(self.model, payoff)):
+            if self.steps[-1] > (limit := reach.max_steps(self.gaussian_model, payoff)):
                 raise StudyError(
                     f"steps = {self.steps[-1]}: for the payoff {name!r} the exact method reaches "
                     f"{limit} steps; lower steps, or use monte_carlo alone"

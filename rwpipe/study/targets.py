@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from rwpipe.numerics.exact import reach
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.schemes.left_point import LeftPoint
@@ -32,5 +33,6 @@ def limit_of(scheme: Scheme) -> Target:
 
 
 def targets(study: Study) -> list[Target]:
-    meshes = [Target(scheme.unnamed(), n) for scheme in study.schemes for n in study.steps]
-    return list(dict.fromkeys([LIMIT, *map(limit_of, study.schemes), *meshes]))
+    schemes = [scheme.unnamed() for scheme in study.schemes if reach.serves(scheme)]
+    meshes = [Target(scheme, n) for scheme in schemes for n in study.steps]
+    return list(dict.fromkeys([LIMIT, *map(limit_of, schemes), *meshes]))

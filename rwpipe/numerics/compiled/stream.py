@@ -95,6 +95,32 @@ def box_muller(xi: Floats, eta: Floats) -> None:
         store(eta, at, (radius * rest) * polynomial(square, _SINE))
 
 
+@simd.inlined
+def _fill_one_to_two(
+    seed: np.uint64, substream: int, first_path: int, first_step: int, u: Floats, v: Floats
+) -> None:
+    """Uniforms on [1, 2) for one group of paths."""
+    path = load(_PATH_OFFSETS, 0, _PAIR) + first_path
+    for step in range(0, len(u), 2):
+        counter = load(_STEP_OFFSETS, 0, _PAIR) + (first_step + step)
+        first, second = philox((counter, (path & 0) + substream, path, path >> 32), seed)
+        store(u, step * LANES, reinterpret((first >> 12) | _ONE))
+        store(v, step * LANES, reinterpret((second >> 12) | _ONE))
+
+
+@simd.kernel
+def fill_uniforms(
+    seed: np.uint64, substream: int, first_path: int, first_step: int, u: Floats, v: Floats
+) -> None:
+    """As `fill_normals`, with (top 52 bits + ½)/2⁵², which is neither 0 nor 1."""
+    for group in range(u.shape[0]):
+        first, second = u[group], v[group]
+        _fill_one_to_two(seed, substream, first_path + group * LANES, first_step, first, second)
+        for at in range(0, first.size, _PAIR):
+            store(first, at, load(first, at, _PAIR) - (1 - 2.0**-53))
+            store(second, at, load(second, at, _PAIR) - (1 - 2.0**-53))
+
+
 @simd.kernel
 def fill_normals(
     seed: np.uint64, substream: int, first_path: int, first_step: int, xi: Floats, eta: Floats
@@ -102,10 +128,5 @@ def fill_normals(
     """Fill two tiles, whose number of steps must be even."""
     for group in range(xi.shape[0]):
         first, second = xi[group], eta[group]
-        path = load(_PATH_OFFSETS, 0, _PAIR) + (first_path + group * LANES)
-        for step in range(0, xi.shape[1], 2):
-            counter = load(_STEP_OFFSETS, 0, _PAIR) + (first_step + step)
-            u, v = philox((counter, (path & 0) + substream, path, path >> 32), seed)
-            store(first, step * LANES, reinterpret((u >> 12) | _ONE))
-            store(second, step * LANES, reinterpret((v >> 12) | _ONE))
+        _fill_one_to_two(seed, substream, first_path + group * LANES, first_step, first, second)
         box_muller(first, second)

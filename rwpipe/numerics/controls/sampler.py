@@ -9,6 +9,8 @@ from rwpipe.numerics.compiled import gains, periods
 from rwpipe.numerics.compiled.tiles import BLOCK, Tile, aligned_zeros
 from rwpipe.numerics.controls.hedge import Hedge, hedge_for
 from rwpipe.numerics.controls.ledger import Ledger, LevelPlan
+from rwpipe.numerics.gaussian.fitted_tail import NoStateSpaceError
+from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.state_space import StateSpace, state_space
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.payoffs.base import Payoff
@@ -20,23 +22,27 @@ class HedgedSampler:
     """It holds no state between calls, so threads may share it."""
 
     def __init__(self, sampler: Sampler) -> None:
+        gaussian, factor = sampler.gaussian, sampler.factor
+        assert gaussian is not None
         self.sampler, self.plans = sampler, dict[Level, LevelPlan]()
-        self.read_off: dict[Level, StateSpace] = {}
+        self.streamed: list[Level] = []
+        """Levels that are the reference path itself."""
+        self.read_off: dict[Level, StateSpace | None] = {}
         """Levels that are read off the reference path, with the factor of their own mesh."""
-        model, hurst, maturity = sampler.model, sampler.hurst, sampler.maturity
-        for level, own in sampler.filters.items():
-            length = level.steps
-            if own is not None:
-                innovation = own.innovation
-            elif level.steps == sampler.factor.steps and sampler.factor.innovation is not None:
-                innovation, length = sampler.factor.innovation, tile_length(sampler.factor)
-            else:
-                self.read_off[level] = state_space(model.kernel(hurst), level.steps, maturity)
-                innovation = self.read_off[level].innovation
+        model, hurst, maturity = gaussian.model, sampler.hurst, sampler.maturity
+        # A general scheme's level takes the left-point hedges of its mesh. They too have mean zero.
+        for level in sampler.levels:
+            length, own = level.steps, gaussian.filters.get(level)
+            if own is None and level.steps == factor.steps and factor.innovation is not None:
+                own, length = factor, tile_length(factor)
+                self.streamed.append(level)
+            elif own is None:
+                own = self.read_off[level] = _factor_on(model.kernel(hurst), level.steps, maturity)
+            innovation = own.innovation if own else None
             with np.errstate(all="ignore"):
                 plan = LevelPlan(model, hurst, maturity, level.steps, length, innovation)
             self.plans[level] = plan
-        self.integrands = {level: sampler.integrand(level.steps) for level in self.read_off}
+        self.integrands = {level: gaussian.integrand(level.steps) for level in self.read_off}
 
     def blocks(
         self, payoffs: Sequence[Payoff], seed: int, first_path: int, count: int
@@ -53,6 +59,13 @@ class HedgedSampler:
             yield terminal, found.swapaxes(0, 1)[places]
 
 
+def _factor_on(kernel: Kernel, steps: int, maturity: float) -> StateSpace | None:
+    try:
+        return state_space(kernel, steps, maturity)
+    except NoStateSpaceError:  # the hedges that need it are left out
+        return None
+
+
 class _Books:
     """Every level's ledger, filled as the sampler shows its tiles. `hedges` come sorted."""
 
@@ -66,11 +79,7 @@ class _Books:
         self._strikes = np.array([(hedge.centre, hedge.side) for hedge in hedges])
         n = owner.sampler.factor.steps
         self._copies = [(n // level.steps, tile) for level, tile in self._tiles.items()]
-        self._streamed = [
-            self._ledgers[level]
-            for level, own in owner.sampler.filters.items()
-            if own is None and level not in self._tiles
-        ]
+        self._streamed = [self._ledgers[level] for level in owner.streamed]
 
     def reference(self, tile: Tile, psi: Floats) -> None:
         fine, stretch = (tile.xi, tile.driver), (tile.first_step, tile.steps)
@@ -84,7 +93,8 @@ class _Books:
 
     def close(self) -> Floats:
         for level, tile in self._tiles.items():
-            self._owner.read_off[level].recover_eta(tile)
+            if factor := self._owner.read_off[level]:
+                factor.recover_eta(tile)
             self.own(level, tile, self._owner.integrands[level](tile.driver))
         for ledger, out in zip(self._ledgers.values(), self._gains, strict=True):
             ledger.write_gains(self._runs, self._strikes, out)

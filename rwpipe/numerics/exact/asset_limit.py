@@ -11,19 +11,17 @@ kernel Σ w·exp(−θr), α = (z² − z)/2, ℓ = w·L and e = m − w·x:
 No logarithm is taken, so there is no branch to choose.
 """
 
-import itertools
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Complexes, Floats
 from rwpipe.numerics.exact.fourier import VarianceOfFrequency
+from rwpipe.numerics.gaussian.exponential_sum import condensed
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.models import AffineVolatility
-from rwpipe.numerics.quadrature import Rule, gauss_rule, radau_collocation
+from rwpipe.numerics.quadrature import radau_collocation
 
-_RATE_PANEL = 1.5  # in log θ
 _MAX_ITERATIONS = 40
 _FEEDBACK = 1e-12  # what the first instant, which is taken with no feedback, may feed back
 
@@ -57,19 +55,6 @@ def _time_mesh(kernel: Kernel, maturity: float, breaks: Sequence[float], cells: 
     return times[(halved[-1] <= times) & (times <= maturity)]
 
 
-def _states(kernel: Kernel, times: Floats, order: int) -> Rule:
-    """Gauss rules on panels of rates, up to those that die out before the first time."""
-    slow = 1 / times[-1]
-    rules = [gauss_rule(*kernel.mixture(0.0, slow), order)]
-    edges = slow * np.exp(np.arange(0, math.log(40 / (times[0] * slow)) + _RATE_PANEL, _RATE_PANEL))
-    for low, high in itertools.pairwise(edges):
-        rates, weights = kernel.mixture(low, high)
-        logs, weights = gauss_rule(np.log(rates), weights, order)
-        rules.append((np.exp(logs), weights))
-    rates, weights = map(np.concatenate, zip(*rules, strict=True))
-    return rates.clip(0), weights
-
-
 class _Solver:
     """Radau collocation, which is stable however fast the states are."""
 
@@ -77,8 +62,9 @@ class _Solver:
         self, volatility: AffineVolatility, rho: float, kernel: Kernel, times: Floats, order: int
     ) -> None:
         self._rho, self._widths = rho, np.diff(times)
-        self._rates, weights = _states(kernel, times, order)
-        self._weights = volatility.slope * weights
+        # Faster states than these die out before the first time.
+        states = condensed(kernel, 1 / times[-1], 40 / times[0], order)
+        self._rates, self._weights = states.rates, volatility.slope * states.weights
         nodes, self._matrix = radau_collocation(order)
         stages = times[:-1, None] + self._widths[:, None] * nodes
         self._remaining = times[-1] - stages

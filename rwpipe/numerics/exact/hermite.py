@@ -28,7 +28,8 @@ def hermite_moments(
     own, squared = np.empty((2, len(basis), len(t)))
     for part in np.array_split(np.arange(len(t)), len(t) // 512 + 1):
         with np.errstate(all="ignore"):
-            psi = model.integrand(hurst, t[part, None])(spread[part, None] * nodes)
+            driver = spread[part, None] * nodes
+            psi = np.broadcast_to(model.integrand(hurst, t[part, None])(driver), driver.shape)
             own[:, part], squared[:, part] = projection @ psi.T, projection @ (psi**2).T
             ends = (psi**2 * density)[:, [0, -1]].sum(axis=1)
         if not (np.isfinite(squared[:, part]).all() and (ends <= 1e-13 * squared[0, part]).all()):

@@ -16,7 +16,7 @@ from scipy.special import beta, gammaln, gammasgn
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.exact.law import Law
-from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
+from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum, condensed
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.quadrature import graded_rule, panel_rule
@@ -24,14 +24,21 @@ from rwpipe.numerics.quadrature import graded_rule, panel_rule
 
 def limit_law(kernel: Kernel, maturity: float, degree: int = 768) -> Law:
     """The law from polynomials below `degree`, with one of half the degree for its error."""
-    assert isinstance(kernel, Fractional | ExponentialSum)
     nodes, weights = graded_rule()
     if np.ptp(kernel(maturity * nodes)) == 0:  # V is a Brownian motion: X = c·(W_T² − T)/2
         return Law(kernel(np.ones(1)) * maturity / 2, np.ones(1))
     variance = maturity * float(weights @ kernel.variance(maturity * nodes))
-    fine = _law(kernel, maturity, variance, degree, tail_span=20)
-    coarse = _law(kernel, maturity, variance, degree // 2, tail_span=16)
+    fine = _law(_in_closed_form(kernel, maturity, 8), maturity, variance, degree, tail_span=20)
+    coarse = _law(
+        _in_closed_form(kernel, maturity, 6), maturity, variance, degree // 2, tail_span=16
+    )
     return Law(fine.eigenvalues, fine.multiplicities, fine.gaussian_variance, coarse)
+
+
+def _in_closed_form(kernel: Kernel, maturity: float, order: int) -> Fractional | ExponentialSum:
+    if isinstance(kernel, Fractional | ExponentialSum):
+        return kernel
+    return condensed(kernel, 1 / maturity, 1e24 / maturity, order)
 
 
 def _law(

@@ -1,6 +1,8 @@
-"""Which payoffs and step counts the exact method can serve."""
+"""Which models, schemes, payoffs and step counts the exact method can serve."""
 
-from rwpipe.numerics.interface.models import Model
+from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.models import ANY_HURST, AnyModel, Model
+from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.payoffs.options import Option
@@ -10,10 +12,7 @@ MAX_OPTION_STEPS = 2**14
 MAX_MOMENT_STEPS = 2**16
 MAX_NONLINEAR_CUBIC_STEPS = 2**14
 
-UNSERVED_REASON = (
-    "outside the linear model it covers only polynomials in x up to degree three, and options in "
-    f"rough Stein–Stein on up to {MAX_OPTION_STEPS} steps"
-)
+GENERAL_SCHEME = "it covers only Gaussian schemes"
 
 
 def needs_only_moments(payoff: Payoff) -> bool:
@@ -24,10 +23,27 @@ def needs_spectrum(payoff: Payoff) -> bool:
     return isinstance(payoff, Formula) and not needs_only_moments(payoff)
 
 
-def serves(model: Model, payoff: Payoff, steps: int) -> bool:
-    if isinstance(payoff, Option):
-        return model.affine_volatility(0.5) is not None and steps <= MAX_OPTION_STEPS
-    return needs_only_moments(payoff) or model.is_linear
+def serves(scheme: Scheme) -> bool:
+    return isinstance(scheme, GaussianScheme)
+
+
+def obstacle(model: AnyModel, payoff: Payoff, steps: int) -> str | None:
+    """Why it cannot serve a payoff under a Gaussian scheme, if it cannot."""
+    if not isinstance(model, Model):
+        return "it covers only models with a Gaussian driver"
+    if not isinstance(payoff, Formula | Option):
+        return "it covers no payoff of a plug-in"
+    if needs_only_moments(payoff):
+        return None
+    has_transform = model.affine_volatility(ANY_HURST) is not None and steps <= MAX_OPTION_STEPS
+    if not (has_transform if isinstance(payoff, Option) else model.is_linear):
+        return (
+            "outside the linear model it covers only polynomials in x up to degree three, and "
+            f"options in rough Stein–Stein on up to {MAX_OPTION_STEPS} steps"
+        )
+    if not model.has_mixture_kernel:
+        return "for a kernel with no `mixture` it covers only polynomials in x up to degree three"
+    return None
 
 
 def max_steps(model: Model, payoff: Payoff) -> int:

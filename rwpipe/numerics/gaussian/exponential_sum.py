@@ -1,12 +1,16 @@
 """The kernel of a finite sum of Ornstein–Uhlenbeck factors."""
 
+import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.numerics.quadrature import Rule
+from rwpipe.numerics.quadrature import Rule, gauss_rule
+
+_RATE_PANEL = 1.5  # in log θ
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +47,15 @@ class ExponentialSum(Kernel):
     def _pairs(self) -> tuple[Floats, Floats]:
         rates = np.maximum(self.rates, 1e-30)
         return rates, np.outer(self.weights, self.weights) / (rates[:, None] + rates)
+
+
+def condensed(kernel: Kernel, slow: float, fast: float, order: int) -> ExponentialSum:
+    """A mixture up to the rate `fast`, by Gauss rules: one below `slow`, then one per panel."""
+    rules = [gauss_rule(*kernel.mixture(0.0, slow), order)]
+    edges = slow * np.exp(np.arange(0, math.log(fast / slow) + _RATE_PANEL, _RATE_PANEL))
+    for low, high in itertools.pairwise(edges):
+        rates, weights = kernel.mixture(low, high)
+        logs, weights = gauss_rule(np.log(rates), weights, order)
+        rules.append((np.exp(logs), weights))
+    rates, weights = map(np.concatenate, zip(*rules, strict=True))
+    return ExponentialSum(rates.clip(0), weights)

@@ -10,7 +10,7 @@ from rwpipe.numerics.quadrature import GRADED_START, Rule, graded_rule
 
 
 class Kernel(ABC):
-    """G in the driver V_t = ∫₀ᵗ G(t − s) dW_s: a positive mixture of decaying exponentials."""
+    """G in the driver V_t = ∫₀ᵗ G(t − s) dW_s."""
 
     if TYPE_CHECKING:  # a model's kernel has it, and a subclass may make it a field
 
@@ -20,6 +20,11 @@ class Kernel(ABC):
     @abstractmethod
     def __call__(self, lag: Floats) -> Floats:
         """G at positive lags."""
+
+    @property
+    def is_mixture(self) -> bool:
+        """Whether it is a known positive mixture of decaying exponentials."""
+        return True
 
     @abstractmethod
     def mixture(self, low: float, high: float) -> Rule:

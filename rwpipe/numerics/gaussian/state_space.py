@@ -9,6 +9,7 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled.tiles import LANES, Tile, aligned_zeros
 from rwpipe.numerics.gaussian.cells import centred, first_cell
 from rwpipe.numerics.gaussian.factor import Factor, Innovation
+from rwpipe.numerics.gaussian.fitted_tail import fitted_tail
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.quadrature import Rule, graded_rule
 
@@ -82,6 +83,8 @@ def _mean_decay(rate: Floats) -> Floats:
 
 def _compressed_tail(kernel: Kernel, steps: int, step: float) -> Rule:
     """Few rates and weights with √Δ·G(Δ(1 + r)) = Σ c·exp(−θr) on 0 ≤ r ≤ n."""
+    if not kernel.is_mixture:
+        return fitted_tail(kernel, steps, step, _QUAD)
     rates, weights = kernel.mixture(0.0, _FASTEST_RATE / step)
     rates = rates * step
     roots = np.sqrt(math.sqrt(step) * weights * np.exp(-rates))
@@ -98,7 +101,7 @@ def _compressed_tail(kernel: Kernel, steps: int, step: float) -> Rule:
 
 def state_count(kernel: Kernel, steps: int, maturity: float) -> int:
     """How many states the factor carries."""
-    return int((_compressed_tail(kernel, steps, maturity / steps)[1] > 0).sum())
+    return int((_compressed_tail(kernel, steps, maturity / steps)[1] != 0).sum())
 
 
 def state_space(kernel: Kernel, steps: int, maturity: float) -> StateSpace:

@@ -3,13 +3,17 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.cells import Cells, exact_cells, hybrid_cells
 from rwpipe.numerics.gaussian.factor import Filter
+from rwpipe.numerics.gaussian.fitted_tail import NoStateSpaceError
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.moving_average import MovingAverage
 from rwpipe.numerics.gaussian.state_space import state_count, state_space
+from rwpipe.numerics.interface.faults import Shapes, fault_in, real_array
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.interface.schemes import NORMAL_COST, Scheme
@@ -60,7 +64,19 @@ class GaussianScheme(Scheme):
         if not self.has_weights:
             return exact_cells(own, steps, maturity)
         mesh = Mesh(getattr(kernel, "hurst", math.nan), own, steps, maturity)
-        return hybrid_cells(mesh.exact, mesh.loadings(self.cell_weights(mesh)), self._kept_cells)
+        return hybrid_cells(mesh.exact, mesh.loadings(self._weights_on(mesh)), self._kept_cells)
+
+    def _weights_on(self, mesh: Mesh) -> Floats:
+        kept = self._kept_cells
+        shapes: Shapes = {(mesh.steps,): "one per cell"}
+        if not isinstance(kept, int) or kept < 0:
+            raise fault_in(self.cell_weights, f"exact_cells is {kept!r}; make it 0, 1, 2, …")
+        with np.errstate(all="ignore"):  # the kernel is infinite at 0, where a cell may be exact
+            weights = real_array(self.cell_weights, "the weights", self.cell_weights(mesh), shapes)
+        if len(bad := kept + np.flatnonzero(~np.isfinite(weights[kept:]))):
+            problem = f"weight {bad[0]} of {mesh.steps} is {weights[bad[0]]}, not a finite number"
+            raise fault_in(self.cell_weights, problem)
+        return weights
 
     def filter(self, kernel: Kernel, steps: int, maturity: float) -> Filter | None:
         """How to sample its driver. None reads it off the reference path."""
@@ -72,7 +88,10 @@ class GaussianScheme(Scheme):
 
     def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
         if not self.has_weights:
-            states = state_count(self.limit_kernel(kernel, maturity), steps, maturity)
+            try:
+                states = state_count(self.limit_kernel(kernel, maturity), steps, maturity)
+            except NoStateSpaceError:
+                return steps * (2 * NORMAL_COST + 4 * steps)  # a dense factor
             return steps * (2 * NORMAL_COST + 6 * states)
         kept = min(self._kept_cells, steps)
         convolution = min(steps, 10 * math.log2(2 * steps) + 6)  # direct, or two real FFTs

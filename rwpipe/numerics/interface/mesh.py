@@ -57,7 +57,7 @@ class Mesh:
             return self.exact.loadings[:, 0].copy()
         if weights is self.cell_rms:
             return np.sqrt(self.exact.cell_variances())
-        return math.sqrt(self.step) * np.asarray(weights, dtype=float)
+        return math.sqrt(self.step) * weights
 
 
 def _read_only(values: Floats) -> Floats:

@@ -5,14 +5,22 @@ from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PlainSerializer
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.parameters import Number, Plugin
+
+ANY_HURST = 0.25
+"""For asking what a model offers, which does not depend on H."""
+
+_NamedKernel = Annotated[
+    KernelFunction | None, PlainSerializer(Plugin.written, when_used="unless-none")
+]
 
 Integrand = Callable[[Floats], Floats]
 """ψ at given times, as a function of the driver. The times broadcast against its argument."""
@@ -37,9 +45,16 @@ class AffineVolatility(NamedTuple):
 class AnyModel(Plugin):
     """What the families of models have in common."""
 
+    seconds_per_step: ClassVar[float] = 20e-9
+    """Roughly what it adds to one step of one path. It sizes a cluster's jobs."""
+
     def kernel(self, hurst: float) -> Kernel:
         """The kernel of the driver, by default that of W^H."""
         return Fractional(hurst)
+
+    @property
+    def has_mixture_kernel(self) -> bool:
+        return self.kernel(ANY_HURST).is_mixture
 
     @property
     def has_random_volatility(self) -> bool:
@@ -54,7 +69,10 @@ class AnyModel(Plugin):
 
     def identity(self) -> dict[str, Any]:
         """The parameters that fix X and Q."""
-        return {"kind": self.kind, **self.model_dump(context="canonical", exclude={"rho", "spot"})}
+        settings = self.model_dump(context="canonical", exclude={"rho", "spot"})
+        return {"kind": self.kind} | {
+            key: value for key, value in settings.items() if (key, value) != ("kernel", None)
+        }
 
 
 class WithAsset(AnyModel):
@@ -79,11 +97,10 @@ _CLAIMS_ON_INTEGRAND = (
 class Model(AnyModel):
     """X = ∫ψ(t, V_t) dW_t for a Gaussian driver V. Only `kind` and `integrand` must be given."""
 
+    named_kernel: _NamedKernel = Field(default=None, alias="kernel")
+
     is_linear: ClassVar[bool] = False
     """Whether ψ is the driver itself. X is then a quadratic form, whose whole law is known."""
-
-    seconds_per_step: ClassVar[float] = 20e-9
-    """Roughly what ψ adds to one step of one path. It sizes a cluster's jobs."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
@@ -92,6 +109,17 @@ class Model(AnyModel):
     @abstractmethod
     def integrand(self, hurst: float, t: Floats) -> Integrand:
         """Work that depends on t alone belongs outside the returned function."""
+
+    def kernel(self, hurst: float) -> Kernel:
+        """The kernel of the driver: the study's `kernel`, by default that of W^H."""
+        return self.named_kernel.at(hurst) if self.named_kernel else Fractional(hurst)
+
+    def driver_variance(self, hurst: float, t: Floats) -> Floats:
+        """Var V_t, which for W^H is t^(2H)."""
+        if isinstance(kernel := self.kernel(hurst), Fractional):
+            return kernel.variance(t)
+        times, places = np.unique(t, return_inverse=True)
+        return kernel.variance(times)[places].reshape(np.shape(t))
 
     def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments | None:
         """Closed forms for the exact method, which otherwise integrates ψ numerically."""
@@ -132,7 +160,7 @@ class Model(AnyModel):
     def check(self, hurst: float, maturity: float) -> None:
         """Refuse parameters for which ψ is not a number on ordinary paths."""
         t = np.linspace(0, maturity, 64, endpoint=False)[:, None]
-        w = t**hurst * np.array([-2.1, -0.7, 0.6, 1.9])
+        w = np.sqrt(self.driver_variance(hurst, t)) * np.array([-2.1, -0.7, 0.6, 1.9])
         with np.errstate(all="ignore"):
             bad = np.argwhere(~np.isfinite(self.integrand(hurst, t)(w)))
         if len(bad):

@@ -29,6 +29,8 @@ class Scheme(Plugin):
     max_sampled_steps: ClassVar[int] = 2**14
     has_kernel_error: ClassVar[bool] = False
     """Whether it converges to another process than the model's."""
+    is_martingale: ClassVar[bool] = True
+    """Whether X and the asset are martingales on every mesh, and not only in the limit."""
     reads_reference: ClassVar[bool] = False
     """Whether its levels are read off the reference path, and so have no paths of their own."""
     seconds_per_step: ClassVar[float] = 15e-9
@@ -64,9 +66,7 @@ class Scheme(Plugin):
     @property
     def identity(self) -> str:
         """The kind, with every setting that is not the default."""
-        settings: dict[str, Any] = self.model_dump(exclude={"name"}, exclude_defaults=True)
-        listed = " ".join(f"{key}={value}" for key, value in settings.items())
-        return f"{self.kind}({listed})" if listed else self.kind
+        return self.with_settings(exclude={"name"}, exclude_defaults=True)
 
     @property
     def title(self) -> str:

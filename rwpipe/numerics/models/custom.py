@@ -9,7 +9,7 @@ from rwpipe.plugin import AssetModel, Floats, Integrand
 
 
 class Custom(AssetModel):
-    """ψ is a formula in t, w = W^H_t and H."""
+    """ψ is a formula in t, H and the driver w, by default W^H_t."""
 
     kind = "custom"
     psi: Annotated[Expression, *formula_in("t", "w", "H")]

@@ -4,7 +4,7 @@ from rwpipe.plugin import Floats, GaussianMoments, Integrand, Model
 
 
 class Linear(Model):
-    """ψ = W^H."""
+    """ψ is the driver, by default W^H."""
 
     kind = "linear"
     is_linear = True

@@ -18,7 +18,7 @@ from rwpipe.plugin import (
 
 
 class RoughBergomi(AssetModel):
-    """ψ = √v with v_t = ξ(t)·exp(η·W^H_t − ½η²·t^(2H))."""
+    """ψ = √v with v_t = ξ(t)·exp(η·V_t − ½η²·Var V_t), where by default V = W^H."""
 
     kind = "rough_bergomi"
     seconds_per_step = 0.0
@@ -26,12 +26,12 @@ class RoughBergomi(AssetModel):
     eta: Annotated[Number, Field(ge=0, le=50)]
 
     def integrand(self, hurst: float, t: Floats) -> Integrand:
-        level = np.sqrt(self.xi(t=t)) * np.exp(-(self.eta**2) * t ** (2 * hurst) / 4)
+        level = np.sqrt(self.xi(t=t)) * np.exp(-(self.eta**2) * self.driver_variance(hurst, t) / 4)
         return lambda w: scaled_exponential(level, self.eta / 2, w)
 
     def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments:
         eta = self.eta
-        square = self.xi(t=t) * np.exp(eta**2 * (variance - t ** (2 * hurst)) / 2)
+        square = self.xi(t=t) * np.exp(eta**2 * (variance - self.driver_variance(hurst, t)) / 2)
         root, log_damping = np.sqrt(square), -(eta**2) * variance / 8
 
         def pair(early: Any, late: Any, covariance: Floats) -> Floats:
@@ -41,7 +41,7 @@ class RoughBergomi(AssetModel):
         return GaussianMoments(square, pair)
 
     def expected_square(self, hurst: float, t: Floats, variance: Floats) -> Integrand:
-        level = self.xi(t=t) * np.exp(self.eta**2 * (variance - t ** (2 * hurst)) / 2)
+        level = self.xi(t=t) * np.exp(self.eta**2 * (variance - self.driver_variance(hurst, t)) / 2)
         return lambda mean: scaled_exponential(level, self.eta, mean)
 
     @property

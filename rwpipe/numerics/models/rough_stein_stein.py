@@ -12,11 +12,11 @@ from rwpipe.plugin import (
     AffineVolatility,
     AssetModel,
     Floats,
-    Fractional,
     GaussianMoments,
     Integrand,
     Kernel,
     Number,
+    StudyError,
     TimeCurve,
 )
 
@@ -35,7 +35,12 @@ class RoughSteinStein(AssetModel):
 
     def kernel(self, hurst: float) -> Kernel:
         # A weaker pull than this changes no digit, and would underflow in the kernel.
-        return MittagLeffler(hurst, self.kappa) if self.kappa < -1e-20 else Fractional(hurst)
+        return MittagLeffler(hurst, self.kappa) if self.kappa < -1e-20 else super().kernel(hurst)
+
+    def check(self, hurst: float, maturity: float) -> None:
+        if self.kappa and self.named_kernel:
+            raise StudyError("kappa needs the fractional kernel; remove kappa or kernel")
+        super().check(hurst, maturity)
 
     def mean(self, hurst: float, t: Floats) -> Floats:
         """E v_t = v₀(t) + κ∫₀ᵗ G(t − s)·v₀(s) ds."""

@@ -16,7 +16,7 @@ class Hybrid(GaussianScheme):
     """
 
     kind = "hybrid"
-    exact_cells: Annotated[Count, Field(ge=0, le=1)] = 1
+    exact_cells: Annotated[Count, Field(ge=0, le=4)] = 1
     weights: Annotated[str, *choice_of("cell_mean", "variance_matching")] = "cell_mean"
 
     def cell_weights(self, mesh: Mesh) -> Floats:
@@ -33,4 +33,7 @@ class Hybrid(GaussianScheme):
     @property
     def title(self) -> str:
         weights = "cell means" if self.weights == "cell_mean" else "variance-matching"
-        return f"hybrid, {'no exact cell, ' * (self.exact_cells == 0)}{weights}"
+        cells = {0: "no exact cell, ", 1: ""}.get(
+            self.exact_cells, f"{self.exact_cells} exact cells, "
+        )
+        return f"hybrid, {cells}{weights}"

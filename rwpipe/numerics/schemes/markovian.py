@@ -11,7 +11,15 @@ from pydantic import Field, model_validator
 from rwpipe.errors import StudyError
 from rwpipe.numerics.parameters import choice_of
 from rwpipe.numerics.quadrature import GRADED_START, Rule, gauss_rule, graded_rule
-from rwpipe.plugin import NORMAL_COST, Count, ExponentialSum, GaussianScheme, Kernel, Number
+from rwpipe.plugin import (
+    NORMAL_COST,
+    AnyModel,
+    Count,
+    ExponentialSum,
+    GaussianScheme,
+    Kernel,
+    Number,
+)
 
 _LOG_RATE_LIMIT = math.log(1e22)  # factors beyond it cannot be told from white noise
 
@@ -33,6 +41,9 @@ class Markovian(GaussianScheme):
         if self.quadrature == "paper" and self.cutoff is None:
             raise StudyError("the paper's quadrature needs its cut-off L; add, say, cutoff: 20")
         return self
+
+    def fits(self, model: AnyModel) -> bool:
+        return super().fits(model) and model.has_mixture_kernel
 
     def limit_kernel(self, kernel: Kernel, maturity: float) -> Kernel:
         return _approximation(kernel, maturity, self.quadrature, self.nodes, self.cutoff)

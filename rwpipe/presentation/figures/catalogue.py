@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rwpipe.numerics.interface.models import AssetModel
+from rwpipe.numerics.interface.models import WithAsset
 from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.presentation.figures import (
     convergence,
@@ -71,23 +71,28 @@ def _comparisons(cast: Cast, data: xr.Dataset) -> Entries:
     for name, slug, end in _per_payoff(cast, data):
         own, title = best.sel(payoff=name), cast.payoffs[name]
         if data.sizes["scheme"] > 1:
-            caption = f"The weak error of each scheme, against steps and against cost {end}"
+            against = " and against cost" * bool(data["cost"].notnull().any())
+            caption = f"The weak error of each scheme, against steps{against} {end}"
             draw = partial(schemes.scheme_comparison, cast, own, title)
             yield f"schemes_{slug}", Entry(caption + marks.explained(own, "error"), draw)
         if approximate:
             own = own.sel(scheme=approximate)
-            caption = f"The two parts of the Markovian scheme's weak error {end}"
+            caption = f"The two parts of the weak error, where the kernel is approximated {end}"
             draw = partial(schemes.error_split, cast, own, title)
             yield f"error_split_{slug}", Entry(caption + marks.explained(own, "step_error"), draw)
-    if approximate and (hurst := float(data["hurst"].min())) < 0.5:
+    if _has_factor_field(cast, approximate) and (hurst := float(data["hurst"].min())) < 0.5:
         caption = "The Ornstein–Uhlenbeck processes that the Markovian scheme sums over θ."
         draw = partial(markovian.factor_field, hurst, cast.study.maturity, cast.study.seed)
         yield "markovian_field", Entry(caption, draw)
 
 
+def _has_factor_field(cast: Cast, approximate: list[str]) -> bool:
+    return any(s.kind == "markovian" for s in cast.study.schemes if s.label in approximate)
+
+
 def _smiles(cast: Cast, data: xr.Dataset) -> Entries:
-    has_smile = data["reference_implied_vol"].notnull().any(["hurst", "scheme", "payoff"])
-    if isinstance(cast.study.model, AssetModel) and has_smile.any():
+    has_smile = data["reference_implied_vol"].notnull().any(["hurst", "payoff"]).all("scheme")
+    if isinstance(cast.study.model, WithAsset) and has_smile.any():
         own = data.sel({"method": data["method"].values[has_smile.values][-1]})
         payoffs = [cast.study.named_payoffs[name] for name in data["payoff"].values]
         own = own.isel(payoff=[is_vanilla(payoff) for payoff in payoffs])
@@ -125,7 +130,7 @@ def _weak_errors(cast: Cast, data: xr.Dataset) -> Entries:
 def _rates_by_strike(cast: Cast, data: xr.Dataset) -> Entries:
     options = data.isel(payoff=data["strike"].notnull().values)
     has_strikes = len(np.unique(options["strike"])) >= _FEWEST_STRIKES
-    if isinstance(cast.study.model, AssetModel) and has_strikes and options["rate"].notnull().any():
+    if isinstance(cast.study.model, WithAsset) and has_strikes and options["rate"].notnull().any():
         caption = f"The measured rate against the strike.{marks.bars(by_best_method(options))}"
         draw = partial(strikes.rate_against_strike, cast, options, cast.study.model.spot)
         yield "rate_against_strike", Entry(caption, draw)

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from rwpipe.presentation.figures import marks
 from rwpipe.presentation.figures.layout import Sheet, cost_axis, share_heights, steps_axis
-from rwpipe.presentation.figures.series import Cast, Series, joined, method_of, thinned
+from rwpipe.presentation.figures.series import Cast, Series, joined, method_of, not_drawn, thinned
 
 _MOST_ROWS = 4
 
@@ -13,18 +13,24 @@ _MOST_ROWS = 4
 def scheme_comparison(cast: Cast, data: xr.Dataset, title: str) -> Figure:
     """For one payoff and method, with a row per H."""
     data, note = thinned(data, "hurst", _MOST_ROWS)
-    sheet, notes = Sheet(2 * data.sizes["hurst"], 2, joined(title, method_of(data))), [note]
+    columns = 1 + bool(data["cost"].notnull().any())
+    sheet = Sheet(columns * data.sizes["hurst"], columns, joined(title, method_of(data)))
+    notes = [note]
 
     def label(series: Series) -> str:
         return f"{series.name}: {cast.result(series.data)}"
 
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
-        panel = cast.by_scheme(data.sel(hurst=hurst))
-        for axes, x in zip(row, ("steps", "cost"), strict=True):
-            notes.append(marks.draw_panel(axes, panel, "error", "weak error", label, x))
-            axes.set_title(f"$H$ = {hurst}")
+        panel = cast.by_scheme(data.sel(hurst=hurst), f"$H$ = {hurst}")
+        notes.append(marks.draw_panel(row[0], panel, "error", "weak error", label))
         steps_axis(row[0], data["steps"].values)
-        cost_axis(row[1], float(data["cost"].min()), float(data["cost"].max()))
+        if columns == 2:
+            costed, absent = panel.having("cost")
+            notes.append(marks.draw_panel(row[1], costed, "error", "weak error", label, "cost"))
+            notes.append(not_drawn("against cost, as it counts no operations", absent))
+            cost_axis(row[1], float(data["cost"].min()), float(data["cost"].max()))
+        for axes in row:
+            axes.set_title(panel.title)
         sheet.shared_legend(row)
     return sheet.finished(notes)
 

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from rwpipe.numerics.compiled.elementwise import scaled_exponential
 from rwpipe.numerics.compiled.simd import load, store
 from rwpipe.numerics.compiled.stream import box_muller, fill_normals, philox
-from rwpipe.numerics.compiled.tiles import Tile, scaled_exponential, to_rows
+from rwpipe.numerics.compiled.tiles import Tile, to_rows
 from tests.support.references import Z, assert_within
 
 WORD = 0xFFFFFFFF

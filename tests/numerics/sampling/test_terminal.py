@@ -79,7 +79,7 @@ def test_the_kernel_gives_the_same_bits_without_vector_extensions(tmp_path):
         "NUMBA_CACHE_DIR": str(tmp_path),
         "OMP_NUM_THREADS": "1",
     }
-    code = "from tests.numerics.compiled.test_terminal import fingerprint; print(fingerprint())"
+    code = "from tests.numerics.sampling.test_terminal import fingerprint; print(fingerprint())"
     printed = subprocess.check_output(
         [sys.executable, "-c", code], env=os.environ | generic, text=True
     )

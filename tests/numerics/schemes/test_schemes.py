@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import mpmath
@@ -10,14 +11,14 @@ from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.sampling.coupling import coupling_weights
 from rwpipe.numerics.schemes.hybrid import Hybrid
 from rwpipe.numerics.schemes.markovian import Markovian, kernel_distance
-from tests.support.references import LINEAR, assert_within, at
+from tests.support.references import LINEAR, LINEAR_PAYOFFS, assert_within, at, fbm_covariance
 from tests.support.unit_response import dense_matrix
 
 HYBRIDS = [
     Hybrid(exact_cells=c, weights=w) for c in (0, 1) for w in ("cell_mean", "variance_matching")
 ]
 PAPER = Markovian(quadrature="paper", cutoff=6, nodes=12)
-SCHEMES = ["left_point", *HYBRIDS, PAPER, Markovian(nodes=6)]
+SCHEMES = ["left_point", *HYBRIDS, Hybrid(exact_cells=3), PAPER, Markovian(nodes=6)]
 STUDY = {"steps": [1, 3, 8], "reference_steps": 24, "methods": ["monte_carlo", "exact"]}
 STUDY["payoffs"] = {"square": "x^2", "cubic": "x^3", "call": "max(x - 0.2, 0)"}
 
@@ -37,6 +38,40 @@ def test_the_hybrid_filter_has_the_schemes_covariance(scheme, n):
     np.testing.assert_allclose(
         matrix[:n] @ matrix[n:].T, step * response.cumsum(axis=1), atol=1e-13
     )
+
+
+@pytest.mark.parametrize(("cells", "n"), [(2, 1), (2, 6), (3, 2), (4, 9), (4, 259)])
+@pytest.mark.parametrize("hurst", [0.02, 0.3, 0.4999999, 0.5])
+def test_further_exact_cells_give_the_covariance_of_the_piecewise_kernel(hurst, cells, n):
+    """On unit steps, Cov(V_i, V_j) sums over cells the integral of a product of two pieces."""
+    a, kept = hurst + 0.5, min(cells, n)
+    means = np.diff(math.sqrt(2 * hurst) * np.arange(n + 1) ** a / a)
+    products = np.outer(means, means)
+    for k, m in itertools.combinations_with_replacement(range(kept), 2):
+        before = fbm_covariance(hurst, k, m) if k else 0
+        products[k, m] = products[m, k] = fbm_covariance(hurst, k + 1, m + 1) - before
+    for i in range(1, n):
+        products[i, 1:] += products[i - 1, :-1]
+    matrix = dense_matrix(Hybrid(exact_cells=cells).filter(Fractional(hurst), n, n), n, n)
+    np.testing.assert_allclose(matrix[:n] @ matrix[:n].T, products, atol=1e-10)
+    response = np.tril(means[np.subtract.outer(range(n), range(n))])
+    np.testing.assert_allclose(matrix[:n] @ matrix[n:].T, response.cumsum(axis=1), atol=1e-10)
+
+
+def test_as_many_exact_cells_as_steps_are_the_left_point_scheme():
+    study = {"hurst": 0.05, "steps": [2, 4], "methods": "exact", "payoffs": LINEAR_PAYOFFS}
+    found = at(run_study(study, schemes={"kind": "hybrid", "exact_cells": 4}), steps=4)
+    np.testing.assert_allclose(found.value, LINEAR.loc[(0.05, 4), list(LINEAR_PAYOFFS)], atol=1e-9)
+
+
+@pytest.mark.parametrize("hurst", [0.01, 0.2, 0.45])
+def test_the_slow_terms_of_a_scheme_follow_from_its_weights(hurst):
+    """Cell means lose variance at the rate 2H, nearly all of it in the latest cell."""
+    for scheme in [*HYBRIDS, Hybrid(exact_cells=4)]:
+        loses = scheme.weights == "cell_mean"
+        assert scheme.faint_rate(hurst) == (2 * hurst if loses else hurst + 0.5)
+        is_slow = loses and not scheme.exact_cells
+        assert scheme.slowest_rate(hurst) == (2 * hurst if is_slow else hurst + 0.5)
 
 
 def test_the_markovian_filter_is_the_papers_sum_of_ornstein_uhlenbeck_factors():

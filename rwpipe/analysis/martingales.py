@@ -1,0 +1,56 @@
+"""The sample means of X and of the asset, which are known if a scheme is a martingale."""
+
+from rwpipe.analysis.checks import Check, Scores
+from rwpipe.analysis.curves import sampled_curve
+from rwpipe.analysis.records import Measured
+from rwpipe.analysis.sampled import SampledStatistics
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
+from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.study.schema import Study
+
+
+class Martingales:
+    """A gap fails the run under a scheme that claims to be one. Under another it is a finding."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._claimed, self._unclaimed = Scores(study.paths), Scores(study.paths)
+
+    def add(
+        self, hurst: float, scheme: Scheme, sampled: SampledStatistics
+    ) -> dict[str, Measured[Floats]]:
+        """The means on each level, by the summary's names for them."""
+        study, means = self._study, {}
+        martingales = {"mean_x": (sampled.x, 0.0, "X")}
+        if study.forward is not None:
+            martingales["mean_asset"] = sampled.payoffs[study.forward], 1.0, "the asset"
+        scores = self._claimed if scheme.is_martingale else self._unclaimed
+        with_finest = scheme.is_martingale and study.reference_scheme.is_martingale
+        judged = slice(REFERENCE if with_finest else OWN_LIMIT)
+        for name, (statistics, mean, what) in martingales.items():
+            curve = sampled_curve(study, scheme, statistics)
+            where = f"{what} at H = {hurst} with {scheme.label}"
+            scores.add(curve.values[judged] - mean, curve.value_stderr[judged], curve.scale, where)
+            means[name] = Measured(curve.values[:OWN_LIMIT], curve.value_stderr[:OWN_LIMIT])
+        return means
+
+    def checks(self) -> list[Check]:
+        study, defects = self._study, self._unclaimed
+        if not study.is_sampled:
+            return [
+                Check("martingale", "passed", "Nothing is sampled; E X = 0 holds by construction.")
+            ]
+        checks = []
+        if self._claimed.count:
+            claim = "X has mean 0" + (" and the asset has mean spot" if study.forward else "")
+            claim += " under the schemes that claim it" * bool(defects.count)
+            checks.append(self._claimed.check("martingale", claim, "THE MARTINGALE CHECK FAILS"))
+        if defects.count and not defects.passed:
+            message = f"A scheme has a martingale defect: see the mean of {defects.where}."
+            details = (
+                f"It is off by {defects.worst:.1f} standard errors; the martingale table has every "
+                "level. The defect is part of that scheme's errors, and breaks put–call parity."
+            )
+            checks.append(Check("martingale defect", "warning", message, details))
+        return checks

@@ -1,0 +1,112 @@
+"""The general family: any scheme, as a function from our random numbers to X and Q."""
+
+import functools
+import itertools
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.interface.faults import Shapes, fault_in, real_array
+from rwpipe.numerics.interface.mesh import Mesh
+from rwpipe.numerics.interface.models import AnyModel, Model, WithAsset
+from rwpipe.numerics.interface.schemes import Scheme
+
+Supply = Callable[[str, int], Floats]
+"""A new array of `dw`, `driver`, `normals` or `uniforms`, for the given draw."""
+
+
+class Noise:
+    """The random numbers of a batch of paths. Each array has a row per path, and is yours."""
+
+    def __init__(self, paths: int, steps: int, supply: Supply) -> None:
+        self.paths, self.steps = paths, steps
+        self._supply, self._draws = supply, itertools.count()
+
+    @functools.cached_property
+    def dw(self) -> Floats:
+        """The Brownian increments, one per step. They are those of the reference path."""
+        return self._supply("dw", 0)
+
+    @functools.cached_property
+    def driver(self) -> Floats:
+        """V = ∫G(t − s) dW_s on that path, exactly, at the steps + 1 times of the mesh."""
+        return self._supply("driver", 0)
+
+    def normals(self) -> Floats:
+        """One standard normal per step. Each call gives new ones, independent of all else."""
+        return self._supply("normals", next(self._draws))
+
+    def uniforms(self) -> Floats:
+        """Likewise, uniform numbers strictly between 0 and 1."""
+        return self._supply("uniforms", next(self._draws))
+
+
+Simulator = Callable[[Noise], tuple[Floats, Floats]]
+"""Gives X and Q: each either as its terms, with shape (paths, steps), or as their sum."""
+
+
+class GeneralScheme(Scheme):
+    """Only `kind` and `simulator` must be given."""
+
+    models: ClassVar[tuple[str, ...]] = ()
+    """The kinds of the models that it simulates. By default, all that have an integrand."""
+
+    seconds_per_step = 100e-9
+
+    @abstractmethod
+    def simulator(self, model: Any, mesh: Mesh) -> Simulator:
+        """Work that depends on the mesh alone belongs outside the returned function."""
+
+    def fits(self, model: AnyModel) -> bool:
+        return model.kind in self.models if self.models else isinstance(model, Model)
+
+
+class GeneralModel(WithAsset):
+    """A model whose volatility is no function of a Gaussian driver, such as Heston's.
+
+    It holds parameters, and general schemes that name it in `models` simulate it.
+    """
+
+    @abstractmethod
+    def reference_scheme(self) -> Scheme:
+        """The scheme that is run at `reference_steps`, and that errors are measured against."""
+
+
+def reference_scheme_of(model: GeneralModel) -> Scheme:
+    scheme = model.reference_scheme()
+    if not isinstance(scheme, GeneralScheme):
+        raise fault_in(model.reference_scheme, "it must return a general scheme, as in MyScheme()")
+    return scheme.unnamed()
+
+
+def simulator_of(scheme: GeneralScheme, model: AnyModel, mesh: Mesh) -> Simulator:
+    simulate = scheme.simulator(model, mesh)
+    if not callable(simulate):
+        raise fault_in(scheme.simulator, "it must return a function of the noise")
+    return simulate
+
+
+def terms_of(simulate: Simulator, noise: Noise) -> tuple[Floats, Floats]:
+    """What a simulator gives, checked. A sum comes as a single term per path."""
+    found = simulate(noise)
+    if not isinstance(found, tuple | list) or len(found) != 2:
+        raise fault_in(simulate, "it must return two arrays, X and Q")
+    shapes: Shapes = {(noise.paths, noise.steps): "a term per path and step"}
+    shapes[noise.paths,] = "a sum per path"
+    x, q = (
+        real_array(simulate, what, terms, shapes).reshape(noise.paths, -1)
+        for what, terms in zip("XQ", found, strict=True)
+    )
+    return x, q
+
+
+def sums_of(simulate: Simulator, noise: Noise) -> tuple[Floats, Floats]:
+    """X and Q, if they are numbers that can be averaged."""
+    x, q = (terms.sum(axis=1) for terms in terms_of(simulate, noise))
+    if len(bad := np.flatnonzero(~(np.isfinite(x + q) & (q >= 0)))):
+        found = f"X = {x[bad[0]]:.3g} and Q = {q[bad[0]]:.3g} on {noise.steps} steps"
+        raise fault_in(simulate, f"it gives {found}; both must be finite, and Q at least 0")
+    return x, q

@@ -1,0 +1,1 @@
+"""One kernel per file. Each is found by its `kind`."""

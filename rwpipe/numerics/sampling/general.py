@@ -1,0 +1,67 @@
+"""The levels of general schemes: their noise is taken from the reference path and the stream."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled import periods, stream
+from rwpipe.numerics.compiled.tiles import BLOCK, GROUPS, LANES, Tile, aligned_zeros
+from rwpipe.numerics.interface.general import GeneralScheme, Noise, Supply, simulator_of, sums_of
+from rwpipe.numerics.interface.mesh import Mesh
+from rwpipe.numerics.interface.models import AnyModel
+from rwpipe.numerics.interface.schemes import Level
+
+FIRST_FREE_SUBSTREAM = 2  # the reference path has the first two
+
+
+def _supply(tile: Tile, step: float, seed: int, block_start: int, what: str, draw: int) -> Floats:
+    """In Fortran order, so that a step's column is contiguous."""
+    n = tile.steps
+    if what == "dw":
+        values = tile.xi[:, :n] * math.sqrt(step)
+    elif what == "driver":
+        values = np.concatenate([tile.driver[:, :n], tile.driver_end[:, None]], axis=1)
+    else:
+        # One counter gives two numbers, which serve an even step and the odd one after it.
+        fill = stream.fill_normals if what == "normals" else stream.fill_uniforms
+        even, odd = aligned_zeros(2, GROUPS, 2 * math.ceil(n / 4), LANES)
+        fill(np.uint64(seed), FIRST_FREE_SUBSTREAM + draw, block_start, 0, even, odd)
+        values = np.stack([even, odd], axis=2).reshape(GROUPS, -1, LANES)[:, :n]
+    return values.transpose(1, 0, 2).reshape(-1, BLOCK).T
+
+
+class GeneralLevels:
+    """It serves one thread, so a simulator may keep scratch arrays."""
+
+    def __init__(
+        self, model: AnyModel, hurst: float, maturity: float, levels: Sequence[Level], fine: int
+    ) -> None:
+        self._fine, self._maturity, kernel = fine, maturity, model.kernel(hurst)
+        self._tiles = {steps: Tile(steps) for _, steps in levels}
+        self._simulators = [
+            (simulator_of(scheme, model, Mesh(hurst, kernel, steps, maturity)), steps)
+            for scheme, steps in levels
+            if isinstance(scheme, GeneralScheme)
+        ]
+
+    def take(self, tile: Tile) -> None:
+        """The next stretch of the reference path."""
+        fine, stretch = (tile.xi, tile.driver), (tile.first_step, tile.steps)
+        for steps, coarse in self._tiles.items():
+            periods.read_off(fine, *stretch, self._fine // steps, (coarse.xi, coarse.driver))
+            coarse.driver_end[:] = tile.driver_end
+
+    def supply(self, steps: int, seed: int, block_start: int) -> Supply:
+        """Of the block whose reference path was taken last."""
+        return partial(_supply, self._tiles[steps], self._maturity / steps, seed, block_start)
+
+    def finish(self, seed: int, block_start: int) -> tuple[Floats, Floats]:
+        """X and Q of the block, as (path, level)."""
+        x, q = np.empty((2, BLOCK, len(self._simulators)))
+        for column, (simulate, steps) in enumerate(self._simulators):
+            noise = Noise(BLOCK, steps, self.supply(steps, seed, block_start))
+            x[:, column], q[:, column] = sums_of(simulate, noise)
+        return x, q

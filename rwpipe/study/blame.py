@@ -1,0 +1,53 @@
+"""An error that passed through a plug-in's code is reported at the user's own file and line."""
+
+import contextlib
+import inspect
+import traceback
+from collections.abc import Iterator
+
+from rwpipe.errors import PluginError, RwpipeError
+from rwpipe.study.origins import Origin
+
+_FILES: set[str] = set()
+
+
+def watch(origin: Origin) -> None:
+    _FILES.update(map(origin.path_of, origin.files))
+
+
+def blamed(error: BaseException) -> PluginError | None:
+    """None if no plug-in had a part in it."""
+    cause = f"{type(error).__name__}: {error}".removesuffix(": ")
+    if isinstance(error, SyntaxError) and error.filename in _FILES:
+        return PluginError(f"{error.filename}, line {error.lineno or 1}: SyntaxError: {error.msg}")
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in _FILES]
+    if not frames:
+        return None
+    frame = frames[-1]
+    function = f", in {frame.name}" * (frame.name != "<module>")
+    return PluginError(
+        f"{frame.filename}, line {frame.lineno}{function}: {cause}\n    {frame.line}"
+    )
+
+
+@contextlib.contextmanager
+def blaming_plugins() -> Iterator[None]:
+    try:
+        yield
+    except RwpipeError:
+        raise
+    except (Exception, SystemExit) as error:
+        if (found := blamed(error)) is None:
+            raise
+        raise found from error
+
+
+def place_of(cls: type) -> str:
+    try:
+        return f"{inspect.getfile(cls)}, line {inspect.getsourcelines(cls)[1]}, in {cls.__name__}"
+    except (OSError, TypeError):  # as in a notebook
+        return cls.__name__
+
+
+def fault_of_class(cls: type, problem: str) -> PluginError:
+    return PluginError(f"{place_of(cls)}: {problem}")

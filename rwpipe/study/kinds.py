@@ -1,0 +1,159 @@
+"""The kinds that a study can name: built in, given as plug-ins, or installed."""
+
+import contextlib
+import importlib
+import inspect
+import os
+import pkgutil
+import platform
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from rwpipe.errors import RwpipeError, StudyError
+from rwpipe.numerics.interface.kernels import KernelFunction
+from rwpipe.numerics.interface.models import AnyModel
+from rwpipe.numerics.interface.payoffs import PayoffFunction
+from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.parameters import Plugin, as_text, as_word, suggestion
+from rwpipe.numerics.payoffs.black_scholes import OPTION_KINDS
+from rwpipe.study import importing, origins
+from rwpipe.study.blame import fault_of_class, place_of
+from rwpipe.study.origins import Origin
+
+ROLES: dict[str, type] = {
+    "model": AnyModel,
+    "scheme": Scheme,
+    "kernel": KernelFunction,
+    "payoff": PayoffFunction,
+}
+_PAYOFF_WORDS = (*OPTION_KINDS, "x", "e", "pi")
+
+PluginSource = str | os.PathLike[str] | Origin | Plugin | type[Plugin]
+"""A Python file, a class or an instance of one."""
+
+
+def _discover(package: str) -> dict[str, type[Plugin]]:
+    """The kinds that the modules of a package define, so that a new one needs only its file."""
+    found = {}
+    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
+        for item in vars(importlib.import_module(f"{package}.{module.name}")).values():
+            if isinstance(item, type) and Plugin in item.__mro__ and "kind" in vars(item):
+                found[vars(item)["kind"]] = item
+    return found
+
+
+MODELS = _discover("rwpipe.numerics.models")
+SCHEMES = _discover("rwpipe.numerics.schemes")
+KERNELS = _discover("rwpipe.numerics.kernels")
+_BUILT_IN = MODELS | SCHEMES | KERNELS
+
+
+def is_built_in(cls: type) -> bool:
+    return cls in _BUILT_IN.values()
+
+
+def role_of(cls: type) -> str | None:
+    return next((role for role, base in ROLES.items() if base in cls.__mro__), None)
+
+
+def origins_of(parts: Iterable[Plugin]) -> dict[str, Origin]:
+    """By kind, for those that are not built in."""
+    classes = (type(part) for part in parts if not is_built_in(type(part)))
+    return {cls.kind: importing.origin_of(cls) for cls in classes}
+
+
+def digests_of(parts: Iterable[Plugin]) -> dict[str, str]:
+    return {kind: origin.digest for kind, origin in origins_of(parts).items()}
+
+
+class Kinds:
+    """One name stands for one class. An installed one is imported only once a study names it."""
+
+    def __init__(self, plugins: Iterable[PluginSource] = (), installed: bool = False) -> None:
+        self.classes, self._uses_installed = dict(_BUILT_IN), installed
+        files = {}
+        for plugin in plugins:
+            if isinstance(plugin, str | os.PathLike | Origin):
+                origin = plugin if isinstance(plugin, Origin) else origins.of_file(plugin)
+                files[origin.digest] = origin  # a file that is named twice counts once
+            else:
+                self.add(plugin if isinstance(plugin, type) else type(plugin))
+        for origin in files.values():
+            for cls in importing.classes_in(origin):
+                self.add(cls)
+
+    @property
+    def plugins(self) -> list[type[Plugin]]:
+        return [cls for cls in self.classes.values() if not is_built_in(cls)]
+
+    def of_role(self, role: str) -> dict[str, Any]:
+        return {kind: cls for kind, cls in self.classes.items() if role_of(cls) == role}
+
+    def add(self, cls: type[Plugin]) -> None:
+        if problem := _flaw(cls):
+            raise fault_of_class(cls, problem)
+        if (other := self.classes.setdefault(cls.kind, cls)) is not cls:
+            owner = f"a built-in {role_of(other)}" if is_built_in(other) else place_of(other)
+            raise fault_of_class(cls, f"the kind {cls.kind} is taken by {owner}; choose another")
+
+    def find(self, word: str) -> type[Plugin] | None:
+        for cls in importing.installed(word) if self._uses_installed else ():
+            self.add(cls)
+        return self.classes.get(word)
+
+    def demand(self, kind: str, digest: str) -> None:
+        """A job or a worker must have the very package that the run started with."""
+        found = self.find(kind)
+        if found is None or importing.origin_of(found).digest != digest:
+            problem = "differs from the one that the run started with" if found else "is missing"
+            raise RwpipeError(
+                f"on {platform.node()} the package of the plug-in {kind} {problem}; install the "
+                "same everywhere, restart any Dask workers, and run again"
+            )
+
+    def names_payoff(self, text: str) -> bool:
+        """Whether a payoff's text is a kind, and not a formula."""
+        return text not in _PAYOFF_WORDS and role_of(self.find(text) or object) == "payoff"
+
+    def read(self, role: str, value: Any) -> Any:
+        """From `name` or `{kind: name, …}`, or from a class or its instance."""
+        if role_of(cls := value if isinstance(value, type) else type(value)) == role:
+            self.add(cls)
+            return value() if value is cls else value
+        known = self.of_role(role)
+        settings = dict(value) if isinstance(value, dict) else {"kind": value}
+        if "kind" not in settings:
+            raise StudyError(f"add a kind, one of {', '.join(known)}")
+        given = settings.pop("kind")
+        found = self.find(as_word(as_text(given, f"one of {', '.join(known)}")))
+        if found is None:
+            hint = f"{suggestion(str(given), known)} " if known else ""
+            raise StudyError(
+                f"{str(given)[:60]!r} is not known; {hint}(for a plug-in, add --plugin FILE.py)"
+            )
+        if role_of(found) != role:
+            raise StudyError(f"{found.kind} is a {role_of(found)}, not a {role}")
+        return found.model_validate(settings)
+
+    def schemes_for(self, model: AnyModel) -> list[str]:
+        fitting = []
+        for kind, scheme in self.of_role("scheme").items():
+            with contextlib.suppress(AttributeError):  # its answer may rest on a required key
+                fitting += [kind] * scheme.model_construct().fits(model)
+        return fitting
+
+
+def _flaw(cls: type) -> str | None:
+    kind = vars(cls).get("kind")
+    if role_of(cls) is None:
+        return "it is no scheme, model, kernel or payoff; derive it from a class in rwpipe.plugin"
+    if kind is None:
+        return 'it has no kind of its own; add a line such as kind = "my_name", with no annotation'
+    if not isinstance(kind, str) or not re.fullmatch(r"[a-z][a-z0-9_]{0,59}", kind):
+        return f"its kind is {kind!r}; use small letters, digits and _, starting with a letter"
+    if kind in _PAYOFF_WORDS:
+        return f"the kind {kind} is taken by a built-in payoff; choose another"
+    if inspect.isabstract(cls):
+        return f"it lacks the method {' and '.join(sorted(vars(cls)['__abstractmethods__']))}"
+    return None

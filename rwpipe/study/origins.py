@@ -1,0 +1,127 @@
+"""Where a plug-in's code comes from: its source as it was read, and the digest of that."""
+
+import ast
+import contextlib
+import functools
+import hashlib
+import importlib.util
+import inspect
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from rwpipe.errors import StudyError
+
+_MOST_BYTES = 2**24
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """`files` are by their names in `folder`. For a file, that one comes first."""
+
+    form: Literal["file", "package", "object"]
+    name: str
+    folder: str
+    files: Mapping[str, bytes]
+
+    @functools.cached_property
+    def digest(self) -> str:
+        """For a single file it is the SHA-256 of its bytes, whatever it is called."""
+        (_, first), *others = self.files.items()
+        running = hashlib.sha256(first)
+        for name, data in others:
+            running.update(f"\0{name}\0{len(data)}\0".encode() + data)
+        return running.hexdigest()
+
+    @property
+    def saved_in(self) -> str:
+        """Its folder in a result."""
+        return f"plugins/{self.digest[:16]}"
+
+    def path_of(self, name: str) -> str:
+        return str(Path(self.folder, name))
+
+    def other_imports(self) -> dict[str, str | None]:
+        """What it imports that the digest does not cover, apart from Python and rwpipe."""
+        own = {Path(name).parts[0].removesuffix(".py") for name in self.files}
+        names = {name for data in self.files.values() for name in _imported(data)}
+        return {
+            name: str(version) if (version := _version_of(name)) else None
+            for name in sorted(names - own - sys.stdlib_module_names - {"rwpipe"})
+        }
+
+    def to_plain(self) -> dict[str, Any]:
+        files = {name: data.decode("latin-1") for name, data in self.files.items()}
+        return {"form": self.form, "name": self.name, "folder": self.folder, "files": files}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Origin":
+        files = {name: text.encode("latin-1") for name, text in plain["files"].items()}
+        return cls(plain["form"], plain["name"], plain["folder"], files)
+
+
+def of_file(given: str | os.PathLike[str]) -> Origin:
+    """A file, with the files beside it that it imports, directly or through one another."""
+    path = Path(given).expanduser().absolute()
+    if not path.is_file() or path.suffix.lower() != ".py":
+        problem = "is no Python file" if path.exists() else "does not exist"
+        raise StudyError(f"the plug-in {given} {problem}; give a file such as my_scheme.py")
+    files: dict[str, bytes] = {}
+    waiting = [path]
+    while waiting:
+        if (file := waiting.pop(0)).name not in files and file.is_file():
+            files[file.name] = file.read_bytes()
+            waiting += [path.with_name(f"{name}.py") for name in _imported(files[file.name])]
+    return _within_limit(Origin("file", path.name, str(path.parent), files))
+
+
+def of_package(module: str) -> Origin:
+    """Every Python file of a module's top-level package. None of them is run."""
+    top = module.partition(".")[0]
+    spec = importlib.util.find_spec(top)
+    if spec is None:
+        raise StudyError(f"the plug-in package {top} is announced but missing; install it again")
+    places = [Path(place) for place in spec.submodule_search_locations or [spec.origin or ""]]
+    files = {
+        path.relative_to(place.parent).as_posix(): path.read_bytes()
+        for place in places
+        for path in (sorted(place.rglob("*.py")) if place.is_dir() else [place])
+    }
+    return _within_limit(Origin("package", top, str(places[0].parent), files))
+
+
+def of_class(cls: type) -> Origin:
+    """As much as Python still knows: the module's text, or else that of the class's methods."""
+    module = sys.modules.get(cls.__module__)
+    methods = [item for item in vars(cls).values() if inspect.isfunction(item)]
+    source = _source_of(module) or _source_of(cls) or "\n".join(map(_source_of, methods))
+    return Origin("object", cls.__qualname__, "", {f"{cls.__name__}.py": source.encode()})
+
+
+def _source_of(item: Any) -> str:
+    with contextlib.suppress(OSError, TypeError):
+        return inspect.getsource(item)
+    return ""
+
+
+def _version_of(module: str) -> object:
+    return getattr(sys.modules.get(module), "__version__", None)
+
+
+def _within_limit(origin: Origin) -> Origin:
+    if not 0 < sum(map(len, origin.files.values())) <= _MOST_BYTES:
+        raise StudyError(f"the plug-in {origin.name} is empty, or has over 16 MB of source")
+    return origin
+
+
+def _imported(source: bytes) -> Iterator[str]:
+    """Top-level names. Text that is no Python has none; running it gives the error."""
+    with contextlib.suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                yield node.module.partition(".")[0]

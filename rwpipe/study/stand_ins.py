@@ -1,0 +1,109 @@
+"""What a summary records of its plug-ins, so that it can be shown without running their code."""
+
+from typing import Any
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.interface.models import AnyModel, WithAsset
+from rwpipe.numerics.interface.payoffs import PayoffFunction
+from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.parameters import Plugin
+from rwpipe.study.fields import SHOWN
+from rwpipe.study.kinds import is_built_in, origins_of
+from rwpipe.study.schema import Study
+
+
+class _Model(WithAsset):
+    settings: dict[str, Any]
+
+    def written(self) -> dict[str, Any]:
+        return dict(self.settings)
+
+
+class _Scheme(Scheme):
+    record: dict[str, Any]
+    kind = ""
+
+    def fits(self, model: AnyModel) -> bool:
+        return True
+
+    @property
+    def identity(self) -> str:
+        return str(self.record["identity"])
+
+    @property
+    def title(self) -> str:
+        return str(self.record["title"])
+
+
+class _SplitScheme(_Scheme):
+    has_kernel_error = True
+
+
+class _Payoff(PayoffFunction):
+    text: str
+    kind = ""
+
+    def values(self, x: Floats, q: Floats) -> Floats:
+        raise NotImplementedError("a summary holds no code")
+
+    @property
+    def title(self) -> str:
+        return self.text
+
+
+def sources_of(study: Study) -> list[dict[str, Any]]:
+    """For the provenance. It names no path outside the result."""
+    by_kind, described = origins_of(study.parts), {}
+    for origin in by_kind.values():
+        described[origin.digest] = {
+            "name": origin.name,
+            "form": origin.form,
+            "kinds": [kind for kind, other in by_kind.items() if other.digest == origin.digest],
+            "sha256": origin.digest,
+            "imports_not_covered": origin.other_imports(),
+        }
+        if origin.form == "object":
+            described[origin.digest]["source"] = b"".join(origin.files.values()).decode()
+        else:
+            described[origin.digest]["files"] = [f"{origin.saved_in}/{n}" for n in origin.files]
+    return list(described.values())
+
+
+def record_of(study: Study) -> dict[str, Any]:
+    """Empty if the study has no plug-in."""
+    if not (sources := sources_of(study)):
+        return {}
+    return {
+        "sources": sources,
+        "has_own_model": bool(origins_of(study.model_parts)),
+        "reference_scheme": study.reference_scheme.title,
+        "schemes": [_scheme_record(scheme) for scheme in study.schemes],
+        "payoffs": {n: p.title for n, p in study.payoffs.items() if isinstance(p, PayoffFunction)},
+    }
+
+
+def _scheme_record(scheme: Scheme) -> dict[str, Any] | None:
+    if is_built_in(type(scheme)):
+        return None
+    return {"identity": scheme.identity, "title": scheme.title, "split": scheme.has_kernel_error}
+
+
+def shown_study(written: dict[str, Any], record: dict[str, Any]) -> Study:
+    """A summary's study, with a stand-in for each plug-in. It can be shown, but not run."""
+    if not record:
+        return Study.model_validate(written)
+    parts: dict[str, Any] = {
+        "schemes": [
+            _stand_in(own, given.get("name")) if own else given
+            for own, given in zip(record["schemes"], written["schemes"], strict=True)
+        ],
+        "payoffs": written["payoffs"] | {n: _Payoff(text=t) for n, t in record["payoffs"].items()},
+    }
+    if record["has_own_model"]:
+        asset = {key: value for key, value in written["model"].items() if key in ("rho", "spot")}
+        parts["model"] = _Model.model_construct(settings=written["model"], **asset)
+    return Study.model_validate(written | parts, context=SHOWN)
+
+
+def _stand_in(record: dict[str, Any], name: str | None) -> Plugin:
+    return (_SplitScheme if record["split"] else _Scheme)(record=record, name=name)

@@ -1,0 +1,1 @@
+"""Quick trials of plug-ins, which find a wrong one before any real work is spent on it."""
