@@ -5,7 +5,7 @@ READY := .venv/ready
 SLURM := WITH_SLURM_NODES=2 WITH_SLURM_CPUS=2 WITH_SLURM_ACCOUNTING=1 \
 	WITH_SLURM_CONF=AccountingStorageEnforce=limits tests/support/with-slurm
 
-.PHONY: quick install test cluster-test lint schema
+.PHONY: quick install test ci-only-test cluster-test lint schema
 
 quick: $(READY)
 	$(BIN)/rwpipe run quick
@@ -15,6 +15,9 @@ install: $(READY)
 # Three processes for two cores, since the cluster tests mostly wait.
 test: $(READY)
 	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --maxschedchunk 1
+
+ci-only-test: $(READY)
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --maxschedchunk 1 -m ci_only
 
 # These two need root, and the Debian packages that tests/support/with-slurm names.
 cluster-test: $(READY)

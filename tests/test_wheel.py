@@ -1,18 +1,20 @@
 import json
-import subprocess
-import sys
+import shutil
 
-from rwpipe.installation import HOME, commit
-from tests.support.runs import Workbench
+import pytest
+
+from rwpipe import open_results
+from rwpipe.installation import commit
+from tests.support.plugins import EXAMPLE_FLAGS, EXAMPLES, install_wheel
+from tests.support.runs import TABLES_ONLY, Workbench
 
 
-def test_quick_runs_from_a_wheel_in_an_empty_folder_with_no_warning(tmp_path):
-    build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=HOME, check=True, capture_output=True)
-    site = tmp_path / "site packages"
-    subprocess.run(
-        [sys.executable, "-m", "zipfile", "-e", *tmp_path.glob("*.whl"), site], check=True
-    )
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return install_wheel(tmp_path_factory.mktemp("wheel") / "site packages")
+
+
+def test_quick_runs_from_a_wheel_in_an_empty_folder_with_no_warning(site, tmp_path):
     bench = Workbench(tmp_path / "an empty folder", name="quick")
     (bench.folder / "study.yaml").unlink()
     bench.environment["PYTHONPATH"] = str(site)
@@ -24,3 +26,16 @@ def test_quick_runs_from_a_wheel_in_an_empty_folder_with_no_warning(tmp_path):
     assert bench.installation() == site / "rwpipe/bundled"
     assert json.loads((bench.root / "provenance.json").read_text())["code"]["commit"] == commit()
     assert (bench.root / "figures/weak_errors_H0.05.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_examples_run_from_a_wheel(site, tmp_path):
+    bench = Workbench(tmp_path, name="examples")
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    bench.environment["PYTHONPATH"] = str(site)
+    bench.run(*EXAMPLE_FLAGS, "--set", "samples=2e4", "--set", "steps=[4, 8]", *TABLES_ONLY)
+    assert bench.installation() == site / "rwpipe/bundled"
+    summary = open_results(bench.root)
+    checks = {check["name"]: check["outcome"] for check in json.loads(summary.attrs["checks"])}
+    assert checks == {"martingale": "passed", "agreement": "passed", "exact": "warning"}
+    assert summary.value.sel({"method": "control_variates"}).notnull().all()
+    assert list(summary.scheme.values) == ["left_point", "two_cells", "midpoint"]

@@ -7,6 +7,7 @@ model: {kind: linear}       # the integrand psi = W^H, in X = integral of psi dW
 # model: {kind: rough_bergomi, xi: 0.055225, eta: 1.9, rho: -0.9, spot: 1.0}
 # model: {kind: rough_stein_stein, v0: 0.2, eta: 0.3, kappa: -1.0, rho: -0.7, spot: 1.0}
 # model: {kind: custom, psi: "exp(w / 2 - t**(2*H) / 4)"}
+# model: {kind: linear, kernel: {kind: gamma, lambda: 2}}     # or {kind: shifted, epsilon: 0.01}
 
 hurst: [0.1, 0.3]           # each in (0, 0.5]
 maturity: 1.0
@@ -30,6 +31,7 @@ schemes: [left_point]
 #   - left_point
 #   - {kind: hybrid, exact_cells: 1, weights: variance_matching}
 #   - {kind: markovian, quadrature: gaussian, nodes: 16}
+#   - my_scheme             # a kind of your own, with --plugin FILE.py
 
 tolerance: 0.01             # optional: forecast the steps and samples that reach this accuracy
 # vol_tolerance: 0.001      # the same in implied volatility: this is 0.1 volatility points

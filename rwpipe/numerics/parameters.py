@@ -131,6 +131,7 @@ class Plugin(Parameters):
 
     model_config = ConfigDict(
         allow_inf_nan=False,
+        validate_default=True,  # or a job, which reads every key, could see 1.0 where we saw 1
         serialize_by_alias=True,
         ignored_types=(int, float, str, tuple, list, dict, np.ndarray),
     )
@@ -144,7 +145,7 @@ class Plugin(Parameters):
         keys = keys_of(type(self))
         return {"kind": self.kind} | {
             key: value
-            for key, value in self.model_dump().items()
+            for key, value in self.model_dump(mode="json").items()
             if value is not None or keys[key].default is not None
         }
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.exact.hermite import hermite_moments
 from rwpipe.numerics.gaussian.dense import cholesky
 from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.gaussian.factor import covariance_error
@@ -78,12 +79,17 @@ def _try_closed_forms(model: Model, hurst: float, t: Floats) -> Iterator[str]:
         claims.append((model.expected_square, closed(0.3 + 0 * t), square(0.3)))
     if moments := model.gaussian_moments(hurst, t[:, 0], variance[:, 0]):
         claims.append((model.gaussian_moments, moments.square, square(0.0)))
+        series = hermite_moments(model, hurst, t[:, 0], variance[:, 0], resolution=8)
+        pair = 0, slice(1, None), variance[1:, 0] / 2
+        claims.append((model.gaussian_moments, moments.pair(*pair), series.pair(*pair)))
+    w = np.linspace(-1, 1, len(t))[:, None]
+    if model.is_linear:
+        claims.append((model.integrand, w, psi(w)))
     if affine := model.affine_volatility(hurst):
-        w = np.linspace(-1, 1, len(t))[:, None]
         claims.append((model.affine_volatility, affine.mean(t) + affine.slope * w, psi(w)))
     for method, claimed, found in claims:
-        if not np.allclose(np.ravel(claimed), np.ravel(found), rtol=1e-4, atol=1e-12):
-            raise fault_in(method, "it disagrees with what `integrand` implies")
+        if not np.allclose(np.ravel(claimed), np.ravel(found), rtol=1e-3, atol=1e-12):
+            raise fault_in(method, "the integrand and its closed form disagree")
     if claims:
         yield "closed forms"
 

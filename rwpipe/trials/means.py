@@ -103,8 +103,8 @@ def try_against_exact(part: Plugin, scheme: GaussianScheme, setting: Setting) ->
     except StudyError:
         yield "(it has no exact moments to compare with)"
         return
-    means = [_Mean.of(x**power) for power in (1, 2, 3)]
-    for name, mean, known in zip(("X", "X²", "X³"), means, exact, strict=True):
+    names, means = ("X", "X²", "X³"), [_Mean.of(x**power) for power in (1, 2, 3)]
+    for name, mean, known in zip(names, means, exact, strict=True):
         if mean.misses(*known):
             raise fault_of_class(
                 type(part),
@@ -112,4 +112,7 @@ def try_against_exact(part: Plugin, scheme: GaussianScheme, setting: Setting) ->
                 f"not {known.value:.3g}. A closed form is wrong, or the tails are too heavy",
             )
     yield _outcome("the martingale property", means[:1])
-    yield _outcome("sampling against exact", means[1:])
+    compared = [name for name, mean in zip(names[1:], means[1:], strict=True) if mean.is_trusted]
+    yield _outcome(
+        "sampling against exact" + "".join(f", E {name}" for name in compared), means[1:]
+    )

@@ -94,7 +94,8 @@ def _try_future(
     x, q = after(steps)
     for step in sorted({1, steps // 2, steps - 1} - {0, steps}):
         for name, terms, changed in zip("XQ", (x, q), after(step), strict=True):
-            if terms.shape[1] == steps and not agree(terms[:, :step], changed[:, :step]):
+            past_changed = np.hstack([changed[:, :step], terms[:, step:]])
+            if terms.shape[1] == steps and not agree(terms, past_changed):
                 raise fault_in(
                     simulate,
                     f"it looks into the future: terms of {name} before step {step} of {steps} "

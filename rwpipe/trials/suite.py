@@ -18,6 +18,7 @@ from rwpipe.numerics.parameters import Plugin, keys_of
 from rwpipe.numerics.schemes.left_point import LeftPoint
 from rwpipe.study.blame import blamed, fault_of_class
 from rwpipe.study.kinds import Kinds, is_built_in, role_of
+from rwpipe.study.loading import load_study
 from rwpipe.study.schema import Study
 from rwpipe.trials import functions, means, schemes
 from rwpipe.trials.setting import Setting
@@ -25,12 +26,14 @@ from rwpipe.trials.setting import Setting
 
 def try_before_run(study: Study) -> None:
     """Only the trials that no right plug-in can fail. The run itself compares with `exact`."""
+    _try_reading_back(study)
     for part in _plugins_of(study):
         _tried(part, study, study.model, thorough=False)
 
 
 def try_all(study: Study, kinds: Kinds, must_try_all: bool) -> Iterator[str]:
     """A line on each of the study's plug-ins, then on each other one with its default keys."""
+    _try_reading_back(study)
     used = _plugins_of(study)
     for part in used:
         yield _tried(part, study, study.model, thorough=True)
@@ -48,6 +51,14 @@ def try_all(study: Study, kinds: Kinds, must_try_all: bool) -> Iterator[str]:
         yield f"{cls.kind} ({role_of(cls)}) was not tried, as it needs {needs}"
     if untried and must_try_all:
         raise StudyError(f"to try {' and '.join(untried)}, check a study that names it")
+
+
+def _try_reading_back(study: Study) -> None:
+    """A job knows a plug-in's keys only as they are written."""
+    for part, again in zip(study.parts, load_study(study).parts, strict=True):
+        if (before := part.written()) != (after := again.written()):
+            problem = f"its keys change when read again, from {before} to {after}"
+            raise fault_of_class(type(part), problem)
 
 
 def _plugins_of(study: Study) -> list[Plugin]:

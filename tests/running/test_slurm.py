@@ -13,6 +13,7 @@ import pytest
 from rwpipe import open_samples
 from tests.support import slurm
 from tests.support.in_process import run_stages
+from tests.support.plugins import EXAMPLE_FLAGS, EXAMPLES, install_wheel
 from tests.support.runs import RWPIPE, TABLES_ONLY, Workbench, wait_until
 
 pytestmark = [
@@ -60,6 +61,25 @@ def test_two_nodes_a_cancelled_job_a_database_outage_and_a_short_partition(tmp_p
     assert json.loads(receipt.read_text())["content"]["shards_worked_on"] < 30
     assert_as_local(bench)
     assert "Nothing to do" in bench.run().stdout  # on one machine, it would have been one part
+
+
+def test_the_examples_run_from_a_wheel_and_an_edit_during_the_run_changes_nothing(tmp_path):
+    study = {"model": "capped", "schemes": ["two_cells", "midpoint"]}
+    bench, local = (Workbench(tmp_path / name, **study) for name in ("on slurm", "local"))
+    for name in EXAMPLE_FLAGS[1::2]:
+        shutil.copy(EXAMPLES / name, bench.folder)
+        shutil.copy(EXAMPLES / name, local.folder / f"plugin_{name}")
+    bench.environment["PYTHONPATH"] = str(site := install_wheel(tmp_path / "site"))
+    with bench.started([*RUN, "--account", "chem", *EXAMPLE_FLAGS, *TABLES_ONLY]) as run:
+        wait_until(lambda: any(bench.root.glob(".rwpipe/request-*")) or run.poll() is not None)
+        (bench.folder / "midpoint.py").write_text("raise SystemExit")
+        (bench.folder / "capped.py").unlink()
+        assert run.wait(300) == 0, bench.output
+    assert bench.installation() == site / "rwpipe/bundled"
+    assert [job["state"] for job in slurm.jobs(bench, "all")] == ["COMPLETED"] * 2
+    run_stages(local)
+    assert bench.tables() == local.tables()
+    assert open_samples(bench.root).equals(open_samples(local.root))
 
 
 def test_a_held_partition_is_named_and_ctrl_c_waits_for_a_slow_scancel(tmp_path):

@@ -14,8 +14,11 @@ from rwpipe.planning.plan import Plan, Settings
 from rwpipe.shards.cluster import connect
 from rwpipe.storage.lock import WORK
 from tests.support.dask_cluster import WORKER, scheduler
+from tests.support.plugins import SCALED
 from tests.support.runs import TABLES_ONLY, Workbench
 from tests.support.tls import tls_environment
+
+pytestmark = pytest.mark.ci_only
 
 
 def refusal(bench, **settings):
@@ -36,6 +39,21 @@ def test_an_encrypted_cluster_gives_the_same_samples_as_a_local_run(finished, tm
         assert "TLS" in refusal(bench, scheduler=address, scheduler_timeout=1)
     assert open_samples(bench.root).equals(open_samples(finished.root))
     assert bench.tables() == finished.tables()
+
+
+def test_workers_need_no_copy_of_a_plugin_and_never_keep_an_old_one(tmp_path):
+    bench = Workbench(tmp_path, schemes=["scaled"])
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine/scaled.py").write_text(SCALED)
+    options = ["--plugin", "mine/scaled.py", "--scheduler-file", "scheduler.json"]
+    options += ["--scheduler-timeout", "60", *TABLES_ONLY]
+    found = []
+    with scheduler(bench), bench.started(WORKER):
+        for scale in (1, 2):
+            (tmp_path / "mine/helper.py").write_text(f"SCALE = {scale}")
+            bench.run(*options)
+            found.append(open_samples(bench.root).x.sel(scheme="scaled").values)
+    assert found[0].any() and (2 * found[0] == found[1]).all()
 
 
 def test_an_unreachable_scheduler_is_named(tmp_path):

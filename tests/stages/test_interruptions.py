@@ -39,6 +39,7 @@ def shards_done(bench):
     return len(list(bench.root.glob("samples/*/payoff_*/records/*.json")))
 
 
+@pytest.mark.ci_only
 def test_sigkill_at_each_stage_costs_only_the_work_in_flight(calm, tmp_path):
     bench, committed = Workbench(tmp_path, **LONG), {}
     moments = [
@@ -68,6 +69,7 @@ def test_sigkill_at_each_stage_costs_only_the_work_in_flight(calm, tmp_path):
     assert not list(tmp_path.glob(".study.zip.*"))
 
 
+@pytest.mark.ci_only
 def test_ctrl_c_a_time_limit_and_a_dead_worker(calm, tmp_path):
     bench, committed = Workbench(tmp_path, **LONG), {}
     for send, number, enough in ((os.killpg, signal.SIGINT, 2), (os.kill, signal.SIGTERM, 1)):
@@ -96,6 +98,7 @@ def test_ctrl_c_a_time_limit_and_a_dead_worker(calm, tmp_path):
     assert json.loads(receipt.read_text())["content"]["shards_worked_on"] == 60 - before
 
 
+@pytest.mark.ci_only
 def test_a_second_run_is_refused_while_another_study_runs_beside_it(calm, tmp_path):
     bench = Workbench(tmp_path, **LONG)
     with bench.started([*RWPIPE, "run", "study.yaml", *TABLES_ONLY]) as process:

@@ -27,7 +27,8 @@ class NoCluster:
 
 
 def plan_of(bench):
-    return Plan(load_study(bench.study), bench.root)
+    """With the bench's files plugin*.py."""
+    return Plan(load_study(bench.study, plugins=list(bench.folder.glob("plugin*.py"))), bench.root)
 
 
 def run_stages(bench, draw=False):

@@ -69,7 +69,7 @@ class AnyModel(Plugin):
 
     def identity(self) -> dict[str, Any]:
         """The parameters that fix X and Q."""
-        settings = self.model_dump(context="canonical", exclude={"rho", "spot"})
+        settings = self.model_dump(mode="json", context="canonical", exclude={"rho", "spot"})
         return {"kind": self.kind} | {
             key: value for key, value in settings.items() if (key, value) != ("kernel", None)
         }

@@ -27,7 +27,8 @@ def scheme_comparison(cast: Cast, data: xr.Dataset, title: str) -> Figure:
         if columns == 2:
             costed, absent = panel.having("cost")
             notes.append(marks.draw_panel(row[1], costed, "error", "weak error", label, "cost"))
-            notes.append(not_drawn("against cost, as it counts no operations", absent))
+            notes.append(not_drawn("on the right, as no cost is given", absent))
+            share_heights(row if absent else [])
             cost_axis(row[1], float(data["cost"].min()), float(data["cost"].max()))
         for axes in row:
             axes.set_title(panel.title)

@@ -10,7 +10,7 @@ from rwpipe.numerics.exact.limit_spectrum import limit_law
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.gaussian.state_space import state_space
 from rwpipe.plugin import KernelFunction
-from tests.support.references import assert_within, at
+from tests.support.references import LINEAR, assert_within, at
 from tests.support.unit_response import dense_matrix
 
 # Each is a function of the lag and of H − ½, without the factor √(2H).
@@ -97,6 +97,11 @@ def test_the_limits_spectrum_gives_the_third_moment_of_the_quadrature(kind, size
     law = limit_law(kernel_of(kind, size, 0.1), 1.0, degree=192)
     assert law.cumulant(3) == pytest.approx(float(found.reference), abs=1e-7)
     assert found.theory_rate.isnull()
+
+
+def test_with_hardly_any_decay_the_limit_is_the_fractional_one():
+    law = limit_law(kernel_of("gamma", 1e-12, 0.05), 1.0, degree=192)
+    assert law.sf(0) == pytest.approx(LINEAR.loc[(0.05, math.inf), "heaviside"], abs=3e-7)
 
 
 def test_at_h_one_half_the_gamma_kernel_is_mean_reversion():

@@ -1,14 +1,9 @@
 import math
-import re
-import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
 from rwpipe import StudyError, run_study
-from rwpipe.installation import HOME
 from tests.support.references import BERGOMI_CUBIC, at
 
 STUDY = {"hurst": 0.15, "steps": [2, 8, 32], "reference_steps": 64, "samples": 20_000}
@@ -49,14 +44,3 @@ def test_an_integrand_that_is_not_a_number_or_has_no_variance_is_refused():
         custom("sqrt(w + 3)", payoffs={"c": "x^3"})
     with pytest.raises(StudyError, match="infinite or undefined"):
         custom("exp(w^2)", payoffs={"c": "x^2"}, methods="exact")
-
-
-def test_the_documented_new_model_needs_only_its_file(tmp_path):
-    model, usage = re.findall(
-        r"```python\n(.*?)```", (HOME / "docs/adding-a-model.md").read_text(), re.S
-    )
-    for folder in ("rwpipe", "config"):
-        shutil.copytree(HOME / folder, tmp_path / folder)
-    (tmp_path / "rwpipe/numerics/models/capped.py").write_text(model)
-    printed = subprocess.check_output([sys.executable, "-c", usage], cwd=tmp_path, text=True)
-    assert printed.count("passed") == 2
