@@ -4,6 +4,7 @@ import argparse
 import dataclasses
 import re
 import shutil
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from rwpipe.planning import cost
 from rwpipe.planning.plan import Plan, Settings
 from rwpipe.running.slurm import commands
 from rwpipe.storage.result import INDEX, is_result
-from rwpipe.study.kinds import Kinds
+from rwpipe.study.kinds import Kinds, origins_of
 from rwpipe.study.loading import name_of
 from rwpipe.study.schema import Study
 
@@ -29,7 +30,10 @@ _OURS = {
 
 def plan_from(arguments: Namespace) -> Plan:
     _adopt_config(arguments)
-    study = study_from(arguments, Kinds(arguments.plugin, installed=True))
+    study = study_from(arguments, kinds := Kinds(arguments.plugin, installed=True))
+    if kinds.plugins and not origins_of(study.parts):
+        unused = ", ".join(cls.kind for cls in kinds.plugins)
+        print(f"WARNING: the study names no kind of its plug-ins ({unused}).", file=sys.stderr)
     plan = Plan(study, _root(arguments, study), _settings(arguments, study))
     return plan if arguments.jobs_per_hurst else _split_as_finished(plan)
 

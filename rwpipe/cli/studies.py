@@ -7,6 +7,7 @@ from pathlib import Path
 from rwpipe.errors import StudyError
 from rwpipe.installation import shipped_studies
 from rwpipe.storage.result import STUDY, Result, is_result
+from rwpipe.study.importing import origin_of
 from rwpipe.study.kinds import Kinds
 from rwpipe.study.loading import StudySource, find_study, read_override, read_study
 from rwpipe.study.schema import Study
@@ -26,17 +27,8 @@ def study_from(arguments: Namespace, kinds: Kinds) -> Study:
     except StudyError:
         given = Path(arguments.study)
         if is_result(folder := given.parent if given.name == STUDY else given):
-            _ask_for_plugins(Result(folder), kinds)
+            Result(folder).demand_plugins(kinds.find)
         raise
-
-
-def _ask_for_plugins(result: Result, kinds: Kinds) -> None:
-    """A result's own copy of a plug-in is never run unasked."""
-    for plugin in result.index.get("plugins", []):
-        if not any(map(kinds.find, plugin["kinds"])):
-            raise StudyError(
-                f"this study needs the plug-in {plugin['name']}; {result.how_to_name(plugin)}"
-            )
 
 
 def init(arguments: Namespace) -> int:
@@ -70,4 +62,7 @@ def check(arguments: Namespace) -> int:
 
         for line in try_all(study, kinds, must_try_all=not has_study):
             print(f"# {line}", flush=True)
+        for origin in dict.fromkeys(map(origin_of, kinds.plugins)):
+            if imports := ", ".join(origin.other_imports()):
+                print(f"# The digest of {origin.name} does not cover its imports of {imports}.")
     return 0

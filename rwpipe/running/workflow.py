@@ -47,6 +47,10 @@ class Pipeline:
         try:
             self.plan = _plan_for(workflow)
             is_real = workflow.is_main_process and not workflow.output_settings.dryrun
+            if is_real and self.plan.origins and not self._is_locked:
+                from rwpipe.trials.suite import try_before_run
+
+                try_before_run(self.plan.study)
             if is_real and self.plan.root.is_dir():
                 self._take_over()
         except RwpipeError as error:

@@ -13,8 +13,7 @@ from rwpipe.planning.plan import Plan, controlled_array, payoff_array, tally_nam
 from rwpipe.shards.samplers import factor_digest, stored_coefficients, stored_sampler
 from rwpipe.storage.result import Result, Samples
 from rwpipe.storage.store import Store, values_digest
-from rwpipe.study.importing import origin_of
-from rwpipe.study.kinds import Kinds
+from rwpipe.study.kinds import Kinds, digests_of
 from rwpipe.study.loading import read_study
 from rwpipe.study.schema import Study
 from rwpipe.version import SAMPLER_VERSION
@@ -79,14 +78,15 @@ def replay(
 
 def _study_of(result: Result, kinds: Kinds) -> Study:
     """The saved source is never run unasked, and no other source will do."""
-    for source in result.index.get("plugins", []):
-        found = [kinds.find(kind) for kind in source["kinds"]]
-        if source["sha256"] not in {origin_of(cls).digest for cls in found if cls}:
-            problem = "differs from the one that made it" if any(found) else "was not named"
+    result.demand_plugins(kinds.find)
+    study = read_study(result.index["study"], {}, kinds)
+    for plugin in result.plugins:
+        if plugin["sha256"] not in digests_of(study.parts).values():
             raise StudyError(
-                f"--replay: the plug-in {source['name']} {problem}; " + result.how_to_name(source)
+                f"--replay: the plug-in {plugin['name']} differs from the one that made it; "
+                + result.how_to_name(plugin)
             )
-    return read_study(result.index["study"], {}, kinds)
+    return study
 
 
 def _compared(store: Store, array: str, shard: int, values: Floats) -> tuple[str, float]:

@@ -3,6 +3,7 @@
 import os
 import re
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -71,8 +72,21 @@ class Result:
     def receipts(self) -> list[str]:
         return list(self.index["receipts"])
 
+    @property
+    def plugins(self) -> list[dict[str, Any]]:
+        return list(self.index.get("plugins", []))
+
+    def demand_plugins(self, find: Callable[[str], object]) -> None:
+        """`find` gives the class of a kind, if it was named or is installed."""
+        for plugin in self.plugins:
+            if plugin["form"] != "object" and not any(map(find, plugin["kinds"])):
+                raise StudyError(
+                    f"this needs the plug-in {plugin['name']}; {self.how_to_name(plugin)}"
+                )
+
     def how_to_name(self, plugin: dict[str, Any]) -> str:
-        """Advice on one of the plug-ins in the index."""
+        if plugin["form"] == "object":  # a class that another plug-in imports
+            return "provenance.json has its source"
         copy, source = plugin["files"][0], self.source
         place = f"{copy} in the zip" if source.is_archive else source.path / copy
         remedy = "add --plugin" if plugin["form"] == "file" else "install it"

@@ -21,13 +21,14 @@ from rwpipe.study.origins import Origin
 ENTRY_POINTS = "rwpipe.plugins"
 
 _ORIGINS: weakref.WeakKeyDictionary[type, Origin] = weakref.WeakKeyDictionary()
+_PACKAGES: dict[str, Origin] = {}
 _LOADED: dict[tuple[str, str], list[type[Plugin]]] = {}
 _LOCK = threading.RLock()  # a Dask worker's threads read the study at the same time
 
 
 def origin_of(cls: type) -> Origin:
     if cls not in _ORIGINS:
-        _ORIGINS[cls] = origins.of_class(cls)
+        _ORIGINS[cls] = _PACKAGES.get(cls.__module__.partition(".")[0]) or origins.of_class(cls)
     return _ORIGINS[cls]
 
 
@@ -102,7 +103,10 @@ def installed(kind: str) -> list[type[Plugin]]:
 
 @functools.cache
 def _load(entry: importlib.metadata.EntryPoint) -> type[Plugin]:
-    watch(origin := origins.of_package(entry.module))
+    # The text that was read first is the one that Python keeps running.
+    top = entry.module.partition(".")[0]
+    origin = _PACKAGES[top] = _PACKAGES.get(top) or origins.of_package(top)
+    watch(origin)
     with blaming_plugins():
         try:
             found = importlib.import_module(entry.module)

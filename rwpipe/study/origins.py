@@ -78,9 +78,8 @@ def of_file(given: str | os.PathLike[str]) -> Origin:
     return _within_limit(Origin("file", path.name, str(path.parent), files))
 
 
-def of_package(module: str) -> Origin:
-    """Every Python file of a module's top-level package. None of them is run."""
-    top = module.partition(".")[0]
+def of_package(top: str) -> Origin:
+    """Every Python file of a top-level package or module. None of them is run."""
     spec = importlib.util.find_spec(top)
     if spec is None:
         raise StudyError(f"the plug-in package {top} is announced but missing; install it again")

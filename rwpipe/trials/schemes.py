@@ -18,11 +18,22 @@ from rwpipe.numerics.interface.general import (
     sums_of,
     terms_of,
 )
-from rwpipe.numerics.interface.schemes import Level
+from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.sampling.general import GeneralLevels
 from rwpipe.numerics.sampling.paths import sweep, tile_length
 from rwpipe.study.blame import fault_of_class
 from rwpipe.trials.setting import SEED, Setting, agree, demand_same
+
+
+def try_statements(scheme: Scheme, setting: Setting) -> None:
+    """A run would ask for these only after all its sampling."""
+    study, hurst = setting.study, setting.hurst
+    if scheme.cost(setting.model.kernel(hurst), study.steps[0], study.maturity) <= 0:
+        raise fault_in(scheme.cost, "an operation count must be above 0")
+    if not 0 < scheme.faint_rate(hurst) <= 2 or not 0 < scheme.slowest_rate(hurst) <= 2:
+        raise fault_in(scheme.slowest_rate, "a rate for the forecasts must lie in (0, 2]")
+    if not isinstance(scheme.title, str):
+        raise fault_of_class(type(scheme), "its title must be a text, or a property that gives one")
 
 
 def try_gaussian(scheme: GaussianScheme, setting: Setting) -> Iterator[str]:

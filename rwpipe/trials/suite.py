@@ -114,6 +114,8 @@ def _trials(part: Plugin, setting: Setting, thorough: bool) -> Iterator[str]:
             yield f"it has the reference scheme {reference_scheme_of(part).kind}"
         case PayoffFunction():
             yield from functions.try_payoff(part, setting)
+    if isinstance(part, Scheme):
+        schemes.try_statements(part, setting)
     if thorough and against_exact:
         scheme, model = against_exact
         yield from means.try_against_exact(part, scheme, setting._replace(model=model))

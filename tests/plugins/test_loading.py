@@ -171,6 +171,7 @@ def package(tmp_path, monkeypatch):
 def forget_packages():
     importing.entry_points.cache_clear()
     importing._load.cache_clear()
+    importing._PACKAGES.clear()
     importlib.invalidate_caches()
     for name in [name for name in sys.modules if name.startswith("theirs")]:
         del sys.modules[name]

@@ -77,6 +77,7 @@ WRONG = {
     "negative Q": (general(result="x, -q"), 8, "Q at least 0"),
     "no step in Q": (general(result="x, v * v"), 6, "Q is not the variance of X"),
     "running sums": (general(result="x.cumsum(1), q.cumsum(1)"), 6, "not running sums"),
+    "a cost that is no method": (general(flag="cost = 5"), 3, "TypeError"),
     "a crash": (general("v = v[:, 99]"), 10, "IndexError.*\n.*v\\[:, 99\\]"),
     "a weight too many": (weights("return mesh.times"), 5, r"wrong shape \(3,\).*one per cell"),
     "a weight at lag 0": (weights("return mesh.kernel(mesh.times[:-1])"), 5, "weight 0 .* inf"),
