@@ -118,6 +118,6 @@ def _about_samples(case: Case, found: Assessment) -> list[str]:
         return []
     gain = "enough levels for a rate" if found.verdict == "too_few_levels" else "the other levels"
     sentences = [f"About {found.samples_needed:.2g} samples would resolve {gain}."]
-    if "control_variates" not in case.study.methods:
+    if "control_variates" not in case.study.methods and case.study.has_hedges:
         sentences.append("The method control_variates usually needs far fewer.")
     return sentences

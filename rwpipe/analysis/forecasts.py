@@ -35,7 +35,7 @@ def forecast(
         rate = math.nan if obstacle else sharp_rate or series.corrected_rate.value
         value, half_width, found.extrapolation_rate = extrapolate(curve, bias, rate)
         found.extrapolated = Interval(value, value - half_width, value + half_width)
-    if tolerance:
+    if tolerance and scheme.states_rate:
         least, most = (0.0, 0.0)
         if scheme.has_kernel_error:
             least, most = _kernel_error_range(curve, series, slow.reference)

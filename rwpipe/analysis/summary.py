@@ -57,6 +57,15 @@ def _beyond_exact(study: Study) -> list[Check]:
     return [Check("exact", "warning", message, details)]
 
 
+def _beyond_forecasts(study: Study) -> list[Check]:
+    silent = [scheme.label for scheme in study.schemes if not scheme.states_rate]
+    if not silent or not (study.tolerance or study.vol_tolerance):
+        return []
+    message = f"No steps are forecast for {some_of(silent)}, as no slowest_rate is stated."
+    details = "A general scheme's method slowest_rate(hurst) gives the slowest term of its error."
+    return [Check("forecast", "warning", message, details)]
+
+
 class _Builder:
     def __init__(self, study: Study) -> None:
         self._study = study
@@ -163,7 +172,7 @@ class _Builder:
         if self._agreement.count:
             claim, alarm = "Monte Carlo agrees with exact", "MONTE CARLO DISAGREES WITH EXACT"
             checks.append(self._agreement.check("agreement", claim, alarm))
-        checks += self._cautions.checks() + _beyond_exact(study)
+        checks += self._cautions.checks() + _beyond_exact(study) + _beyond_forecasts(study)
         return checks + [Check("model", "warning", text) for text in study.model.cautions()]
 
     def dataset(self) -> xr.Dataset:

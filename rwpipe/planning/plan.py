@@ -21,6 +21,7 @@ from rwpipe.storage.lock import WORK
 from rwpipe.storage.packs import pack_size_for
 from rwpipe.storage.result import STUDY, Samples
 from rwpipe.storage.store import TALLIES, Store
+from rwpipe.study.importing import entry_points
 from rwpipe.study.kinds import Kinds, digests_of, origins_of
 from rwpipe.study.origins import Origin
 from rwpipe.study.schema import Study
@@ -122,7 +123,7 @@ class Plan:
 
     def description(self) -> dict[str, bytes]:
         """The files that say what was run: the study, and the source of its plug-ins."""
-        needs = [f"{o.saved_in}/{o.name}" for o in self.origins if o.form == "file"]
+        needs = [origin.saved_as for origin in self.origins if origin.form == "file"]
         text = "".join(f"# It needs --plugin {name!r}\n" for name in needs)
         return {STUDY: (text + as_yaml(self.study.written())).encode()} | {
             f"{origin.saved_in}/{name}": data
@@ -321,7 +322,7 @@ class Plan:
             "installed": {
                 kind: origin.digest
                 for kind, origin in origins_of(self.study.parts).items()
-                if origin.form == "package"
+                if origin.form == "package" and kind in entry_points().names
             },
         }
 

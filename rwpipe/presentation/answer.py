@@ -113,12 +113,13 @@ def _about_units(curves: pd.DataFrame, study: Study) -> str:
 
 def _cheapest_scheme(curves: pd.DataFrame, study: Study) -> str:
     """Of those that are forecast to meet every tolerance in every case, if costs are known."""
-    if not (forecasts := _forecasts(curves, study)):
+    compared = [scheme for scheme in study.schemes if scheme.label in set(curves["scheme"])]
+    if not (forecasts := _forecasts(curves, study)) or not all(s.states_rate for s in compared):
         return ""
     rows, labels = pd.concat(forecasts.values()), scheme_labels(study)
     ranked = sorted(
         (own["cost"].max(skipna=False), most_steps(own["needed"]), labels[scheme.label])
-        for scheme in study.schemes
+        for scheme in compared
         if math.isfinite(most_steps((own := rows[rows["scheme"] == scheme.label])["needed"]))
     )
     if not ranked or (len(ranked) > 1 and any(math.isnan(cost) for cost, _, _ in ranked)):
@@ -156,4 +157,7 @@ def _most_accurate_scheme(curves: pd.DataFrame, study: Study) -> str:
         f"“{labels[scheme]}” in {_count(count, len(cases))}"
         for scheme, count in pd.Series(winners).value_counts().head(_MOST_NAMED).items()
     ]
-    return f"{where} the most accurate scheme is {', and '.join(wins)}."
+    # A reference mesh has a bias of its own, which flatters the schemes that share it.
+    is_exact = (curves["method"] == "exact").all()
+    subject = "most accurate scheme" if is_exact else "scheme closest to the reference"
+    return f"{where} the {subject} is {', and '.join(wins)}."

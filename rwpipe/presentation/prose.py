@@ -51,7 +51,7 @@ def about_noise(summary: xr.Dataset) -> list[str]:
             "Some levels are lost in noise. The method control_variates usually resolves them "
             "with far fewer samples."
         )
-        return [advice] * is_noisy
+        return [advice] * (is_noisy and plugins_of(summary).get("has_hedges", True))
     gains = gains_table(summary)
     if gains.empty:
         return []
@@ -87,7 +87,7 @@ def methods_paragraph(summary: xr.Dataset, provenance: dict[str, Any]) -> str:
             f"For each H, {study.paths:,} paths were sampled on a reference mesh of "
             f"{study.reference.steps} steps with the {study.factor.replace('_', '-')} factor"
             f"{accuracy} and the Philox4x32-10 generator with "
-            f"seed {study.seed}. Every level shares its Brownian increments with the reference "
+            f"seed {study.seed}. Every level is given the Brownian increments of the reference "
             "path, and standard errors are those of the paired differences. "
         )
     if "control_variates" in study.methods:

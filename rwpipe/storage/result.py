@@ -87,7 +87,7 @@ class Result:
     def how_to_name(self, plugin: dict[str, Any]) -> str:
         if plugin["form"] == "object":  # a class that another plug-in imports
             return "provenance.json has its source"
-        copy, source = plugin["files"][0], self.source
+        copy, source = plugin["saved_as"], self.source
         place = f"{copy} in the zip" if source.is_archive else source.path / copy
         remedy = "add --plugin" if plugin["form"] == "file" else "install it"
         return f"{remedy} with the source that is saved as {place}"

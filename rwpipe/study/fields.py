@@ -17,6 +17,7 @@ from pydantic import (
 from rwpipe.errors import StudyError
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
+from rwpipe.numerics.interface.general import GeneralModel, reference_scheme_of
 from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.payoffs import PayoffFunction
 from rwpipe.numerics.interface.schemes import Scheme
@@ -96,6 +97,8 @@ def _model(value: Any, info: ValidationInfo) -> AnyModel:
         ]
         value = {**value, "kernel": None if kernel.kind == "fractional" else kernel}
     model: AnyModel = _read("model", value, info)
+    if isinstance(model, GeneralModel):  # its own scheme needs no naming of its own
+        kinds_in(info).add(type(reference_scheme_of(model)))
     return model
 
 

@@ -128,7 +128,8 @@ class Kinds:
         given = settings.pop("kind")
         found = self.find(as_word(as_text(given, f"one of {', '.join(known)}")))
         if found is None:
-            hint = f"{suggestion(str(given), known)} " if known else ""
+            choices = [*known, *sorted(importing.entry_points().names - set(self.classes))]
+            hint = f"{suggestion(str(given), choices)} " if choices else ""
             raise StudyError(
                 f"{str(given)[:60]!r} is not known; {hint}(for a plug-in, add --plugin FILE.py)"
             )

@@ -41,6 +41,11 @@ class Origin:
         """Its folder in a result."""
         return f"plugins/{self.digest[:16]}"
 
+    @property
+    def saved_as(self) -> str:
+        """Its main file, or its package, in a result."""
+        return f"{self.saved_in}/{next(iter(self.files)).partition('/')[0]}"
+
     def path_of(self, name: str) -> str:
         return str(Path(self.folder, name))
 

@@ -69,6 +69,11 @@ class Study(Parameters):
         assert isinstance(self.model, Model), "only these have exact values"
         return self.model
 
+    @property
+    def has_hedges(self) -> bool:
+        """Whether control_variates can serve its model."""
+        return isinstance(self.model, Model)
+
     @functools.cached_property
     def reference_scheme(self) -> Scheme:
         if isinstance(self.model, GeneralModel):
@@ -216,7 +221,7 @@ class Study(Parameters):
                 )
 
     def _check_sampling(self) -> None:
-        if "control_variates" in self.methods and not isinstance(self.model, Model):
+        if "control_variates" in self.methods and not self.has_hedges:
             raise StudyError(
                 f"methods: control_variates needs a Gaussian driver, which the {self.model.kind} "
                 "model lacks; use monte_carlo"

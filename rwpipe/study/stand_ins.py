@@ -34,6 +34,10 @@ class _Scheme(Scheme):
     def title(self) -> str:
         return str(self.record["title"])
 
+    @property
+    def states_rate(self) -> bool:
+        return bool(self.record["states_rate"])
+
 
 class _SplitScheme(_Scheme):
     has_kernel_error = True
@@ -65,7 +69,7 @@ def sources_of(study: Study) -> list[dict[str, Any]]:
         if origin.form == "object":
             described[origin.digest]["source"] = b"".join(origin.files.values()).decode()
         else:
-            described[origin.digest]["files"] = [f"{origin.saved_in}/{n}" for n in origin.files]
+            described[origin.digest]["saved_as"] = origin.saved_as
     return list(described.values())
 
 
@@ -76,6 +80,7 @@ def record_of(study: Study) -> dict[str, Any]:
     return {
         "sources": sources,
         "has_own_model": bool(origins_of(study.model_parts)),
+        "has_hedges": study.has_hedges,
         "reference_scheme": study.reference_scheme.title,
         "schemes": [_scheme_record(scheme) for scheme in study.schemes],
         "payoffs": {n: p.title for n, p in study.payoffs.items() if isinstance(p, PayoffFunction)},
@@ -85,7 +90,8 @@ def record_of(study: Study) -> dict[str, Any]:
 def _scheme_record(scheme: Scheme) -> dict[str, Any] | None:
     if is_built_in(type(scheme)):
         return None
-    return {"identity": scheme.identity, "title": scheme.title, "split": scheme.has_kernel_error}
+    traits = "identity", "title", "has_kernel_error", "states_rate"
+    return {trait: getattr(scheme, trait) for trait in traits}
 
 
 def shown_study(written: dict[str, Any], record: dict[str, Any]) -> Study:
@@ -106,4 +112,4 @@ def shown_study(written: dict[str, Any], record: dict[str, Any]) -> Study:
 
 
 def _stand_in(record: dict[str, Any], name: str | None) -> Plugin:
-    return (_SplitScheme if record["split"] else _Scheme)(record=record, name=name)
+    return (_SplitScheme if record["has_kernel_error"] else _Scheme)(record=record, name=name)

@@ -161,6 +161,8 @@ def package(tmp_path, monkeypatch):
     (tmp_path / "theirs/schemes.py").write_text(TWO_CELLS)
     (tmp_path / "theirs/broken.py").write_text("\n1 / 0")
     places = {"two_cells": "theirs.schemes:TwoCells", "broken": "theirs.broken"}
+    (tmp_path / "theirs/heston.py").write_text((EXAMPLES / "heston.py").read_text())
+    places["volterra_heston"] = "theirs.heston"
     announce(tmp_path, **places, misnamed="theirs.schemes", gone="theirs.gone:Gone")
     monkeypatch.syspath_prepend(tmp_path)
     forget_packages()
@@ -191,6 +193,13 @@ def test_a_package_is_imported_only_when_its_kind_is_named(package, tmp_path):
     assert len(tables(summary)["rates"]) == 1 and "theirs" not in sys.modules
     with pytest.raises(RwpipeError, match="two_cells differs from the one that the run started"):
         Plan.from_request(tmp_path, plan.request)
+
+
+def test_an_installed_model_brings_its_reference_scheme(package, tmp_path):
+    plan = Plan(load_study(model="volterra_heston", schemes="volterra_euler"), tmp_path)
+    plan.write_request()
+    assert Plan.from_request(tmp_path, plan.request).digests == plan.digests
+    assert [origin.name for origin in plan.origins] == ["theirs"]
 
 
 @pytest.mark.parametrize(

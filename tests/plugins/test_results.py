@@ -62,7 +62,7 @@ def test_a_result_and_its_archive_open_and_verify_with_no_code_run(made, tmp_pat
     with zipfile.ZipFile(archive) as zipped:
         provenance = zipped.read("provenance.json").decode()
         for plugin in json.loads(provenance)["plugins"]:
-            saved = zipped.read(plugin["files"][0])
+            saved = zipped.read(plugin["saved_as"])
             assert saved == (made.folder / plugin["name"]).read_bytes()
             assert hashlib.sha256(saved).hexdigest() == plugin["sha256"]
         assert str(made.folder) not in provenance + zipped.read("index.json").decode()
@@ -75,7 +75,8 @@ def test_a_general_scheme_has_no_exact_values_and_is_compared_by_sampling(made):
     (receipt,) = made.root.glob("receipts/report-*")
     closing = json.loads(receipt.read_text())["content"]["closing"]
     assert len(closing["rows"]) == 9 and "Method: Monte Carlo" in closing["caption"]
-    assert "cost" not in " ".join(closing["answer"])
+    assert "forecast" not in " ".join(closing["answer"])
+    assert "No steps are forecast for mine" in str(closing["checks"])
 
 
 def test_a_replay_and_a_resumption_need_the_very_plugin_named_again(made, tmp_path, capsys):

@@ -99,6 +99,20 @@ def test_a_martingale_defect_is_a_finding_and_parity_does_not_hide_it():
     np.testing.assert_array_equal(controlled, plain)
 
 
+def test_steps_are_forecast_for_a_general_scheme_once_it_states_a_rate():
+    class Stated(Again):
+        kind = "stated"
+
+        def slowest_rate(self, hurst):
+            return min(3 * hurst + 0.5, 1)
+
+    study = STUDY | {"steps": [2, 4, 8], "reference_steps": 64, "methods": "control_variates"}
+    with pytest.warns(UserWarning, match="No steps are forecast for again, as"):
+        found = run_study(study, schemes=[Again, Stated, "left_point"], tolerance=0.02)
+    silent, stated, built_in = found.steps_for_tolerance.values.ravel()
+    assert np.isnan(silent) and built_in / 2 < stated < 2 * built_in
+
+
 def test_a_scheme_may_replace_the_kernel():
     class Brownian(GaussianScheme):
         kind = "brownian"

@@ -56,6 +56,11 @@ class Scheme(Plugin):
         """The slowest term that forecasts allow for in its time-step error. It is no theorem."""
         return hurst  # the strong rate, which is all that can be assumed of an unknown scheme
 
+    @property
+    def states_rate(self) -> bool:
+        """Whether its steps are forecast. At the strong rate, a forecast would be absurd."""
+        return type(self).slowest_rate is not Scheme.slowest_rate
+
     def faint_rate(self, hurst: float) -> float:
         """That of a term, perhaps slower still, whose coefficient is known to be tiny."""
         return self.slowest_rate(hurst)
