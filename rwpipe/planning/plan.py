@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rwpipe.numerics.exact.reach import needs_spectrum
+from rwpipe.numerics.interface.general import GeneralScheme
 from rwpipe.numerics.interface.models import WithAsset
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.planning import cost
@@ -134,9 +135,16 @@ class Plan:
     def _named(self, hurst: float, *content: Any) -> str:
         return f"{hurst_label(hurst)}-{key_of([hurst, self.study.maturity, *content])}"
 
+    @functools.cached_property
+    def _model_key(self) -> dict[str, Any]:
+        """A user's code may read `rho` and `spot`, which ours leaves to the payoffs."""
+        model = self.study.model
+        readers = [model, *(s for s in self.study.schemes if isinstance(s, GeneralScheme))]
+        return model.written() | model.identity() if digests_of(readers) else model.identity()
+
     def _kernel_key(self, hurst: float) -> Any:
-        model, digests = self.study.model, digests_of(self.study.model_parts)
-        return [model.identity(), digests] if digests else repr(model.kernel(hurst))
+        digests = digests_of(self.study.model_parts)
+        return [self._model_key, digests] if digests else repr(self.study.model.kernel(hurst))
 
     def factor_job(self, hurst: float) -> Job:
         study, kernel = self.study, self._kernel_key(hurst)
@@ -169,7 +177,7 @@ class Plan:
         """All that fixes the numbers of a store. The sample count and the payoffs do not."""
         study = self.study
         identity: dict[str, Any] = {
-            "model": study.model.identity(),
+            "model": self._model_key,
             "hurst": hurst,
             "maturity": study.maturity,
             "levels": [[scheme.identity, steps] for scheme, steps in study.levels],
@@ -269,7 +277,7 @@ class Plan:
             study.is_sampled and study.reference_steps,
         )
         code = __version__, digests_of([*study.model_parts, *(t.scheme for t in targets(study))])
-        name = self._named(hurst, study.model.identity(), meshes, payoffs, code)
+        name = self._named(hurst, self._model_key, meshes, payoffs, code)
         return [*spectrum, Job("exact", name, hurst, needs=tuple(spectrum))]
 
     @functools.cached_property

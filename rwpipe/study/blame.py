@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Iterator
 
 from rwpipe.errors import PluginError, RwpipeError
-from rwpipe.study.origins import Origin
+from rwpipe.study.origins import Origin, files_of
 
 _FILES: set[str] = set()
 
@@ -40,6 +40,19 @@ def blaming_plugins() -> Iterator[None]:
         if (found := blamed(error)) is None:
             raise
         raise found from error
+
+
+@contextlib.contextmanager
+def blaming(cls: type) -> Iterator[None]:
+    """Also for an error in our own code, on something odd that this plug-in returned."""
+    _FILES.update(files_of(cls))
+    try:
+        with blaming_plugins():
+            yield
+    except RwpipeError:
+        raise
+    except Exception as error:
+        raise fault_of_class(cls, f"trying it raises {type(error).__name__}: {error}") from error
 
 
 def place_of(cls: type) -> str:

@@ -105,8 +105,9 @@ def _model(value: Any, info: ValidationInfo) -> AnyModel:
 def _payoff(value: Any, info: ValidationInfo) -> PayoffEntry:
     if isinstance(value, Expression):
         return value
-    has_kind = "kind" in value if isinstance(value, dict) else isinstance(value, Plugin | type)
-    if has_kind or (isinstance(value, str) and kinds_in(info).names_payoff(value)):
+    is_object = isinstance(value, Plugin) or callable(value)
+    is_kind = isinstance(value, str) and kinds_in(info).names_payoff(value)
+    if is_object or is_kind or (isinstance(value, dict) and "kind" in value):
         function: PayoffFunction = _read("payoff", value, info)
         return function
     if not isinstance(value, dict):

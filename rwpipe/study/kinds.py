@@ -91,6 +91,8 @@ class Kinds:
         return {kind: cls for kind, cls in self.classes.items() if role_of(cls) == role}
 
     def add(self, cls: type[Plugin]) -> None:
+        if cls in self.classes.values():
+            return
         if problem := _flaw(cls):
             raise fault_of_class(cls, problem)
         if (other := self.classes.setdefault(cls.kind, cls)) is not cls:
@@ -118,9 +120,13 @@ class Kinds:
 
     def read(self, role: str, value: Any) -> Any:
         """From `name` or `{kind: name, …}`, or from a class or its instance."""
-        if role_of(cls := value if isinstance(value, type) else type(value)) == role:
-            self.add(cls)
+        if role_of(cls := value if isinstance(value, type) else type(value)):
+            self.add(_in_role(cls, role))
             return value() if value is cls else value
+        if callable(value):
+            raise StudyError(
+                "a plug-in is a class with a kind; derive it from one in rwpipe.plugin"
+            )
         known = self.of_role(role)
         settings = dict(value) if isinstance(value, dict) else {"kind": value}
         if "kind" not in settings:
@@ -133,9 +139,7 @@ class Kinds:
             raise StudyError(
                 f"{str(given)[:60]!r} is not known; {hint}(for a plug-in, add --plugin FILE.py)"
             )
-        if role_of(found) != role:
-            raise StudyError(f"{found.kind} is a {role_of(found)}, not a {role}")
-        return found.model_validate(settings)
+        return _in_role(found, role).model_validate(settings)
 
     def schemes_for(self, model: AnyModel) -> list[str]:
         fitting = []
@@ -143,6 +147,12 @@ class Kinds:
             with contextlib.suppress(AttributeError):  # its answer may rest on a required key
                 fitting += [kind] * scheme.model_construct().fits(model)
         return fitting
+
+
+def _in_role(cls: type[Plugin], role: str) -> type[Plugin]:
+    if role_of(cls) != role:
+        raise StudyError(f"{getattr(cls, 'kind', cls.__name__)} is a {role_of(cls)}, not a {role}")
+    return cls
 
 
 def _flaw(cls: type) -> str | None:
@@ -157,4 +167,17 @@ def _flaw(cls: type) -> str | None:
         return f"the kind {kind} is taken by a built-in payoff; choose another"
     if inspect.isabstract(cls):
         return f"it lacks the method {' and '.join(sorted(vars(cls)['__abstractmethods__']))}"
+    return next(filter(None, (_misfit(cls, name) for name in vars(cls) if name[0] != "_")), None)
+
+
+def _misfit(cls: type, name: str) -> str | None:
+    """A method that cannot be called as the one that it replaces."""
+    own, replaced = vars(cls)[name], getattr(cls.__mro__[1], name, None)
+    is_ours = inspect.isfunction(replaced) and replaced.__module__.startswith("rwpipe.")
+    if inspect.isfunction(own) and replaced and is_ours:
+        arguments = list(inspect.signature(replaced).parameters)
+        try:
+            inspect.signature(own).bind(*arguments)
+        except TypeError:
+            return f"its method {name} must take ({', '.join(arguments)})"
     return None

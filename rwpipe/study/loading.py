@@ -1,5 +1,6 @@
 """Find a study, apply overrides, and turn every mistake into one clear message."""
 
+import contextlib
 import os
 import re
 import reprlib
@@ -13,9 +14,9 @@ from rwpipe.errors import PluginError, StudyError
 from rwpipe.installation import shipped_studies
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.parameters import suggestion
-from rwpipe.study.blame import blamed, blaming_plugins
+from rwpipe.study.blame import blamed, blaming, blaming_plugins
 from rwpipe.study.fields import folder_name
-from rwpipe.study.kinds import Kinds, PluginSource
+from rwpipe.study.kinds import Kinds, PluginSource, is_built_in
 from rwpipe.study.schema import Study
 from rwpipe.study.text import MAX_BYTES, parse_bytes, parse_text
 
@@ -41,7 +42,7 @@ def load_study(source: StudySource = "quick", *, plugins: Plugins = (), **overri
 
 def kinds_of(source: StudySource, plugins: Plugins) -> Kinds:
     is_one = isinstance(plugins, str) or not isinstance(plugins, Sequence)
-    given: Any = [plugins] if is_one else plugins
+    given: Any = [plugins] if is_one and plugins else plugins or ()
     return Kinds([*given, *(source.parts if isinstance(source, Study) else ())], installed=True)
 
 
@@ -133,10 +134,12 @@ def _validated(settings: dict[str, Any], kinds: Kinds) -> Study:
         study = Study.model_validate(settings, context=kinds)
     except ValidationError as errors:
         raise _refusal(errors.errors()[0]) from None
+    own = [part for part in study.model_parts if not is_built_in(type(part))]
     for hurst in {study.hurst[0], study.hurst[-1]}:
         try:
-            study.model.check(hurst, study.maturity)
-            _check_kernel(study.model, hurst)
+            with blaming(type(own[0])) if own else contextlib.nullcontext():
+                study.model.check(hurst, study.maturity)
+                _check_kernel(study.model, hurst)
         except PluginError:
             raise
         except StudyError as error:

@@ -6,6 +6,7 @@ import functools
 import hashlib
 import importlib.util
 import inspect
+import linecache
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -98,17 +99,16 @@ def of_package(top: str) -> Origin:
 
 
 def of_class(cls: type) -> Origin:
-    """As much as Python still knows: the module's text, or else that of the class's methods."""
-    module = sys.modules.get(cls.__module__)
+    """The text of the file or the notebook's cell that defines it, if Python still has that."""
+    source = "".join(line for file in files_of(cls) for line in linecache.getlines(file))
+    return Origin("object", cls.__name__, "", {f"{cls.__name__}.py": source.encode()})
+
+
+def files_of(cls: type) -> list[str]:
+    """Those that hold its own methods, or else that of its module."""
     methods = [item for item in vars(cls).values() if inspect.isfunction(item)]
-    source = _source_of(module) or _source_of(cls) or "\n".join(map(_source_of, methods))
-    return Origin("object", cls.__qualname__, "", {f"{cls.__name__}.py": source.encode()})
-
-
-def _source_of(item: Any) -> str:
-    with contextlib.suppress(OSError, TypeError):
-        return inspect.getsource(item)
-    return ""
+    files = [own.__code__.co_filename for own in methods if own.__module__ == cls.__module__]
+    return list(dict.fromkeys(files)) or [getattr(sys.modules.get(cls.__module__), "__file__", "")]
 
 
 def _version_of(module: str) -> object:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
-from rwpipe.errors import RwpipeError, StudyError
+from rwpipe.errors import StudyError
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.general import GeneralModel, GeneralScheme, reference_scheme_of
 from rwpipe.numerics.interface.kernels import KernelFunction
@@ -16,7 +16,7 @@ from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.parameters import Plugin, keys_of
 from rwpipe.numerics.schemes.left_point import LeftPoint
-from rwpipe.study.blame import blamed, fault_of_class
+from rwpipe.study.blame import blaming, fault_of_class
 from rwpipe.study.kinds import Kinds, is_built_in, role_of
 from rwpipe.study.loading import load_study
 from rwpipe.study.schema import Study
@@ -76,15 +76,9 @@ def _with_defaults(cls: type[Plugin]) -> Plugin | None:
 
 def _tried(part: Plugin, study: Study, model: AnyModel, thorough: bool) -> str:
     """At the study's extreme values of H."""
-    try:
-        with threadpool_limits(1), np.errstate(all="ignore"):
-            for hurst in sorted({study.hurst[0], study.hurst[-1]}, reverse=True):
-                passed = list(_trials(part, Setting(study, model, hurst), thorough))
-    except RwpipeError:
-        raise
-    except Exception as error:  # perhaps in our code, on something odd that the plug-in returned
-        problem = f"trying it raises {type(error).__name__}: {error}"
-        raise blamed(error) or fault_of_class(type(part), problem) from error
+    with blaming(type(part)), threadpool_limits(1), np.errstate(all="ignore"):
+        for hurst in sorted({study.hurst[0], study.hurst[-1]}, reverse=True):
+            passed = list(_trials(part, Setting(study, model, hurst), thorough))
     label = part.label if isinstance(part, Scheme) else part.kind
     return f"{label} ({role_of(type(part))}) passed: {'; '.join(passed)}"
 

@@ -58,6 +58,8 @@ def test_a_file_that_cannot_be_used_is_refused_with_its_line(tmp_path, body, mes
         ({"schemes": "two_cells"}, "not known.*--plugin FILE.py"),
         ({"payoffs": {"v": {"kind": "variance_call"}}}, "not known.*--plugin FILE.py"),
         ({"plugins": "mine.py"}, "a study never runs code"),
+        ({"payoffs": {"f": lambda x, q: x}}, "a plug-in is a class"),
+        ({"model": Hybrid}, "hybrid is a scheme, not a model"),
         ({"schemes": {"kind": "os.system"}}, "not known"),
     ],
 )

@@ -128,6 +128,18 @@ def test_an_edit_reuses_nothing_that_rests_on_it(tmp_path, edited):
     assert main(["prune", str(bench.root)]) == 0 and len(list(bench.root.glob("plugins/*"))) == 4
 
 
+def test_a_model_that_reads_rho_is_computed_again_when_that_changes(tmp_path):
+    body = PARTS["model"].replace("(Model)", "(AssetModel)").format("s.rho")
+    write_plugin(tmp_path, body, "plugin.py")
+    bench = Workbench(tmp_path, methods=["monte_carlo", "exact"], payoffs={"square": "x^2"})
+    values = []
+    for rho in (0.25, 0.5):
+        bench.edit(model={"kind": "c", "rho": rho})
+        run_stages(bench)
+        values.append(open_results(bench.root).value.values)
+    assert values[1] == pytest.approx(4 * values[0])
+
+
 def test_spectra_are_not_shared_between_kernels_or_versions_of_a_scheme(tmp_path):
     bench = Workbench(tmp_path, methods="exact", schemes="a", payoffs={"quartic": "x^4"})
     values = []

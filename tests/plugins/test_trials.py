@@ -1,11 +1,14 @@
 """Deliberately wrong plug-ins, each caught with its cause and its line."""
 
+import json
+import linecache
 import re
 
 import pytest
 
 from rwpipe import StudyError, check, load_study, run_study
 from rwpipe.cli.main import main
+from rwpipe.plugin import GaussianScheme
 from tests.support.plugins import EXAMPLES, write_plugin
 
 GENERAL = """
@@ -87,6 +90,8 @@ WRONG = {
     "a model with a future": (model("return lambda w: w[..., ::-1, :]"), 5, "in the future"),
     "a model of all times": (model("return lambda w: w + t.max()"), 5, "in the future"),
     "a model in place": (model("return lambda w: np.exp(w, out=w)"), 5, "in place"),
+    "a model that is no function": (model("return np.exp(t)"), 5, "return a function"),
+    "another signature": (model("return w").replace("t)", "t, w)"), 3, r"take \(self, hurst, t\)"),
     "a flat model": (model("return lambda w: w.ravel()"), 5, "wrong shape"),
     "a wrong closed form": (
         model("return lambda w: w\n    def expected_square(self, h, t, v): return lambda m: m * m"),
@@ -164,6 +169,19 @@ def test_what_cannot_be_tried_does_not_pass(tmp_path, capsys):
     file = write_plugin(tmp_path, payoff("return x\n    strike: float"))
     assert main(["check", "--plugin", str(file)]) == 2
     assert "was not tried, as it needs strike" in capsys.readouterr().out
+
+
+def test_a_class_from_a_notebook_keeps_its_cell_and_gives_its_line(monkeypatch):
+    cell = weights("return mesh.cell_rms[::stride]")
+    monkeypatch.setitem(linecache.cache, "<cell>", (1, None, cell.splitlines(True), "<cell>"))
+    names = {"GaussianScheme": GaussianScheme, "stride": 1, "__name__": "notebook"}
+    exec(compile(cell, "<cell>", "exec"), names)
+    study = {"hurst": 0.1, "steps": 4, "methods": "exact", "payoffs": {"square": "x^2"}}
+    summary = run_study(study, schemes=names["Mine"])
+    assert json.loads(summary.attrs["plugins"])["sources"][0]["source"] == cell
+    names["stride"] = 0
+    with pytest.raises(StudyError, match="<cell>, line 4, in cell_weights: ValueError"):
+        run_study(study, schemes=names["Mine"])
 
 
 def test_a_run_tries_its_plugins_before_it_writes_anything(tmp_path, capsys):
