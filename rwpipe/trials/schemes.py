@@ -7,6 +7,7 @@ import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled.tiles import BLOCK, Tile
+from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.interface.faults import fault_in
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.general import (
@@ -41,13 +42,19 @@ def try_gaussian(scheme: GaussianScheme, setting: Setting) -> Iterator[str]:
     if not (scheme.has_weights or scheme.has_kernel_error or scheme.reads_reference or has_filter):
         raise fault_of_class(type(scheme), "it lacks the method cell_weights")
     kernel, maturity = setting.model.kernel(setting.hurst), setting.study.maturity
+    if scheme.has_kernel_error:
+        own = scheme.limit_kernel(kernel, maturity)
+        if not isinstance(own, ExponentialSum) or not (np.r_[own.rates, own.weights] >= 0).all():
+            problem = "it must return an ExponentialSum whose rates and weights are at least 0"
+            raise fault_in(scheme.limit_kernel, problem)
     for steps in setting.study.steps:
         first, again = (scheme.cells(kernel, steps, maturity).loadings for _ in range(2))
         demand_same(
             scheme.cell_weights if scheme.has_weights else scheme.limit_kernel, first, again
         )
     yield "shapes, finite values, determinism"
-    yield "independence of the batch and of the future (by construction)"
+    if not has_filter:
+        yield "independence of the batch and of the future (by construction)"
 
 
 def try_general(scheme: GeneralScheme, setting: Setting) -> Iterator[str]:

@@ -86,6 +86,11 @@ WRONG = {
     "a weight at lag 0": (weights("return mesh.kernel(mesh.times[:-1])"), 5, "weight 0 .* inf"),
     "no return": (weights("mesh.cell_means"), 5, "it gives None"),
     "random weights": (weights("return np.random.rand(mesh.steps)"), 5, "own random numbers"),
+    "a negative factor": (
+        one_method("GaussianScheme", "limit_kernel(self, *given)", "return ExponentialSum(1, -1)"),
+        5,
+        "at least 0",
+    ),
     "a misspelt method": (weights("pass").replace("cell_w", "w"), 3, "lacks .* cell_weights"),
     "a model with a future": (model("return lambda w: w[..., ::-1, :]"), 5, "in the future"),
     "a model of all times": (model("return lambda w: w + t.max()"), 5, "in the future"),
