@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import threading
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -25,6 +26,10 @@ from rwpipe.study.blame import blaming_plugins
 if TYPE_CHECKING:
     from rwpipe.numerics.controls.sampler import HedgedSampler
     from rwpipe.numerics.sampling.terminal import Sampler, Terminal
+
+# Formulas, plug-ins and NumPy's file headers all go through Python's parser, which before 3.11.8
+# and 3.12.2 can fail when two threads use it at once (CPython issue 106905).
+_LOADING = threading.RLock()
 
 
 class Order(NamedTuple):
@@ -95,7 +100,9 @@ class _Shard:
         if unhedged:
             missing = self._hedge(unhedged)
         elif missing:
-            fresh = _sampler(self._order).sample(study.seed, self._first_path + self._have, missing)
+            with _LOADING:
+                sampler = _sampler(self._order)
+            fresh = sampler.sample(study.seed, self._first_path + self._have, missing)
             self._commit_terminal(fresh)
         wanted = [(payoff_array(p), name, p) for name, p in study.sampled_payoffs.items()]
         wanted += [(tally_name(p), name, p) for name, p in study.wing_payoffs.items()]
@@ -120,8 +127,9 @@ class _Shard:
         start = min(self._have, *(len(kept.get(payoff, ())) for payoff in names))
         kept = {payoff: values[:start].copy() for payoff, values in kept.items()}
         first, count = self._first_path + start, self._count - start
-        coefficients = stored_coefficients(self._plan, self._order.hurst, names)
-        sampler, seed = _hedged_sampler(self._order), self._plan.study.seed
+        with _LOADING:
+            coefficients = stored_coefficients(self._plan, self._order.hurst, names)
+            sampler, seed = _hedged_sampler(self._order), self._plan.study.seed
         for terminal, controls in passes(sampler, coefficients, seed, first, count):
             if self._have < self._count:
                 self._commit_terminal(terminal)
@@ -164,7 +172,8 @@ def _plan(root: str, request: str) -> Plan:
 def _own_plan(order: Order) -> Plan:
     if code_version() != order.code_version:
         raise RwpipeError(f"a worker joined with rwpipe {code_version()}, not {order.code_version}")
-    return _plan(order.root, order.request)
+    with _LOADING:
+        return _plan(order.root, order.request)
 
 
 @functools.lru_cache(maxsize=2)
