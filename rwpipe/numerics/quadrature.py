@@ -28,9 +28,12 @@ def graded_rule() -> Rule:
     return panel_rule(edges, 16)
 
 
-def tanh_sinh(per_unit: int) -> tuple[Floats, Floats, Floats]:
-    """Nodes x, their complements 1 − x, and weights on (0, 1). Every second node is a rule too."""
-    t = np.arange(-7 * per_unit // 2, 7 * per_unit // 2 + 1) / per_unit
+def tanh_sinh(per_unit: int, reach: float = 3.5) -> tuple[Floats, Floats, Floats]:
+    """Nodes x, their complements 1 − x, and weights on (0, 1). Every second node is a rule too.
+
+    A `reach` of 4 comes close enough to the ends for a singularity like x^(−½).
+    """
+    t = np.arange(-int(reach * per_unit), int(reach * per_unit) + 1) / per_unit
     nodes = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
     return nodes, nodes[::-1], np.pi * np.cosh(t) * nodes * nodes[::-1] / per_unit
 

@@ -1,0 +1,1 @@
+"""Volterra square-root processes, as in rough Heston: their coefficients and their transforms."""

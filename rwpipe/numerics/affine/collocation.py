@@ -1,0 +1,171 @@
+"""The transform in continuous time, by Radau collocation on panels that double in length.
+
+F is analytic in t^a for the fractional kernel, and in t for a sum of exponentials. It is taken as
+a polynomial in that variable on each panel. The first panel is short enough for the boundary
+layer of the highest frequency, so the error falls exponentially with the order, however stiff the
+equation is.
+"""
+
+import functools
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from rwpipe.numerics.affine.process import SquareRootProcess
+from rwpipe.numerics.affine.riccati import Quadratic, cumulants_of_x
+from rwpipe.numerics.affine.transform import Transform
+from rwpipe.numerics.arrays import Complexes, Floats
+from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
+from rwpipe.numerics.quadrature import radau_collocation, tanh_sinh
+
+_ORDERS = 16, 12  # the second gives the error estimate
+_MOST_NEWTON_STEPS = 20
+_SETTLED = 1e-8  # a Newton step this small leaves an error of about its square
+_ROUNDING = 16 * np.finfo(float).eps
+
+
+class _Panel(NamedTuple):
+    """In units of T^a."""
+
+    low: float
+    high: float
+
+
+class LimitTransform(Transform):
+    """Of the process itself, or of the one in which `approximation` takes the place of K."""
+
+    def __init__(
+        self,
+        process: SquareRootProcess,
+        rho: float,
+        maturity: float,
+        approximation: ExponentialSum | None = None,
+    ) -> None:
+        self._process, self._rho = process, rho
+        self._rules = [_Collocation(process, maturity, approximation, order) for order in _ORDERS]
+
+    def log_moments(self, z: Complexes) -> tuple[Complexes, Floats]:
+        quadratic = Quadratic.of_asset(z, self._rho)
+        stiffness = self._process.kappa + self._process.sigma * (1 + np.abs(z).max())
+        fine, coarse = (rule.solve(quadratic, stiffness) for rule in self._rules)
+        return fine, np.abs(fine - coarse) + _ROUNDING * np.abs(fine)
+
+    def cumulants(self, order: int) -> tuple[Floats, Floats]:
+        fine, coarse = (rule.cumulants(order) for rule in self._rules)
+        return fine, np.abs(fine - coarse) + order * _ROUNDING * np.abs(fine)
+
+
+class _Collocation:
+    def __init__(
+        self,
+        process: SquareRootProcess,
+        maturity: float,
+        approximation: ExponentialSum | None,
+        order: int,
+    ) -> None:
+        self._process, self._maturity, self._order = process, maturity, order
+        self._kernel = approximation or process.kernel
+        self._power = 1.0 if approximation else process.power
+        self._fastest_rate = approximation.rates.max() if approximation else 0.0
+        self._nodes = radau_collocation(order)[0]
+        self._to_lagrange = np.linalg.inv(legvander(2 * self._nodes - 1, order - 1))
+        self._quadrature = tanh_sinh(2 * order, reach=4)
+        self._breaks = [maturity - t for t in reversed(process.breaks(maturity))]
+        self._block = functools.cache(self._kernel_weights)
+        self._curves = functools.cache(self._curve_weights)
+        self._on_quadrature = functools.cache(self._whole_basis)
+
+    def solve(self, quadratic: Quadratic, stiffness: float) -> Complexes:
+        """log E S^z for each z."""
+        panels = self._panels(stiffness)
+        found: list[Complexes] = []  # F on each panel, as (z, node)
+        g = np.zeros((len(quadratic.tilt), self._order), dtype=complex)
+        total = np.zeros(len(g), dtype=complex)
+        for index, panel in enumerate(panels):
+            pairs = zip(panels[:index], found, strict=True)
+            past = sum((f @ self._block(panel, source).T for source, f in pairs), 0 * g)
+            own = self._block(panel, panel)
+            found.append(self._newton(quadratic, past, own, start=g[:, -1:]))
+            g, (on_f, on_g) = past + found[-1] @ own.T, self._curves(panel)
+            total += found[-1] @ on_f + g @ on_g
+        return total
+
+    def _newton(
+        self, quadratic: Quadratic, past: Complexes, own: Floats, start: Complexes
+    ) -> Complexes:
+        """F at a panel's nodes, where g = past + own·F. The first guess is g = start."""
+        kappa, sigma = self._process.kappa, self._process.sigma
+        level, tilt = quadratic.level[:, None], quadratic.tilt[:, None]
+        f = np.linalg.solve(own, (start - past).T).T
+        for _ in range(_MOST_NEWTON_STEPS):
+            g = past + f @ own.T
+            root = tilt + sigma * g
+            misfit, slope = level - kappa * g + root * root / 2 - f, sigma * root - kappa
+            jacobian = np.eye(self._order) - slope[:, :, None] * own
+            change = np.linalg.solve(jacobian, misfit[:, :, None])[:, :, 0]
+            f = f + change
+            # The next misfit is (σ·the change of g)²/2.
+            moved = sigma * np.abs(change @ own.T).max(axis=1)
+            if (is_settled := moved <= _SETTLED * np.abs(slope).min(axis=1) + 1e-12).all():
+                break
+        return np.where(is_settled[:, None], f, np.nan)
+
+    def cumulants(self, order: int) -> Floats:
+        panels, kappa = self._panels(self._process.kappa), self._process.kappa
+        blank = np.zeros((self._order, self._order))
+        weights = np.block([[self._block(a, b) if b <= a else blank for b in panels] for a in panels])
+        on_f, on_g = np.concatenate([self._curves(panel) for panel in panels], axis=1)
+
+        def solve(source: Floats) -> tuple[Floats, float]:
+            f = np.linalg.solve(np.eye(len(source)) + kappa * weights, source)
+            return weights @ f, float(on_f @ f + on_g @ weights @ f)
+
+        return cumulants_of_x(self._process, solve, len(weights), order)
+
+    def _panels(self, stiffness: float) -> list[_Panel]:
+        """`stiffness` bounds |∂F/∂g|."""
+        edges = [1.0]
+        while self._is_too_long(self._time(edges[0]), stiffness):
+            edges.insert(0, edges[0] / 2)
+        return list(itertools.starmap(_Panel, itertools.pairwise([0.0, *edges])))
+
+    def _is_too_long(self, length: float, stiffness: float) -> bool:
+        mass = length * float(self._kernel(np.array([length]))[0]) / self._power
+        return stiffness * mass > 1 or self._fastest_rate * length > 0.5
+
+    def _time(self, place: Floats | float) -> Floats:
+        return self._maturity * np.asarray(place) ** (1 / self._power)
+
+    def _basis(self, panel: _Panel, times: Floats) -> Floats:
+        """The panel's Lagrange polynomials, along a new last axis."""
+        share = ((times / self._maturity) ** self._power - panel.low) / (panel.high - panel.low)
+        return legvander(2 * share - 1, self._order - 1) @ self._to_lagrange
+
+    def _whole_basis(self, panel: _Panel) -> Floats:
+        start, end = self._time(np.array(panel))
+        return self._basis(panel, start + (end - start) * self._quadrature[0])
+
+    def _kernel_weights(self, target: _Panel, source: _Panel) -> Floats:
+        """∫K(t − s)·L_j(s) ds over the source, up to each node t of the target."""
+        nodes, rests, weights = self._quadrature
+        times = self._time(target.low + (target.high - target.low) * self._nodes)[:, None]
+        start, end = self._time(np.array(source))
+        if source != target:
+            values = self._kernel(times - end + (end - start) * rests)
+            return (values * (end - start) * weights) @ self._on_quadrature(source)
+        masses = self._kernel((times - start) * rests) * (times - start) * weights
+        return (masses[:, None] @ self._basis(source, start + (times - start) * nodes))[:, 0]
+
+    def _curve_weights(self, panel: _Panel) -> Floats:
+        """Those of F and of g in the transform."""
+        process, (nodes, rests, weights) = self._process, self._quadrature
+        start, end = self._time(np.array(panel))
+        edges = [start, *(s for s in self._breaks if start < s < end), end]
+        total = np.zeros((2, self._order))
+        for low, high in itertools.pairwise(edges):
+            t = self._maturity - high + (high - low) * rests
+            curves = np.array([process.base(t=t), process.kappa * process.target(t=t)])
+            total += (high - low) * (curves * weights) @ self._basis(panel, low + (high - low) * nodes)
+        return total

@@ -1,0 +1,121 @@
+"""The variance of rough Heston: V = base(t) + K ∗ (κ(target(t) − V) dt + σ√V dW)."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.expressions.expression import Expression
+from rwpipe.numerics.gaussian.cells import exact_cells
+from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
+from rwpipe.numerics.gaussian.scaled import Scaled
+from rwpipe.numerics.quadrature import tanh_sinh
+
+_ROUNDING = 1e-9  # of the largest mean
+
+
+def reverting_kernel(hurst: float, kappa: float) -> Kernel:
+    """t^(a − 1)·E_{a,a}(−κt^a) for a = H + ½. At κ = 0 it is K(t) = t^(a − 1)/Γ(a)."""
+    scale = math.sqrt(2 * hurst) * math.gamma(hurst + 0.5)
+    # A weaker pull than this changes no digit, and would underflow in the kernel.
+    unscaled = MittagLeffler(hurst, -kappa / scale) if kappa > 1e-20 else Fractional(hurst)
+    return Scaled(unscaled, 1 / scale)
+
+
+@dataclass(frozen=True)
+class SquareRootProcess:
+    """`base` and `target` are the constants v₀ and θ, or else both are the forward variance."""
+
+    hurst: float
+    kappa: float
+    sigma: float
+    base: Expression
+    target: Expression
+
+    @property
+    def power(self) -> float:
+        return self.hurst + 0.5
+
+    @property
+    def kernel(self) -> Kernel:
+        return reverting_kernel(self.hurst, 0.0)
+
+    @property
+    def resolvent(self) -> Kernel:
+        """The kernel k of V = E V + k ∗ σ√V dW."""
+        return reverting_kernel(self.hurst, self.kappa)
+
+    @property
+    def gap(self) -> float:
+        """target − base, which is a constant."""
+        return 0.0 if self.base == self.target else float(self.target(t=0.0) - self.base(t=0.0))
+
+    def breaks(self, maturity: float) -> list[float]:
+        """The times inside (0, T) where the curves jump or bend."""
+        found = self.base.breaks("t", np.linspace(0, maturity, 8193))
+        return [t for t in found if 1e-12 < t / maturity < 1 - 1e-12]
+
+    def kernel_integrals(self, steps: int, maturity: float) -> Floats:
+        """∫K over each cell."""
+        return _power_increments(self.power, steps, maturity)
+
+    def resolvent_integrals(self, steps: int, maturity: float) -> Floats:
+        """∫₀ᵗ k at the steps + 1 times of the mesh."""
+        means = exact_cells(self.resolvent, steps, maturity).loadings[:, 0]
+        return np.r_[0.0, np.cumsum(means)] * math.sqrt(maturity / steps)
+
+    def forward_variance(self, steps: int, maturity: float) -> Floats:
+        """E V at the steps + 1 times of the mesh."""
+        times = maturity * np.arange(steps + 1) / steps
+        pull = self.kappa * self.gap
+        return self.base(t=times) + (pull and pull * self.resolvent_integrals(steps, maturity))
+
+    def input_integrals(self, steps: int, maturity: float) -> Floats:
+        """The integral of base + κ·K ∗ target over each cell."""
+        own = self._cell_increments(self.base, 1.0, steps, maturity)
+        pulled = self._cell_increments(self.target, self.power + 1, steps, maturity)
+        return own + self.kappa * pulled
+
+    def _cell_increments(
+        self, curve: Expression, order: float, steps: int, maturity: float
+    ) -> Floats:
+        """Of the curve's Riemann–Liouville integral, whose order is at least 1."""
+        if curve.is_constant:
+            return curve.root.value * _power_increments(order, steps, maturity)
+        times, totals = maturity * np.arange(steps + 1) / steps, np.zeros(steps + 1)
+        nodes, rests, weights = tanh_sinh(32)
+        for start, end in itertools.pairwise([0.0, *self.breaks(maturity), maturity]):
+            later = np.flatnonzero(times > start)
+            for batch in np.array_split(later, len(later) // 2048 + 1):
+                stop = np.minimum(times[batch], end)[:, None]
+                width, beyond = stop - start, times[batch, None] - stop
+                terms = (beyond + width * rests) ** (order - 1) * curve(t=start + width * nodes)
+                totals[batch] += (width * terms) @ weights
+        return np.diff(totals) / math.gamma(order)
+
+
+def _power_increments(power: float, steps: int, maturity: float) -> Floats:
+    """Of t^power/Γ(power + 1) over each cell, with no cancellation."""
+    later = np.arange(1.0, steps)
+    increments = np.r_[1.0, later**power * np.expm1(power * np.log1p(1 / later))]
+    return increments * (maturity / steps) ** power / math.gamma(power + 1)
+
+
+def first_negative(means: Floats, weights: Floats) -> int | None:
+    """The first i at which means[i] + Σ_{j<i} weights[i − j]·shock_j can be negative, if any.
+
+    Each shock may take its own sum, by weights[0], down to zero but no further. For log-convex
+    weights the lowest path is the one on which every shock does so (Kaluza's theorem).
+    """
+    shocks, backwards = np.zeros(len(means)), weights[: len(means)][::-1].copy()
+    least = -_ROUNDING * np.abs(means).max()
+    for i, mean in enumerate(means):
+        level = mean + backwards[len(means) - 1 - i : -1] @ shocks[:i]
+        if level < least:
+            return i
+        shocks[i] = -level / weights[0]
+    return None
