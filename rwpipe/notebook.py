@@ -11,13 +11,16 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from rwpipe.analysis.exact_values import exact_values, law_of, refuse_infinite_payoffs
+from rwpipe.analysis.exact_values import ExactValues, exact_values, law_of, refuse_infinite_payoffs
 from rwpipe.analysis.sampled import SampledStatistics, factor_of_kernel
 from rwpipe.analysis.summary import summarise
+from rwpipe.analysis.transform_values import joined, mesh_values, reference_values
+from rwpipe.errors import StudyError
 from rwpipe.numerics.compiled.tiles import BLOCK, Tile, to_rows
 from rwpipe.numerics.exact.law import Law
 from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.parameters import Plugin
 from rwpipe.study.kinds import origins_of
 from rwpipe.study.loading import Plugins, StudySource, kinds_of, load_study, read_study
@@ -55,6 +58,11 @@ def sample_paths(
         mesh, hurst=hurst, maturity=maturity, seed=seed, model=model, payoffs={"x": "x"}
     )
     (hurst,), n, count = study.hurst, study.reference.steps, 1 if paths == 1 else study.paths
+    if not isinstance(study.model, Model):
+        raise StudyError(
+            f"model = {study.model.kind}: it has no Gaussian driver, so its paths cannot be "
+            "sampled exactly; run a study, and read X and Q with open_samples"
+        )
     _try_plugins(study)
     build = _remembered_factor.__wrapped__ if origins_of(study.parts) else _remembered_factor
     factor = build(study.model.kernel(hurst), hurst, n, study.maturity)
@@ -69,9 +77,7 @@ def sample_paths(
         driver[rows, n] = tile.driver_end.ravel()[:kept]
     increments *= math.sqrt(study.maturity / n)
     time = np.linspace(0, study.maturity, n + 1)
-    volatility = np.broadcast_to(
-        study.gaussian_model.integrand(hurst, time)(driver), driver.shape
-    ).copy()
+    volatility = np.broadcast_to(study.model.integrand(hurst, time)(driver), driver.shape).copy()
     running = np.cumsum([increments, volatility[:, :-1] * increments], axis=2)
     brownian, integral = np.pad(running, [(0, 0), (0, 0), (1, 0)])
     arrays = {
@@ -128,7 +134,7 @@ def run_study(
     _try_plugins(loaded)
     refuse_infinite_payoffs(loaded)
     with threadpool_limits(1):
-        exact = {h: exact_values(loaded, h) for h in loaded.hurst if loaded.exact_payoffs}
+        exact = {h: _computed_values(loaded, h) for h in loaded.hurst}
         sampled = {h: sample_statistics(loaded, h) for h in loaded.hurst if loaded.is_sampled}
     summary = summarise(loaded, sampled, exact)
     for check in json.loads(summary.attrs["checks"]):
@@ -143,6 +149,12 @@ def check(study: StudySource = "quick", *, plugins: Plugins = (), **overrides: A
 
     kinds = kinds_of(study, plugins)
     return list(try_all(read_study(study, overrides, kinds), kinds, must_try_all=False))
+
+
+def _computed_values(study: Study, hurst: float) -> ExactValues:
+    if study.model.has_transform:
+        return joined(reference_values(study, hurst), mesh_values(study, hurst))
+    return exact_values(study, hurst) if study.exact_payoffs else {}
 
 
 def _try_plugins(study: Study) -> None:

@@ -4,7 +4,7 @@ docs/plugins.md is the guide.
 """
 
 from rwpipe.errors import StudyError
-from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.arrays import Floats, Integers
 from rwpipe.numerics.compiled.elementwise import scaled_exponential
 from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.gaussian.fractional import Fractional
@@ -23,6 +23,7 @@ from rwpipe.numerics.interface.models import (
 )
 from rwpipe.numerics.interface.payoffs import PayoffFunction
 from rwpipe.numerics.interface.schemes import NORMAL_COST, Theorem
+from rwpipe.numerics.interface.traced import Tables, Trace, TracedScheme
 from rwpipe.numerics.parameters import Count, Number, TimeCurve
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "GaussianScheme",
     "GeneralModel",
     "GeneralScheme",
+    "Integers",
     "Integrand",
     "Kernel",
     "KernelFunction",
@@ -48,7 +50,10 @@ __all__ = [
     "PayoffFunction",
     "Simulator",
     "StudyError",
+    "Tables",
     "Theorem",
     "TimeCurve",
+    "Trace",
+    "TracedScheme",
     "scaled_exponential",
 ]

@@ -1,6 +1,6 @@
 """The version numbers that stored data depends on."""
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 FORMAT_VERSION = 2
 """The newest layout of result folders and archives."""

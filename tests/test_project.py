@@ -24,8 +24,8 @@ LAYERS = [
     "shards",
 ]
 LAYERS += ["stages", "running", "cli"]
-NUMERICS = ["arrays", "quadrature", "expressions", "parameters", "compiled", "gaussian", "payoffs"]
-NUMERICS += ["interface", "plugin", "kernels", "models", "schemes", "exact", "sampling"]
+NUMERICS = ["arrays", "quadrature", "expressions", "parameters", "compiled", "gaussian", "affine"]
+NUMERICS += ["payoffs", "interface", "plugin", "kernels", "models", "schemes", "exact", "sampling"]
 NUMERICS += ["controls", "inference", "sampler"]
 
 

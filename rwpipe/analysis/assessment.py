@@ -1,6 +1,7 @@
 """Everything that the summary says about one curve."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,17 +15,17 @@ from rwpipe.numerics.inference.rates import ErrorSeries, Slope
 from rwpipe.numerics.inference.theory import theorem_for
 
 
-def error_series(curve: Curve, against: int, shares_reference: bool = True) -> ErrorSeries:
+def error_series(curve: Curve, against: int) -> ErrorSeries:
     covariance = curve.covariance(curve.contrasts(against))
     errors = curve.errors(against)
-    return ErrorSeries(
-        curve.steps, errors, covariance, curve.reference_steps, curve.scale, shares_reference
-    )
+    return ErrorSeries(curve.steps, errors, covariance, curve.reference_steps, curve.scale)
 
 
 def _step_errors(case: Case, curve: Curve) -> ErrorSeries:
-    is_reference = case.scheme.unnamed() == case.study.reference_scheme
-    return error_series(curve, OWN_LIMIT, is_reference or case.scheme.has_kernel_error)
+    scheme = case.scheme
+    is_own = scheme.unnamed() == case.study.reference_scheme or scheme.has_kernel_error
+    series = error_series(curve, OWN_LIMIT)
+    return replace(series, shares_reference=is_own, fastest_rate=scheme.fastest_rate)
 
 
 def assess(case: Case, reading: Reading, is_known_zero: bool = False) -> Assessment:
@@ -33,12 +34,13 @@ def assess(case: Case, reading: Reading, is_known_zero: bool = False) -> Assessm
     total, series = error_series(curve, REFERENCE), _step_errors(case, curve)
     theorem = theorem_for(case.study.model, case.scheme, case.payoff, case.hurst)
     obstacle = "zero_error" if is_known_zero else series.obstacle
-    is_unseen = not reading.reached[REFERENCE] and not is_lognormal(case.study)
+    is_unseen = not reading.is_reached and not is_lognormal(case.study)
     if obstacle == "zero_error" and is_unseen:  # errors too small to see prove nothing
         obstacle = "too_few_levels"
     errors = Errors(
         value=Measured(curve.values[:OWN_LIMIT], curve.value_stderr[:OWN_LIMIT]),
         reference=Measured(float(curve.values[REFERENCE]), float(curve.value_stderr[REFERENCE])),
+        reference_steps=curve.reference_steps,
         error=Measured(total.errors, total.stderr),
         resolved=total.resolved & (not is_known_zero or case.scheme.has_kernel_error),
         step_error=Measured(series.errors, series.stderr),
@@ -50,7 +52,7 @@ def assess(case: Case, reading: Reading, is_known_zero: bool = False) -> Assessm
         found.local_slope = Measured(*np.transpose(slopes))
         found.fit = None if obstacle else _fit(series, slopes)
         found.theory_rate, found.theory_source = theorem.rate, theorem.source
-        if curve.samples and reading.reached[REFERENCE]:
+        if curve.samples and reading.is_reached:
             found.samples_needed = float(f"{curve.samples * series.sample_growth():.1e}")
         if reading.plain is not None:
             found.variance_gain = _gain(error_series(reading.plain, REFERENCE), total)

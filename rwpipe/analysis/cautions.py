@@ -12,6 +12,7 @@ from rwpipe.analysis.volatilities import is_lognormal
 from rwpipe.numerics.arrays import Mask
 from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
 
@@ -29,30 +30,43 @@ class Cautions:
         # By kind of trouble, then by where it lies, the payoffs that have it.
         self._found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
 
-    def add_tails(self, name: str, hurst: float, statistics: Statistics, how: str = "") -> None:
-        if columns := heavy_columns(statistics):
-            meshes = sorted({self._study.levels[column].steps for column in columns})
-            self._heavy[f"{name}{how} (H = {hurst}, steps {', '.join(map(str, meshes))})"] = name
+    def add_tails(
+        self,
+        name: str,
+        hurst: float,
+        statistics: Statistics,
+        how: str = "",
+        only: Scheme | None = None,
+    ) -> None:
+        """`only` picks one scheme's levels."""
+        levels = [self._study.levels[column] for column in heavy_columns(statistics)]
+        if meshes := sorted({n for scheme, n in levels if not only or scheme == only.unnamed()}):
+            where = f"H = {hurst}{f', {only.label}' if only else ''}"
+            self._heavy[f"{name}{how} ({where}, steps {', '.join(map(str, meshes))})"] = name
 
     def add_missed_variance(self, hurst: float, share: float) -> None:
         self._heavy[f"X (H = {hurst}, where the sample misses {share:.0%} of it)"] = "X"
 
     def add(self, case: Case, name: str, reading: Reading, found: Assessment) -> None:
         option, is_sampled = case.payoff, reading.statistics is not None
-        if reading.statistics is not None and reading.reached[REFERENCE]:
+        if reading.statistics is not None and reading.is_reached:
             how = " with its controls" * reading.is_controlled
-            self.add_tails(name, case.hurst, reading.statistics, how)
+            only = None if self._study.is_paired else case.scheme
+            self.add_tails(name, case.hurst, reading.statistics, how, only)
         if not isinstance(option, Option):
             return
         subject = f"the {option.kind} at {option.strike:g}"
         unit = 1.0 if option.is_digital else option.spot
-        is_loose = (reading.curve.value_stderr > INVERSION_TOLERANCE * unit) & (not is_sampled)
+        is_computed = np.full(len(reading.reached), not is_sampled)
+        is_computed[OWN_LIMIT:] = np.isinf(reading.curve.reference_steps)
+        is_loose = (reading.curve.value_stderr > INVERSION_TOLERANCE * unit) & is_computed
         self._note("loose", case, subject, is_loose)
         is_missed = ~reading.reached
         if found.volatilities is not None:
             is_missed[:OWN_LIMIT] |= np.isnan(found.volatilities.implied_vol.value)
             is_missed[REFERENCE] |= np.isnan(found.volatilities.reference_implied_vol.value)
-        self._note("unsampled" if is_sampled else "tiny", case, subject, is_missed & ~is_loose)
+        self._note("unsampled", case, subject, is_missed & ~is_computed)
+        self._note("tiny", case, subject, is_missed & is_computed & ~is_loose)
 
     def _note(self, kind: str, case: Case, subject: str, affected: Mask) -> None:
         meshes = [str(n) for n, hit in zip(case.study.steps, affected, strict=False) if hit]

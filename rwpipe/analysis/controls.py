@@ -11,12 +11,12 @@ from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS, Coefficients
 from rwpipe.numerics.payoffs.base import Payoff
 
 if TYPE_CHECKING:
-    from rwpipe.numerics.controls.sampler import HedgedSampler
+    from rwpipe.numerics.controls.sampler import AnyHedgedSampler
     from rwpipe.numerics.sampling.terminal import Terminal
 
 
 def passes(
-    sampler: "HedgedSampler",
+    sampler: "AnyHedgedSampler",
     coefficients: Mapping[Payoff, Coefficients],
     seed: int,
     first_path: int,

@@ -5,32 +5,36 @@ import math
 
 from rwpipe.analysis.exact_values import moments_of
 from rwpipe.errors import StudyError
-from rwpipe.numerics.exact import reach
 from rwpipe.numerics.exact.law import Estimate
 from rwpipe.numerics.inference.curve import Curve
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.study.schema import Study
-from rwpipe.study.targets import LIMIT, Target, limit_of
+from rwpipe.study.targets import Target, limit_of
 
 
 def columns_of(study: Study, scheme: Scheme) -> list[int]:
     """Where a scheme's levels, and then its own limit, sit among the sampled levels."""
     own = scheme.unnamed()
-    finest = Level(own, study.reference.steps) if own.has_kernel_error else study.reference
+    finest = Level(own, study.finest_steps) if own.has_kernel_error else study.levels[-1]
     return [study.levels.index(level) for level in (*(Level(own, n) for n in study.steps), finest)]
 
 
 def sampled_curve(study: Study, scheme: Scheme, statistics: Statistics) -> Curve:
-    return Curve.sampled(study.steps, study.reference.steps, statistics, columns_of(study, scheme))
+    """Without a reference mesh its last two values mean nothing, until `with_limits` sets them."""
+    build = Curve.sampled if study.is_paired else Curve.separate
+    return build(study.steps, study.finest_steps, statistics, columns_of(study, scheme))
 
 
-def exact_curve(study: Study, scheme: Scheme, values: dict[str, Estimate]) -> Curve:
-    wanted = [*(Target(scheme, n) for n in study.steps), limit_of(scheme), LIMIT]
+def exact_curve(
+    study: Study, scheme: Scheme, values: dict[str, Estimate], steps: tuple[int, ...]
+) -> Curve:
+    wanted = [*(Target(scheme, n) for n in steps), limit_of(study, scheme), limit_of(study)]
     names = list(values)
     places = [names.index(target.name) for target in wanted]
-    return Curve.computed(study.steps, list(values.values()), places)
+    return Curve.computed(steps, list(values.values()), places)
 
 
 class SecondMoments:
@@ -42,7 +46,7 @@ class SecondMoments:
 
     def missed_share(self, x: Statistics) -> float:
         """The share of Var X that the sample lacks, if that is far beyond chance, and else 0."""
-        if not reach.serves(self._study.reference_scheme):
+        if not isinstance(self._study.reference_scheme, GaussianScheme):
             return 0.0
         try:
             exact, error = self._square(Target(*self._study.reference))
@@ -57,7 +61,7 @@ class SecondMoments:
         if payoff.degree != 2:
             keeps_mean = scheme.is_martingale and self._study.reference_scheme.is_martingale
             return payoff.degree == 0 or (payoff.degree == 1 and keeps_mean)
-        if not reach.serves(scheme):
+        if not isinstance(scheme, GaussianScheme):
             return False
         levels = [self._study.levels[column] for column in columns_of(self._study, scheme)]
         try:

@@ -18,7 +18,7 @@ from rwpipe.numerics.exact.spectrum import mesh_law
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
-from rwpipe.study.targets import LIMIT, Target, targets
+from rwpipe.study.targets import Target, limit_of, targets
 
 ExactValues = dict[str, dict[str, Estimate]]
 """By payoff name, then by the name of a target."""
@@ -96,8 +96,8 @@ def refuse_infinite_payoffs(study: Study) -> None:
     quick = [t for t in targets(study) if t.steps is not None and t.steps <= _QUICK_STEPS]
     for hurst in sorted({study.hurst[0], study.hurst[-1]}) if general else ():
         limit = limit_law(study.model.kernel(hurst), study.maturity, degree=96)
-        for target in [LIMIT, *quick]:
-            law = limit if target is LIMIT else law_of(study, hurst, target)
+        for target in [limit_of(study), *quick]:
+            law = limit if target.steps is None else law_of(study, hurst, target)
             for name, payoff in general.items():
                 with _blaming(name, payoff, hurst, target):
                     check_integrable(payoff.expression, law)

@@ -9,6 +9,7 @@ from rwpipe.analysis.records import Assessment, Errors, Finding, Fit
 from rwpipe.analysis.rounding import brief, slope
 from rwpipe.numerics.exact.reach import GENERAL_SCHEME
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, Slope
+from rwpipe.study.schema import Study
 
 KERNEL_DOMINATES, PRE_ASYMPTOTIC = "kernel error dominates", "not yet asymptotic"
 
@@ -38,8 +39,8 @@ _NO_RATE = {
     ),
     "plunges": (
         "too steep to trust",
-        "The {error} falls faster than rate 1, as it would before a change of sign, and noise "
-        "hides whether that lasts, so no rate is given.",
+        "The {error} falls faster than rate {fastest:g}, as it would before a change of sign, "
+        "and noise hides whether that lasts, so no rate is given.",
     ),
     "bends": ("slope drifts", "The slope of the {error} drifts too far for one rate to hold."),
 }
@@ -57,7 +58,8 @@ def findings(case: Case, found: Assessment, is_reached: bool) -> Finding:
     sentences = [_about_kernel(case, found.errors)] if is_split else []
     if (fit := found.fit) is None:
         note, sentence = _NO_RATE[found.flaw or found.verdict]
-        sentences.append(sentence.format(error="time-step error" if is_split else "weak error"))
+        error = "time-step error" if is_split else "weak error"
+        sentences.append(sentence.format(error=error, fastest=case.scheme.fastest_rate))
     else:
         # By the corrected rate, since the reference mesh steepens the plain one.
         is_off = _misses_theory(found, fit.corrected_rate.low, fit.corrected_rate.high)
@@ -72,7 +74,13 @@ def findings(case: Case, found: Assessment, is_reached: bool) -> Finding:
     if not is_reached:
         note = "too far out" if found.verdict == "too_few_levels" else note
         sentences.append("Its strike or threshold is too far out for this method to reach.")
+    if case.study.model.has_transform and math.isfinite(found.errors.reference_steps):
+        sentences.append(f"It is measured against {fine_mesh(case.study)}, not against the limit.")
     return Finding(found.verdict, note, " ".join(sentences + _about_samples(case, found)))
+
+
+def fine_mesh(study: Study) -> str:
+    return f"{study.reference_scheme.title} on {study.reference_steps} steps"
 
 
 def _kernel_dominates(errors: Errors) -> bool:

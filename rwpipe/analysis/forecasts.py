@@ -7,7 +7,7 @@ import numpy as np
 from rwpipe.analysis.readings import Case
 from rwpipe.analysis.records import Forecast, Interval
 from rwpipe.numerics.inference.bias import Bias, SlowRates
-from rwpipe.numerics.inference.curve import REFERENCE, Curve
+from rwpipe.numerics.inference.curve import Curve
 from rwpipe.numerics.inference.extrapolation import extrapolate, samples_for
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, ErrorSeries
 
@@ -23,7 +23,7 @@ def forecast(
     """In the units of the curve. The bias and the noise each get half of the tolerance."""
     found = Forecast()
     if curve.samples and tolerance:
-        deviation = curve.value_stderr[REFERENCE] * math.sqrt(curve.samples)
+        deviation = curve.value_stderr[curve.finest] * math.sqrt(curve.samples)
         found.samples_for_tolerance = samples_for(deviation, tolerance / 2)
     if series.measured.sum() < MIN_LEVELS:
         return found

@@ -25,8 +25,9 @@ class Martingales:
         martingales = {"mean_x": (sampled.x, 0.0, "X")}
         if study.forward is not None:
             martingales["mean_asset"] = sampled.payoffs[study.forward], 1.0, "the asset"
-        scores = self._claimed if scheme.is_martingale else self._unclaimed
-        with_finest = scheme.is_martingale and study.reference_scheme.is_martingale
+        is_claimed = study.is_martingale(scheme, hurst)
+        scores = self._claimed if is_claimed else self._unclaimed
+        with_finest = is_claimed and study.is_paired and study.reference_scheme.is_martingale
         judged = slice(REFERENCE if with_finest else OWN_LIMIT)
         for name, (statistics, mean, what) in martingales.items():
             curve = sampled_curve(study, scheme, statistics)
@@ -37,11 +38,10 @@ class Martingales:
 
     def checks(self) -> list[Check]:
         study, defects = self._study, self._unclaimed
+        checks = self._known_defects()
         if not study.is_sampled:
-            return [
-                Check("martingale", "passed", "Nothing is sampled; E X = 0 holds by construction.")
-            ]
-        checks = []
+            message = "Nothing is sampled; E X = 0 holds by construction."
+            return [Check("martingale", "passed", message), *checks]
         if self._claimed.count:
             claim = "X has mean 0" + (" and the asset has mean spot" if study.forward else "")
             claim += " under the schemes that claim it" * bool(defects.count)
@@ -54,3 +54,16 @@ class Martingales:
             )
             checks.append(Check("martingale defect", "warning", message, details))
         return checks
+
+    def _known_defects(self) -> list[Check]:
+        """Of schemes that are martingales except with some parameters."""
+        study = self._study
+        for scheme in (scheme for scheme in study.schemes if scheme.is_martingale):
+            if failing := [h for h in study.hurst if not study.is_martingale(scheme, h)]:
+                message = (
+                    f"Under {scheme.label} the asset is no martingale on {study.steps[0]} steps "
+                    f"at H = {failing[0]}."
+                )
+                details = "The defect is part of that scheme's errors, and breaks put–call parity."
+                return [Check("martingale defect", "warning", message, details)]
+        return []

@@ -1,6 +1,7 @@
 """What each method found for one payoff, and where that can be believed."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Case:
     hurst: float
     scheme: Scheme
     payoff: Payoff
+    limits: Mapping[Payoff, dict[str, Estimate]] = field(default_factory=dict)
+    """By target, the values of each payoff and side that the model's transform serves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +45,23 @@ class Reading:
     """With control variates, `curve` as it would be without them."""
     is_controlled: bool = False
 
+    @property
+    def is_reached(self) -> bool:
+        return bool(self.reached[REFERENCE] and self.reached[self.curve.finest])
+
 
 def exact_reading(case: Case, values: dict[str, Estimate]) -> Reading:
-    curve = exact_curve(case.study, case.scheme, values)
-    side, sign, offset = case.payoff.out_of_the_money
+    study, (side, sign, offset) = case.study, case.payoff.out_of_the_money
+    curve = exact_curve(study, case.scheme, values, study.steps)
     wing = curve.mapped(sign, -sign * offset)
+    if side in case.limits:  # parity fails under a scheme that is no martingale
+        wing = exact_curve(study, case.scheme, case.limits[side], study.steps)
     return Reading(curve, wing, margin(side, wing) > FEW**0.5 * wing.value_stderr)
 
 
 def plain_reading(case: Case, sampled: SampledStatistics) -> Reading:
     side, statistics = case.payoff.out_of_the_money.payoff, sampled.payoffs[case.payoff]
-    curve, wing = _curve(case, statistics), _curve(case, sampled.payoffs[side])
+    curve, wing = _curve(case, statistics, case.payoff), _curve(case, sampled.payoffs[side], side)
     reach = _reach(case, sampled, side, wing)
     curve = reach.widened(curve, wing, _unseen(case, sampled, case.payoff, curve))
     return Reading(curve, reach.inflated(wing), reach.reached, statistics)
@@ -61,14 +70,16 @@ def plain_reading(case: Case, sampled: SampledStatistics) -> Reading:
 def controlled_reading(case: Case, sampled: SampledStatistics) -> Reading:
     """The plain means stand wherever the controls would do materially worse."""
     side, sign, offset = case.payoff.out_of_the_money
-    plain, hedged = (_curve(case, found[side]) for found in (sampled.payoffs, sampled.controlled))
+    plain, hedged = (
+        _curve(case, found[side], side) for found in (sampled.payoffs, sampled.controlled)
+    )
     reach = _reach(case, sampled, side, plain)
     is_carried = reach.reached & (carriers(side, plain) > ENOUGH)
     # A heavy tail can hide a call's price from the plain mean, though many paths reach its strike.
     is_large = (carriers(side, hedged) > FEW) & isinstance(side, Option)
     is_large &= margin(side, hedged) > ENOUGH * one_path(side, hedged)
     is_controlled = bool(
-        (is_carried | is_large)[REFERENCE]
+        (is_carried | is_large)[plain.finest]
         and _is_no_worse(hedged, plain, reach.reached)
         and not _contradicts(side, hedged, plain, is_carried)
     )
@@ -80,14 +91,22 @@ def controlled_reading(case: Case, sampled: SampledStatistics) -> Reading:
     # Parity can hand an option in the money a side that is noisier than the option itself.
     own = plain_reading(case, sampled)
     # And between a call and a put, it holds only if the asset is a martingale.
-    breaks_parity = is_vanilla(side) and side != case.payoff and not case.scheme.is_martingale
+    is_martingale = case.study.is_martingale(case.scheme, case.hurst)
+    breaks_parity = is_vanilla(side) and side != case.payoff and not is_martingale
+    if breaks_parity and is_controlled and case.payoff in sampled.controlled:
+        statistics, breaks_parity = sampled.controlled[case.payoff], False
+        curve = _curve(case, statistics, case.payoff)
+        curve = reach.widened(curve, wing, _unseen(case, sampled, case.payoff, curve))
     if breaks_parity or not _is_no_worse(curve, own.curve, reach.reached | (not is_controlled)):
         return Reading(own.curve, reach.inflated(wing), reach.reached, own.statistics, own.curve)
     return Reading(curve, reach.inflated(wing), reach.reached, statistics, own.curve, is_controlled)
 
 
-def _curve(case: Case, statistics: Statistics) -> Curve:
-    return sampled_curve(case.study, case.scheme, statistics)
+def _curve(case: Case, statistics: Statistics, payoff: Payoff | None = None) -> Curve:
+    curve = sampled_curve(case.study, case.scheme, statistics)
+    if payoff is None or payoff not in case.limits:
+        return curve
+    return curve.with_limits(exact_curve(case.study, case.scheme, case.limits[payoff], ()))
 
 
 def _reach(case: Case, sampled: SampledStatistics, side: Payoff, plain: Curve) -> Reach:

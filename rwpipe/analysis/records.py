@@ -25,6 +25,7 @@ class Interval(NamedTuple):
 class Errors:
     value: Measured[Floats]
     reference: Measured[float]
+    reference_steps: float
     error: Measured[Floats]
     resolved: Mask
     step_error: Measured[Floats]

@@ -1,7 +1,8 @@
 """What Monte Carlo computes from a batch of paths, and keeps of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,8 +12,13 @@ from rwpipe.numerics.gaussian.factor import Factor, covariance_error
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.interface.general import TransformModel
+from rwpipe.numerics.interface.traced import Tables
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.study.schema import Study
+
+if TYPE_CHECKING:
+    from rwpipe.numerics.sampling.separate import SeparateSampler
 
 _WORST_COVARIANCE_ERROR = 1e-8
 _LARGEST = 1e60  # the fourth power must stay finite
@@ -20,7 +26,7 @@ _LARGEST = 1e60  # the fourth power must stay finite
 
 @dataclass(frozen=True)
 class SampledStatistics:
-    """Of all the paths at one H: paired statistics of X and of each payoff, and squared gaps."""
+    """Of all the paths at one H: statistics of X and of each payoff, and squared gaps."""
 
     x: Statistics
     squared_gaps: Statistics
@@ -39,6 +45,15 @@ def checked_factor(study: Study, hurst: float) -> tuple[Factor, float]:
     """The factor on the reference mesh, and the measured error of its covariance."""
     kernel = study.model.kernel(hurst)
     return factor_of_kernel(study.factor, kernel, hurst, study.reference.steps, study.maturity)
+
+
+def separate_sampler(
+    study: Study, hurst: float, tables: Sequence[Tables] | None = None
+) -> "SeparateSampler":
+    from rwpipe.numerics.sampling.separate import SeparateSampler
+
+    assert isinstance(study.model, TransformModel)
+    return SeparateSampler(study.model, hurst, study.maturity, study.levels, tables)
 
 
 def factor_of_kernel(

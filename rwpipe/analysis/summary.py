@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.assessment import assess
-from rwpipe.analysis.cautions import Cautions, some_of
+from rwpipe.analysis.cautions import Cautions
 from rwpipe.analysis.checks import Check, Scores, compare_methods
+from rwpipe.analysis.coverage import coverage_checks
 from rwpipe.analysis.curves import SecondMoments, columns_of
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import findings, unserved
@@ -22,9 +23,8 @@ from rwpipe.analysis.records import Assessment, Measured, variables_of
 from rwpipe.analysis.sampled import SampledStatistics
 from rwpipe.analysis.variables import VARIABLES, labels_of
 from rwpipe.numerics.exact import reach
-from rwpipe.numerics.inference.curve import REFERENCE
 from rwpipe.numerics.payoffs.options import Option
-from rwpipe.study.schema import Study
+from rwpipe.study.schema import Study, with_sides
 from rwpipe.study.stand_ins import record_of
 from rwpipe.study.targets import Target
 from rwpipe.version import PLAIN_FORMAT_VERSION
@@ -43,27 +43,11 @@ def summarise(
     return builder.dataset()
 
 
-def _beyond_exact(study: Study) -> list[Check]:
-    left_out: dict[str, list[str]] = {}  # by the reason
-    for name, payoff in study.named_payoffs.items():
-        if reason := study.exact_obstacle(payoff):
-            left_out.setdefault(reason, []).append(name)
-    if study.exact_payoffs and (general := [s.label for s in study.schemes if not reach.serves(s)]):
-        left_out[reach.GENERAL_SCHEME] = general
-    if "exact" not in study.methods or not left_out:
-        return []
-    message = f"The exact method cannot serve {some_of(itertools.chain(*left_out.values()))}."
-    details = " ".join(f"This concerns {', '.join(n)}: {why}." for why, n in left_out.items())
-    return [Check("exact", "warning", message, details)]
-
-
-def _beyond_forecasts(study: Study) -> list[Check]:
-    silent = [scheme.label for scheme in study.schemes if not scheme.states_rate]
-    if not silent or not (study.tolerance or study.vol_tolerance):
-        return []
-    message = f"No steps are forecast for {some_of(silent)}, as no slowest_rate is stated."
-    details = "A general scheme's method slowest_rate(hurst) gives the slowest term of its error."
-    return [Check("forecast", "warning", message, details)]
+def _remarks(study: Study) -> list[str]:
+    """At the extreme values of H."""
+    places = itertools.product(study.schemes, (study.hurst[0], study.hurst[-1]))
+    said = (scheme.remark(study.model, hurst, study.maturity) for scheme, hurst in places)
+    return list(filter(None, dict.fromkeys(said)))
 
 
 class _Builder:
@@ -93,11 +77,13 @@ class _Builder:
         self, hurst: float, sampled: SampledStatistics | None, exact: ExactValues
     ) -> None:
         study, moments = self._study, SecondMoments(self._study, hurst)
+        limits = {payoff: exact[name] for name, payoff in with_sides(study.limit_payoffs).items()}
         for scheme in study.schemes:
             costs = [self._cost(scheme, hurst, n) for n in study.steps]
             self._put((hurst, scheme.label), cost=costs)
             for name, payoff in study.named_payoffs.items():
-                self._add_case(Case(study, hurst, scheme, payoff), name, sampled, exact, moments)
+                case = Case(study, hurst, scheme, payoff, limits)
+                self._add_case(case, name, sampled, exact, moments)
         if sampled is not None:
             self._add_paths(hurst, sampled)
             if share := moments.missed_share(sampled.x):
@@ -117,7 +103,7 @@ class _Builder:
             if sampled is not None and method in study.methods:
                 readings[method] = read(case, sampled)
         curves = {method: reading.curve for method, reading in readings.items()}
-        if name in exact and reach.serves(case.scheme):
+        if name in study.exact_payoffs and reach.serves(case.scheme):
             readings["exact"] = exact_reading(case, exact[name])
         for method in study.methods:
             if (reading := readings.get(method)) is None:
@@ -126,12 +112,13 @@ class _Builder:
             is_zero = method != "exact" and moments.error_is_zero(case.scheme, case.payoff)
             found = assess(case, reading, is_zero)
             self._cautions.add(case, name, reading, found)
-            words = findings(case, found, bool(reading.reached[REFERENCE]))
+            words = findings(case, found, reading.is_reached)
             self._put((*labels, method), numbers=found, words=words)
             if len(study.schemes) > 1:
                 self._add_costs((*labels, method), case, found)
         if curves and "exact" in readings:
-            known = readings["exact"].curve, exact[name].get(Target(*study.reference).name)
+            fine = exact[name].get(Target(*study.reference).name) if study.is_paired else None
+            known = readings["exact"].curve, fine
             where = f"{name} at H = {case.hurst} with {case.scheme.label}"
             gaps = [
                 compare_methods(self._agreement, curve, *known, f"{where}, by {method}")
@@ -160,19 +147,17 @@ class _Builder:
         spread = np.sqrt(np.diag(sampled.squared_gaps.covariance_of_mean))
         strong_stderr = np.divide(spread, 2 * strong, out=np.zeros_like(strong), where=strong > 0)
         for scheme in study.schemes:
-            levels = columns_of(study, scheme)[:-1]
-            self._put(
-                (hurst, scheme.label),
-                strong_error=Measured(strong[levels], strong_stderr[levels]),
-                **self._martingales.add(hurst, scheme, sampled),
-            )
+            labels, levels = (hurst, scheme.label), columns_of(study, scheme)[:-1]
+            self._put(labels, **self._martingales.add(hurst, scheme, sampled))
+            if study.is_paired:
+                self._put(labels, strong_error=Measured(strong[levels], strong_stderr[levels]))
 
     def _checks(self) -> list[Check]:
         study, checks = self._study, self._martingales.checks()
         if self._agreement.count:
             claim, alarm = "Monte Carlo agrees with exact", "MONTE CARLO DISAGREES WITH EXACT"
             checks.append(self._agreement.check("agreement", claim, alarm))
-        checks += self._cautions.checks() + _beyond_exact(study) + _beyond_forecasts(study)
+        checks += self._cautions.checks() + coverage_checks(study)
         return checks + [Check("model", "warning", text) for text in study.model.cautions()]
 
     def dataset(self) -> xr.Dataset:
@@ -193,6 +178,8 @@ class _Builder:
             "study": json.dumps(self._study.written()),
             "checks": json.dumps([check.to_plain() for check in self._checks()]),
         }
+        if remarks := _remarks(self._study):
+            attributes["remarks"] = json.dumps(remarks)
         if plugins := record_of(self._study):
             attributes["plugins"] = json.dumps(plugins)
         return xr.Dataset(variables, coordinates, attributes)

@@ -44,6 +44,7 @@ VARIABLES = {
     **_with_stderr(
         "reference", CURVE, "the reference scheme at reference_steps, or the exact limit"
     ),
+    "reference_steps": Variable(CURVE, "the steps behind reference; infinite for the limit"),
     **_with_stderr("error", LEVEL, "weak error: reference - value"),
     "resolved": Variable(LEVEL, "whether the error is over three standard errors from 0", False),
     "fitted": Variable(LEVEL, "whether the level is part of the rate fit", False),

@@ -11,6 +11,7 @@ from rwpipe.numerics.controls.pilot import pilot_paths
 from rwpipe.numerics.exact.reach import MAX_OPTION_STEPS, needs_spectrum
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
+from rwpipe.study.targets import limits, targets
 
 _START_SECONDS = 1.5
 _DRAWING_SECONDS = 10.0
@@ -44,12 +45,17 @@ def payoff_seconds(study: Study, paths: int) -> float:
     return paths * len(study.levels) * per_level
 
 
+def _reference_path_seconds(study: Study) -> float:
+    if not study.is_paired:
+        return 0.0
+    n = study.reference.steps
+    per_step = {"state_space": 12e-9, "cholesky": 1.5e-10 * n, "eigen": 3e-10 * n}[study.factor]
+    return n * (per_step + study.model.seconds_per_step + 1e-9 * len(set(_own_steps(study))))
+
+
 def sampling_seconds(study: Study, paths: int) -> float:
     """Core-seconds for this many paths at one H."""
-    n, own = study.reference.steps, _own_steps(study)
-    per_step = {"state_space": 12e-9, "cholesky": 1.5e-10 * n, "eigen": 3e-10 * n}[study.factor]
-    per_step += study.model.seconds_per_step + 1e-9 * len(set(own))
-    per_path = n * per_step + sum(
+    per_path = _reference_path_seconds(study) + sum(
         scheme.seconds_per_step * steps
         for scheme, steps in study.levels
         if not scheme.reads_reference
@@ -57,13 +63,13 @@ def sampling_seconds(study: Study, paths: int) -> float:
     if hedged := len(study.controlled_payoffs):
         meshes = [steps for _, steps in study.levels]
         periods = sum(min(steps, MAX_PERIODS) for steps in meshes)
-        per_path += 5e-9 * sum(meshes) + 20e-9 * periods
+        per_path += 5e-9 * sum(meshes) * study.is_paired + 20e-9 * periods
         per_path = per_path * math.ceil(hedged / PAYOFFS_PER_PASS) + 6e-9 * periods * hedged
     return paths * per_path + payoff_seconds(study, paths)
 
 
 def controls_seconds(study: Study) -> float:
-    paths = pilot_paths(study.reference.steps)
+    paths = pilot_paths(study.finest_steps)
     fits = len(study.controlled_payoffs) * len(study.levels)
     return sampling_seconds(study, paths) + 1e-6 * paths * fits
 
@@ -76,18 +82,30 @@ def _transform_seconds(study: Study) -> float:
     return 3 * limits + sum(0.1 + 3e-7 * n**2 for n in meshes if n <= MAX_OPTION_STEPS)
 
 
+def reference_seconds(study: Study) -> float:
+    return 1.0 * len(limits(study))
+
+
 def factor_seconds(study: Study) -> float:
+    if not study.is_paired:  # each level is tabulated, and then timed
+        return 1 + sum(0.02 + n * (2e-5 + 500 * s.seconds_per_step) for s, n in study.levels)
     n = study.reference.steps
     return {"state_space": 4e-5 * n, "cholesky": 5e-11 * n**3, "eigen": 3e-9 * n**3}[study.factor]
 
 
 def factor_bytes(study: Study) -> int:
+    if not study.is_paired:
+        return sum(3000 + 24 * steps for _, steps in study.levels)
     n = study.reference.steps
     return 8 * n * {"state_space": 40, "cholesky": 2 * n, "eigen": 4 * n}[study.factor]
 
 
+def has_spectra(study: Study) -> bool:
+    return not study.model.has_transform and any(map(needs_spectrum, study.exact_payoffs.values()))
+
+
 def _spectrum_sizes(study: Study) -> list[int]:
-    needed = any(map(needs_spectrum, study.exact_payoffs.values()))
+    needed = has_spectra(study)
     return [n for _ in study.schemes for n in (*study.steps, 768) if needed]
 
 
@@ -100,6 +118,8 @@ def spectrum_bytes(study: Study) -> int:
 
 
 def exact_seconds(study: Study) -> float:
+    if study.model.has_transform:
+        return sum(0.05 + 2e-4 * target.steps for target in targets(study) if target.steps)
     by_quadrature = sum(payoff.shape is None for payoff in study.exact_payoffs.values())
     seconds = 1.5 * by_quadrature * len(_spectrum_sizes(study)) + _transform_seconds(study)
     if not (model := study.gaussian_model).is_linear:
@@ -120,6 +140,7 @@ def job_seconds(study: Study, stage: str) -> float:
     work = {
         "factor": factor_seconds,
         "spectrum": spectrum_seconds,
+        "reference": reference_seconds,
         "exact": exact_seconds,
         "controls": controls_seconds,
         "aggregate": aggregate_seconds,

@@ -11,10 +11,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rwpipe.numerics.exact.reach import needs_spectrum
 from rwpipe.numerics.interface.general import GeneralScheme
 from rwpipe.numerics.interface.models import WithAsset
-from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.base import Parity, Payoff
 from rwpipe.planning import cost
 from rwpipe.storage.files import Source, key_of, seal, write_if_changed
 from rwpipe.storage.layout import next_layout
@@ -27,7 +26,7 @@ from rwpipe.study.kinds import Kinds, digests_of, origins_of
 from rwpipe.study.origins import Origin
 from rwpipe.study.schema import Study
 from rwpipe.study.stand_ins import sources_of
-from rwpipe.study.targets import Target, targets
+from rwpipe.study.targets import Target, limits, targets
 from rwpipe.study.text import as_yaml
 from rwpipe.version import (
     CONTROLS_VERSION,
@@ -148,14 +147,17 @@ class Plan:
 
     def factor_job(self, hurst: float) -> Job:
         study, kernel = self.study, self._kernel_key(hurst)
-        name = self._named(hurst, kernel, study.reference.steps, study.factor, SAMPLER_VERSION)
+        if study.is_paired:
+            name = self._named(hurst, kernel, study.reference.steps, study.factor, SAMPLER_VERSION)
+        else:
+            name = self._named(hurst, self.store_identity(hurst) | {"seed": None})
         return Job("factor", name, hurst)
 
     def factor_file(self, hurst: float) -> str:
         return f"factors/{self.factor_job(hurst).name}.npz"
 
     def spectrum_files(self, hurst: float) -> dict[Target, str]:
-        if not any(map(needs_spectrum, self.study.exact_payoffs.values())):
+        if not cost.has_spectra(self.study):
             return {}
         return {
             target: f"spectra/{name}-n{target.steps or 'inf'}.json"
@@ -201,6 +203,11 @@ class Plan:
             terminal | {controlled_array(p): f"{p.text}, less its control" for p in hedged} | plain
         )
 
+    @property
+    def statistics_key(self) -> str:
+        """In a shard's record."""
+        return "paired" if self.study.is_paired else "separate"
+
     @functools.cached_property
     def tallies(self) -> list[str]:
         return [tally_name(payoff) for payoff in self.study.wing_payoffs.values()]
@@ -208,11 +215,14 @@ class Plan:
     def samples(self, hurst: float) -> Samples:
         name = f"samples/{self._named(hurst, self.store_identity(hurst))}.zarr"
         payoffs = {name: payoff_array(payoff) for name, payoff in self.study.named_payoffs.items()}
+        hedged = set(self.study.controlled_payoffs.values())
         controlled = {
             name: (controlled_array(side), sign, offset)
             for name, payoff in self.study.named_payoffs.items()
-            for side, sign, offset in [payoff.out_of_the_money]
-            if self.study.controlled_payoffs
+            for side, sign, offset in [
+                Parity(payoff) if payoff in hedged else payoff.out_of_the_money
+            ]
+            if hedged
         }
         store, arrays = Store(self.source, name, self.study.keeps_values), list(self.arrays)
         return Samples(hurst, store, self.study.paths, arrays, payoffs, self.tallies, controlled)
@@ -268,6 +278,13 @@ class Plan:
         parts = (Job("sample", f"{name}-{j}", hurst, j, tuple(needs)) for j in range(self.parts))
         return [*needs, *parts]
 
+    def _reference_job(self, hurst: float) -> Job:
+        study, wanted = self.study, limits(self.study)
+        payoffs = {name: payoff.identity() for name, payoff in study.limit_payoffs.items()}
+        code = __version__, digests_of([*study.model_parts, *(t.scheme for t in wanted)])
+        name = self._named(hurst, self._model_key, [t.name for t in wanted], payoffs, code)
+        return Job("reference", name, hurst)
+
     def _exact_jobs(self, hurst: float) -> list[Job]:
         study, files = self.study, list(self.spectrum_files(hurst).values())
         spectrum = [Job("spectrum", self._named(hurst, files), hurst)] if files else []
@@ -286,6 +303,7 @@ class Plan:
         jobs: list[Job] = []
         for hurst in self.study.hurst:
             jobs += self._sampling_jobs(hurst) if self.study.is_sampled else []
+            jobs += [self._reference_job(hurst)] if self.study.limit_payoffs else []
             jobs += self._exact_jobs(hurst) if self.study.exact_payoffs else []
         name = key_of([self.study.written(), list(self.study.payoffs), __version__, self.digests])
         aggregate = Job("aggregate", name, needs=tuple(jobs))
@@ -295,6 +313,11 @@ class Plan:
 
     def jobs_of(self, stage: str) -> list[Job]:
         return [job for job in self.jobs.values() if job.stage == stage]
+
+    @property
+    def value_jobs(self) -> list[Job]:
+        """Those that each write an `exact_file`."""
+        return self.jobs_of("reference") + self.jobs_of("exact")
 
     @property
     def format_version(self) -> int:
@@ -308,7 +331,7 @@ class Plan:
         artefacts = [self.factor_file(job.hurst) for job in self.jobs_of("factor")]
         artefacts += [name for h in study.hurst for name in self.spectrum_files(h).values()]
         artefacts += [name for h in study.hurst for name in self.coefficient_files(h).values()]
-        artefacts += [exact_file(job) for job in self.jobs_of("exact")]
+        artefacts += [exact_file(job) for job in self.value_jobs]
         artefacts += [origin.saved_in for origin in self.origins]
         plugins = {"plugins": sources_of(study)} if self.origins else {}
         return {

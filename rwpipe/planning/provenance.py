@@ -18,6 +18,7 @@ STREAM = {
     "counter": "step, substream, and the low and high 32 bits of the path",
     "uniforms": "u = (top 52 bits of words 0, 1 + 1/2) / 2^52; v = those of words 2, 3 / 2^52",
     "normals": "xi = sqrt(-2 log u) cos(2 pi v); eta = sqrt(-2 log u) sin(2 pi v)",
+    "general_schemes": "counter k serves steps 2k and 2k + 1; draw d has the substream 2 + d",
     "sampler_version": SAMPLER_VERSION,
 }
 
@@ -37,21 +38,25 @@ def provenance(plan: Plan, stores: list[dict[str, Any]]) -> dict[str, Any]:
         "stream": {**STREAM, "seed": plan.study.seed},
         **_controls(plan),
         **({"plugins": sources_of(plan.study)} if plan.origins else {}),
-        "factors": [
-            {key: receipt[key] for key in ("hurst", "method", "steps", "covariance_error")}
-            for job, receipt in receipts.items()
-            if job.stage == "factor"
-        ],
+        **_factors(plan, [receipt for job, receipt in receipts.items() if job.stage == "factor"]),
         "samples": [{k: v for k, v in store.items() if k != "machines"} for store in stores],
         "digests": {k: v for receipt in receipts.values() for k, v in receipt["files"].items()},
         "timings": {job.label: r["seconds"] for job, r in receipts.items()},
     }
 
 
+def _factors(plan: Plan, receipts: list[dict[str, Any]]) -> dict[str, Any]:
+    if plan.study.is_paired:
+        keys = ["hurst", "method", "steps", "covariance_error"]
+        return {"factors": [{key: receipt[key] for key in keys} for receipt in receipts]}
+    keys = ["hurst", "history_error", "seconds_per_path"]
+    return {"factors": [], "tables": [{key: receipt[key] for key in keys} for receipt in receipts]}
+
+
 def _controls(plan: Plan) -> dict[str, Any]:
     if not plan.study.controlled_payoffs:
         return {}
-    paths = pilot_paths(plan.study.reference.steps)
+    paths = pilot_paths(plan.study.finest_steps)
     pilot = {"seed": PILOT_SEED, "first_path": str(PILOT_START), "paths": paths}
     return {"controls": {"version": CONTROLS_VERSION, "pilot": pilot}}
 

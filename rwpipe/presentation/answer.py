@@ -1,6 +1,7 @@
 """A study's answer in at most three sentences, each of which the headline table bears out."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,11 @@ import xarray as xr
 from rwpipe.analysis.cautions import some_of
 from rwpipe.analysis.rounding import steps_needed
 from rwpipe.numerics.inference.rates import Z_95
-from rwpipe.numerics.payoffs.options import is_vanilla
-from rwpipe.presentation.cells import tolerances
+from rwpipe.presentation.costs import Need, forecasts, microseconds, needs
 from rwpipe.presentation.headline import (
     best_curves,
     is_kernel_dominated,
     is_pre_asymptotic,
-    most_steps,
 )
 from rwpipe.presentation.labels import scheme_labels
 from rwpipe.presentation.selection import study_of
@@ -29,7 +28,7 @@ def answer(summary: xr.Dataset) -> list[str]:
     study, curves = study_of(summary), best_curves(summary)
     sentences = [_about_kernels(curves, study), _about_rates(curves)]
     if curves["scheme"].nunique() > 1:
-        sentences.append(_cheapest_scheme(curves, study) or _most_accurate_scheme(curves, study))
+        sentences.append(_cheapest_scheme(summary, study) or _most_accurate_scheme(curves, study))
     else:
         sentences.append(_about_steps(curves, study))
     sentences.append(_about_units(curves, study))
@@ -74,20 +73,9 @@ def _about_rates(curves: pd.DataFrame) -> str:
     return f"{text}."
 
 
-def _forecasts(curves: pd.DataFrame, study: Study) -> dict[str, pd.DataFrame]:
-    """By the tolerance in words, the curves that it applies to, with the steps that it needs."""
-    has_volatility = [is_vanilla(study.named_payoffs[name]) for name in curves["payoff"]]
-    applies = {"tolerance": curves, "vol_tolerance": curves[has_volatility]}
-    return {
-        goal: applies[key].rename(columns={f"steps_for_{key}": "needed", f"cost_for_{key}": "cost"})
-        for key, goal in tolerances(study).items()
-        if len(applies[key])
-    }
-
-
 def _about_steps(curves: pd.DataFrame, study: Study) -> str:
     clauses = []
-    for goal, rows in _forecasts(curves, study).items():
+    for goal, rows in forecasts(curves, study).items():
         met = rows["needed"][np.isfinite(rows["needed"])]
         if len(met):
             steps = steps_needed(met.max(), study.steps[0]).removeprefix("≤ ")
@@ -111,36 +99,39 @@ def _about_units(curves: pd.DataFrame, study: Study) -> str:
     return ""
 
 
-def _cheapest_scheme(curves: pd.DataFrame, study: Study) -> str:
+def _cheapest_scheme(summary: xr.Dataset, study: Study) -> str:
     """Of those that are forecast to meet every tolerance in every case, if costs are known."""
-    compared = [scheme for scheme in study.schemes if scheme.label in set(curves["scheme"])]
-    if not (forecasts := _forecasts(curves, study)) or not all(s.states_rate for s in compared):
+    goal, found = needs(summary)
+    met = [need for need in found if math.isfinite(need.steps)]
+    if not met or (len(met) > 1 and any(math.isnan(need.operations) for need in met)):
         return ""
-    rows, labels = pd.concat(forecasts.values()), scheme_labels(study)
-    ranked = sorted(
-        (own["cost"].max(skipna=False), most_steps(own["needed"]), labels[scheme.label])
-        for scheme in compared
-        if math.isfinite(most_steps((own := rows[rows["scheme"] == scheme.label])["needed"]))
-    )
-    if not ranked or (len(ranked) > 1 and any(math.isnan(cost) for cost, _, _ in ranked)):
-        return ""
-    has_cases = len(curves) > curves["scheme"].nunique()
-    goal = " and ".join(forecasts) + " in every case" * has_cases
     best = [
-        f"“{label}” ({steps_needed(steps, study.steps[0])} steps)"
-        for cost, steps, label in ranked
-        if not cost >= _CLEARLY_CHEAPER * ranked[0][0]
+        f"“{need.label}” ({steps_needed(need.steps, study.steps[0])} steps)"
+        for need in _near_least(met, lambda need: need.operations)
     ]
-    if len(ranked) == 1:
+    if len(met) == 1:
         return f"The only scheme that is forecast to reach {goal} is {best[0]}."
+    is_timed = not any(math.isnan(need.seconds) for need in met)
+    cost = f"cost in operations{_about_time(met)}" if is_timed else "cost"
     if len(best) == 1:
-        return f"By forecast, the best scheme to reach {goal} is {best[0]}, at the least cost."
-    return f"By forecast, the best schemes to reach {goal} are {some_of(best)}, at similar cost."
+        return f"By forecast, the best scheme to reach {goal} is {best[0]}, at the least {cost}."
+    return f"By forecast, the best schemes to reach {goal} are {some_of(best)}, at similar {cost}."
+
+
+def _near_least(met: list[Need], cost: Callable[[Need], float]) -> list[Need]:
+    ranked = sorted(met, key=lambda need: (cost(need), need.steps, need.label))
+    return [need for need in ranked if not cost(need) >= _CLEARLY_CHEAPER * cost(ranked[0])]
+
+
+def _about_time(met: list[Need]) -> str:
+    quickest = _near_least(met, lambda need: need.seconds)
+    named = some_of(f"“{need.label}” ({microseconds(need.seconds)})" for need in quickest)
+    return f"; the quickest per path, as measured, {'is' if len(quickest) == 1 else 'are'} {named}"
 
 
 def _most_accurate_scheme(curves: pd.DataFrame, study: Study) -> str:
     """An error that is small because it is crossing zero does not count as accurate."""
-    if (curves["method"] != "exact").any() and curves["steps"].iloc[0] == study.reference_steps:
+    if (curves["steps"] == curves["reference_steps"]).any():
         return ""  # there a scheme may be its own reference
     cases, winners = curves.groupby(["hurst", "payoff"]), []
     for _, rows in cases:
@@ -158,6 +149,6 @@ def _most_accurate_scheme(curves: pd.DataFrame, study: Study) -> str:
         for scheme, count in pd.Series(winners).value_counts().head(_MOST_NAMED).items()
     ]
     # A reference mesh has a bias of its own, which flatters the schemes that share it.
-    is_exact = (curves["method"] == "exact").all()
+    is_exact = np.isinf(curves["reference_steps"]).all()
     subject = "most accurate scheme" if is_exact else "scheme closest to the reference"
     return f"{where} the {subject} is {', and '.join(wins)}."

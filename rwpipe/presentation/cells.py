@@ -1,5 +1,6 @@
 """The cells and captions that the headline table shares with the full ones."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -38,8 +39,8 @@ def slope_of(name: str) -> Cell:
 
 
 def corrected_rate(row: Any) -> str:
-    """The exact method has no reference mesh to correct for."""
-    return BLANK if row.method == "exact" else rate_of("corrected_rate", 2)(row)
+    """Against the limit there is no reference mesh to correct for."""
+    return BLANK if math.isinf(row.reference_steps) else rate_of("corrected_rate", 2)(row)
 
 
 def kernel_error(row: Any) -> str:

@@ -74,6 +74,12 @@ def payoff_labels(study: Study) -> dict[str, PayoffLabel]:
         if uses[label.words, label.mathematics] > 1:
             plain = label.plain if name in study.payoffs else name
             labels[name] = label._replace(plain=plain, words=name)
+    if study.model.has_transform and study.reference_steps:
+        against = f"against {study.reference_steps} steps"
+        for name in labels.keys() - study.limit_payoffs.keys():
+            plain, words, mathematics = labels[name]
+            words = ", ".join(filter(None, [words, against]))
+            labels[name] = PayoffLabel(f"{plain} ({against})", words, mathematics)
     return labels
 
 

@@ -1,7 +1,9 @@
 """The report's sentences on each curve, and on how it was measured."""
 
+import json
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.rounding import factor
@@ -22,6 +24,7 @@ def describe_model(study: Study) -> str:
 
 def _described(written: dict[str, Any], noun: str) -> str:
     kind = written["kind"].replace("bergomi", "Bergomi").replace("stein_stein", "Stein–Stein")
+    kind = kind.replace("heston", "Heston")
     listed = ", ".join(
         f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}"
         for key, value in written.items()
@@ -67,8 +70,32 @@ def _about_plugins(study: Study, plugins: dict[str, Any]) -> str:
         f"{' and '.join(source['kinds'])}. "
         for source in plugins.get("sources", [])
     )
-    if plugins and study.is_sampled:
+    if plugins and study.is_sampled and study.reference_steps:
         text += f"The reference scheme is {plugins['reference_scheme']}. "
+    return text
+
+
+def _about_transform(summary: xr.Dataset, study: Study, provenance: dict[str, Any]) -> str:
+    text = "The kernel is t^(H − ½)/Γ(H + ½), and a positive kappa reverts. " * (
+        study.model.written()["kind"] == "rough_heston"
+    )
+    errors = summary["reference_stderr"].where(np.isinf(summary["reference_steps"]))
+    if errors.notnull().any():
+        text += (
+            "The reference is the continuous limit, from the model's Riccati equation and Fourier "
+            f"inversion, with error estimates of at most {float(errors.max()):.0e}. "
+        )
+    if np.isfinite(summary["reference_steps"]).any():
+        text += (
+            f"Payoffs that it does not cover were measured against {study.reference_steps} steps. "
+        )
+    if study.is_sampled:
+        text += (
+            f"For each H, {study.paths:,} paths were sampled on each level, with the Philox4x32-10 "
+            f"generator and seed {study.seed}. The levels share no Brownian path. "
+        )
+    if worst := max((entry["history_error"] for entry in provenance.get("tables", [])), default=0):
+        text += f"Sums over the past are sums of exponentials, to a relative error of {worst:.0e}. "
     return text
 
 
@@ -80,7 +107,9 @@ def methods_paragraph(summary: xr.Dataset, provenance: dict[str, Any]) -> str:
         f"H = {', '.join(map(str, study.hurst))}, on meshes of {steps} steps (schemes: {schemes}), "
         f"using rwpipe {provenance['code']['version']}. "
     ) + _about_plugins(study, plugins_of(summary))
-    if study.is_sampled:
+    if not study.is_paired:
+        text += _about_transform(summary, study, provenance)
+    elif study.is_sampled:
         errors = [entry["covariance_error"] for entry in provenance.get("factors", [])]
         accuracy = f" (measured covariance error {max(errors):.1e})" if errors else ""
         text += (
@@ -90,6 +119,7 @@ def methods_paragraph(summary: xr.Dataset, provenance: dict[str, Any]) -> str:
             f"seed {study.seed}. Every level is given the Brownian increments of the reference "
             "path, and standard errors are those of the paired differences. "
         )
+    text += "".join(f"{remark} " for remark in json.loads(summary.attrs.get("remarks", "[]")))
     if "control_variates" in study.methods:
         pilot = provenance.get("controls", {}).get("pilot")
         count = f"{pilot['paths']:,} " if pilot else ""
@@ -100,7 +130,10 @@ def methods_paragraph(summary: xr.Dataset, provenance: dict[str, Any]) -> str:
         )
     if any(isinstance(entry, dict) for entry in study.payoffs.values()):
         text += "Options were priced by Romano–Touzi conditioning at zero interest. "
-    if "exact" in served(summary)["method"].values:
+    has_exact = "exact" in served(summary)["method"].values
+    if has_exact and not study.is_paired:
+        text += "Exact values on each mesh were computed from the scheme's own transform. "
+    elif has_exact:
         text += (
             "Exact values, on each mesh and in the continuous limit, were computed with no "
             "sampling, from Gaussian moment formulas or by Fourier inversion. "

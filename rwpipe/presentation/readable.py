@@ -131,6 +131,11 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
             "The root mean square gap in X from the reference path.",
             {"strong error": estimate_of("strong_error")},
         ),
+        "cost": (
+            "Cost",
+            "Arithmetic operations for one path, random numbers included.",
+            {"operations": lambda row: factor(row.cost)},
+        ),
         "martingale": (
             "Martingale check",
             "Under a martingale scheme X has mean 0"

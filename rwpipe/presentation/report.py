@@ -9,6 +9,7 @@ import xarray as xr
 
 from rwpipe.presentation import prose
 from rwpipe.presentation.answer import answer
+from rwpipe.presentation.costs import cost_table
 from rwpipe.presentation.headline import headline_table
 from rwpipe.presentation.readable import readable_tables
 from rwpipe.presentation.selection import plugins_of, study_of
@@ -34,6 +35,7 @@ def render_report(
         model=prose.describe_model(study),
         answer=answer(summary),
         headline=headline_table(summary),
+        costs=cost_table(summary),
         findings=prose.findings(summary),
         has_files=has_files,
         noise=prose.about_noise(summary),

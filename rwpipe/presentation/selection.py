@@ -45,6 +45,9 @@ def completed(summary: xr.Dataset) -> xr.Dataset:
     payoffs = [study.named_payoffs[name] for name in labels["payoff"]]
     strikes = [payoff.strike if isinstance(payoff, Option) else np.nan for payoff in payoffs]
     whole = xr.Dataset(variables, {**labels, "strike": ("payoff", strikes)}, summary.attrs)
+    if "reference_steps" not in summary:  # before version 0.6, only the exact method had a limit
+        steps = xr.where(whole["method"] == "exact", np.inf, study.reference_steps or np.nan)
+        whole["reference_steps"] = whole["reference_steps"].fillna(steps)
     return (whole if "note" in summary else _marked_as_outdated(whole)).sortby("steps")
 
 

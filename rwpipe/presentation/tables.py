@@ -38,11 +38,16 @@ def part_of(frame: pd.DataFrame, study: Study) -> NDArray[np.str_]:
     return np.where(frame["scheme"].isin(split_schemes(study)), "time_step", "whole")
 
 
+def _with_part(frame: pd.DataFrame, study: Study) -> pd.DataFrame:
+    later = frame.filter(["reference_steps"])
+    return frame.drop(columns=later.columns).assign(part=part_of(frame, study), **later)
+
+
 def _rates_table(summary: xr.Dataset) -> pd.DataFrame:
     first = [*_with_interval("rate"), "verdict", "rate_stderr"]
     first += [*_with_interval("corrected_rate"), "theory_rate"]
     last = ["theory_source", "samples_needed", "finding", "note"]
-    last += _with_stderr("finest_slope", "kernel_error")
+    last += [*_with_stderr("finest_slope", "kernel_error"), "reference_steps"]
     frame = _frame(summary, CURVE, first + last, ["verdict"])
     benchmarks = pd.DataFrame([list(benchmark_rates(hurst).values()) for hurst in frame["hurst"]])
     benchmarks.columns = ["two_h", "h_plus_half", "three_h_plus_half_capped", "one"]
@@ -64,7 +69,9 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
     vol_rates += [*_with_interval("implied_vol_rate", "extrapolated_implied_vol"), *_VOL_FORECAST]
     with_parts = {
         "rates": _rates_table(summary),
-        "errors": _frame(summary, LEVEL, errors + _with_stderr("local_slope")),
+        "errors": _frame(
+            summary, LEVEL, [*errors, *_with_stderr("local_slope"), "reference_steps"]
+        ),
         "extrapolation": _frame(
             summary, CURVE, forecast, ["extrapolated", *_FORECAST, *_VOL_FORECAST]
         ),
@@ -72,7 +79,7 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
     }
     study = study_of(summary)
     split = _frame(summary, LEVEL, _with_stderr("error", "kernel_error", "step_error"))
-    tables = {name: frame.assign(part=part_of(frame, study)) for name, frame in with_parts.items()}
+    tables = {name: _with_part(frame, study) for name, frame in with_parts.items()}
     tables |= {
         "implied_volatility": _frame(summary, LEVEL, volatilities),
         "variance_gain": gains_table(summary),
@@ -80,6 +87,8 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
         "strong_errors": _frame(summary, MESH, [*_with_stderr("strong_error"), "cost"]),
         "martingale": _frame(summary, MESH, _with_stderr("mean_x", "mean_asset")),
     }
+    if not study.is_paired:  # there are no strong errors for the cost to stand beside
+        tables["cost"] = _frame(summary, MESH, ["cost"])
     return {name: table for name, table in tables.items() if len(table)}
 
 

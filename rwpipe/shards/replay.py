@@ -26,7 +26,7 @@ class Replayer:
     """Computes the arrays of one H afresh, a shard at a time."""
 
     def __init__(self, plan: Plan, samples: Samples) -> None:
-        from rwpipe.numerics.controls.sampler import HedgedSampler
+        from rwpipe.numerics.controls.sampler import with_hedges
 
         self._study, self._store, hurst = plan.study, samples.store, samples.hurst
         hedged = plan.study.controlled_payoffs.values()
@@ -35,7 +35,7 @@ class Replayer:
         self._coefficients = stored_coefficients(plan, hurst, hedged)
         with threadpool_limits(1):  # as on a worker, since threads can reorder a sum
             self._sampler = stored_sampler(plan, hurst, factor_digest(plan, hurst))
-            self._hedged = HedgedSampler(self._sampler) if hedged else None
+            self._hedged = with_hedges(self._sampler) if hedged else None
 
     def arrays(self, shard: int, count: int) -> Iterator[tuple[str, Floats]]:
         study = self._study
@@ -96,6 +96,7 @@ def _compared(store: Store, array: str, shard: int, values: Floats) -> tuple[str
     values = values[: record["count"]]
     scale = max(float(np.abs(values).max()), 1e-300)
     fresh = {"paired": (Statistics.paired(values), scale)}
+    fresh["separate"] = Statistics.of_levels(values, is_paired=False), scale
     fresh["squared_gaps"] = Statistics.squared_gaps(values), scale**2
     statistics_gap = max(
         (_gap(Statistics.from_plain(record[key]), *fresh[key]) for key in fresh if key in record),

@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from rwpipe.analysis.sampled import separate_sampler
 from rwpipe.numerics.controls.coefficients import Coefficients
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.planning.plan import Plan
-from rwpipe.storage.factors import read_factor
+from rwpipe.storage.factors import read_factor, read_tables
 
 if TYPE_CHECKING:
+    from rwpipe.numerics.sampling.separate import SeparateSampler
     from rwpipe.numerics.sampling.terminal import Sampler
 
 
@@ -18,12 +20,14 @@ def factor_digest(plan: Plan, hurst: float) -> str:
     return sha256
 
 
-def stored_sampler(plan: Plan, hurst: float, sha256: str) -> "Sampler":
+def stored_sampler(plan: Plan, hurst: float, sha256: str) -> "Sampler | SeparateSampler":
     # Importing Numba takes a second, which a run that only adds a payoff is spared.
     from rwpipe.numerics.sampling.terminal import Sampler
 
-    study = plan.study
-    factor = read_factor(plan.source, plan.factor_file(hurst), sha256, study.factor)
+    study, file = plan.study, (plan.source, plan.factor_file(hurst), sha256)
+    if not study.is_paired:
+        return separate_sampler(study, hurst, read_tables(*file, len(study.levels)))
+    factor = read_factor(*file, study.factor)
     return Sampler(study.model, hurst, study.maturity, study.levels, factor)
 
 

@@ -24,7 +24,8 @@ from rwpipe.storage.store import Shard
 from rwpipe.study.blame import blaming_plugins
 
 if TYPE_CHECKING:
-    from rwpipe.numerics.controls.sampler import HedgedSampler
+    from rwpipe.numerics.controls.sampler import AnyHedgedSampler
+    from rwpipe.numerics.sampling.separate import SeparateSampler
     from rwpipe.numerics.sampling.terminal import Sampler, Terminal
 
 # Formulas, plug-ins and NumPy's file headers all go through Python's parser, which before 3.11.8
@@ -157,7 +158,8 @@ class _Shard:
         self._have = self._count
 
     def _commit(self, array: str, values: Floats, **details: Any) -> None:
-        details |= {"paired": Statistics.paired(values).to_plain(), "machine": machine()}
+        statistics = Statistics.of_levels(values, self._plan.study.is_paired)
+        details |= {self._plan.statistics_key: statistics.to_plain(), "machine": machine()}
         details["seconds"] = time.perf_counter() - self._started
         self._store.commit(array, self._shard, values, details)
         self._started = time.perf_counter()
@@ -177,12 +179,12 @@ def _own_plan(order: Order) -> Plan:
 
 
 @functools.lru_cache(maxsize=2)
-def _sampler(order: Order) -> "Sampler":
+def _sampler(order: Order) -> "Sampler | SeparateSampler":
     return stored_sampler(_plan(order.root, order.request), order.hurst, order.factor_sha256)
 
 
 @functools.lru_cache(maxsize=2)
-def _hedged_sampler(order: Order) -> "HedgedSampler":
-    from rwpipe.numerics.controls.sampler import HedgedSampler
+def _hedged_sampler(order: Order) -> "AnyHedgedSampler":
+    from rwpipe.numerics.controls.sampler import with_hedges
 
-    return HedgedSampler(_sampler(order))
+    return with_hedges(_sampler(order))

@@ -1,5 +1,6 @@
 """One module per rule of the Snakefile.
 
 study ─► factor ─► controls ─► sample ─► aggregate ─► figures ─► report
-      └► spectrum ─► exact ──────────────┘
+      ├► spectrum ─► exact ──────────────┤
+      └► reference ──────────────────────┘
 """

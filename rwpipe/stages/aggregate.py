@@ -6,8 +6,10 @@ import shutil
 from collections.abc import Iterator
 from typing import Any
 
+from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.sampled import SampledStatistics
 from rwpipe.analysis.summary import summarise
+from rwpipe.analysis.transform_values import joined
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.planning.plan import Job, Outcome, Plan, controlled_array, payoff_array, tally_name
@@ -26,7 +28,9 @@ from rwpipe.storage.zarr_files import dataset_to_files
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
     study = plan.study
     merged = {samples.hurst: merge_shards(plan, samples.hurst) for samples in plan.all_samples}
-    exact = {job.hurst: read_values(plan, job) for job in plan.jobs_of("exact")}
+    exact: dict[float, ExactValues] = {}
+    for own in plan.value_jobs:
+        exact[own.hurst] = joined(exact.get(own.hurst, {}), read_values(plan, own))
     summary = summarise(study, {hurst: pair[0] for hurst, pair in merged.items()}, exact)
     record = provenance(plan, [pair[1] for pair in merged.values()])
     summary.attrs["provenance"] = json.dumps(record)
@@ -83,18 +87,20 @@ def _shard_statistics(
     """From the records, unless `samples` was lowered to the middle of this shard."""
     study = plan.study
     if all(record["count"] == count for record in records.values()):
-        paired = {array: Statistics.from_plain(r["paired"]) for array, r in records.items()}
+        found = {
+            array: Statistics.from_plain(r[plan.statistics_key]) for array, r in records.items()
+        }
         gaps = Statistics.from_plain(records["x"]["squared_gaps"])
     else:
-        paired = {}
+        found = {}
         for array, values in _first_values(plan, samples, shard, count, records):
-            paired[array] = Statistics.paired(values)
+            found[array] = Statistics.of_levels(values, study.is_paired)
             if array == "x":
                 gaps = Statistics.squared_gaps(values)
-    payoffs = {p: paired[payoff_array(p)] for p in study.sampled_payoffs.values()}
-    payoffs |= {p: paired[tally_name(p)] for p in study.wing_payoffs.values()}
-    controlled = {p: paired[controlled_array(p)] for p in study.controlled_payoffs.values()}
-    return SampledStatistics(paired["x"], gaps, payoffs, controlled)
+    payoffs = {p: found[payoff_array(p)] for p in study.sampled_payoffs.values()}
+    payoffs |= {p: found[tally_name(p)] for p in study.wing_payoffs.values()}
+    controlled = {p: found[controlled_array(p)] for p in study.controlled_payoffs.values()}
+    return SampledStatistics(found["x"], gaps, payoffs, controlled)
 
 
 def _first_values(

@@ -4,7 +4,7 @@ from threadpoolctl import threadpool_limits
 
 from rwpipe.errors import DamagedError
 from rwpipe.numerics.controls.fitting import fit
-from rwpipe.numerics.controls.sampler import HedgedSampler
+from rwpipe.numerics.controls.sampler import with_hedges
 from rwpipe.planning.plan import Job, Outcome, Plan
 from rwpipe.shards.samplers import factor_digest, stored_sampler
 from rwpipe.storage.files import seal, write_bytes
@@ -16,7 +16,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     if missing:
         with threadpool_limits(1):  # more threads could change the order of a sum
             sampler = stored_sampler(plan, job.hurst, factor_digest(plan, job.hurst))
-            for payoff, fitted in zip(missing, fit(HedgedSampler(sampler), missing), strict=True):
+            for payoff, fitted in zip(missing, fit(with_hedges(sampler), missing), strict=True):
                 write_bytes(plan.root / files[payoff], seal(fitted.to_plain()))
     return list(files.values()), {}
 

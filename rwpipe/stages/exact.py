@@ -1,6 +1,7 @@
 """Exact values of the payoffs for one H."""
 
 from rwpipe.analysis.exact_values import ExactValues, exact_values
+from rwpipe.analysis.transform_values import mesh_values
 from rwpipe.numerics.exact.law import Estimate
 from rwpipe.planning.plan import Job, Outcome, Plan, exact_file
 from rwpipe.storage.files import seal, write_bytes
@@ -8,10 +9,11 @@ from rwpipe.storage.spectra import read_law
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
-    files = plan.spectrum_files(job.hurst)
-    values = exact_values(
-        plan.study, job.hurst, lambda target: read_law(plan.source, files[target])
-    )
+    study, files = plan.study, plan.spectrum_files(job.hurst)
+    if study.model.has_transform:
+        values = mesh_values(study, job.hurst)
+    else:
+        values = exact_values(study, job.hurst, lambda target: read_law(plan.source, files[target]))
     write_bytes(plan.root / exact_file(job), seal(values))
     return [exact_file(job)], {}
 

@@ -51,7 +51,7 @@ def open_samples(path: str | os.PathLike[str], hurst: float | None = None) -> xr
 
     `x` (and `q`, for a model of an asset) has dimensions (path, level), and `payoff_value` has
     (payoff, path, level). With control variates, `controlled_value` is that less the control.
-    Select levels with `.sel(scheme=..., steps=...)`; the last is the reference.
+    Select levels with `.sel(scheme=..., steps=...)`; the last is any reference mesh.
     A missing or damaged chunk raises DamagedError when it is computed.
     `hurst` may be left out if the study has only one.
     """

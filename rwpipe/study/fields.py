@@ -133,12 +133,18 @@ def _scheme(value: Any, info: ValidationInfo) -> Scheme:
     return scheme
 
 
+def _form_of(key: str) -> dict[str, Any]:
+    if key == "kernel":
+        return _forms(KERNELS)
+    return {"type": ["number", "string", "array"]} if key in ("rates", "weights") else NUMBER_SCHEMA
+
+
 def _forms(kinds: dict[str, type[Plugin]]) -> dict[str, Any]:
     """For editors. A mapping with any other kind may be a plug-in's."""
     forms: list[dict[str, Any]] = [{"enum": list(kinds)}]
     for kind, plugin in kinds.items():
         keys = keys_of(plugin)
-        properties = {key: _forms(KERNELS) if key == "kernel" else NUMBER_SCHEMA for key in keys}
+        properties = {key: _form_of(key) for key in keys}
         required = ["kind", *(key for key, field in keys.items() if field.is_required())]
         forms.append(
             {"type": "object", "properties": {"kind": {"const": kind}, **properties}}

@@ -144,7 +144,19 @@ def _validated(settings: dict[str, Any], kinds: Kinds) -> Study:
             raise
         except StudyError as error:
             raise StudyError(f"model = {study.model.written()}: {error}") from None
+        _check_schemes(study, hurst)
     return study
+
+
+def _check_schemes(study: Study, hurst: float) -> None:
+    for scheme, steps in study.levels if study.is_sampled else ():
+        try:
+            with contextlib.nullcontext() if is_built_in(type(scheme)) else blaming(type(scheme)):
+                scheme.check(study.model, study.mesh(hurst, steps))
+        except PluginError:
+            raise
+        except StudyError as error:
+            raise StudyError(f"schemes: {scheme.label} at H = {hurst}: {error}") from None
 
 
 def _check_kernel(model: AnyModel, hurst: float) -> None:

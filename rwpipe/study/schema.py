@@ -1,6 +1,7 @@
 """A study: its keys, the rules between them, and what follows from them."""
 
 import functools
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, ValidationInfo, model_validator
@@ -10,6 +11,7 @@ from rwpipe.numerics.exact import reach
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.interface.general import GeneralModel, reference_scheme_of
+from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import Model, WithAsset
 from rwpipe.numerics.interface.payoffs import NamedPayoff, PayoffFunction
 from rwpipe.numerics.interface.schemes import Level, Scheme
@@ -17,14 +19,30 @@ from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.parameters import Count, Number, Parameters, Plugin
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
-from rwpipe.numerics.payoffs.options import Forward, Option
+from rwpipe.numerics.payoffs.options import Forward, Option, is_vanilla
 from rwpipe.numerics.schemes.left_point import LeftPoint
 from rwpipe.study import fields
 from rwpipe.study.fields import ASCENDING, list_of
 from rwpipe.study.kinds import Kinds, digests_of
 
 _MAX_SHARD_VALUES = 2**21  # paths × levels; it bounds a worker's memory
+_APART = "\N{NO-BREAK SPACE}"  # no name in a study may hold one, so our own names displace none
 _SAMPLED_FIRST = AfterValidator(lambda methods: tuple(m for m in fields.METHODS if m in methods))
+
+
+def with_sides(payoffs: Mapping[str, Payoff]) -> dict[str, Payoff]:
+    """And the out-of-the-money side of each option in the money."""
+    sides = {name: payoff.out_of_the_money.payoff for name, payoff in payoffs.items()}
+    return {**payoffs} | {
+        f"{name}{_APART}(other side)": side for name, side in sides.items() if side != payoffs[name]
+    }
+
+
+def _reference_scheme_of(model: Any) -> Scheme:
+    return reference_scheme_of(model) if isinstance(model, GeneralModel) else LeftPoint()
+
+
+_OWN_SCHEME = Field(default_factory=lambda keys: (_reference_scheme_of(keys.get("model")),))
 
 
 class Study(Parameters):
@@ -40,7 +58,7 @@ class Study(Parameters):
     seed: Annotated[Count, Field(ge=0, le=2**64 - 1)] = 1
     payoffs: dict[fields.Label, fields.AnyPayoff]
     methods: Annotated[tuple[fields.Method, ...], *list_of(8), _SAMPLED_FIRST] = ("monte_carlo",)
-    schemes: Annotated[tuple[fields.SchemeEntry, ...], *list_of(16)] = (LeftPoint(),)
+    schemes: Annotated[tuple[fields.SchemeEntry, ...], *list_of(16)] = _OWN_SCHEME
     factor: fields.FactorName = "state_space"
     shard_size: Annotated[Count, Field(ge=1)] | None = None
     keep: fields.Keep | None = None
@@ -72,18 +90,33 @@ class Study(Parameters):
     @property
     def has_hedges(self) -> bool:
         """Whether control_variates can serve its model."""
-        return isinstance(self.model, Model)
+        return isinstance(self.model, Model) or self.model.has_transform
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether its levels share a reference path."""
+        return not self.model.has_transform
 
     @functools.cached_property
     def reference_scheme(self) -> Scheme:
-        if isinstance(self.model, GeneralModel):
-            return reference_scheme_of(self.model)
-        return LeftPoint()
+        return _reference_scheme_of(self.model)
 
     @property
     def reference(self) -> Level:
         assert self.reference_steps is not None
         return Level(self.reference_scheme, self.reference_steps)
+
+    @property
+    def finest_steps(self) -> int:
+        """Of any sampled level."""
+        return self.reference_steps or self.steps[-1]
+
+    def mesh(self, hurst: float, steps: int) -> Mesh:
+        return Mesh(hurst, self.model.kernel(hurst), steps, self.maturity)
+
+    def is_martingale(self, scheme: Scheme, hurst: float) -> bool:
+        """On all the study's meshes."""
+        return scheme.is_martingale_on(self.model, self.mesh(hurst, self.steps[0]))
 
     @property
     def model_parts(self) -> list[Plugin]:
@@ -103,24 +136,23 @@ class Study(Parameters):
 
     @functools.cached_property
     def levels(self) -> list[Level]:
-        """What Monte Carlo samples, with the reference last.
+        """What Monte Carlo samples, with any reference mesh last.
 
         The order and the names of the study's schemes play no part.
         """
+        last = [self.reference] if self.reference_steps else []
         levels = [
             Level(scheme.unnamed(), steps)
             for scheme in sorted(self.schemes, key=lambda scheme: scheme.identity)
-            for steps in (*self.steps, *[self.reference.steps] * scheme.has_kernel_error)
+            for steps in (*self.steps, *[self.finest_steps] * scheme.has_kernel_error)
         ]
-        return [level for level in dict.fromkeys(levels) if level != self.reference] + [
-            self.reference
-        ]
+        return [level for level in dict.fromkeys(levels) if level not in last] + last
 
     @property
     def paths_per_shard(self) -> int:
         """By default a few seconds of work. The sample count has no say, so that it can grow."""
         largest = _MAX_SHARD_VALUES // len(self.levels)
-        default = min(2**16, 2**28 // self.reference.steps, largest // 2)
+        default = min(2**16, 2**28 // self.finest_steps, largest // 2)
         return min(self.shard_size or 2 ** (default.bit_length() - 1), largest)
 
     @functools.cached_property
@@ -160,10 +192,7 @@ class Study(Parameters):
     @property
     def sampled_payoffs(self) -> dict[str, Payoff]:
         """All that Monte Carlo evaluates, by a name for messages."""
-        # No name in a study may hold a no-break space, so this one displaces none.
-        checks: dict[str, Payoff] = (
-            {"asset\N{NO-BREAK SPACE}/ spot": self.forward} if self.forward else {}
-        )
+        checks: dict[str, Payoff] = {f"asset{_APART}/ spot": self.forward} if self.forward else {}
         return {**self.named_payoffs, **checks}
 
     @property
@@ -174,8 +203,24 @@ class Study(Parameters):
 
     @property
     def controlled_payoffs(self) -> dict[str, Payoff]:
-        """What control variates hedge. An option in the money follows by parity."""
-        return self._sides if "control_variates" in self.methods else {}
+        """What control variates hedge. An option in the money follows by parity, if that holds."""
+        if "control_variates" not in self.methods:
+            return {}
+        if self.is_paired or self._keeps_parity:
+            return self._sides
+        vanillas = {p: name for name, p in self.named_payoffs.items() if is_vanilla(p)}
+        own = {f"{n}{_APART}itself": p for p, n in vanillas.items() if p.out_of_the_money[0] != p}
+        return {**self._sides, **own}
+
+    @functools.cached_property
+    def _keeps_parity(self) -> bool:
+        return all(self.is_martingale(s, hurst) for s in self.schemes for hurst in self.hurst)
+
+    @functools.cached_property
+    def limit_payoffs(self) -> dict[str, Payoff]:
+        """Those that sampling measures against the model's transform."""
+        payoffs = self.named_payoffs if self.model.has_transform else {}
+        return {name: payoff for name, payoff in payoffs.items() if reach.by_transform(payoff)}
 
     @functools.cached_property
     def _sides(self) -> dict[str, Payoff]:
@@ -226,22 +271,12 @@ class Study(Parameters):
                 f"methods: control_variates needs a Gaussian driver, which the {self.model.kind} "
                 "model lacks; use monte_carlo"
             )
-        for key, example in (("reference_steps", 4096), ("samples", "1e6")):
-            if getattr(self, key) is None:
-                raise StudyError(
-                    f"{key} is missing; {self.methods[0]} needs it, as in {key}: {example}"
-                )
-        n = self.reference.steps
-        if misfits := [steps for steps in self.steps if n % steps]:
-            raise StudyError(
-                f"steps = {misfits[0]}: it does not divide reference_steps = {n}; choose a "
-                "divisor, or a reference that is a multiple of all the steps"
-            )
-        if n > (limit := FACTOR_METHODS[self.factor].max_steps):
-            raise StudyError(
-                f"reference_steps = {n}: the {self.factor} factor reaches {limit} steps; "
-                "use factor: state_space"
-            )
+        if self.is_paired:
+            self._check_reference_path()
+        else:
+            self._check_fine_mesh()
+        if self.samples is None:
+            raise StudyError(f"samples is missing; {self.methods[0]} needs it, as in samples: 1e6")
         for scheme, steps in self.levels:
             if steps > scheme.max_sampled_steps:
                 raise StudyError(
@@ -252,6 +287,36 @@ class Study(Parameters):
             raise StudyError(
                 f"samples = {self.paths}: it makes more than {fields.MAX_SHARDS} shards of "
                 f"{self.paths_per_shard} paths; lower it or raise shard_size"
+            )
+
+    def _check_reference_path(self) -> None:
+        if (n := self.reference_steps) is None:
+            raise StudyError(
+                f"reference_steps is missing; {self.methods[0]} needs it, as in "
+                "reference_steps: 4096"
+            )
+        if misfits := [steps for steps in self.steps if n % steps]:
+            raise StudyError(
+                f"steps = {misfits[0]}: it does not divide reference_steps = {n}; choose a "
+                "divisor, or a reference that is a multiple of all the steps"
+            )
+        if n > (limit := FACTOR_METHODS[self.factor].max_steps):
+            raise StudyError(
+                f"reference_steps = {n}: the {self.factor} factor reaches {limit} steps; "
+                "use factor: state_space"
+            )
+
+    def _check_fine_mesh(self) -> None:
+        beyond = [name for name in self.named_payoffs if name not in self.limit_payoffs]
+        if beyond and self.reference_steps is None:
+            raise StudyError(
+                f"payoffs.{beyond[0]}: {reach.BEYOND_TRANSFORM}; to measure it against a fine "
+                "mesh, add reference_steps, as in reference_steps: 4096"
+            )
+        if self.finest_steps < self.steps[-1]:
+            raise StudyError(
+                f"reference_steps = {self.reference_steps}: it is coarser than {self.steps[-1]} "
+                "steps; raise it" + ", or remove it" * (not beyond)
             )
 
     def _check_exact(self) -> None:
@@ -267,7 +332,7 @@ class Study(Parameters):
                 "monte_carlo or control_variates"
             )
         for name, payoff in self.exact_payoffs.items():
-            if self.steps[-1] > (limit := reach.max_steps(self.gaussian_model, payoff)):
+            if self.steps[-1] > (limit := reach.max_steps(self.model, payoff)):
                 raise StudyError(
                     f"steps = {self.steps[-1]}: for the payoff {name!r} the exact method reaches "
                     f"{limit} steps; lower steps, or use monte_carlo alone"

@@ -19,6 +19,10 @@ class _Model(WithAsset):
         return dict(self.settings)
 
 
+class _TransformModel(_Model):
+    has_transform = True
+
+
 class _Scheme(Scheme):
     record: dict[str, Any]
     kind = ""
@@ -80,6 +84,7 @@ def record_of(study: Study) -> dict[str, Any]:
     return {
         "sources": sources,
         "has_own_model": bool(origins_of(study.model_parts)),
+        "has_transform": study.model.has_transform,
         "has_hedges": study.has_hedges,
         "reference_scheme": study.reference_scheme.title,
         "schemes": [_scheme_record(scheme) for scheme in study.schemes],
@@ -107,7 +112,8 @@ def shown_study(written: dict[str, Any], record: dict[str, Any]) -> Study:
     }
     if record["has_own_model"]:
         asset = {key: value for key, value in written["model"].items() if key in ("rho", "spot")}
-        parts["model"] = _Model.model_construct(settings=written["model"], **asset)
+        kind = _TransformModel if record.get("has_transform") else _Model
+        parts["model"] = kind.model_construct(settings=written["model"], **asset)
     return Study.model_validate(written | parts, context=SHOWN)
 
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 from rwpipe.numerics.exact import reach
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.schemes import Scheme
-from rwpipe.numerics.schemes.left_point import LeftPoint
 from rwpipe.study.schema import Study
 
 
@@ -25,14 +24,18 @@ class Target(NamedTuple):
         return self.scheme
 
 
-LIMIT = Target(LeftPoint(), None)
+def limit_of(study: Study, scheme: Scheme | None = None) -> Target:
+    """The model's, or the one that a scheme tends to."""
+    is_own = scheme is not None and scheme.has_kernel_error
+    return Target(scheme.unnamed() if scheme and is_own else study.reference_scheme, None)
 
 
-def limit_of(scheme: Scheme) -> Target:
-    return Target(scheme.unnamed(), None) if scheme.has_kernel_error else LIMIT
+def limits(study: Study) -> list[Target]:
+    """Those whose values can be computed."""
+    known = [s for s in study.schemes if reach.serves(s) or study.model.has_transform]
+    return list(dict.fromkeys(limit_of(study, scheme) for scheme in (None, *known)))
 
 
 def targets(study: Study) -> list[Target]:
     schemes = [scheme.unnamed() for scheme in study.schemes if reach.serves(scheme)]
-    meshes = [Target(scheme, n) for scheme in schemes for n in study.steps]
-    return list(dict.fromkeys([LIMIT, *map(limit_of, schemes), *meshes]))
+    return [*limits(study), *(Target(scheme, n) for scheme in schemes for n in study.steps)]

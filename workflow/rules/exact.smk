@@ -1,3 +1,15 @@
+rule reference:
+    """The Fourier price for one H, from the fractional Riccati equation, with error estimates."""
+    output:
+        receipt=pipeline.receipt("reference"),
+    log:
+        pipeline.path("logs/reference-{job}.log"),
+    resources:
+        **pipeline.resources("reference"),
+    run:
+        pipeline.run(output.receipt, threads)
+
+
 rule spectrum:
     """Eigenvalues of X for one H, at each step count and in the continuous limit."""
     output:

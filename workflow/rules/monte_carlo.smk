@@ -1,5 +1,5 @@
 rule factor:
-    """Factor the covariance for one H on the reference mesh, and measure its accuracy."""
+    """Factor the covariance for one H on the reference mesh, or tabulate each level's scheme."""
     output:
         receipt=pipeline.receipt("factor"),
     log:

@@ -115,7 +115,9 @@ class _Collocation:
     def cumulants(self, order: int) -> Floats:
         panels, kappa = self._panels(self._process.kappa), self._process.kappa
         blank = np.zeros((self._order, self._order))
-        weights = np.block([[self._block(a, b) if b <= a else blank for b in panels] for a in panels])
+        weights = np.block(
+            [[self._block(a, b) if b <= a else blank for b in panels] for a in panels]
+        )
         on_f, on_g = np.concatenate([self._curves(panel) for panel in panels], axis=1)
 
         def solve(source: Floats) -> tuple[Floats, float]:
@@ -127,7 +129,7 @@ class _Collocation:
     def _panels(self, stiffness: float) -> list[_Panel]:
         """`stiffness` bounds |∂F/∂g|."""
         edges = [1.0]
-        while self._is_too_long(self._time(edges[0]), stiffness):
+        while self._is_too_long(float(self._time(edges[0])), stiffness):
             edges.insert(0, edges[0] / 2)
         return list(itertools.starmap(_Panel, itertools.pairwise([0.0, *edges])))
 
@@ -167,5 +169,7 @@ class _Collocation:
         for low, high in itertools.pairwise(edges):
             t = self._maturity - high + (high - low) * rests
             curves = np.array([process.base(t=t), process.kappa * process.target(t=t)])
-            total += (high - low) * (curves * weights) @ self._basis(panel, low + (high - low) * nodes)
+            total += (
+                (high - low) * (curves * weights) @ self._basis(panel, low + (high - low) * nodes)
+            )
         return total

@@ -39,7 +39,7 @@ class History(NamedTuple):
 def history_of(weights: Floats, kernel: Kernel, step: float) -> History:
     """`weights` are for 1, 2, … steps back, and are close to a multiple of the kernel there.
 
-    If they stray too far from it, as under a very fast reversion, more of them are kept as they are.
+    If they stray too far from it, as under a very fast reversion, more are kept as they are.
     """
     near = _NEAR_LAGS
     while near + _FEWEST_FAR_LAGS <= len(weights):

@@ -79,4 +79,5 @@ def _root(level: Complexes, tilt: Complexes, damping: float, spread: float) -> C
     plus, minus = middle + root, middle - root
     # Of the root's two forms, the one in which nothing cancels.
     is_plain = np.abs(plus) >= np.abs(minus)
-    return np.where(is_plain, 2 * level + tilt * tilt, minus) / np.where(is_plain, plus, spread**2)
+    top: Complexes = np.where(is_plain, 2 * level + tilt * tilt, minus)
+    return np.divide(top, np.where(is_plain, plus, spread**2))

@@ -33,9 +33,10 @@ def cumulants_of_x(
     process: SquareRootProcess, solve: LinearSolver, size: int, order: int
 ) -> Floats:
     """Those of orders 1…order, from F = (z + σg)²/2 − κg as a power series in z."""
-    series, cumulants = [np.ones(size)], [0.0]  # of z + σg, from the first power on
+    series: list[Floats] = [np.ones(size)]  # of z + σg, from the first power on
+    cumulants = [0.0]
     for power in range(2, order + 1):
-        g, integral = solve(sum(a * b for a, b in zip(series, series[::-1], strict=True)) / 2)
+        g, integral = solve((np.array(series) * series[::-1]).sum(axis=0) / 2)
         series.append(process.sigma * g)
         cumulants.append(math.factorial(power) * integral)
     return np.array(cumulants)

@@ -30,7 +30,7 @@ CONVENTIONAL, DIGITAL, THRESHOLD, POWER = range(4)
 
 _LOGISTIC = 1.7  # 1/(1 + exp(−1.7d)) is within 0.01 of the normal distribution function
 _LEAST_PAST_WEIGHT = 0.2  # keeps the share below informative at |rho| = 1
-_RUN = 16  # periods at a time, whose increments then stay in the first-level cache
+RUN = 16  # periods at a time, whose increments then stay in the first-level cache
 _PLACE, _SLOPE, _WEIGHT = (slot * LANES for slot in range(3))
 _ZEROS = np.zeros(LANES)
 
@@ -48,6 +48,42 @@ def _outlook(squares: Floats, weights: Floats, period: int) -> tuple[Vec, Vec]:
 
 
 @simd.inlined
+def enter_state(
+    frame: tuple[int, float, float], x: Vec, q: Vec, remaining: Vec, row: int, states: Floats
+) -> tuple[Vec, Vec]:
+    """What positions follow from. It gives one over the deviation, and the share still to come."""
+    style, rho, least_variance = frame
+    zero = load(_ZEROS, 0, LANES)
+    variance = fma(q, 1 - rho * rho, remaining) + least_variance
+    share = remaining / (fma(q, max(1 - rho * rho, _LEAST_PAST_WEIGHT), remaining) + 1e-300)
+    if style == POWER:
+        variance, share = zero + least_variance, remaining / least_variance
+    unit = 1.0 / simd.sqrt(variance)
+
+    place, slope, weight = x, unit * _LOGISTIC, zero + 1.0
+    if style <= DIGITAL:
+        log_asset = fma(x, rho, q * (-rho * rho / 2))
+        place, weight = fma(variance, 0.5, log_asset), exp(log_asset)
+        slope = simd.clip(slope, 1.0, np.inf)  # so that a put's position stays bounded
+    if style == DIGITAL:
+        weight = weight * unit
+    if style == POWER:
+        slope = unit
+    store(states, 3 * LANES * row + _PLACE, place)
+    store(states, 3 * LANES * row + _SLOPE, slope)
+    store(states, 3 * LANES * row + _WEIGHT, weight)
+    return unit, share
+
+
+@simd.inlined
+def enter_increments(martingales: tuple, share: Vec, row: int, increments: Floats) -> None:
+    for index in range(INCREMENTS // 2):
+        at = (row * INCREMENTS + 2 * index) * LANES
+        store(increments, at, martingales[index])
+        store(increments, at + LANES, martingales[index] * share)
+
+
+@simd.inlined
 def _fill_increments(
     sums: Floats,
     squares: Floats,
@@ -60,9 +96,8 @@ def _fill_increments(
 ) -> tuple[Vec, Vec]:
     """All that the strikes share, for one group and a run of periods. It carries X and Q on."""
     step, per_normal, weights, forecasts_squares = mesh
-    style, rho, least_variance = frame
-    is_asset, root, count = style <= DIGITAL, np.sqrt(step), len(per_normal)
-    (x, q), zero = so_far, load(_ZEROS, 0, LANES)
+    style, rho, _ = frame
+    (x, q), root, count = so_far, np.sqrt(step), len(per_normal)
     for period in range(run[0], run[1]):
         row, at = period - run[0], period * periods.SLOTS
         dx = load(sums, at + periods.PSI_XI, LANES) * root
@@ -78,27 +113,8 @@ def _fill_increments(
                 surprise = fma(after, step, surprise)
 
         later, vega = _outlook(squares, weights, period)
-        remaining = later + first
-        variance = fma(q, 1 - rho * rho, remaining) + least_variance
-        share = remaining / (fma(q, max(1 - rho * rho, _LEAST_PAST_WEIGHT), remaining) + 1e-300)
-        if style == POWER:
-            variance, share = zero + least_variance, remaining / least_variance
-        unit = 1.0 / simd.sqrt(variance)
-
-        place, slope, weight, move = x, unit * _LOGISTIC, zero + 1.0, dx
-        if is_asset:
-            log_asset = fma(x, rho, q * (-rho * rho / 2))
-            move = exp(fma(dx, rho, dq * (-rho * rho / 2))) - 1.0
-            place, weight = fma(variance, 0.5, log_asset), exp(log_asset)
-            slope = simd.clip(slope, 1.0, np.inf)  # so that a put's position stays bounded
-        if style == DIGITAL:
-            weight = weight * unit
-        if style == POWER:
-            slope = unit
-        store(states, 3 * LANES * row + _PLACE, place)
-        store(states, 3 * LANES * row + _SLOPE, slope)
-        store(states, 3 * LANES * row + _WEIGHT, weight)
-
+        unit, share = enter_state(frame, x, q, later + first, row, states)
+        move = exp(fma(dx, rho, dq * (-rho * rho / 2))) - 1.0 if style <= DIGITAL else dx
         martingales = (
             move,
             (dx * dx - dq) * unit * (rho * rho),
@@ -107,10 +123,7 @@ def _fill_increments(
             vega * (dx * normal - covariation) * (unit * unit) * rho,
             surprise * unit,
         )
-        for index in range(INCREMENTS // 2):
-            at = (row * INCREMENTS + 2 * index) * LANES
-            store(increments, at, martingales[index])
-            store(increments, at + LANES, martingales[index] * share)
+        enter_increments(martingales, share, row, increments)
         x, q = x + dx, q + dq
     return x, q
 
@@ -167,8 +180,27 @@ def _add_four(totals: Floats, at: int, first: Vec, second: Vec, third: Vec, four
     store(totals, at + 3 * LANES, load(totals, at + 3 * LANES, LANES) + fourth)
 
 
+@simd.inlined
+def add_gains(
+    shared: tuple[Floats, Floats, int, int], strikes: Floats, positions: Floats, totals: Floats
+) -> None:
+    """Of a run of periods. `shared` is the increments, the states, their count and the style."""
+    for strike in range(len(strikes)):
+        own = totals[strike]
+        _fill_positions(shared, strikes[strike], positions, own)
+        for index in range(0, INCREMENTS, 2):
+            _add_products(shared[0], index, positions, shared[2], own)
+
+
+@simd.inlined
+def move_out(totals: Floats, strikes: int, path: int, out: Floats) -> None:
+    for row in range(strikes * GAINS):
+        store(out, row * out.shape[2] + path, load(totals, row * LANES, LANES))
+        store(totals, row * LANES, load(_ZEROS, 0, LANES))
+
+
 def new_scratch(strikes: int) -> tuple[Floats, Floats, Floats, Floats]:
-    increments, states, positions = (aligned_zeros(_RUN, n, LANES) for n in (INCREMENTS, 3, SHAPES))
+    increments, states, positions = (aligned_zeros(RUN, n, LANES) for n in (INCREMENTS, 3, SHAPES))
     return increments, states, positions, aligned_zeros(strikes, GAINS, LANES)
 
 
@@ -187,17 +219,11 @@ def hedge_gains(
     zero = load(_ZEROS, 0, LANES)
     for group in range(sums.shape[0]):
         own_sums, own_squares, so_far = sums[group], squares[group], (zero, zero)
-        for start in range(0, sums.shape[1], _RUN):
-            count = min(_RUN, sums.shape[1] - start)
+        for start in range(0, sums.shape[1], RUN):
+            count = min(RUN, sums.shape[1] - start)
             run, shared = (start, start + count), (increments, states, count, frame[0])
             so_far = _fill_increments(
                 own_sums, own_squares, mesh, frame, run, so_far, increments, states
             )
-            for strike in range(len(strikes)):
-                own = totals[strike]
-                _fill_positions(shared, strikes[strike], positions, own)
-                for index in range(0, INCREMENTS, 2):
-                    _add_products(increments, index, positions, count, own)
-        for row in range(len(strikes) * GAINS):
-            store(out, row * out.shape[2] + group * LANES, load(totals, row * LANES, LANES))
-            store(totals, row * LANES, zero)
+            add_gains(shared, strikes, positions, totals)
+        move_out(totals, len(strikes), group * LANES, out)

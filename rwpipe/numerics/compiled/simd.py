@@ -5,6 +5,7 @@ LLVM maps a vector to whatever registers the CPU has, so the bits of a result ar
 with SSE, AVX2, AVX-512 or NEON.
 """
 
+import functools
 import hashlib
 import operator
 from collections.abc import Callable
@@ -26,18 +27,23 @@ _SOURCES = hashlib.sha256(
 ).hexdigest()[:12]
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile an entry point and cache it on disk."""
     # Numba's cache ignores edits to the files that a kernel calls into; the name does not.
     function.__qualname__ += f"_{_SOURCES}"
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     cache_on_disk(compiled)
     return compiled
 
 
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+def inlined(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a helper that kernels call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, error_model="numpy")(function)
+    always = {"forceinline": True, "no_cpython_wrapper": True, "error_model": "numpy"}
+    return numba.njit(**always, **options)(function)
+
+
+# For code that allocates nothing. Counting references to arrays would double a short loop's time.
+bare_kernel, bare_inlined = (functools.partial(kind, _nrt=False) for kind in (kernel, inlined))
 
 
 class VectorType(types.Type):
@@ -135,6 +141,16 @@ def clip(_: Any, value: Any, low: Any, high: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", high, value), high, value)
 
     return _lanewise((value, low, high), emit)
+
+
+@intrinsic
+def if_below(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where left < right, and `otherwise` in the rest."""
+
+    def emit(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", left, right), then, otherwise)
+
+    return _lanewise((left, right, then, otherwise), emit)
 
 
 @intrinsic

@@ -22,6 +22,8 @@ _ROOT_HALF = 0x3FE6A09E667F3BCD
 _TWO_TO_52 = 0x4330000000000000
 _ROUNDER = 1.5 * 2.0**51  # adding it rounds to a multiple of ½
 _MINUS_TWO_LOG_TWO = -2 * math.log(2)
+_TO_UNIT = 1 - 2.0**-53  # takes [1, 2) to (top 52 bits + ½)/2⁵²
+_ROW_OFFSETS = np.arange(_PAIR, dtype=np.uint64)
 _PATH_OFFSETS = np.tile(np.arange(LANES, dtype=np.uint64), 2)
 _STEP_OFFSETS = np.repeat(np.arange(2, dtype=np.uint64), LANES)
 
@@ -70,20 +72,19 @@ def philox(counter: Vec, key: np.uint64) -> tuple[Vec, Vec]:
 
 
 @simd.inlined
-def _squared_radius(one_to_two: Vec) -> Vec:
-    """−2 log u, for u = (top 52 bits + ½)/2⁵²."""
-    bits = reinterpret(one_to_two - (1 - 2.0**-53)) + (_ONE - _ROOT_HALF)
+def minus_two_log(positive: Vec) -> Vec:
+    bits = reinterpret(positive) + (_ONE - _ROOT_HALF)
     exponent = reinterpret((bits >> 52) | _TWO_TO_52) - (2.0**52 + 1023)
     mantissa = reinterpret((bits & _MANTISSA) + _ROOT_HALF)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     return fma(s, polynomial(s * s, _ATANH), exponent * _MINUS_TWO_LOG_TWO)
 
 
-@simd.inlined
+@simd.bare_inlined
 def box_muller(xi: Floats, eta: Floats) -> None:
     """Turn pairs of uniforms on [1, 2) into pairs of normals, in place."""
     for at in range(0, xi.size, _PAIR):
-        store(xi, at, _squared_radius(load(xi, at, _PAIR)))
+        store(xi, at, minus_two_log(load(xi, at, _PAIR) - _TO_UNIT))
     for at in range(0, xi.size, _PAIR):
         turns = load(eta, at, _PAIR)
         rounded = turns + _ROUNDER
@@ -109,19 +110,6 @@ def _fill_one_to_two(
 
 
 @simd.kernel
-def fill_uniforms(
-    seed: np.uint64, substream: int, first_path: int, first_step: int, u: Floats, v: Floats
-) -> None:
-    """As `fill_normals`, with (top 52 bits + ½)/2⁵², which is neither 0 nor 1."""
-    for group in range(u.shape[0]):
-        first, second = u[group], v[group]
-        _fill_one_to_two(seed, substream, first_path + group * LANES, first_step, first, second)
-        for at in range(0, first.size, _PAIR):
-            store(first, at, load(first, at, _PAIR) - (1 - 2.0**-53))
-            store(second, at, load(second, at, _PAIR) - (1 - 2.0**-53))
-
-
-@simd.kernel
 def fill_normals(
     seed: np.uint64, substream: int, first_path: int, first_step: int, xi: Floats, eta: Floats
 ) -> None:
@@ -130,3 +118,32 @@ def fill_normals(
         first, second = xi[group], eta[group]
         _fill_one_to_two(seed, substream, first_path + group * LANES, first_step, first, second)
         box_muller(first, second)
+
+
+@simd.bare_kernel
+def fill_rows(
+    seed: np.uint64,
+    substream: int,
+    first_path: int,
+    first_pair: int,
+    deviation: float,
+    rows: Floats,
+) -> None:
+    """Fill (step, path) with normals, or at a deviation of 0 with uniforms inside (0, 1).
+
+    One counter gives two numbers, which serve an even step and the odd one after it.
+    """
+    for pair in range(len(rows) // 2):
+        even, odd = rows[2 * pair], rows[2 * pair + 1]
+        shift = 0.0 if deviation > 0 else _TO_UNIT
+        for at in range(0, len(even), _PAIR):
+            path = load(_ROW_OFFSETS, 0, _PAIR) + (first_path + at)
+            counter = (path & 0) + (first_pair + pair), (path & 0) + substream, path, path >> 32
+            first, second = philox(counter, seed)
+            store(even, at, reinterpret((first >> 12) | _ONE) - shift)
+            store(odd, at, reinterpret((second >> 12) | _ONE) - shift)
+        if deviation > 0:
+            box_muller(even, odd)
+            for at in range(0, len(even), _PAIR):
+                store(even, at, load(even, at, _PAIR) * deviation)
+                store(odd, at, load(odd, at, _PAIR) * deviation)

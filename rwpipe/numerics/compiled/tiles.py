@@ -17,10 +17,16 @@ TILE_STEPS = 128
 
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape)
-    padded = np.zeros(size + 8)
+    return _aligned(np.zeros(math.prod(shape) + 8), shape)
+
+
+def aligned_empty(*shape: int) -> Floats:
+    return _aligned(np.empty(math.prod(shape) + 8), shape)
+
+
+def _aligned(padded: Floats, shape: tuple[int, ...]) -> Floats:
     skip = -padded.ctypes.data % 64 // 8
-    return padded[skip : skip + size].reshape(shape)
+    return padded[skip : skip + len(padded) - 8].reshape(shape)
 
 
 def to_tile(rows: Floats) -> Floats:

@@ -10,7 +10,7 @@ from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.payoffs.base import Payoff
 
 if TYPE_CHECKING:
-    from rwpipe.numerics.controls.sampler import HedgedSampler
+    from rwpipe.numerics.controls.sampler import AnyHedgedSampler
     from rwpipe.numerics.sampling.terminal import Terminal
 
 PAYOFFS_PER_PASS = 24
@@ -40,7 +40,7 @@ class Coefficients(NamedTuple):
 
 
 def sample_controls(
-    sampler: "HedgedSampler",
+    sampler: "AnyHedgedSampler",
     coefficients: Mapping[Payoff, Coefficients],
     seed: int,
     first_path: int,
@@ -52,7 +52,7 @@ def sample_controls(
 
     skipped = first_path % BLOCK
     padded = len(block_starts(first_path, count)) * BLOCK
-    x, q, *controls = np.empty((2 + len(coefficients), padded, len(sampler.plans)))
+    x, q, *controls = np.empty((2 + len(coefficients), padded, len(sampler.levels)))
     blocks = sampler.blocks(list(coefficients), seed, first_path, count)
     for index, (terminal, gains) in enumerate(blocks):
         rows = slice(index * BLOCK, (index + 1) * BLOCK)

@@ -13,7 +13,7 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled.gains import DEGREES, DELTA, GAINS, HOLD
 from rwpipe.numerics.controls.coefficients import Coefficients
 from rwpipe.numerics.controls.pilot import PILOT_SEED, PILOT_START, pilot_paths
-from rwpipe.numerics.controls.sampler import HedgedSampler
+from rwpipe.numerics.controls.sampler import AnyHedgedSampler
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.options import Option
 
@@ -27,33 +27,39 @@ _GOOD_ENOUGH = 1.02  # of two fits that are this close, the more damped is the s
 _GAP, _SHARED, _PAYOFF, _ONE = slice(0, GAINS), slice(GAINS, 2 * GAINS), 2 * GAINS, 2 * GAINS + 1
 
 
-def fit(sampler: HedgedSampler, payoffs: Sequence[Payoff]) -> Iterator[Coefficients]:
+def fit(sampler: AnyHedgedSampler, payoffs: Sequence[Payoff]) -> Iterator[Coefficients]:
     """Each payoff's coefficients, which do not depend on the other payoffs."""
-    per_pass = max(_FITS_PER_PASS // len(sampler.plans), 1)
+    per_pass = max(_FITS_PER_PASS // len(sampler.levels), 1)
     for start in range(0, len(payoffs), per_pass):
         some = payoffs[start : start + per_pass]
         for payoff, products in zip(some, _pilot_products(sampler, some), strict=True):
             weights = np.array([_regress(payoff, folds) for folds in products])
             gap, shared = weights[:, _GAP], weights[:, _SHARED]
+            if not sampler.is_paired:
+                yield Coefficients(shared, 0 * shared)
+                continue
             # level = reference − gap, and the last regression is of the reference itself.
             total = shared[-1] - gap - shared
             total[-1] = shared[-1]
             yield Coefficients(gap, total)
 
 
-def _pilot_products(sampler: HedgedSampler, payoffs: Sequence[Payoff]) -> Floats:
+def _pilot_products(sampler: AnyHedgedSampler, payoffs: Sequence[Payoff]) -> Floats:
     """Sums of products of the regression's rows, as (payoff, level, fold, row, row)."""
-    size, levels = _ONE + 1, len(sampler.plans)
+    size, levels = _ONE + 1, len(sampler.levels)
     products = np.zeros((len(payoffs), levels, _FOLDS, size, size))
-    count = pilot_paths(sampler.sampler.factor.steps)
+    count = pilot_paths(max(steps for _, steps in sampler.levels))
     blocks = sampler.blocks(payoffs, PILOT_SEED, PILOT_START, count)
     for fold, ((x, q), gains) in zip(itertools.cycle(range(_FOLDS)), blocks):
         rows = np.ones((levels, size, len(x)))
         with np.errstate(all="ignore"):
             for payoff, own, total in zip(payoffs, gains, products, strict=True):
                 values = payoff(x, q).T
-                rows[:, _GAP], rows[:, _PAYOFF] = own[-1] - own, values[-1] - values
-                rows[:, _SHARED], rows[-1, _PAYOFF] = own[-1], values[-1]
+                if sampler.is_paired:
+                    rows[:, _GAP], rows[:, _PAYOFF] = own[-1] - own, values[-1] - values
+                    rows[:, _SHARED], rows[-1, _PAYOFF] = own[-1], values[-1]
+                else:  # each level is its own reference
+                    rows[:, _GAP], rows[:, _SHARED], rows[:, _PAYOFF] = 0, own, values
                 total[:, fold] += rows @ rows.swapaxes(1, 2)
     return products
 

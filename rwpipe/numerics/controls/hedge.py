@@ -1,8 +1,12 @@
 """How each kind of payoff is hedged."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats, Integers
 from rwpipe.numerics.compiled import gains
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.options import Option
@@ -39,3 +43,21 @@ def hedge_for(payoff: Payoff, variance: float) -> Hedge:
         return Hedge(Frame(gains.THRESHOLD, 1.0, variance))
     centre = min((at for at, _ in payoff.shape.jumps + payoff.shape.kinks), key=abs)
     return Hedge(Frame(gains.THRESHOLD, 1.0, _FLOOR * variance), centre, math.copysign(1, centre))
+
+
+class Book(NamedTuple):
+    """Some payoffs' hedges, sorted so that those with one frame are neighbours."""
+
+    strikes: Floats
+    """A row of (centre, side) for each."""
+    runs: dict[Frame, slice]
+    places: Integers
+    """Each payoff's row."""
+
+    @classmethod
+    def of(cls, payoffs: Sequence[Payoff], variance: float) -> "Book":
+        hedges = [hedge_for(payoff, variance) for payoff in payoffs]
+        order = sorted(range(len(hedges)), key=hedges.__getitem__)
+        frames = [hedges[place].frame for place in order]
+        runs = {f: slice(frames.index(f), frames.index(f) + frames.count(f)) for f in frames}
+        return cls(np.array([hedges[place][1:] for place in order]), runs, np.argsort(order))

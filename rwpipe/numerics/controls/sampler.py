@@ -7,24 +7,30 @@ import numpy as np
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled import gains, periods
 from rwpipe.numerics.compiled.tiles import BLOCK, Tile, aligned_zeros
-from rwpipe.numerics.controls.hedge import Hedge, hedge_for
+from rwpipe.numerics.controls.hedge import Book
 from rwpipe.numerics.controls.ledger import Ledger, LevelPlan
+from rwpipe.numerics.controls.traced import TracedSampler
 from rwpipe.numerics.gaussian.fitted_tail import NoStateSpaceError
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.state_space import StateSpace, state_space
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.sampling.paths import tile_length
+from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Sampler, Terminal
 
 
 class HedgedSampler:
     """It holds no state between calls, so threads may share it."""
 
+    is_paired = True
+    """Whether the levels share a path with the last, so that their gaps from it are hedged."""
+
     def __init__(self, sampler: Sampler) -> None:
         gaussian, factor = sampler.gaussian, sampler.factor
         assert gaussian is not None
         self.sampler, self.plans = sampler, dict[Level, LevelPlan]()
+        self.levels = sampler.levels
         self.streamed: list[Level] = []
         """Levels that are the reference path itself."""
         self.read_off: dict[Level, StateSpace | None] = {}
@@ -49,14 +55,19 @@ class HedgedSampler:
     ) -> Iterator[tuple[Terminal, Floats]]:
         """As `Sampler.blocks`, each with the gains as (payoff, level, gain, path)."""
         variance = list(self.plans.values())[-1].outlook.mean_variance
-        hedges = [hedge_for(payoff, variance) for payoff in payoffs]
-        order = sorted(range(len(hedges)), key=hedges.__getitem__)
-        books = _Books(self, [hedges[place] for place in order])
-        places = np.argsort(order)
+        book = Book.of(payoffs, variance)
+        books = _Books(self, book)
         for terminal in self.sampler.blocks(seed, first_path, count, books):
             with np.errstate(all="ignore"):
                 found = books.close()
-            yield terminal, found.swapaxes(0, 1)[places]
+            yield terminal, found.swapaxes(0, 1)[book.places]
+
+
+AnyHedgedSampler = HedgedSampler | TracedSampler
+
+
+def with_hedges(sampler: Sampler | SeparateSampler) -> AnyHedgedSampler:
+    return HedgedSampler(sampler) if isinstance(sampler, Sampler) else TracedSampler(sampler)
 
 
 def _factor_on(kernel: Kernel, steps: int, maturity: float) -> StateSpace | None:
@@ -67,16 +78,13 @@ def _factor_on(kernel: Kernel, steps: int, maturity: float) -> StateSpace | None
 
 
 class _Books:
-    """Every level's ledger, filled as the sampler shows its tiles. `hedges` come sorted."""
+    """Every level's ledger, filled as the sampler shows its tiles."""
 
-    def __init__(self, owner: HedgedSampler, hedges: list[Hedge]) -> None:
-        self._owner = owner
-        frames = [hedge.frame for hedge in hedges]
-        self._runs = {f: slice(frames.index(f), frames.index(f) + frames.count(f)) for f in frames}
-        self._ledgers = {level: Ledger(plan, len(hedges)) for level, plan in owner.plans.items()}
+    def __init__(self, owner: HedgedSampler, book: Book) -> None:
+        self._owner, self._book, count = owner, book, len(book.places)
+        self._ledgers = {level: Ledger(plan, count) for level, plan in owner.plans.items()}
         self._tiles = {level: Tile(level.steps) for level in owner.read_off}
-        self._gains = aligned_zeros(len(self._ledgers), len(hedges), gains.GAINS, BLOCK)
-        self._strikes = np.array([(hedge.centre, hedge.side) for hedge in hedges])
+        self._gains = aligned_zeros(len(self._ledgers), count, gains.GAINS, BLOCK)
         n = owner.sampler.factor.steps
         self._copies = [(n // level.steps, tile) for level, tile in self._tiles.items()]
         self._streamed = [self._ledgers[level] for level in owner.streamed]
@@ -97,5 +105,5 @@ class _Books:
                 factor.recover_eta(tile)
             self.own(level, tile, self._owner.integrands[level](tile.driver))
         for ledger, out in zip(self._ledgers.values(), self._gains, strict=True):
-            ledger.write_gains(self._runs, self._strikes, out)
+            ledger.write_gains(self._book.runs, self._book.strikes, out)
         return self._gains

@@ -1,6 +1,7 @@
 """Which models, schemes, payoffs and step counts the exact method can serve."""
 
 from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.general import GeneralScheme
 from rwpipe.numerics.interface.models import ANY_HURST, AnyModel, Model
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.base import Payoff
@@ -12,7 +13,14 @@ MAX_OPTION_STEPS = 2**14
 MAX_MOMENT_STEPS = 2**16
 MAX_NONLINEAR_CUBIC_STEPS = 2**14
 
-GENERAL_SCHEME = "it covers only Gaussian schemes"
+MAX_TRANSFORM_STEPS = 2**16
+MAX_TRANSFORM_DEGREE = 6
+
+GENERAL_SCHEME = "it covers only Gaussian schemes and ivi"
+BEYOND_TRANSFORM = (
+    "the Fourier price covers only options, and polynomials in x up to degree "
+    f"{MAX_TRANSFORM_DEGREE}"
+)
 
 
 def needs_only_moments(payoff: Payoff) -> bool:
@@ -24,11 +32,20 @@ def needs_spectrum(payoff: Payoff) -> bool:
 
 
 def serves(scheme: Scheme) -> bool:
-    return isinstance(scheme, GaussianScheme)
+    has_transform = isinstance(scheme, GeneralScheme) and scheme.has_transform
+    return has_transform or isinstance(scheme, GaussianScheme)
+
+
+def by_transform(payoff: Payoff) -> bool:
+    """Whether a model's transform gives its mean."""
+    degree = payoff.degree
+    return isinstance(payoff, Option) or (degree is not None and degree <= MAX_TRANSFORM_DEGREE)
 
 
 def obstacle(model: AnyModel, payoff: Payoff, steps: int) -> str | None:
-    """Why it cannot serve a payoff under a Gaussian scheme, if it cannot."""
+    """Why it cannot serve a payoff under the schemes that it serves, if it cannot."""
+    if model.has_transform:
+        return None if by_transform(payoff) else BEYOND_TRANSFORM
     if not isinstance(model, Model):
         return "it covers only models with a Gaussian driver"
     if not isinstance(payoff, Formula | Option):
@@ -46,7 +63,9 @@ def obstacle(model: AnyModel, payoff: Payoff, steps: int) -> str | None:
     return None
 
 
-def max_steps(model: Model, payoff: Payoff) -> int:
+def max_steps(model: AnyModel, payoff: Payoff) -> int:
+    if not isinstance(model, Model):
+        return MAX_TRANSFORM_STEPS
     if isinstance(payoff, Option):
         return MAX_OPTION_STEPS
     if needs_spectrum(payoff):

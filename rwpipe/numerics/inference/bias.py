@@ -12,7 +12,7 @@ import numpy as np
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.rates import ErrorSeries
 
-_FASTEST, _TERMS = 2.0, 8
+_TERMS = 8
 # The weights of the faint term, the scheme's other terms, and that of another scheme's reference.
 _OWN_TERMS = np.r_[0.05, np.ones(_TERMS), 0]
 _FOREIGN_TERMS = np.r_[0, np.zeros(_TERMS), 1]
@@ -49,7 +49,8 @@ class Bias:
 
     def __init__(self, series: ErrorSeries, slow: SlowRates) -> None:
         self.series, self._slow = series, slow
-        self._rates = np.r_[slow.faint, np.linspace(slow.scheme, _FASTEST, _TERMS), slow.reference]
+        own = np.linspace(slow.scheme, series.fastest_rate + 1, _TERMS)
+        self._rates = np.r_[slow.faint, own, slow.reference]
         informative = np.flatnonzero(series.resolved & series.measured)
         first = max(informative[-1] + 1 - _MOST_LEVELS, 0) if len(informative) else 0
         used = np.flatnonzero(series.measured)[first:]

@@ -39,6 +39,22 @@ class Curve:
         return cls(meshes, basis @ paired.mean, basis, noise, reference_steps, paired.count)
 
     @classmethod
+    def separate(
+        cls, steps: Sequence[int], reference_steps: float, found: Statistics, columns: Sequence[int]
+    ) -> "Curve":
+        """As `sampled`, from statistics of the levels as they are."""
+        basis, meshes = np.eye(len(found.mean))[[*columns, -1]], np.array(steps, dtype=float)
+        noise = found.covariance_of_mean
+        return cls(meshes, basis @ found.mean, basis, noise, reference_steps, found.count)
+
+    def with_limits(self, limits: "Curve") -> "Curve":
+        """With the own limit and the reference of a computed curve, in place of its own."""
+        values = np.r_[self.values[:OWN_LIMIT], limits.values[OWN_LIMIT:]]
+        basis = block_diag(self.basis[:OWN_LIMIT], limits.basis[OWN_LIMIT:])
+        noise = block_diag(self.noise, limits.noise)
+        return Curve(self.steps, values, basis, noise, np.inf, self.samples)
+
+    @classmethod
     def computed(
         cls, steps: Sequence[int], estimates: Sequence[Sequence[float]], places: Sequence[int]
     ) -> "Curve":
@@ -46,6 +62,12 @@ class Curve:
         values, errors = np.array(estimates).T
         basis = np.eye(len(values))[list(places)]
         return cls(np.array(steps, dtype=float), basis @ values, basis, np.diag(errors**2))
+
+    @property
+    def finest(self) -> int:
+        """The place of the best value that its own method found."""
+        has_known_limit = self.samples is not None and np.isinf(self.reference_steps)
+        return OWN_LIMIT - 1 if has_known_limit else REFERENCE
 
     def mapped(self, sign: float, offset: float) -> "Curve":
         """Of offset + sign × the payoff, where the sign is ±1."""
@@ -100,7 +122,7 @@ class Curve:
         """The size of the numbers that were averaged, which sets the rounding error."""
         if self.samples is None and (np.abs(self.values) <= self.value_stderr).all():
             return 1.0  # computed values that are all zero have no size of their own
-        spread = self.value_stderr[REFERENCE] * np.sqrt(self.samples or 0)
+        spread = self.value_stderr[self.finest] * np.sqrt(self.samples or 0)
         return float(np.abs(self.values).max() + spread)
 
     @property

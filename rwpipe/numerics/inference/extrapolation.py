@@ -37,7 +37,10 @@ def _plausible_limits(curve: Curve, bias: Bias) -> tuple[float, float]:
         # What the meshes alone would suggest, widened if need be to hold the limit, which is known.
         last = len(curve.steps) - 1
         low, high = curve.values[last] + np.ravel(bias.given_only_levels().of_reference())
-        return float(min(low, finest - noise)), float(max(high, finest + noise))
+        sampling = Z_95 * curve.value_stderr[last] if curve.samples else 0.0
+        return float(min(low - sampling, finest - noise)), float(
+            max(high + sampling, finest + noise)
+        )
     low, high = np.ravel(bias.of_reference())
     middle, half = finest + (low + high) / 2, (high - low) / 2 + noise
     return float(middle - half), float(middle + half)

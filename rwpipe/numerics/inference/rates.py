@@ -45,6 +45,7 @@ class ErrorSeries:
     reference_steps: float = math.inf
     scale: float = 0.0
     shares_reference: bool = True
+    fastest_rate: float = 1.0
 
     @functools.cached_property
     def stderr(self) -> Floats:
@@ -63,12 +64,15 @@ class ErrorSeries:
     def trusted(self) -> Mask:
         """Resolved, and not by luck. Fitting a level because its noise was large flattens the rate.
 
-        So a level near the noise counts only if the one before it foretold as much, at rate 1.
+        So a level near the noise counts only if the one before it foretold as much, even at
+        the fastest rate.
         """
         sizes = np.abs(self.errors)
         expected = sizes.copy()
         for level in np.flatnonzero(self.measured)[1:]:
-            expected[level] = sizes[level - 1] * shape.decay(1.0, *self._meshes(level))
+            expected[level] = sizes[level - 1] * shape.decay(
+                self.fastest_rate, *self._meshes(level)
+            )
         is_earned = (expected > _EXPECTED * self.stderr) | (sizes > _BEYOND_LUCK * self.stderr)
         return self.resolved & self.measured & is_earned
 
@@ -115,7 +119,8 @@ class ErrorSeries:
         beyond = min(last + 1, int(self.measured.sum()) - 1)
         slopes = [self._slope_range(level) for level in range(first + 1, beyond + 1)]
         rate = self.corrected_rate if self.shares_reference else self.rate
-        return shape.flaw(slopes, 0.0 if math.isnan(rate.value) else rate.interval[0])
+        least = 0.0 if math.isnan(rate.value) else rate.interval[0]
+        return shape.flaw(slopes, least, self.fastest_rate)
 
     def _meshes(self, level: int) -> tuple[float, float, float]:
         """The one before, its own, and the reference if that biases them by the same law."""
@@ -168,9 +173,8 @@ class ErrorSeries:
         """With one of its own levels as the reference."""
         gaps = np.eye(len(self.steps)) - np.eye(len(self.steps))[level]
         covariance = gaps @ self.covariance @ gaps.T
-        return ErrorSeries(
-            self.steps, gaps @ self.errors, covariance, self.steps[level], self.scale
-        )
+        own = gaps @ self.errors, covariance, self.steps[level], self.scale
+        return ErrorSeries(self.steps, *own, fastest_rate=self.fastest_rate)
 
     def _slope_against_finest(self, levels: Mask) -> Slope:
         """Another scheme's reference has a bias of its own, which differencing removes."""
@@ -199,7 +203,7 @@ class ErrorSeries:
         expected = np.maximum(np.abs(self.errors), self.stderr)
         if self.fitted.any():
             last = np.flatnonzero(self.fitted)[-1]
-            rate = 1.0 if self.obstacle else max(self.rate.value, 0.0)
+            rate = self.fastest_rate if self.obstacle else max(self.rate.value, 0.0)
             trend = abs(self.errors[last]) * (self.steps[last] / self.steps) ** rate
             expected = np.minimum(trend, np.abs(self.errors) + 2 * self.stderr)
         # One standard error to spare, or the level would be fitted only half of the time.

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 _SLOWEST = 0.005  # a slope below this is no fall at all
 _STEEPEST = 30.0
 _MOST_DRIFT, _LEAST_RATIO = 0.5, 0.6
-_STEEP = 1.12  # no scheme's rate exceeds 1 unless terms cancel
+_STEEP = 1.12  # times a scheme's fastest rate, which a slope exceeds only if terms cancel
 _STEADY = 0.02
 
 
@@ -44,11 +44,13 @@ def rate_of_decay(ratio: float, coarse: float, fine: float, reference: float) ->
     return -math.inf if excess(-_STEEPEST) <= 0 else float(brentq(excess, -_STEEPEST, _STEEPEST))
 
 
-def flaw(slopes: Sequence[SlopeRange], least_rate: float) -> str | None:
+def flaw(slopes: Sequence[SlopeRange], least_rate: float, fastest: float = 1.0) -> str | None:
     """How the slopes, from coarse to fine, show that there is no one rate.
 
     `least_rate` is the low end of the interval of the rate that is fitted to them all.
     """
+    slopes = [SlopeRange(low / fastest, high / fastest) for low, high in slopes]
+    least_rate /= fastest
     flattest, steepest = min(high for _, high in slopes), max(low for low, _ in slopes)
     if flattest < -_SLOWEST:
         return "grows"

@@ -39,6 +39,11 @@ class Statistics:
         return cls.of(columns)
 
     @classmethod
+    def of_levels(cls, values: Floats, is_paired: bool) -> "Statistics":
+        """From (path, level). Levels that share no reference path are taken as they are."""
+        return cls.paired(values) if is_paired else cls.of(np.array(values.T, order="C"))
+
+    @classmethod
     def squared_gaps(cls, x: Floats) -> "Statistics":
         """Of (reference − level)², whose mean is the squared strong error."""
         columns = np.array(x.T, order="C")

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rwpipe.numerics.affine.transform import Transform
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.interface.faults import Shapes, fault_in, real_array
 from rwpipe.numerics.interface.mesh import Mesh
@@ -43,6 +44,16 @@ class Noise:
         """Likewise, uniform numbers strictly between 0 and 1."""
         return self._supply("uniforms", next(self._draws))
 
+    def stretch(self, first: int, steps: int) -> "Noise":
+        """The same numbers for only some steps, with the calls counted afresh. It saves memory."""
+        if (narrowed := getattr(self._supply, "stretch", None)) is not None:
+            return Noise(self.paths, steps, narrowed(first, steps))
+
+        def supply(what: str, draw: int) -> Floats:
+            return self._supply(what, draw)[:, first : first + steps + (what == "driver")]
+
+        return Noise(self.paths, steps, supply)
+
 
 Simulator = Callable[[Noise], tuple[Floats, Floats]]
 """Gives X and Q: each either as its terms, with shape (paths, steps), or as their sum."""
@@ -56,12 +67,29 @@ class GeneralScheme(Scheme):
 
     seconds_per_step = 100e-9
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        super().__pydantic_init_subclass__()
+        cls._withdraw(["transform"], after=["simulator", "tables", "trace"], base=GeneralScheme)
+
     @abstractmethod
     def simulator(self, model: Any, mesh: Mesh) -> Simulator:
         """Work that depends on the mesh alone belongs outside the returned function."""
 
     def fits(self, model: AnyModel) -> bool:
         return model.kind in self.models if self.models else isinstance(model, Model)
+
+    def transform(self, model: Any, mesh: Mesh) -> Transform:
+        """Its own on this mesh, if the model has one too. With it, the exact method applies."""
+        raise NotImplementedError
+
+    @property
+    def has_transform(self) -> bool:
+        return type(self).transform is not GeneralScheme.transform
+
+    def limit_transform(self, model: Any, hurst: float, maturity: float) -> Transform:
+        """That of the process which it converges to, if it has a kernel error."""
+        raise NotImplementedError
 
 
 class GeneralModel(WithAsset):
@@ -73,6 +101,23 @@ class GeneralModel(WithAsset):
     @abstractmethod
     def reference_scheme(self) -> Scheme:
         """The scheme that is run at `reference_steps`, and that errors are measured against."""
+
+
+class TransformModel(GeneralModel):
+    """Its errors are measured against its transform, and each level has noise of its own.
+
+    `reference_scheme` serves only the payoffs that the transform does not.
+    """
+
+    has_transform = True
+
+    @abstractmethod
+    def transform(self, hurst: float, maturity: float) -> Transform:
+        """In continuous time."""
+
+    @abstractmethod
+    def response(self, mesh: Mesh) -> Floats:
+        """Roughly, the change in E Q per unit of X on each step. It sizes hedges."""
 
 
 def reference_scheme_of(model: GeneralModel) -> Scheme:

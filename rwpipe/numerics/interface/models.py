@@ -48,6 +48,9 @@ class AnyModel(Plugin):
     seconds_per_step: ClassVar[float] = 20e-9
     """Roughly what it adds to one step of one path. It sizes a cluster's jobs."""
 
+    has_transform: ClassVar[bool] = False
+    """Whether its errors are measured against a Fourier price, and not along a reference path."""
+
     def kernel(self, hurst: float) -> Kernel:
         """The kernel of the driver, by default that of W^H."""
         return Fractional(hurst)

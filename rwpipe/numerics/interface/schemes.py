@@ -5,6 +5,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple, Self
 
 from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.parameters import Plugin
 from rwpipe.numerics.payoffs.formula import Formula
@@ -31,6 +32,8 @@ class Scheme(Plugin):
     """Whether it converges to another process than the model's."""
     is_martingale: ClassVar[bool] = True
     """Whether X and the asset are martingales on every mesh, and not only in the limit."""
+    fastest_rate: ClassVar[float] = 1.0
+    """A slope well above it is taken for terms that cancel, and gives no rate."""
     reads_reference: ClassVar[bool] = False
     """Whether its levels are read off the reference path, and so have no paths of their own."""
     seconds_per_step: ClassVar[float] = 15e-9
@@ -43,6 +46,13 @@ class Scheme(Plugin):
     @abstractmethod
     def fits(self, model: AnyModel) -> bool:
         """Whether it can simulate this model."""
+
+    def check(self, model: Any, mesh: Mesh) -> None:
+        """Raise StudyError for parameters that it cannot simulate on this mesh."""
+
+    def is_martingale_on(self, model: Any, mesh: Mesh) -> bool:
+        """`is_martingale`, where that depends on the parameters. It must hold on finer meshes."""
+        return self.is_martingale
 
     def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
         """Arithmetic operations for one path, with the scheme run on its own; NaN if unknown."""
@@ -77,6 +87,10 @@ class Scheme(Plugin):
     def title(self) -> str:
         """Its identity in words, for tables and figures."""
         return self.identity
+
+    def remark(self, model: Any, hurst: float, maturity: float) -> str:
+        """A sentence for the report's methods, on what a reader must know to repeat it."""
+        return ""
 
     @property
     def label(self) -> str:

@@ -4,7 +4,7 @@ import itertools
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
 from rwpipe.numerics.quadrature import tanh_sinh
@@ -21,6 +21,14 @@ from rwpipe.plugin import (
 )
 
 
+def _reverting(kappa: float) -> float:
+    if kappa > 0:
+        raise StudyError(
+            "choose a value that is at most 0; a negative kappa reverts, unlike in rough_heston"
+        )
+    return kappa
+
+
 class RoughSteinStein(AssetModel):
     """ψ = v with v_t = v₀(t) + κ∫₀ᵗ K(t − s)·v_s ds + η·W^H_t.
 
@@ -31,7 +39,7 @@ class RoughSteinStein(AssetModel):
     seconds_per_step = 0.0
     v0: TimeCurve
     eta: Annotated[Number, Field(ge=0)]
-    kappa: Annotated[Number, Field(ge=-1000, le=0)] = 0.0
+    kappa: Annotated[Number, Field(ge=-1000), AfterValidator(_reverting)] = 0.0
 
     def kernel(self, hurst: float) -> Kernel:
         # A weaker pull than this changes no digit, and would underflow in the kernel.

@@ -7,14 +7,13 @@ from functools import partial
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.compiled import periods, stream
-from rwpipe.numerics.compiled.tiles import BLOCK, GROUPS, LANES, Tile, aligned_zeros
+from rwpipe.numerics.compiled import periods
+from rwpipe.numerics.compiled.tiles import BLOCK, Tile
 from rwpipe.numerics.interface.general import GeneralScheme, Noise, Supply, simulator_of, sums_of
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.schemes import Level
-
-FIRST_FREE_SUBSTREAM = 2  # the reference path has the first two
+from rwpipe.numerics.sampling.draws import Draws
 
 
 def _supply(tile: Tile, step: float, seed: int, block_start: int, what: str, draw: int) -> Floats:
@@ -25,11 +24,7 @@ def _supply(tile: Tile, step: float, seed: int, block_start: int, what: str, dra
     elif what == "driver":
         values = np.concatenate([tile.driver[:, :n], tile.driver_end[:, None]], axis=1)
     else:
-        # One counter gives two numbers, which serve an even step and the odd one after it.
-        fill = stream.fill_normals if what == "normals" else stream.fill_uniforms
-        even, odd = aligned_zeros(2, GROUPS, 2 * math.ceil(n / 4), LANES)
-        fill(np.uint64(seed), FIRST_FREE_SUBSTREAM + draw, block_start, 0, even, odd)
-        values = np.stack([even, odd], axis=2).reshape(GROUPS, -1, LANES)[:, :n]
+        return Draws(seed, block_start, BLOCK, n, step)(what, draw)
     return values.transpose(1, 0, 2).reshape(-1, BLOCK).T
 
 

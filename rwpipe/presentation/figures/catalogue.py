@@ -26,6 +26,8 @@ from rwpipe.presentation.selection import by_best_method, served, study_of
 
 _MOST_HURST_FIGURES, _MOST_PAYOFF_FIGURES = 4, 24
 _FEWEST_STRIKES = 3
+_WITH_THEORY = "rate_", "weak_errors", "local_slopes"
+_NO_THEORY = "The grey lines are rates of Gaussian models, for comparison only."
 
 
 class Entry(NamedTuple):
@@ -40,7 +42,11 @@ def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     """By file name, the most telling first."""
     cast, data = Cast(study_of(summary)), served(summary)
     groups = (_comparisons, _smiles, _rate_map, _weak_errors, _rates_by_strike, _details)
-    return {name: entry for group in groups for name, entry in group(cast, data)}
+    entries = {name: entry for group in groups for name, entry in group(cast, data)}
+    for name, entry in entries.items():
+        if cast.study.model.has_transform and name.startswith(_WITH_THEORY):
+            entries[name] = entry._replace(caption=f"{entry.caption} {_NO_THEORY}")
+    return entries
 
 
 def _picked(data: xr.Dataset, dim: str, most: int, what: str) -> tuple[list, str]:

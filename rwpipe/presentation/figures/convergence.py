@@ -10,7 +10,15 @@ from matplotlib.figure import Figure
 from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.presentation.figures import marks
 from rwpipe.presentation.figures.layout import Sheet, share_heights, steps_axis
-from rwpipe.presentation.figures.series import Cast, Panel, Series, joined, not_drawn, thinned
+from rwpipe.presentation.figures.series import (
+    Cast,
+    Panel,
+    Series,
+    joined,
+    not_drawn,
+    reference_of,
+    thinned,
+)
 from rwpipe.presentation.figures.style import THEORY_CURVES
 from rwpipe.presentation.labels import METHOD_NAMES
 
@@ -48,7 +56,7 @@ def weak_errors(
         sizes = [np.abs(each.data[name].values[each.data["fitted"].values]) for each in fitted]
         if (top := np.concatenate(sizes).max(initial=0)) > 0 and len(steps) > 1:
             marks.draw_guides(axes, steps, _guides(np.atleast_1d(data["hurst"].values)), 1.5 * top)
-        against = "the limit" if method == "exact" else f"$n$ = {cast.study.reference.steps}"
+        against = " or ".join(dict.fromkeys(reference_of(each.data) for each in panel.series))
         heading = f"{METHOD_NAMES[method]}, against {against}"
         axes.set_title("\n".join(filter(None, [panel.title, heading])))
         steps_axis(axes, steps)

@@ -165,6 +165,12 @@ def method_of(data: xr.Dataset) -> str:
     return " or ".join(names[m] for m in dict.fromkeys(np.atleast_1d(data["method"].values)))
 
 
+def reference_of(data: xr.Dataset) -> str:
+    """For curves that share one."""
+    steps = float(data["reference_steps"].max())
+    return "the limit" if np.isinf(steps) else f"$n$ = {steps:.0f}"
+
+
 def half_width(data: xr.Dataset, name: str) -> np.ndarray | None:
     """Of the 95% interval, and None for the exact method, whose bars could not be seen."""
     return None if (data["method"] == "exact").all() else Z_95 * data[f"{name}_stderr"].values

@@ -14,6 +14,7 @@ from rwpipe.presentation.figures.series import (
     joined,
     method_of,
     not_drawn,
+    reference_of,
     thinned,
 )
 from rwpipe.presentation.figures.style import GREY, ORDERED
@@ -35,7 +36,7 @@ def smile(cast: Cast, data: xr.Dataset, spot: float) -> Figure:
         if is_known.any():
             rows |= _rows(cast, _one_per_strike(options.isel(payoff=is_known)), f"$H$ = {hurst}")
     sheet = Sheet(2 * len(rows), 2, joined(cast.scheme_in_title(data), method_of(data)))
-    reference = "limit" if data["method"] == "exact" else f"$n$ = {cast.study.reference.steps}"
+    reference = reference_of(data).removeprefix("the ")
     has_gaps = False
     for (levels, errors), (title, series) in zip(sheet.rows, rows.items(), strict=True):
         for curves, name, look in series:

@@ -29,7 +29,7 @@ def _needs_of(plan: Plan, stage: str, threads: int) -> tuple[float, float]:
         seconds = cost.sampling_seconds(study, study.paths) / (plan.parts * threads)
         return seconds, threads * cost.worker_megabytes(study)
     megabytes: dict[str, Callable[[Any], float]] = {
-        "factor": lambda study: 6 * cost.factor_bytes(study) / 1e6,
+        "factor": lambda study: (6 if study.is_paired else 50) * cost.factor_bytes(study) / 1e6,
         "controls": cost.worker_megabytes,
         "spectrum": lambda study: cost.spectrum_bytes(study) / 1e6,
     }

@@ -1,0 +1,14 @@
+"""What the loop of `heston_paths` and its callers agree on. Importing it needs no Numba."""
+
+EULER, IVI, HQE, THREE_POINT = range(4)
+"""The rules for a step."""
+
+TOTALS = 5
+MARTINGALE, VARIANCE, OUTLOOK, SPENT, OTHER = range(TOTALS)
+"""Running totals: those of a `Trace`, then HQE's last V, or X under the three-point rule."""
+
+MEAN, RESPONSE, WEIGHT = range(3)
+"""Per step: the level with no shocks, the change in E Q per move, and a weight for the rule."""
+
+WIDTH = 32
+"""Paths at a time."""

@@ -1,0 +1,62 @@
+"""General schemes that keep their set-up in tables, and show the martingales along each path."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats, Integers
+from rwpipe.numerics.interface.faults import Shapes, real_array
+from rwpipe.numerics.interface.general import GeneralScheme, Noise, Simulator
+from rwpipe.numerics.interface.mesh import Mesh
+from rwpipe.numerics.interface.schemes import Scheme
+
+Tables = Mapping[str, Floats]
+
+
+class Trace(NamedTuple):
+    """X and Q per path, then running totals as (path, edge), which use no later random number."""
+
+    x: Floats
+    q: Floats
+    martingale: Floats
+    """Close to X so far. It must be a martingale exactly."""
+    variance: Floats
+    """Close to Q so far. `martingale`² − `variance` must be a martingale exactly."""
+    outlook: Floats
+    """Close to what is expected of the whole Q. It must be a martingale exactly."""
+    spent: Floats
+    """The part of `outlook` that lies in the past. It only sizes positions."""
+
+
+class TracedScheme(GeneralScheme):
+    """It has control variates under a model with a transform. `simulator` follows from it."""
+
+    @abstractmethod
+    def tables(self, model: Any, mesh: Mesh) -> Tables:
+        """All that depends on the mesh alone. A run computes it once, and stores it."""
+
+    @abstractmethod
+    def trace(self, tables: Tables, noise: Noise, edges: Integers) -> Trace:
+        """`edges` are ascending step counts, from 0 to all. They must not change X or Q."""
+
+    def simulator(self, model: Any, mesh: Mesh) -> Simulator:
+        tables, ends = self.tables(model, mesh), np.array([0, mesh.steps])
+        return lambda noise: self.trace(tables, noise, ends)[:2]
+
+
+def as_traced(scheme: Scheme) -> TracedScheme | None:
+    """None also for a subclass that has a simulator of its own, which the traces do not follow."""
+    is_traced = (
+        isinstance(scheme, TracedScheme) and type(scheme).simulator is TracedScheme.simulator
+    )
+    return scheme if isinstance(scheme, TracedScheme) and is_traced else None
+
+
+def traces_of(scheme: Scheme, trace: Trace, edges: Integers) -> tuple[Floats, ...]:
+    """Its running totals, checked, as (edge, path)."""
+    assert isinstance(scheme, TracedScheme)
+    shapes: Shapes = {(len(trace.x), len(edges)): "a total per path and edge"}
+    named = zip(Trace._fields[2:], trace[2:], strict=True)
+    return tuple(np.ascontiguousarray(real_array(scheme.trace, *pair, shapes).T) for pair in named)

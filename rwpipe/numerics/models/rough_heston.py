@@ -1,0 +1,107 @@
+"""The rough Heston model of El Euch and Rosenbaum, with QuantLib's parameters."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from rwpipe.numerics.affine.collocation import LimitTransform
+from rwpipe.numerics.affine.process import SquareRootProcess, first_negative, reverting_kernel
+from rwpipe.numerics.affine.transform import Transform
+from rwpipe.numerics.expressions.expression import Expression
+from rwpipe.numerics.interface.general import TransformModel
+from rwpipe.plugin import Floats, GeneralScheme, Kernel, Mesh, Number, StudyError, TimeCurve
+
+_Variance = Annotated[Number, Field(ge=0, le=100)]
+_PROBE_STEPS = 1024
+_FOREIGN_KEYS = {
+    "eta": "write sigma, which is Gatheral's eta times √(2H)·Γ(H + ½), since the kernel here is "
+    "t^(H − ½)/Γ(H + ½) and not Stein–Stein's √(2H)·t^(H − ½)",
+    "nu": "write sigma, which is El Euch and Rosenbaum's nu times kappa, or Bayer and Breneis's nu",
+    "lambda": "write kappa",
+    "kernel": "its kernel is always t^(H − ½)/Γ(H + ½); remove this key",
+}
+
+
+def _reverting(kappa: float) -> float:
+    if kappa < 0:
+        raise StudyError(
+            "choose a value that is at least 0; here a positive kappa reverts, unlike in "
+            "rough_stein_stein, whose kernel differs too"
+        )
+    return kappa
+
+
+class RoughHeston(TransformModel):
+    """V = v₀ + K ∗ (κ(θ − V) dt + σ√V dW), with K(t) = t^(H − ½)/Γ(H + ½).
+
+    Given the forward variance ξ, that curve takes the place of both v₀ and θ, so that E V = ξ.
+    """
+
+    kind = "rough_heston"
+    seconds_per_step = 0.0
+    v0: _Variance | None = None
+    kappa: Annotated[Number, Field(le=1000), AfterValidator(_reverting)] = 0.0
+    theta: _Variance | None = None
+    sigma: Annotated[Number, Field(ge=0, le=100)]
+    xi: TimeCurve | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _translate_keys(cls, given: Any) -> Any:
+        for key in _FOREIGN_KEYS.keys() & given.keys() if isinstance(given, dict) else ():
+            raise StudyError(f"unknown key {key!r}; {_FOREIGN_KEYS[key]}")
+        return given
+
+    @model_validator(mode="after")
+    def _check_variances(self) -> "RoughHeston":
+        if self.xi is not None:
+            if (self.v0, self.theta) != (None, None):
+                raise StudyError("xi takes the place of v0 and theta; give either xi or those")
+        elif self.v0 is None:
+            raise StudyError("v0 is missing; give v0 and theta, or the forward variance xi")
+        elif self.kappa and self.theta is None:
+            raise StudyError("theta is missing; with kappa above 0 the variance reverts to it")
+        elif not (self.v0 or (self.kappa and self.theta)):
+            raise StudyError("the variance stays at 0 for ever; raise v0, or both kappa and theta")
+        return self
+
+    def process(self, hurst: float) -> SquareRootProcess:
+        base, target = (
+            self.xi or Expression.read(repr(value or 0.0), ["t"]) for value in (self.v0, self.theta)
+        )
+        return SquareRootProcess(hurst, self.kappa, self.sigma, base, target)
+
+    def kernel(self, hurst: float) -> Kernel:
+        return reverting_kernel(hurst, 0.0)
+
+    def reference_scheme(self) -> GeneralScheme:
+        from rwpipe.numerics.schemes.ivi import Ivi
+
+        return Ivi()
+
+    def transform(self, hurst: float, maturity: float) -> Transform:
+        return LimitTransform(self.process(hurst), self.rho or 0.0, maturity)
+
+    def response(self, mesh: Mesh) -> Floats:
+        integrals = self.process(mesh.hurst).resolvent_integrals(mesh.steps, mesh.maturity)[::-1]
+        return self.sigma * (integrals[:-1] + integrals[1:]) / 2
+
+    def check(self, hurst: float, maturity: float) -> None:
+        if self.xi is None:
+            return
+        times = np.linspace(0, maturity, _PROBE_STEPS + 1)
+        values = self.xi(t=times)
+        if len(bad := np.flatnonzero(~((values >= 0) & (values <= 100)))):
+            found = f"{values[bad[0]]:.3g} at t = {times[bad[0]]:.3g}"
+            raise StudyError(f"xi is {found}; a forward variance must lie between 0 and 100")
+        if not values.any():
+            raise StudyError("the variance stays at 0 for ever; raise xi")
+        if self.xi.is_constant or not self.sigma:
+            return
+        process, mesh = self.process(hurst), (_PROBE_STEPS, maturity)
+        if step := first_negative(process.input_integrals(*mesh), process.kernel_integrals(*mesh)):
+            raise StudyError(
+                f"at H = {hurst}, xi falls too fast near t = {times[step]:.3g}: the variance would "
+                "turn negative, so no rough Heston model has this curve. Flatten it, or raise kappa"
+            )

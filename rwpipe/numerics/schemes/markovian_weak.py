@@ -1,0 +1,182 @@
+"""The weak scheme of Bayer and Breneis (arXiv 2310.04146) for a Markovian rough Heston model."""
+
+import hashlib
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from rwpipe.numerics.affine.collocation import LimitTransform
+from rwpipe.numerics.affine.history import History
+from rwpipe.numerics.affine.process import first_negative
+from rwpipe.numerics.compiled.heston_layout import OTHER, OUTLOOK, THREE_POINT
+from rwpipe.numerics.gaussian.l1_rule import l1_error, l1_rule
+from rwpipe.numerics.models.rough_heston import RoughHeston
+from rwpipe.numerics.parameters import as_list
+from rwpipe.numerics.schemes.heston import (
+    UNIFORM_COST,
+    HestonScheme,
+    tables_of,
+    trapezoid_sums,
+)
+from rwpipe.plugin import (
+    Count,
+    ExponentialSum,
+    Floats,
+    Kernel,
+    Mesh,
+    Noise,
+    Number,
+    StudyError,
+    Tables,
+)
+
+_MOST_NODES = 16
+_LONGEST_NAME = 100
+_WORST_DRIFT = 100  # standard deviations of X
+_Rates = Annotated[tuple[Annotated[Number, Field(ge=0, le=1e9)], ...], BeforeValidator(as_list)]
+_Weights = Annotated[tuple[Annotated[Number, Field(gt=0, le=1e9)], ...], BeforeValidator(as_list)]
+
+
+class _Modes(NamedTuple):
+    """After all factors are raised by 1, V and the slowest factor decay as Σ share·exp(−rate·t)."""
+
+    rates: Floats
+    of_variance: Floats
+    of_slowest: Floats
+    of_drift: Floats
+    """The shares in minus the slowest factor's drift."""
+
+    @classmethod
+    def of(cls, rule: ExponentialSum, kappa: float) -> "_Modes":
+        roots, slowest = np.sqrt(rule.weights), rule.rates.argmin()
+        rates, vectors = np.linalg.eigh(np.diag(rule.rates) + kappa * np.outer(roots, roots))
+        start = roots @ vectors
+        variance, own = start**2, start * vectors[slowest] / roots[slowest]
+        return cls(rates.clip(1e-100), variance, own, rule.rates[slowest] * own + kappa * variance)
+
+    def after_jump(self, t: Floats) -> Floats:
+        return np.exp(-t[:, None] * self.rates)
+
+    def under_push(self, t: Floats) -> Floats:
+        return -np.expm1(-t[:, None] * self.rates) / self.rates
+
+
+class MarkovianWeak(HestonScheme):
+    """K is taken as Σ weights·exp(−rates·t). A step is half a drift, a jump and half a drift.
+
+    The drift is linear, so V, Q and X are their values with no jump plus weighted sums of jumps.
+    """
+
+    kind = "markovian_weak"
+    has_kernel_error = True
+    is_martingale = False
+    fastest_rate = 2.0
+    rule_of_step = THREE_POINT
+    step_cost = UNIFORM_COST + 22
+    seconds_per_step = 3e-9
+
+    nodes: Annotated[Count, Field(ge=1, le=_MOST_NODES)] = 2
+    rates: _Rates | None = None
+    weights: _Weights | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_given_nodes(cls, given: object) -> object:
+        if not isinstance(given, dict) or given.get("rates") is None:
+            return given
+        return {"nodes": len(as_list(given["rates"]))} | given
+
+    @model_validator(mode="after")
+    def _check_given_rule(self) -> "MarkovianWeak":
+        lengths = {len(self.rates or ()), len(self.weights or ())}
+        if lengths not in ({0}, {self.nodes}):
+            raise StudyError("give rates and weights together, with one of each per node")
+        return self
+
+    def rule(self, kernel: Kernel, maturity: float) -> ExponentialSum:
+        if self.rates is None:
+            return l1_rule(kernel, maturity, self.nodes)
+        return ExponentialSum(np.array(self.rates), np.array(self.weights))
+
+    def limit_transform(self, model: RoughHeston, hurst: float, maturity: float) -> LimitTransform:
+        rule = self.rule(model.kernel(hurst), maturity)
+        return LimitTransform(model.process(hurst), model.rho or 0.0, maturity, rule)
+
+    def tables(self, model: RoughHeston, mesh: Mesh) -> Tables:
+        process, rule = model.process(mesh.hurst), self.rule(mesh.kernel, mesh.maturity)
+        modes, sigma, step = _Modes.of(rule, model.kappa), model.sigma, mesh.step
+        push, middles = model.kappa * process.gap, mesh.times[:-1] + step / 2
+        means = process.base(t=middles) + push * modes.under_push(middles) @ modes.of_variance
+        if not process.base.is_constant and sigma:
+            _refuse_negative(means, modes.after_jump(mesh.times[:-1]) @ modes.of_variance, middles)
+
+        # σX is the slowest factor's change less its drift, which the trapezoid rule integrates.
+        jumped, pushed = modes.after_jump(middles), push * modes.under_push(mesh.times)
+        x_weights = (jumped @ modes.of_slowest)[::-1] + trapezoid_sums(
+            jumped @ modes.of_drift, step
+        )
+        drift = (
+            np.trapezoid(pushed @ modes.of_drift - push, dx=step) + pushed[-1] @ modes.of_slowest
+        )
+        mean_q = np.trapezoid(process.base(t=mesh.times) + pushed @ modes.of_variance, dx=step)
+        if abs(drift) > _WORST_DRIFT * sigma * math.sqrt(mean_q):
+            raise StudyError(
+                f"it reads X off the variance and divides by sigma, which on {mesh.steps} steps "
+                "magnifies the trapezoid rule's error beyond use; raise sigma or the steps, or "
+                "set v0 = theta"
+            )
+        decay = np.exp(-step * modes.rates)
+        return tables_of(
+            constants=[step, sigma * rule.weights.sum() * step],
+            columns=[means, sigma * trapezoid_sums(jumped @ modes.of_variance, step), x_weights],
+            history=History(np.zeros(0), decay, sigma * modes.of_variance * decay),
+            start={OUTLOOK: float(mean_q), OTHER: drift / sigma if drift else 0.0},
+        )
+
+    def check(self, model: RoughHeston, mesh: Mesh) -> None:
+        self.tables(model, mesh)
+
+    def numbers(self, noise: Noise) -> list[Floats]:
+        return [noise.uniforms()]
+
+    def terminal(self, totals: Floats) -> tuple[Floats, Floats]:
+        return totals[OTHER], np.maximum(totals[OUTLOOK], 0)  # only rounding takes Q below 0
+
+    def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
+        return steps * (self.step_cost + 4 * self.nodes)
+
+    def slowest_rate(self, hurst: float) -> float:
+        return 1.0
+
+    def remark(self, model: RoughHeston, hurst: float, maturity: float) -> str:
+        rule = self.rule(kernel := model.kernel(hurst), maturity)
+        rates, weights = (
+            ", ".join(f"{v:.6g}" for v in part) for part in (rule.rates, rule.weights)
+        )
+        return (
+            f"At H = {hurst}, “{self.name or self.title}” has the rates {rates} and the weights "
+            f"{weights}, with a relative L¹ error of {l1_error(kernel, rule, maturity):.2g} in the "
+            "kernel."
+        )
+
+    @property
+    def identity(self) -> str:
+        if len(whole := super().identity) <= _LONGEST_NAME:
+            return whole
+        digest = hashlib.sha256(whole.encode()).hexdigest()[:16]
+        return f"{self.kind}(nodes={self.nodes} rule={digest})"
+
+    @property
+    def title(self) -> str:
+        count = f"{self.nodes} {'given ' * (self.rates is not None)}node{'s' * (self.nodes > 1)}"
+        return f"Markovian weak, {count}"
+
+
+def _refuse_negative(means: Floats, weights: Floats, times: Floats) -> None:
+    if step := first_negative(means, weights):
+        raise StudyError(
+            f"xi falls too fast for its kernel near t = {times[step]:.3g}: the variance would turn "
+            "negative. Flatten xi, or raise kappa"
+        )
