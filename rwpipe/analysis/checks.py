@@ -47,7 +47,10 @@ class Scores:
 
     @property
     def passed(self) -> bool:
-        return bool(2 * self.count * stdtr(self._samples - 1, -self.worst) >= FALSE_ALARM)
+        return self.allows(self.worst)
+
+    def allows(self, gap: float) -> bool:
+        return bool(2 * self.count * stdtr(self._samples - 1, -gap) >= FALSE_ALARM)
 
     def check(self, name: str, claim: str, alarm: str) -> Check:
         gap = f"the largest of {self.count} gaps is {self.worst:.1f} standard errors"

@@ -36,22 +36,20 @@ def forecast(
         value, half_width, found.extrapolation_rate = extrapolate(curve, bias, rate)
         found.extrapolated = Interval(value, value - half_width, value + half_width)
     if tolerance and scheme.states_rate:
-        least, most = (0.0, 0.0)
+        error, doubt = (0.0, 0.0)
         if scheme.has_kernel_error:
-            least, most = _kernel_error_range(curve, series, slow.reference)
-        if most >= tolerance / 2:
-            steps = math.inf if least > tolerance / 2 else math.nan
+            error, doubt = _kernel_error(curve, series, slow.reference)
+        allowed = tolerance / 2
+        if abs(error) + doubt >= allowed:
+            steps = math.inf if abs(error) - doubt > allowed else math.nan
         else:
-            steps = curve.steps[0] if bias is None else bias.steps_for(tolerance / 2 - most)
+            steps = curve.steps[0] if bias is None else bias.steps_for(allowed - doubt, error)
         found.steps_for_tolerance = steps
     return found
 
 
-def _kernel_error_range(
-    curve: Curve, series: ErrorSeries, reference_rate: float
-) -> tuple[float, float]:
-    """A sampled kernel error is that on the reference mesh, which has a bias of its own."""
+def _kernel_error(curve: Curve, series: ErrorSeries, reference_rate: float) -> tuple[float, float]:
+    """With its doubt. A sampled one is that on the reference mesh, which has a bias of its own."""
     error, stderr = curve.kernel_error
     left = np.abs(series.errors) * (curve.steps / curve.reference_steps) ** reference_rate
-    doubt = Z_95 * stderr + float(left[series.resolved].max(initial=0))
-    return abs(error) - doubt, abs(error) + doubt
+    return error, Z_95 * stderr + float(left[series.resolved].max(initial=0))

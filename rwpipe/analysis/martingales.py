@@ -1,5 +1,6 @@
 """The sample means of X and of the asset, which are known if a scheme is a martingale."""
 
+from rwpipe.analysis.cautions import some_of
 from rwpipe.analysis.checks import Check, Scores
 from rwpipe.analysis.curves import sampled_curve
 from rwpipe.analysis.records import Measured
@@ -16,6 +17,7 @@ class Martingales:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._claimed, self._unclaimed = Scores(study.paths), Scores(study.paths)
+        self._largest_gaps: dict[str, float] = {}
 
     def add(
         self, hurst: float, scheme: Scheme, sampled: SampledStatistics
@@ -32,7 +34,10 @@ class Martingales:
         for name, (statistics, mean, what) in martingales.items():
             curve = sampled_curve(study, scheme, statistics)
             where = f"{what} at H = {hurst} with {scheme.label}"
-            scores.add(curve.values[judged] - mean, curve.value_stderr[judged], curve.scale, where)
+            gaps, stderr = curve.values[judged] - mean, curve.value_stderr[judged]
+            gap = scores.add(gaps, stderr, curve.scale, where)
+            if not is_claimed:
+                self._largest_gaps[scheme.label] = max(gap, self._largest_gaps.get(scheme.label, 0))
             means[name] = Measured(curve.values[:OWN_LIMIT], curve.value_stderr[:OWN_LIMIT])
         return means
 
@@ -47,10 +52,12 @@ class Martingales:
             claim += " under the schemes that claim it" * bool(defects.count)
             checks.append(self._claimed.check("martingale", claim, "THE MARTINGALE CHECK FAILS"))
         if defects.count and not defects.passed:
-            message = f"A scheme has a martingale defect: see the mean of {defects.where}."
+            named = [f"“{s}”" for s, gap in self._largest_gaps.items() if not defects.allows(gap)]
+            message = f"The sample shows a martingale defect under {some_of(named)}."
             details = (
-                f"It is off by {defects.worst:.1f} standard errors; the martingale table has every "
-                "level. The defect is part of that scheme's errors, and breaks put–call parity."
+                f"The mean of {defects.where} is off by {defects.worst:.1f} standard errors; the "
+                "martingale table has every level. A defect is part of its scheme's errors, and "
+                "breaks put–call parity."
             )
             checks.append(Check("martingale defect", "warning", message, details))
         return checks

@@ -125,6 +125,9 @@ def _near_least(met: list[Need], cost: Callable[[Need], float]) -> list[Need]:
 
 def _about_time(met: list[Need]) -> str:
     quickest = _near_least(met, lambda need: need.seconds)
+    if quickest == _near_least(met, lambda need: need.operations):
+        times = " and ".join(microseconds(need.seconds) for need in quickest)
+        return f" and in measured time ({times} per path)"
     named = some_of(f"“{need.label}” ({microseconds(need.seconds)})" for need in quickest)
     return f"; the quickest per path, as measured, {'is' if len(quickest) == 1 else 'are'} {named}"
 

@@ -1,5 +1,6 @@
 """Trials on a sample: the martingale property, and sampling against the exact method."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -7,16 +8,18 @@ import numpy as np
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.exact.law import Estimate
 from rwpipe.numerics.exact.moments import mesh_moments
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.interface.faults import fault_in
 from rwpipe.numerics.interface.gaussian import GaussianScheme
-from rwpipe.numerics.interface.general import GeneralScheme
+from rwpipe.numerics.interface.general import GeneralScheme, Noise
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.schemes import Level, Scheme
+from rwpipe.numerics.interface.traced import TracedScheme, traces_of
 from rwpipe.numerics.parameters import Plugin
-from rwpipe.numerics.sampling.terminal import Sampler
+from rwpipe.numerics.sampling.draws import Draws
 from rwpipe.study.blame import fault_of_class
 from rwpipe.trials.setting import SEED, Setting
 
@@ -44,10 +47,13 @@ class _Mean(NamedTuple):
         return f"{self.value:.3g} with a standard error of {self.stderr:.1g}"
 
 
+def _paths(steps: int) -> int:
+    return BLOCK * math.ceil(min(max(2**21 // steps, 2**10), 2**16) / BLOCK)
+
+
 def _sample(scheme: Scheme, setting: Setting, steps: int) -> tuple[Floats, Floats]:
-    place = setting.model, setting.hurst, setting.study.maturity
-    sampler = Sampler(*place, [Level(scheme, steps)], setting.factor(steps))
-    x, q = sampler.sample(SEED, 0, min(max(2**21 // steps, 2**10), 2**16))
+    sampler = setting.sampler(Level(scheme, steps))
+    x, q = sampler.sample(SEED, 0, _paths(steps))
     return x[:, 0], q[:, 0]
 
 
@@ -76,6 +82,27 @@ def try_martingale(scheme: GeneralScheme, setting: Setting) -> Iterator[str]:
             f"step? {remedy}",
         )
     yield _outcome("the martingale property", [drift, excess])
+
+
+def try_zero_means(scheme: TracedScheme, setting: Setting) -> Iterator[str]:
+    """A control whose mean is not zero would shift every price."""
+    steps = setting.probe_steps
+    mesh, paths, ends = setting.mesh(steps), _paths(steps), np.array([0, steps])
+    noise = Noise(paths, steps, Draws(SEED, 0, paths, steps, mesh.step))
+    trace = scheme.trace(scheme.tables(setting.model, mesh), noise, ends)
+    martingale, variance, outlook, _ = (
+        end - start for start, end in traces_of(scheme, trace, ends)
+    )
+    means = {
+        "martingale": _Mean.of(martingale),
+        "martingale² − variance": _Mean.of(martingale**2 - variance),
+        "outlook": _Mean.of(outlook),
+    }
+    for name, mean in means.items():
+        if mean.misses(0):
+            problem = f"on {steps} steps the mean change of `{name}` is {mean}, and must be 0"
+            raise fault_in(scheme.trace, problem)
+    yield _outcome("the means of its controls", list(means.values()))
 
 
 def try_shrinking_drift(scheme: GeneralScheme, setting: Setting) -> Iterator[str]:

@@ -20,6 +20,8 @@ from rwpipe.numerics.interface.general import (
     terms_of,
 )
 from rwpipe.numerics.interface.schemes import Level, Scheme
+from rwpipe.numerics.interface.traced import TOTALS, TracedScheme, as_traced, traces_of
+from rwpipe.numerics.sampling.draws import Draws
 from rwpipe.numerics.sampling.general import GeneralLevels
 from rwpipe.numerics.sampling.paths import sweep, tile_length
 from rwpipe.study.blame import fault_of_class
@@ -81,12 +83,19 @@ def try_general(scheme: GeneralScheme, setting: Setting) -> Iterator[str]:
             "follow from the same row of the noise alone, with no random numbers of its own",
         )
     yield "independence of the batch"
-    yield _try_future(scheme, simulate, steps, lambda step: terms(_spliced(own, other, step)))
+    if traced := as_traced(scheme):
+        yield _try_traces(traced, setting, own, other)
+    else:
+        yield _try_future(scheme, simulate, steps, lambda step: terms(_spliced(own, other, step)))
 
 
 def _supplies(scheme: GeneralScheme, setting: Setting, steps: int) -> Iterator[Supply]:
     """The noise of two blocks of paths."""
-    factor, maturity = setting.factor(steps), setting.study.maturity
+    maturity = setting.study.maturity
+    if setting.model.has_transform:
+        yield from (Draws(SEED, start, BLOCK, steps, maturity / steps) for start in (0, BLOCK))
+        return
+    factor = setting.factor(steps)
     for start in (0, BLOCK):
         levels = GeneralLevels(
             setting.model, setting.hurst, maturity, [Level(scheme, steps)], steps
@@ -110,7 +119,7 @@ def _try_future(
 ) -> str:
     """`after` gives the terms of X and Q with other random numbers from a step on."""
     x, q = after(steps)
-    for step in sorted({1, steps // 2, steps - 1} - {0, steps}):
+    for step in _cuts(steps):
         for name, terms, changed in zip("XQ", (x, q), after(step), strict=True):
             past_changed = np.hstack([changed[:, :step], terms[:, step:]])
             if terms.shape[1] == steps and not agree(terms, past_changed):
@@ -131,6 +140,32 @@ def _try_future(
             "X and Q, as (paths, steps)",
         )
     return "no look at the last step (return terms to have every step tried)"
+
+
+def _try_traces(scheme: TracedScheme, setting: Setting, own: Supply, other: Supply) -> str:
+    steps = setting.probe_steps
+    tables, edges = scheme.tables(setting.model, setting.mesh(steps)), np.arange(steps + 1)
+    whole = scheme.trace(tables, Noise(BLOCK, steps, own), edges)
+    ends = scheme.trace(tables, Noise(BLOCK, steps, own), edges[[0, -1]])
+    if not (agree(whole.x, ends.x) and agree(whole.q, ends.q)):
+        raise fault_in(scheme.trace, "X or Q changes with the edges")
+    totals = [total.copy() for total in traces_of(scheme, whole, edges)]
+    for step in _cuts(steps):
+        changed = scheme.trace(tables, Noise(BLOCK, steps, _spliced(own, other, step)), edges)
+        for name, before, after in zip(
+            TOTALS, totals, traces_of(scheme, changed, edges), strict=True
+        ):
+            if not agree(before[: step + 1], after[: step + 1]):
+                raise fault_in(
+                    scheme.trace,
+                    f"it looks into the future: `{name}` up to step {step} of {steps} changes "
+                    "with the random numbers of later steps",
+                )
+    return "no look into the future"
+
+
+def _cuts(steps: int) -> list[int]:
+    return sorted({1, steps // 2, steps - 1} - {0, steps})
 
 
 def timing(scheme: GeneralScheme, setting: Setting) -> str:

@@ -9,8 +9,12 @@ from rwpipe.analysis.sampled import factor_of_kernel
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.interface.faults import fault_in
+from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import AnyModel
+from rwpipe.numerics.interface.schemes import Level
+from rwpipe.numerics.sampling.separate import SeparateSampler
+from rwpipe.numerics.sampling.terminal import Sampler
 from rwpipe.study.schema import Study
 
 SEED = 0
@@ -34,6 +38,12 @@ class Setting(NamedTuple):
         study, kernel = self.study, self.model.kernel(self.hurst)
         method = study.factor if study.is_sampled else "cholesky"
         return factor_of_kernel(method, kernel, self.hurst, steps, study.maturity)[0]
+
+    def sampler(self, level: Level) -> Sampler | SeparateSampler:
+        place = self.hurst, self.study.maturity
+        if isinstance(self.model, TransformModel):
+            return SeparateSampler(self.model, *place, [level])
+        return Sampler(self.model, *place, [level], self.factor(level.steps))
 
 
 def agree(first: Floats, second: Floats) -> bool:

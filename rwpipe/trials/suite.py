@@ -13,6 +13,7 @@ from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.interface.payoffs import PayoffFunction
 from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.interface.traced import as_traced
 from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.parameters import Plugin, keys_of
 from rwpipe.numerics.schemes.left_point import LeftPoint
@@ -88,6 +89,8 @@ def _trials(part: Plugin, setting: Setting, thorough: bool) -> Iterator[str]:
     match part:
         case GeneralScheme():
             yield from schemes.try_general(part, setting)
+            if setting.model.has_transform and (traced := as_traced(part)):
+                yield from means.try_zero_means(traced, setting)
             if part.is_martingale:
                 yield from means.try_martingale(part, setting)
             elif thorough:

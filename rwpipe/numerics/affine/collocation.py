@@ -49,12 +49,19 @@ class LimitTransform(Transform):
     def log_moments(self, z: Complexes) -> tuple[Complexes, Floats]:
         quadratic = Quadratic.of_asset(z, self._rho)
         stiffness = self._process.kappa + self._process.sigma * (1 + np.abs(z).max())
-        fine, coarse = (rule.solve(quadratic, stiffness) for rule in self._rules)
+        finer, coarser = self._rules
+        coarse, found = coarser.solve(quadratic, stiffness)
+        fine, _ = finer.solve(quadratic, stiffness, found @ coarser.interpolation(finer).T)
         return fine, np.abs(fine - coarse) + _ROUNDING * np.abs(fine)
 
     def cumulants(self, order: int) -> tuple[Floats, Floats]:
         fine, coarse = (rule.cumulants(order) for rule in self._rules)
         return fine, np.abs(fine - coarse) + order * _ROUNDING * np.abs(fine)
+
+
+def _keeping(g: Complexes, past: Complexes, own: Floats) -> Complexes:
+    """The F under which g stays as it is."""
+    return (g - past) @ np.linalg.inv(own).T
 
 
 class _Collocation:
@@ -73,37 +80,44 @@ class _Collocation:
         self._to_lagrange = np.linalg.inv(legvander(2 * self._nodes - 1, order - 1))
         self._quadrature = tanh_sinh(2 * order, reach=4)
         self._breaks = [maturity - t for t in reversed(process.breaks(maturity))]
-        self._block = functools.cache(self._kernel_weights)
+        self._is_self_similar = approximation is None
+        self._weights = functools.cache(self._kernel_weights)
         self._curves = functools.cache(self._curve_weights)
-        self._on_quadrature = functools.cache(self._whole_basis)
+        self._bases = functools.cache(self._whole_basis)
 
-    def solve(self, quadratic: Quadratic, stiffness: float) -> Complexes:
-        """log E S^z for each z."""
+    def solve(
+        self, quadratic: Quadratic, stiffness: float, guesses: Complexes | None = None
+    ) -> tuple[Complexes, Complexes]:
+        """log E S^z for each z, and F as (panel, z, node), of which `guesses` may be given."""
         panels = self._panels(stiffness)
-        found: list[Complexes] = []  # F on each panel, as (z, node)
-        g = np.zeros((len(quadratic.tilt), self._order), dtype=complex)
-        total = np.zeros(len(g), dtype=complex)
+        found = np.zeros((len(panels), len(quadratic.tilt), self._order), dtype=complex)
+        g, total = np.zeros_like(found[0]), np.zeros_like(found[0, :, 0])
         for index, panel in enumerate(panels):
-            pairs = zip(panels[:index], found, strict=True)
+            pairs = zip(panels[:index], found, strict=False)
             past = sum((f @ self._block(panel, source).T for source, f in pairs), 0 * g)
             own = self._block(panel, panel)
-            found.append(self._newton(quadratic, past, own, start=g[:, -1:]))
-            g, (on_f, on_g) = past + found[-1] @ own.T, self._curves(panel)
-            total += found[-1] @ on_f + g @ on_g
-        return total
+            guess = _keeping(g[:, -1:], past, own) if guesses is None else guesses[index]
+            found[index] = self._newton(quadratic, past, own.astype(complex), guess)
+            g, (on_f, on_g) = past + found[index] @ own.T, self._curves(panel)
+            total += found[index] @ on_f + g @ on_g
+        return total, found
+
+    def interpolation(self, other: "_Collocation") -> Floats:
+        """From the values at our nodes to those at the other's."""
+        return legvander(2 * other._nodes - 1, self._order - 1) @ self._to_lagrange
 
     def _newton(
-        self, quadratic: Quadratic, past: Complexes, own: Floats, start: Complexes
+        self, quadratic: Quadratic, past: Complexes, own: Complexes, f: Complexes
     ) -> Complexes:
-        """F at a panel's nodes, where g = past + own·F. The first guess is g = start."""
+        """F at a panel's nodes, where g = past + own·F, from a first guess."""
         kappa, sigma = self._process.kappa, self._process.sigma
         level, tilt = quadratic.level[:, None], quadratic.tilt[:, None]
-        f = np.linalg.solve(own, (start - past).T).T
         for _ in range(_MOST_NEWTON_STEPS):
             g = past + f @ own.T
             root = tilt + sigma * g
             misfit, slope = level - kappa * g + root * root / 2 - f, sigma * root - kappa
-            jacobian = np.eye(self._order) - slope[:, :, None] * own
+            jacobian = -slope[:, :, None] * own
+            np.einsum("zii->zi", jacobian)[...] += 1  # on the diagonals, in place
             change = np.linalg.solve(jacobian, misfit[:, :, None])[:, :, 0]
             f = f + change
             # The next misfit is (σ·the change of g)²/2.
@@ -145,9 +159,19 @@ class _Collocation:
         share = ((times / self._maturity) ** self._power - panel.low) / (panel.high - panel.low)
         return legvander(2 * share - 1, self._order - 1) @ self._to_lagrange
 
+    def _on_quadrature(self, panel: _Panel) -> Floats:
+        """The same for all panels of one shape."""
+        return self._bases(_Panel(panel.low / panel.high, 1.0))
+
     def _whole_basis(self, panel: _Panel) -> Floats:
         start, end = self._time(np.array(panel))
         return self._basis(panel, start + (end - start) * self._quadrature[0])
+
+    def _block(self, target: _Panel, source: _Panel) -> Floats:
+        """Under the fractional kernel, a pair of panels is a scaled copy of one that ends at T."""
+        scale = target.high if self._is_self_similar else 1.0
+        pair = (_Panel(low / scale, high / scale) for low, high in (target, source))
+        return scale * self._weights(*pair)
 
     def _kernel_weights(self, target: _Panel, source: _Panel) -> Floats:
         """∫K(t − s)·L_j(s) ds over the source, up to each node t of the target."""
@@ -169,7 +193,7 @@ class _Collocation:
         for low, high in itertools.pairwise(edges):
             t = self._maturity - high + (high - low) * rests
             curves = np.array([process.base(t=t), process.kappa * process.target(t=t)])
-            total += (
-                (high - low) * (curves * weights) @ self._basis(panel, low + (high - low) * nodes)
-            )
+            times = low + (high - low) * nodes
+            basis = self._basis(panel, times) if len(edges) > 2 else self._on_quadrature(panel)
+            total += (high - low) * (curves * weights) @ basis
         return total

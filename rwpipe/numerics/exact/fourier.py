@@ -30,6 +30,7 @@ _TOLERANCE = 1e-14
 _MAX_PIECES = 48  # tried, whether they are kept or split
 _MAX_RADIANS = 1e5  # in one piece
 _RADIANS_PER_PANEL = 8.0
+_SLOWEST_SETTLING = 0.1  # the power of u at which the slope of the phase nears its limit
 
 
 class _Piece(NamedTuple):
@@ -44,6 +45,8 @@ class _Piece(NamedTuple):
     """|φ| at the upper end."""
     end_decay: float
     """The power of u at which |φ| falls there."""
+    end_turning: tuple[float, float]
+    """The slope of φ's phase there, and how much that may still change."""
 
 
 def prices(transform: VarianceOfFrequency, options: Sequence[Option]) -> list[Estimate]:
@@ -97,7 +100,20 @@ def _with_rule(variance: Chebyshev, error: float, reach: float) -> _Piece | None
     rounding = 4 * np.finfo(float).eps * (1 + reach * u)
     doubts = np.abs(terms) * ((u * u + 0.25) / 2 * error + rounding)
     decay = (probes[-5] - probes[-1]).real / math.log(high / (high - (high - low) / 16))
-    return _Piece(u, terms, doubts, math.exp(probes[-1].real), decay)
+    gap = (high - low) / 8
+    earlier, last = np.diff(probes[-17::8].imag) / gap
+    turning = last, abs(last - earlier) / gap * high / _SLOWEST_SETTLING
+    return _Piece(u, terms, doubts, math.exp(probes[-1].real), decay, turning)
+
+
+def _tail(last: _Piece, option: Option) -> float:
+    """A bound on the integral beyond the last piece."""
+    end, (slope, drift) = last.u[-1], last.end_turning
+    height = last.end_size / end ** (1 if option.is_digital else 2)
+    length = end / max(last.end_decay, 1e-3) if option.is_digital else end
+    # An integrand that keeps turning cancels but for its first turn (van der Corput's lemma).
+    speed = abs(slope - math.log(option.strike / option.spot)) - drift
+    return 2 * height * (min(length, 2 / speed) if speed > 0 else length)
 
 
 def _price(option: Option, pieces: list[_Piece]) -> Estimate:
@@ -107,12 +123,7 @@ def _price(option: Option, pieces: list[_Piece]) -> Estimate:
         factor = 1 / (0.5 + 1j * u) if option.is_digital else 1 / (u * u + 0.25)
         total += float((np.exp(-1j * u * math.log(strike)) * terms * factor).real.sum())
         error += float(doubts @ np.abs(factor))
-    if not pieces:
-        error = math.inf
-    elif option.is_digital:
-        error += 2 * pieces[-1].end_size / max(pieces[-1].end_decay, 1e-3)
-    else:
-        error += 2 * pieces[-1].end_size / pieces[-1].u[-1]
+    error += _tail(pieces[-1], option) if pieces else math.inf
 
     # The integral is E min(S, strike) or P(S > strike), which cannot leave [0, largest].
     largest = 1.0 if option.is_digital else min(strike, 1.0)

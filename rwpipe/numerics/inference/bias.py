@@ -106,21 +106,22 @@ class Bias:
         """As it would be judged with the finest level as the reference."""
         return Bias(self.series.against_level(-1), self._slow)
 
-    def steps_for(self, allowed: float) -> float:
-        """The fewest steps, from the coarsest level up, beyond which the bias stays this small.
+    def steps_for(self, allowed: float, offset: float = 0.0) -> float:
+        """The fewest steps, from the coarsest level up, beyond which offset + bias stays so small.
 
         NaN if the errors allow a term too slow for any step count to be sure.
         """
         series = self.series
         doublings = np.arange(_MOST_DOUBLINGS * _PER_DOUBLING) / _PER_DOUBLING
         steps = self._steps[0] * 2**doublings
-        is_short = self.at(steps).largest > allowed
+        low, high = self.at(steps)
+        is_short = Band(low + offset, high + offset).largest > allowed
         if is_short[-1]:
             return math.nan
         enough = steps[np.flatnonzero(is_short)[-1] + 1] if is_short.any() else 0.0
         # The measured levels have the last word, also those too coarse to be in the regression.
         doubt = 0.0 if enough else float(self.of_reference().largest[0])
-        fails = np.abs(series.errors) - _DEVIATIONS * series.stderr + doubt > allowed
+        fails = np.abs(series.errors + offset) - _DEVIATIONS * series.stderr + doubt > allowed
         failed = series.steps[fails].max(initial=0)
         if enough > failed:
             return _rounded_up(enough)

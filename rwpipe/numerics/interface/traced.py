@@ -30,6 +30,9 @@ class Trace(NamedTuple):
     """The part of `outlook` that lies in the past. It only sizes positions."""
 
 
+TOTALS = Trace._fields[2:]
+
+
 class TracedScheme(GeneralScheme):
     """It has control variates under a model with a transform. `simulator` follows from it."""
 
@@ -58,5 +61,5 @@ def traces_of(scheme: Scheme, trace: Trace, edges: Integers) -> tuple[Floats, ..
     """Its running totals, checked, as (edge, path)."""
     assert isinstance(scheme, TracedScheme)
     shapes: Shapes = {(len(trace.x), len(edges)): "a total per path and edge"}
-    named = zip(Trace._fields[2:], trace[2:], strict=True)
+    named = zip(TOTALS, trace[2:], strict=True)
     return tuple(np.ascontiguousarray(real_array(scheme.trace, *pair, shapes).T) for pair in named)

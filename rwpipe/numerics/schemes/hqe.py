@@ -52,7 +52,7 @@ class Hqe(HestonScheme):
         return totals[MARTINGALE], totals[SPENT]
 
     def slowest_rate(self, hurst: float) -> float:
-        return min(2 * hurst, hurst + 0.5)
+        return 2 * hurst
 
     def remark(self, model: RoughHeston, hurst: float, maturity: float) -> str:
         return f"HQE keeps its forecast of the variance above {_FLOOR:g} of the largest mean."

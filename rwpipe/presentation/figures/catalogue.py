@@ -41,7 +41,7 @@ Entries = Iterator[tuple[str, Entry]]
 def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     """By file name, the most telling first."""
     cast, data = Cast(study_of(summary)), served(summary)
-    groups = (_comparisons, _smiles, _rate_map, _weak_errors, _rates_by_strike, _details)
+    groups = (_accuracy, _comparisons, _smiles, _rate_map, _weak_errors, _rates_by_strike, _details)
     entries = {name: entry for group in groups for name, entry in group(cast, data)}
     for name, entry in entries.items():
         if cast.study.model.has_transform and name.startswith(_WITH_THEORY):
@@ -67,6 +67,19 @@ def _per_payoff(cast: Cast, data: xr.Dataset) -> Iterator[tuple[str, str, str]]:
             slug += "_"
         taken.add(slug)
         yield name, slug, f"({labels[name].plain}).{remark}"
+
+
+def _accuracy(cast: Cast, data: xr.Dataset) -> Entries:
+    """Only against a known limit, where it shows each scheme's whole error."""
+    if not cast.study.model.has_transform or data.sizes["scheme"] == 1:
+        return
+    best = by_best_method(data)
+    has_errors = best["implied_vol_error"].notnull().any(["hurst", "scheme", "steps"])
+    if has_errors.sum() > 1:
+        own = best.isel(payoff=has_errors.values)
+        caption = "Each scheme's largest error in implied volatility over the strikes it reaches."
+        caption += marks.explained(schemes.at_worst_strike(own), "implied_vol_error")
+        yield "smile_accuracy", Entry(caption, partial(schemes.smile_accuracy, cast, own))
 
 
 def _comparisons(cast: Cast, data: xr.Dataset) -> Entries:
@@ -115,7 +128,7 @@ def _rate_map(cast: Cast, data: xr.Dataset) -> Entries:
 
 def _weak_errors(cast: Cast, data: xr.Dataset) -> Entries:
     """Of the first scheme. The comparisons show the others."""
-    first = data.isel(scheme=0)
+    first = served(data.isel(scheme=[0])).isel(scheme=0)
     errors, variable = ("Time-step", "step_error") if cast.is_split(first) else ("Weak", "error")
     scheme = f" of “{scheme_labels(cast.study)[first['scheme'].item()]}”"
     subject = f"{errors} errors and fits{scheme * (len(cast.schemes) > 1)}"

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from rwpipe.presentation.figures import marks
 from rwpipe.presentation.figures.layout import Sheet, cost_axis, share_heights, steps_axis
 from rwpipe.presentation.figures.series import Cast, Series, joined, method_of, not_drawn, thinned
+from rwpipe.presentation.figures.style import GREY
 
 _MOST_ROWS = 4
 
@@ -50,3 +51,33 @@ def error_split(cast: Cast, data: xr.Dataset, title: str) -> Figure:
         share_heights(row)
     sheet.shared_legend()
     return sheet.finished(notes)
+
+
+def smile_accuracy(cast: Cast, data: xr.Dataset) -> Figure:
+    """For one method, the error in implied volatility at each level's worst strike."""
+    data, note = thinned(at_worst_strike(data), "hurst", _MOST_ROWS)
+    columns = 1 + bool(data["cost"].notnull().any())
+    sheet, notes = Sheet(columns * data.sizes["hurst"], columns, method_of(data)), [note]
+    name, quantity = "implied_vol_error", "error in implied volatility"
+    for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
+        panel = cast.by_scheme(data.sel(hurst=hurst))
+        for axes, x in zip(row, ("steps", "cost"), strict=False):
+            drawn, absent = panel.having(x)
+            notes.append(marks.draw_panel(axes, drawn, name, quantity, lambda s: s.name, x))
+            notes.append(not_drawn("on the right, as no cost is given", absent))
+            axes.set_title(f"worst strike, $H$ = {hurst}")
+            if tolerance := cast.study.vol_tolerance:
+                label = "half of the tolerance"
+                axes.axhline(tolerance / 2, color=GREY, linestyle="--", linewidth=0.8, label=label)
+        steps_axis(row[0], data["steps"].values)
+        for axes in row[1:]:
+            cost_axis(axes, float(data["cost"].min()), float(data["cost"].max()))
+        share_heights(row)
+    sheet.shared_legend()
+    return sheet.finished(notes)
+
+
+def at_worst_strike(data: xr.Dataset) -> xr.Dataset:
+    """With the size of the error in implied volatility, whose sign may differ between strikes."""
+    sizes = abs(data["implied_vol_error"])
+    return data.assign(implied_vol_error=sizes).isel(sizes.fillna(-1).argmax(["payoff"]))

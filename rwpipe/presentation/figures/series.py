@@ -162,7 +162,7 @@ def joined(*parts: str) -> str:
 def method_of(data: xr.Dataset) -> str:
     """The names of the methods behind its values."""
     names = METHOD_NAMES | {"exact": "exact method"}
-    return " or ".join(names[m] for m in dict.fromkeys(np.atleast_1d(data["method"].values)))
+    return " or ".join(names[m] for m in dict.fromkeys(np.ravel(data["method"].values)))
 
 
 def reference_of(data: xr.Dataset) -> str:
