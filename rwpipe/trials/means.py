@@ -90,16 +90,16 @@ def try_zero_means(scheme: TracedScheme, setting: Setting) -> Iterator[str]:
     mesh, paths, ends = setting.mesh(steps), _paths(steps), np.array([0, steps])
     noise = Noise(paths, steps, Draws(SEED, 0, paths, steps, mesh.step))
     trace = scheme.trace(scheme.tables(setting.model, mesh), noise, ends)
-    martingale, variance, outlook, _ = (
-        end - start for start, end in traces_of(scheme, trace, ends)
-    )
+    totals = traces_of(scheme, trace, ends)
+    martingale, variance, outlook, _ = (end - start for start, end in totals)
+    rounding = 1e-12 * float(trace.q.mean())
     means = {
         "martingale": _Mean.of(martingale),
         "martingale² − variance": _Mean.of(martingale**2 - variance),
         "outlook": _Mean.of(outlook),
     }
     for name, mean in means.items():
-        if mean.misses(0):
+        if mean.misses(0, rounding):
             problem = f"on {steps} steps the mean change of `{name}` is {mean}, and must be 0"
             raise fault_in(scheme.trace, problem)
     yield _outcome("the means of its controls", list(means.values()))

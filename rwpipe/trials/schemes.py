@@ -152,9 +152,8 @@ def _try_traces(scheme: TracedScheme, setting: Setting, own: Supply, other: Supp
     totals = [total.copy() for total in traces_of(scheme, whole, edges)]
     for step in _cuts(steps):
         changed = scheme.trace(tables, Noise(BLOCK, steps, _spliced(own, other, step)), edges)
-        for name, before, after in zip(
-            TOTALS, totals, traces_of(scheme, changed, edges), strict=True
-        ):
+        changed_totals = traces_of(scheme, changed, edges)
+        for name, before, after in zip(TOTALS, totals, changed_totals, strict=True):
             if not agree(before[: step + 1], after[: step + 1]):
                 raise fault_in(
                     scheme.trace,

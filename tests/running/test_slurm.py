@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from rwpipe import open_samples
-from tests.support import slurm
+from tests.support import heston, slurm
 from tests.support.in_process import run_stages
 from tests.support.plugins import EXAMPLE_FLAGS, EXAMPLES, install_wheel
 from tests.support.runs import RWPIPE, TABLES_ONLY, Workbench, wait_until
@@ -198,4 +198,13 @@ def test_an_adaptive_dask_jobqueue_cluster_whose_workers_queue_for_a_while(tmp_p
             time.sleep(5)
             slurm.call("scontrol", "update", "PartitionName=later", "State=UP")
             assert run.wait(300) == 0, bench.output
+    assert_as_local(bench)
+
+
+def test_rough_heston_gives_the_same_tables_as_on_one_machine(tmp_path):
+    keys = {"schemes": ["ivi", "hqe"], "methods": ["control_variates", "exact"]}
+    bench = Workbench(
+        tmp_path / "on slurm", **heston.study(**keys, reference_steps=None, hurst=[0.1])
+    )
+    bench.run("--profile", "slurm", "--account", "chem", *TABLES_ONLY)
     assert_as_local(bench)

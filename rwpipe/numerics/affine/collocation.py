@@ -93,8 +93,9 @@ class _Collocation:
         found = np.zeros((len(panels), len(quadratic.tilt), self._order), dtype=complex)
         g, total = np.zeros_like(found[0]), np.zeros_like(found[0, :, 0])
         for index, panel in enumerate(panels):
-            pairs = zip(panels[:index], found, strict=False)
-            past = sum((f @ self._block(panel, source).T for source, f in pairs), 0 * g)
+            past = np.zeros_like(g)
+            for source, f in zip(panels[:index], found, strict=False):
+                past += f @ self._block(panel, source).T
             own = self._block(panel, panel)
             guess = _keeping(g[:, -1:], past, own) if guesses is None else guesses[index]
             found[index] = self._newton(quadratic, past, own.astype(complex), guess)

@@ -3,13 +3,22 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from rwpipe.numerics.affine.history import History, history_of
 from rwpipe.numerics.compiled.heston_layout import MARTINGALE, OTHER, TOTALS, VARIANCE, WIDTH
-from rwpipe.plugin import Floats, Integers, Kernel, Noise, Tables, Trace, TracedScheme
+from rwpipe.plugin import (
+    Floats,
+    GeneralScheme,
+    Integers,
+    Kernel,
+    Noise,
+    Tables,
+    Trace,
+    TracedScheme,
+)
 
 UNIFORM_COST = 40
 """Arithmetic operations for one uniform number from our stream."""
@@ -24,6 +33,11 @@ class HestonScheme(TracedScheme):
     rule_of_step: ClassVar[int]
     step_cost: ClassVar[float]
     """Arithmetic operations for a step and its random numbers, without the sum over the past."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        super().__pydantic_init_subclass__()
+        cls._withdraw(["transform"], after=["numbers", "terminal"], base=GeneralScheme)
 
     @abstractmethod
     def numbers(self, noise: Noise) -> list[Floats]:
