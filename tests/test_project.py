@@ -25,7 +25,7 @@ LAYERS = [
 ]
 LAYERS += ["stages", "running", "cli"]
 NUMERICS = ["arrays", "quadrature", "expressions", "parameters", "compiled", "gaussian", "affine"]
-NUMERICS += ["payoffs", "interface", "plugin", "kernels", "models", "schemes", "exact", "sampling"]
+NUMERICS += ["payoffs", "interface", "plugin", "kernels", "schemes", "models", "exact", "sampling"]
 NUMERICS += ["controls", "inference", "sampler"]
 
 

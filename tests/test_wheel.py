@@ -28,6 +28,7 @@ def test_quick_runs_from_a_wheel_in_an_empty_folder_with_no_warning(site, tmp_pa
     assert (bench.root / "figures/weak_errors_H0.05.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.ci_only
 def test_the_examples_run_from_a_wheel(site, tmp_path):
     bench = Workbench(tmp_path, name="examples")
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)

@@ -6,6 +6,7 @@
 model: {kind: linear}       # the integrand psi = W^H, in X = integral of psi dW
 # model: {kind: rough_bergomi, xi: 0.055225, eta: 1.9, rho: -0.9, spot: 1.0}
 # model: {kind: rough_stein_stein, v0: 0.2, eta: 0.3, kappa: -1.0, rho: -0.7, spot: 1.0}
+# model: {kind: rough_heston, v0: 0.02, kappa: 0.3, theta: 0.06, sigma: 0.3, rho: -0.7}
 # model: {kind: custom, psi: "exp(w / 2 - t**(2*H) / 4)"}
 # model: {kind: linear, kernel: {kind: gamma, lambda: 2}}     # or {kind: shifted, epsilon: 0.01}
 
@@ -26,8 +27,8 @@ payoffs:                    # a name, then a formula in x
 # exact needs no samples and has no reference bias.
 methods: [control_variates, exact]
 
-schemes: [left_point]
-# schemes:
+# schemes: [euler, hqe, ivi, markovian_weak]     # for rough_heston; by default ivi
+# schemes:                  # for the other models; by default left_point
 #   - left_point
 #   - {kind: hybrid, exact_cells: 1, weights: variance_matching}
 #   - {kind: markovian, quadrature: gaussian, nodes: 16}

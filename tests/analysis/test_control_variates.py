@@ -79,6 +79,7 @@ def test_a_bad_control_gives_way_to_the_plain_means(fault):
     assert (found.variance_gain == 1).all()
 
 
+@pytest.mark.ci_only
 def test_the_intervals_cover_the_exact_errors_at_10000_paths():
     """A smaller `python -m benchmarks.control_coverage`."""
     seeds, payoffs = 200, {"call": {"call": [0.8, 1.2]}}

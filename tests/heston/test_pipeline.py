@@ -38,6 +38,7 @@ def bench(rivals, tmp_path):
     return rivals.copy_to(tmp_path / "bench")
 
 
+@pytest.mark.ci_only
 def test_workers_and_a_notebook_give_the_same_tables(rivals, tmp_path):
     bench = Workbench(tmp_path, **STUDY)
     bench.run("--cores", "2", *TABLES_ONLY)

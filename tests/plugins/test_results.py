@@ -168,6 +168,7 @@ def test_an_error_on_a_worker_gives_the_users_line(tmp_path):
     assert f"{file}, line 6, in values: KeyError: 'too large'" in done.stderr
 
 
+@pytest.mark.ci_only
 def test_the_tutorial_leads_from_an_empty_folder_to_its_figure(tmp_path):
     blocks = re.findall(r"```\w+\n(.*?)```", (HOME / "docs/your-scheme.md").read_text(), re.S)
     plugin, study, commands, notebook = blocks

@@ -54,6 +54,7 @@ def locked_down(bench):
     return [*private_mounts, "bash", "-ec", READ_ONLY, "-"]
 
 
+@pytest.mark.ci_only
 def test_a_read_only_home_and_installation_in_a_notebooks_shell_with_a_profile(finished, tmp_path):
     bench = Workbench(tmp_path, **finished.study)
     (tmp_path / "site").mkdir()

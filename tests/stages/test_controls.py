@@ -46,6 +46,7 @@ def stored_bytes(bench):
     return sum(path.stat().st_size for path in bench.root.rglob("*") if path.is_file())
 
 
+@pytest.mark.ci_only
 def test_workers_and_a_notebook_give_the_same_tables(controlled, tmp_path):
     bench = Workbench(tmp_path / "real", **STUDY)
     printed = bench.run("--cores", "2").stdout
@@ -119,6 +120,7 @@ def test_pruning_removes_the_hedges_of_dropped_payoffs(bench):
     assert left == [1, 1, 0] and audit.unused(Result(bench.root)) == {}
 
 
+@pytest.mark.ci_only
 def test_it_needs_less_than_twice_the_room_of_plain_means(tmp_path):
     study = STUDY | {"payoffs": {"call": {"call": np.linspace(0.6, 0.99, 30).tolist()}}}
     plain = fresh(tmp_path / "plain", study | {"methods": "monte_carlo"})

@@ -136,6 +136,7 @@ cp -r results kept
 """
 
 
+@pytest.mark.ci_only
 def test_a_full_disk_is_named_and_the_same_command_finishes(tmp_path):
     private_mounts = ["unshare", "--map-root-user", "--mount"]
     if sys.platform != "linux" or subprocess.run([*private_mounts, "true"]).returncode:

@@ -80,6 +80,7 @@ def test_packs_change_no_bit_and_plain_xarray_reads_them(bench, tmp_path):
             assert opened.attrs["format_version"] == 2
 
 
+@pytest.mark.ci_only
 def test_real_jobs_share_the_packs(packed, tmp_path):
     bench = Workbench(tmp_path, **PACKED)
     bench.run("--jobs-per-hurst", "2", *TABLES_ONLY)
@@ -102,6 +103,7 @@ def test_a_store_of_format_1_is_packed_as_it_grows(packed, tmp_path):
     assert bench.tables() == packed.tables() and len(files(bench)) == len(files(packed))
 
 
+@pytest.mark.ci_only
 def test_a_large_store_of_format_1_stays_as_it_is(packed, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(packs, "MOST_UNPACKED_SHARDS", 10**9)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from rwpipe.numerics.affine.process import SquareRootProcess
 from rwpipe.numerics.affine.transform import Transform
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.interface.faults import Shapes, fault_in, real_array
@@ -118,6 +119,14 @@ class TransformModel(GeneralModel):
     @abstractmethod
     def response(self, mesh: Mesh) -> Floats:
         """Roughly, the change in E Q per unit of X on each step. It sizes hedges."""
+
+
+class SquareRootModel(TransformModel):
+    """What the schemes for rough Heston read of their model."""
+
+    @abstractmethod
+    def process(self, hurst: float) -> SquareRootProcess:
+        """Its variance."""
 
 
 def reference_scheme_of(model: GeneralModel) -> Scheme:

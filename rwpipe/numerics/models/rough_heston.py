@@ -9,7 +9,8 @@ from rwpipe.numerics.affine.collocation import LimitTransform
 from rwpipe.numerics.affine.process import SquareRootProcess, first_negative, reverting_kernel
 from rwpipe.numerics.affine.transform import Transform
 from rwpipe.numerics.expressions.expression import Expression
-from rwpipe.numerics.interface.general import TransformModel
+from rwpipe.numerics.interface.general import SquareRootModel
+from rwpipe.numerics.schemes.ivi import Ivi
 from rwpipe.plugin import Floats, GeneralScheme, Kernel, Mesh, Number, StudyError, TimeCurve
 
 _Variance = Annotated[Number, Field(ge=0, le=100)]
@@ -32,7 +33,7 @@ def _reverting(kappa: float) -> float:
     return kappa
 
 
-class RoughHeston(TransformModel):
+class RoughHeston(SquareRootModel):
     """V = v₀ + K ∗ (κ(θ − V) dt + σ√V dW), with K(t) = t^(H − ½)/Γ(H + ½).
 
     Given the forward variance ξ, that curve takes the place of both v₀ and θ, so that E V = ξ.
@@ -76,8 +77,6 @@ class RoughHeston(TransformModel):
         return reverting_kernel(hurst, 0.0)
 
     def reference_scheme(self) -> GeneralScheme:
-        from rwpipe.numerics.schemes.ivi import Ivi
-
         return Ivi()
 
     def transform(self, hurst: float, maturity: float) -> Transform:

@@ -8,7 +8,7 @@ import numpy as np
 from rwpipe.numerics.affine.history import history_of
 from rwpipe.numerics.compiled.heston_layout import HQE, MARTINGALE, OTHER, OUTLOOK, SPENT
 from rwpipe.numerics.gaussian.cells import exact_cells, first_cell
-from rwpipe.numerics.models.rough_heston import RoughHeston
+from rwpipe.numerics.interface.general import SquareRootModel
 from rwpipe.numerics.schemes.heston import (
     UNIFORM_COST,
     HestonScheme,
@@ -29,12 +29,12 @@ class Hqe(HestonScheme):
     step_cost = 2 * (NORMAL_COST + UNIFORM_COST + 45) + 15
     seconds_per_step = 16e-9
 
-    def tables(self, model: RoughHeston, mesh: Mesh) -> Tables:
+    def tables(self, model: SquareRootModel, mesh: Mesh) -> Tables:
         process, n, step = model.process(mesh.hurst), mesh.steps, mesh.step
         kernel, forward = process.resolvent, process.forward_variance(n, mesh.maturity)
         shared, _, own_variance = first_cell(kernel, step)
-        spreads = model.sigma * shared, model.sigma * math.sqrt(own_variance)
-        weights = model.sigma * np.sqrt(
+        spreads = process.sigma * shared, process.sigma * math.sqrt(own_variance)
+        weights = process.sigma * np.sqrt(
             exact_cells(kernel, n, mesh.maturity).cell_variances() / step
         )
         responses = trapezoid_sums(np.r_[spreads[0] / math.sqrt(step), weights[1:]], step)
@@ -54,7 +54,7 @@ class Hqe(HestonScheme):
     def slowest_rate(self, hurst: float) -> float:
         return 2 * hurst
 
-    def remark(self, model: RoughHeston, hurst: float, maturity: float) -> str:
+    def remark(self, model: SquareRootModel, hurst: float, maturity: float) -> str:
         return f"HQE keeps its forecast of the variance above {_FLOOR:g} of the largest mean."
 
     @property

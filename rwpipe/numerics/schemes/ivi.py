@@ -5,7 +5,7 @@ import numpy as np
 from rwpipe.numerics.affine.history import History
 from rwpipe.numerics.affine.ivi_transform import IviTransform, keeps_asset_mean
 from rwpipe.numerics.compiled.heston_layout import IVI, OUTLOOK
-from rwpipe.numerics.models.rough_heston import RoughHeston
+from rwpipe.numerics.interface.general import SquareRootModel
 from rwpipe.numerics.schemes.heston import UNIFORM_COST, HestonScheme, tables_of
 from rwpipe.plugin import NORMAL_COST, Floats, Mesh, Noise, Tables
 
@@ -18,16 +18,21 @@ class Ivi(HestonScheme):
     step_cost = NORMAL_COST + UNIFORM_COST + 14
     seconds_per_step = 6e-9
 
-    def transform(self, model: RoughHeston, mesh: Mesh) -> IviTransform:
+    def transform(self, model: SquareRootModel, mesh: Mesh) -> IviTransform:
         return IviTransform(model.process(mesh.hurst), model.rho or 0.0, mesh.steps, mesh.maturity)
 
-    def tables(self, model: RoughHeston, mesh: Mesh) -> Tables:
+    def tables(self, model: SquareRootModel, mesh: Mesh) -> Tables:
         law = Ivi.transform(self, model, mesh)  # a subclass may have none
+        process = model.process(mesh.hurst)
         (near, decay, readout, error), damping = law.history, law.damping
         responses, mean_q = law.solve_linear(np.ones(mesh.steps))
         return tables_of(
-            constants=[model.kappa, model.sigma, model.sigma * law.first_cell / (2 * damping)],
-            columns=[law.inputs / damping, model.sigma * responses[::-1], np.zeros(1)],
+            constants=[
+                process.kappa,
+                process.sigma,
+                process.sigma * law.first_cell / (2 * damping),
+            ],
+            columns=[law.inputs / damping, process.sigma * responses[::-1], np.zeros(1)],
             history=History(near / damping, decay, readout / damping, error),
             start={OUTLOOK: mean_q},
         )
@@ -35,7 +40,7 @@ class Ivi(HestonScheme):
     def numbers(self, noise: Noise) -> list[Floats]:
         return [noise.normals(), noise.uniforms()]
 
-    def is_martingale_on(self, model: RoughHeston, mesh: Mesh) -> bool:
+    def is_martingale_on(self, model: SquareRootModel, mesh: Mesh) -> bool:
         process = model.process(mesh.hurst)
         return self.is_martingale and keeps_asset_mean(process, model.rho or 0.0, mesh.step)
 

@@ -12,7 +12,7 @@ from rwpipe.numerics.affine.history import History
 from rwpipe.numerics.affine.process import first_negative
 from rwpipe.numerics.compiled.heston_layout import OTHER, OUTLOOK, THREE_POINT
 from rwpipe.numerics.gaussian.l1_rule import l1_error, l1_rule
-from rwpipe.numerics.models.rough_heston import RoughHeston
+from rwpipe.numerics.interface.general import SquareRootModel
 from rwpipe.numerics.parameters import as_list
 from rwpipe.numerics.schemes.heston import (
     UNIFORM_COST,
@@ -100,14 +100,16 @@ class MarkovianWeak(HestonScheme):
             return l1_rule(kernel, maturity, self.nodes)
         return ExponentialSum(np.array(self.rates), np.array(self.weights))
 
-    def limit_transform(self, model: RoughHeston, hurst: float, maturity: float) -> LimitTransform:
+    def limit_transform(
+        self, model: SquareRootModel, hurst: float, maturity: float
+    ) -> LimitTransform:
         rule = self.rule(model.kernel(hurst), maturity)
         return LimitTransform(model.process(hurst), model.rho or 0.0, maturity, rule)
 
-    def tables(self, model: RoughHeston, mesh: Mesh) -> Tables:
+    def tables(self, model: SquareRootModel, mesh: Mesh) -> Tables:
         process, rule = model.process(mesh.hurst), self.rule(mesh.kernel, mesh.maturity)
-        modes, sigma, step = _Modes.of(rule, model.kappa), model.sigma, mesh.step
-        push, middles = model.kappa * process.gap, mesh.times[:-1] + step / 2
+        modes, sigma, step = _Modes.of(rule, process.kappa), process.sigma, mesh.step
+        push, middles = process.kappa * process.gap, mesh.times[:-1] + step / 2
         means = process.base(t=middles) + push * modes.under_push(middles) @ modes.of_variance
         if not process.base.is_constant and sigma:
             _refuse_negative(means, modes.after_jump(mesh.times[:-1]) @ modes.of_variance, middles)
@@ -135,7 +137,7 @@ class MarkovianWeak(HestonScheme):
             start={OUTLOOK: float(mean_q), OTHER: drift / sigma if drift else 0.0},
         )
 
-    def check(self, model: RoughHeston, mesh: Mesh) -> None:
+    def check(self, model: SquareRootModel, mesh: Mesh) -> None:
         self.tables(model, mesh)
 
     def numbers(self, noise: Noise) -> list[Floats]:
@@ -150,7 +152,7 @@ class MarkovianWeak(HestonScheme):
     def slowest_rate(self, hurst: float) -> float:
         return 1.0
 
-    def remark(self, model: RoughHeston, hurst: float, maturity: float) -> str:
+    def remark(self, model: SquareRootModel, hurst: float, maturity: float) -> str:
         rule = self.rule(kernel := model.kernel(hurst), maturity)
         rates, weights = (
             ", ".join(f"{v:.6g}" for v in part) for part in (rule.rates, rule.weights)

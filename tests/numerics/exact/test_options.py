@@ -111,16 +111,28 @@ def test_with_no_vol_of_vol_the_error_estimates_cover_black_scholes(maturity):
     assert not found.resolved.any() and found.verdict[1] == "zero_error"
 
 
-def test_an_inversion_that_does_not_converge_says_so_and_its_estimate_holds():
-    with pytest.warns(UserWarning, match="does not converge for the digital at 1"):
-        found = exact({"rho": -1}, hurst=0.5, steps=2, payoffs={"d": {"digital": 1}})
+def digital_on_two_steps(strike):
+    """rwpipe's, and that by quadrature. The asset's density has a pole near 1.1313."""
 
     def given_the_first_increment(dw):
         deviation = abs(0.2 + 0.3 * dw) * math.sqrt(0.5)
-        above = norm.cdf((-0.2 * dw - 0.01) / deviation - deviation / 2)
+        above = norm.cdf((-0.2 * dw - 0.01 - math.log(strike)) / deviation - deviation / 2)
         return above * norm.pdf(dw, scale=math.sqrt(0.5))
 
-    expected = quad(given_the_first_increment, -8, 8, points=[-2 / 3], epsabs=1e-12)[0]
+    found = exact({"rho": -1}, hurst=0.5, steps=2, payoffs={"d": {"digital": strike}})
+    return found, quad(given_the_first_increment, -8, 8, points=[-2 / 3], epsabs=1e-12, limit=500)[
+        0
+    ]
+
+
+def test_a_tail_that_falls_slowly_but_keeps_turning_leaves_a_small_error():
+    found, expected = digital_on_two_steps(1)
+    assert abs(found.value - expected) <= found.value_stderr < 1e-6
+
+
+def test_an_inversion_that_does_not_converge_says_so_and_its_estimate_holds():
+    with pytest.warns(UserWarning, match="does not converge for the digital at 1.1313"):
+        found, expected = digital_on_two_steps(1.1313)
     assert abs(found.value - expected) <= found.value_stderr < 1e-3
 
 
