@@ -11,7 +11,7 @@ import yaml
 import rwpipe
 from rwpipe.installation import HOME
 from rwpipe.numerics.parameters import keys_of
-from rwpipe.study.kinds import KERNELS, MODELS, SCHEMES
+from rwpipe.study.kinds import KERNELS, MODELS, SCHEMES, role_of
 
 LAYERS = [
     "numerics",
@@ -109,3 +109,8 @@ def test_links_in_the_docs_lead_somewhere():
 
 def test_every_public_name_is_there_and_documented():
     assert all(getattr(rwpipe, name).__doc__ for name in rwpipe.__all__)
+
+
+def test_each_built_in_kind_is_listed_in_its_own_role():
+    for role, kinds in {"model": MODELS, "scheme": SCHEMES, "kernel": KERNELS}.items():
+        assert {role_of(cls) for cls in kinds.values()} == {role}

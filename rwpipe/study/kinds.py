@@ -37,8 +37,10 @@ def _discover(package: str) -> dict[str, type[Plugin]]:
     """The kinds that the modules of a package define, so that a new one needs only its file."""
     found = {}
     for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        for item in vars(importlib.import_module(f"{package}.{module.name}")).values():
-            if isinstance(item, type) and Plugin in item.__mro__ and "kind" in vars(item):
+        name = f"{package}.{module.name}"
+        for item in vars(importlib.import_module(name)).values():
+            is_own = isinstance(item, type) and item.__module__ == name
+            if is_own and Plugin in item.__mro__ and "kind" in vars(item):
                 found[vars(item)["kind"]] = item
     return found
 
