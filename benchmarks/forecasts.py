@@ -28,7 +28,7 @@ def outcomes(found: Trial) -> Iterator[dict[str, Any]]:
     moments = SecondMoments(study, hurst)
     for scheme in study.schemes:
         for name, payoff in study.exact_payoffs.items():
-            truth = exact_curve(found.fine, scheme, found.exact[name])
+            truth = exact_curve(found.fine, scheme, found.exact[name], found.fine.steps)
             if np.abs(truth.errors(OWN_LIMIT)).max() < 1e-9 * truth.scale:
                 continue
             tolerance = 2 * _attainable_bias(truth, study.steps[-1], random)
@@ -67,7 +67,7 @@ def _without_limit(
 ) -> Reading | None:
     """What Monte Carlo would see with no noise: the reference mesh in place of the limit."""
     reference = case.study.reference
-    left_point = exact_curve(found.fine, reference.scheme, found.exact[name])
+    left_point = exact_curve(found.fine, reference.scheme, found.exact[name], found.fine.steps)
     if reference.steps not in truth.steps:
         return None
     at = list(truth.steps).index(reference.steps)

@@ -10,7 +10,7 @@ STRIKES = np.exp(np.linspace(-0.1, 0.05, 16)).round(6).tolist()
 
 
 def main() -> None:
-    keys = {"steps": STEPS, "payoffs": {"call": {"call": STRIKES}}, "samples": 2**21}
+    keys = {"steps": STEPS, "payoffs": {"call": {"call": STRIKES}}, "samples": 2**20}
     summary = run_study("rough_heston", **keys).squeeze("hurst")
     print("steps", *STEPS, sep=" | ")
     for scheme in summary["scheme"].values:

@@ -36,11 +36,11 @@ Peer = Callable[[int], object]
 """Simulates so many paths."""
 
 
-def markovian(steps: int, nodes: int = 2, **mode: bool) -> Peer:
+def markovian(steps: int, nodes: int = 2, euler: bool = False) -> Peer:
     rule = l1_rule(PROCESS.kernel, 1.0, nodes)
     samples = importlib.import_module("rHestonMarkovSimulation").samples
-    keys = BRENEIS | {"nodes": rule.rates, "weights": rule.weights, "N_time": steps} | mode
-    return lambda paths: samples(m=paths, **keys)
+    keys = BRENEIS | {"nodes": rule.rates, "weights": rule.weights, "N_time": steps}
+    return lambda paths: samples(m=paths, euler=euler, stock_only=True, **keys)
 
 
 def hqe(steps: int) -> Peer:
@@ -73,15 +73,13 @@ def ivi(steps: int) -> Peer:
 
 
 def peers(steps: int) -> dict[tuple[str, str], Peer]:
-    """By our scheme. The variance alone gives no price, so that is a floor on a peer's time."""
+    """By our scheme. Breneis has Euler's scheme only for a kernel that is a few exponentials."""
     return {
-        ("euler", "Markovian Euler, 2 nodes"): markovian(steps, euler=True, stock_only=True),
-        ("euler", "the same, variance alone"): markovian(steps, euler=True, vol_only=True),
-        ("euler", "Markovian Euler, 16 nodes"): markovian(steps, 16, euler=True, stock_only=True),
+        ("euler", "Markovian Euler, 2 nodes"): markovian(steps, euler=True),
+        ("euler", "Markovian Euler, 16 nodes"): markovian(steps, 16, euler=True),
         ("hqe", "HQE"): hqe(steps),
         ("ivi", "iVi"): ivi(steps),
-        ("markovian_weak", "weak scheme, 2 nodes"): markovian(steps, stock_only=True),
-        ("markovian_weak", "its variance alone"): markovian(steps, vol_only=True),
+        ("markovian_weak", "weak scheme, 2 nodes"): markovian(steps),
     }
 
 

@@ -98,7 +98,21 @@ def test_prices_agree_with_an_independent_simulation(rivals, scheme, prices):
 def test_controls_keep_the_mean_and_cut_the_variance(rivals):
     plain, hedged = (at(rivals, method=method) for method in BOTH)
     assert_within(hedged.value, plain.value, plain.value_stderr)
-    assert (hedged.value_stderr < plain.value_stderr / 3).all()
+    assert (hedged.value_stderr < plain.value_stderr / 2).all()
+
+
+@pytest.mark.parametrize(("scheme", "sigma"), [("hqe", 1.5), ("markovian_weak", 0.3)])
+def test_controlled_standard_errors_hold_on_few_steps(scheme, sigma):
+    """There a free fit would hide the variance in paths too rare to be seen."""
+    own = study(STANDARD | {"sigma": sigma}, steps=[2, 4], schemes=[scheme])
+    plain = at(run_study(own, methods="monte_carlo", samples=2**20))
+    runs = [
+        at(run_study(own, methods="control_variates", samples=2**13, seed=n)) for n in range(32)
+    ]
+    values, stderr = (np.array([run[name] for run in runs]) for name in ("value", "value_stderr"))
+    mean = values.mean(axis=0)
+    assert_within(mean, plain.value, np.hypot(plain.value_stderr, stderr.mean(axis=0) / 32**0.5))
+    assert_within(((values - mean) / stderr).std(axis=0, ddof=1), 1, 1 / 62**0.5)
 
 
 def test_the_kernel_part_is_known_with_no_sampling_and_falls_with_the_nodes():

@@ -30,10 +30,12 @@ _GAP, _SHARED, _PAYOFF, _ONE = slice(0, GAINS), slice(GAINS, 2 * GAINS), 2 * GAI
 def fit(sampler: AnyHedgedSampler, payoffs: Sequence[Payoff]) -> Iterator[Coefficients]:
     """Each payoff's coefficients, which do not depend on the other payoffs."""
     per_pass = max(_FITS_PER_PASS // len(sampler.levels), 1)
+    ridges = [_RIDGES if sampler.is_paired else _cautious(steps) for _, steps in sampler.levels]
     for start in range(0, len(payoffs), per_pass):
         some = payoffs[start : start + per_pass]
         for payoff, products in zip(some, _pilot_products(sampler, some), strict=True):
-            weights = np.array([_regress(payoff, folds) for folds in products])
+            by_level = zip(products, ridges, strict=True)
+            weights = np.array([_regress(payoff, *level) for level in by_level])
             gap, shared = weights[:, _GAP], weights[:, _SHARED]
             if not sampler.is_paired:
                 yield Coefficients(shared, 0 * shared)
@@ -42,6 +44,15 @@ def fit(sampler: AnyHedgedSampler, payoffs: Sequence[Payoff]) -> Iterator[Coeffi
             total = shared[-1] - gap - shared
             total[-1] = shared[-1]
             yield Coefficients(gap, total)
+
+
+def _cautious(steps: int) -> Floats:
+    """The ridges for increments that can be very skewed.
+
+    On few steps, a free fit singles out a step that looks sure on the pilot, and whose mean of zero
+    rests on paths too rare for any standard error to show.
+    """
+    return _RIDGES[_RIDGES[0] / steps**2 <= _RIDGES]
 
 
 def _pilot_products(sampler: AnyHedgedSampler, payoffs: Sequence[Payoff]) -> Floats:
@@ -64,7 +75,7 @@ def _pilot_products(sampler: AnyHedgedSampler, payoffs: Sequence[Payoff]) -> Flo
     return products
 
 
-def _regress(payoff: Payoff, folds: Floats) -> Floats:
+def _regress(payoff: Payoff, folds: Floats, ridges: Floats) -> Floats:
     """The ridge regression that does best on held-out folds, or no control if none does well."""
     if not (np.abs(folds) < 1e250).all():
         return np.zeros(2 * GAINS)
@@ -72,15 +83,15 @@ def _regress(payoff: Payoff, folds: Floats) -> Floats:
     folds = folds - sums[:, :, None] * sums[:, None, :] / sums[:, _ONE, None, None]
     whole = folds.sum(axis=0)
     free, starts = _candidates(payoff, is_reference=not whole[_GAP, _GAP].any())
-    held_out = np.zeros((len(_RIDGES), len(starts)))
+    held_out = np.zeros((len(ridges), len(starts)))
     for fold in folds:
-        residuals = _residuals(whole - fold, free, starts)
+        residuals = _residuals(whole - fold, free, starts, ridges)
         held_out += ((residuals @ fold) * residuals).sum(axis=-1)
     held_out = np.abs(held_out.ravel())  # a perfect hedge leaves rounding of either sign
     if not held_out.min() < _WORTHWHILE * whole[_PAYOFF, _PAYOFF]:
         return np.zeros(2 * GAINS)
     best = np.flatnonzero(held_out <= _GOOD_ENOUGH * held_out.min())[0]
-    return -_residuals(whole, free, starts).reshape(len(held_out), -1)[best, :_PAYOFF]
+    return -_residuals(whole, free, starts, ridges).reshape(len(held_out), -1)[best, :_PAYOFF]
 
 
 def _candidates(payoff: Payoff, is_reference: bool) -> tuple[list[int], Floats]:
@@ -97,10 +108,10 @@ def _candidates(payoff: Payoff, is_reference: bool) -> tuple[list[int], Floats]:
     return free, np.array([plain] if payoff.is_digital else [hedged, plain])
 
 
-def _residuals(comoments: Floats, free: list[int], starts: Floats) -> Floats:
+def _residuals(comoments: Floats, free: list[int], starts: Floats, ridges: Floats) -> Floats:
     """Each fit's residual as weights on the rows, in the shape (ridge, start, row)."""
     values, vectors = np.linalg.eigh(comoments[np.ix_(free, free)])
-    damped = values.clip(0) + _RIDGES[:, None, None] * max(values[-1], 1e-280)
-    residuals = np.tile(starts, (len(_RIDGES), 1, 1))
+    damped = values.clip(0) + ridges[:, None, None] * max(values[-1], 1e-280)
+    residuals = np.tile(starts, (len(ridges), 1, 1))
     residuals[..., free] -= (starts @ comoments[:, free] @ vectors / damped) @ vectors.T
     return residuals
