@@ -6,6 +6,7 @@ import numpy as np
 
 from rwpipe.analysis.readings import Case
 from rwpipe.analysis.records import Forecast, Interval
+from rwpipe.numerics.inference import sufficient
 from rwpipe.numerics.inference.bias import Bias, SlowRates
 from rwpipe.numerics.inference.curve import Curve
 from rwpipe.numerics.inference.extrapolation import extrapolate, samples_for
@@ -45,22 +46,11 @@ def forecast(
         else:
             steps = curve.steps[0] if bias is None else bias.steps_for(allowed - doubt, error)
             if case.study.model.has_transform and math.isinf(curve.reference_steps):
-                steps = np.fmin(steps, _shown_to_suffice(series, allowed - doubt, error))
+                measured = sufficient.as_measured(series, allowed - doubt, error)
+                slowest = sufficient.at_slowest_rate(series, allowed - doubt, error, slow.scheme)
+                steps = np.fmin(steps, np.fmin(measured, slowest))
         found.steps_for_tolerance = steps
     return found
-
-
-def _shown_to_suffice(series: ErrorSeries, allowed: float, offset: float) -> float:
-    """The first level from which every error against the limit is this small, or NaN.
-
-    The finest level alone counts only if the errors fall steadily, and are not just crossing zero.
-    """
-    errors = series.errors + offset
-    fails = np.abs(errors) + Z_95 * series.stderr > allowed
-    passing = series.steps[series.steps > series.steps[fails].max(initial=0)]
-    ratios = errors[-2:] / errors[-3:-1] if errors.all() else np.zeros(1)
-    is_steady = ((ratios > 2 ** -(series.fastest_rate + 1)) & (ratios < 1)).all()
-    return float(passing[0]) if len(passing) >= (1 if is_steady else 2) else math.nan
 
 
 def _kernel_error(curve: Curve, series: ErrorSeries, reference_rate: float) -> tuple[float, float]:

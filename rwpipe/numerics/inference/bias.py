@@ -23,7 +23,7 @@ _PLAUSIBLE = 2.0
 
 _DEVIATIONS = 2.0
 _MOST_LEVELS = 6
-_MOST_DOUBLINGS, _PER_DOUBLING = 50, 16
+MOST_DOUBLINGS, _PER_DOUBLING = 50, 16
 
 
 class Band(NamedTuple):
@@ -112,7 +112,7 @@ class Bias:
         NaN if the errors allow a term too slow for any step count to be sure.
         """
         series = self.series
-        doublings = np.arange(_MOST_DOUBLINGS * _PER_DOUBLING) / _PER_DOUBLING
+        doublings = np.arange(MOST_DOUBLINGS * _PER_DOUBLING) / _PER_DOUBLING
         steps = self._steps[0] * 2**doublings
         low, high = self.at(steps)
         is_short = Band(low + offset, high + offset).largest > allowed
@@ -124,14 +124,14 @@ class Bias:
         fails = np.abs(series.errors + offset) - _DEVIATIONS * series.stderr + doubt > allowed
         failed = series.steps[fails].max(initial=0)
         if enough > failed:
-            return _rounded_up(enough)
+            return rounded_up(enough)
         return float(series.steps[series.steps > failed].min(initial=2 * series.steps[-1]))
 
 
-def _rounded_up(steps: float) -> float:
+def rounded_up(steps: float) -> float:
     """To two digits, since no forecast knows a third.
 
-    >>> _rounded_up(7.2), _rounded_up(16.0), _rounded_up(1234.5)
+    >>> rounded_up(7.2), rounded_up(16.0), rounded_up(1234.5)
     (8.0, 16.0, 1300.0)
     """
     unit = 10 ** max(math.floor(math.log10(steps)) - 1, 0)
