@@ -50,10 +50,18 @@ def outcomes(found: Trial) -> Iterator[dict[str, Any]]:
 
 
 def _envelope(truth: Curve, steps: Any) -> Any:
-    """The largest bias from these steps on, interpolated between the doublings."""
-    largest = np.maximum.accumulate(np.abs(truth.errors(REFERENCE))[::-1])[::-1]
-    largest = np.maximum(largest, abs(truth.kernel_error[0]))
-    return np.exp(np.interp(np.log(steps), np.log(truth.steps), np.log(largest + 1e-300)))
+    """The largest bias from these steps on.
+
+    Between two doublings the time-step error is a power of n, or linear in log n if it changes
+    sign. The kernel error is added afterwards, since it may cancel a part.
+    """
+    kernel, errors, known = truth.kernel_error[0], truth.errors(OWN_LIMIT), np.log(truth.steps)
+    meshes = np.linspace(known[0], known[-1], 256 * (len(known) - 1) + 1)
+    line = np.interp(meshes, known, errors)
+    power = np.sign(line) * np.exp(np.interp(meshes, known, np.log(np.abs(errors) + 1e-300)))
+    keeps_sign = np.abs(np.interp(meshes, known, np.sign(errors))) == 1
+    bias = np.maximum(np.abs(kernel + np.where(keeps_sign, power, line)), abs(kernel))
+    return np.interp(np.log(steps), meshes, np.maximum.accumulate(bias[::-1])[::-1])
 
 
 def _attainable_bias(truth: Curve, finest: int, random: np.random.Generator) -> float:
