@@ -16,7 +16,7 @@ from rwpipe.analysis.assessment import assess
 from rwpipe.analysis.curves import SecondMoments, exact_curve
 from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
 from rwpipe.analysis.records import variables_of
-from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE, Curve
+from rwpipe.numerics.inference.curve import OWN_LIMIT, Curve
 
 SETS = {"tuning": range(160), "held-out": range(160, 240)}
 
