@@ -2,6 +2,7 @@
 #
 # Each job declares a receipt that holds the digests of what it wrote. The sample stores stay
 # undeclared, because Snakemake deletes a job's outputs before it reruns the job.
+# In a sweep, one job of a rule may be a batch of small ones.
 #
 # A job is `python -m rwpipe.running` in the environment that rwpipe is installed in, so the rules
 # name no conda environment. On this machine it is a fork, and on SLURM it is the batch script.
@@ -15,11 +16,15 @@ report: "workflow/report/workflow.rst"
 
 
 wildcard_constraints:
-    job=r"H[0-9.e-]+-[0-9a-f]{16}(-[0-9]+)?",
+    job=r"(H[0-9.e-]+|batch)-[0-9a-f]{16}(-[0-9]+)?",
 
 
 onstart:
     pipeline.start()
+
+
+onsuccess:
+    pipeline.finish()
 
 
 include: "workflow/rules/monte_carlo.smk"

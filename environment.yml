@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - dask>=2025.1
+  - defusedxml>=0.7.1
   - distributed>=2025.1
   - filelock>=4.7
   - jinja2>=3.1
@@ -15,6 +16,7 @@ dependencies:
   - numba>=0.64
   - numcodecs>=0.15
   - numpy>=2.4.5
+  - openpyxl>=3.1.2
   - pandas>=2.3.3
   - psutil>=6
   - pydantic>=2.11

@@ -45,7 +45,7 @@ def main() -> None:
         work = {}
         for shards in (190, 380, 760, 1520):
             plan = Plan(load_study("quick", **settings | {"samples": shards * 2**16}), root)
-            work[f"{shards}"] = (lambda plan=plan: merge_shards(plan, 0.1)), shards
+            work[f"{shards}"] = (lambda plan=plan: merge_shards(plan.points[0], 0.1)), shards
         rounds = interleaved(work, 5)
         for shards, times in rounds.items():
             print(f"{shards:>5} shards: {1e3 * min(times):.2f} ms each")

@@ -4,7 +4,7 @@ import functools
 import json
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from rwpipe.analysis.exact_values import ExactValues, exact_values, law_of, refuse_infinite_payoffs
 from rwpipe.analysis.sampled import SampledStatistics, factor_of_kernel
-from rwpipe.analysis.summary import summarise
+from rwpipe.analysis.sweep_summary import Measurements, summarise_points
 from rwpipe.analysis.transform_values import joined, mesh_values, reference_values
 from rwpipe.errors import StudyError
 from rwpipe.numerics.compiled.tiles import BLOCK, Tile, to_rows
@@ -24,7 +24,9 @@ from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.parameters import Plugin
 from rwpipe.study.kinds import origins_of
 from rwpipe.study.loading import Plugins, StudySource, kinds_of, load_study, read_study
+from rwpipe.study.pools import Places, pooled, sharing_paths
 from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import blaming_point
 from rwpipe.study.targets import Target
 
 Choice = str | Mapping[str, Any] | Plugin | type[Plugin]
@@ -57,6 +59,7 @@ def sample_paths(
     study = load_study(
         mesh, hurst=hurst, maturity=maturity, seed=seed, model=model, payoffs={"x": "x"}
     )
+    _refuse_sweep(study)
     (hurst,), n, count = study.hurst, study.reference.steps, 1 if paths == 1 else study.paths
     if not isinstance(study.model, Model):
         raise StudyError(
@@ -112,6 +115,7 @@ def law(
     settings = {"methods": "exact", "payoffs": {"law": "heaviside(x)"}, "schemes": [scheme]}
     is_limit = steps is None or steps == math.inf
     study = load_study(settings, hurst=hurst, steps=1 if is_limit else steps, maturity=maturity)
+    _refuse_sweep(study)
     _try_plugins(study)
     (hurst,), (count,) = study.hurst, study.steps
     return law_of(study, hurst, Target(study.schemes[0], None if is_limit else count))
@@ -134,9 +138,7 @@ def run_study(
     _try_plugins(loaded)
     refuse_infinite_payoffs(loaded)
     with threadpool_limits(1):
-        exact = {h: _computed_values(loaded, h) for h in loaded.hurst}
-        sampled = {h: sample_statistics(loaded, h) for h in loaded.hurst if loaded.is_sampled}
-    summary = summarise(loaded, sampled, exact)
+        summary = summarise_points(loaded, _measurements(loaded))
     for check in json.loads(summary.attrs["checks"]):
         if check["outcome"] != "passed":
             warnings.warn(check["message"], stacklevel=2)
@@ -151,10 +153,31 @@ def check(study: StudySource = "quick", *, plugins: Plugins = (), **overrides: A
     return list(try_all(read_study(study, overrides, kinds), kinds, must_try_all=False))
 
 
+def _measurements(study: Study) -> Iterator[Measurements]:
+    groups = sharing_paths(study, with_count=True)
+    companions = {place: places for places in groups for place in places}
+
+    @functools.cache
+    def sampled(places: Places) -> dict[float, SampledStatistics]:
+        pool = pooled(study, places)
+        return {hurst: sample_statistics(pool, hurst) for hurst in study.hurst}
+
+    for place, point in enumerate(study.points):
+        with blaming_point(point):
+            exact = {hurst: _computed_values(study.at(place), hurst) for hurst in study.hurst}
+            found = Measurements(sampled(companions[place]) if companions else {}, exact)
+        yield found
+
+
 def _computed_values(study: Study, hurst: float) -> ExactValues:
     if study.model.has_transform:
         return joined(reference_values(study, hurst), mesh_values(study, hurst))
     return exact_values(study, hurst) if study.exact_payoffs else {}
+
+
+def _refuse_sweep(study: Study) -> None:
+    if study.sweep:
+        raise StudyError("maturity: write one number here")
 
 
 def _try_plugins(study: Study) -> None:

@@ -1,12 +1,12 @@
 """The version numbers that stored data depends on."""
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
-FORMAT_VERSION = 2
-"""The newest layout of result folders and archives."""
+PLAIN_FORMAT, PACKED_FORMAT, SWEPT_FORMAT = 1, 2, 3
+"""The layouts of results. The second has packs or keeps only statistics; the third has a sweep."""
 
-PLAIN_FORMAT_VERSION = 1
-"""What is written unless a store has packs or keeps only statistics."""
+FORMAT_VERSION = SWEPT_FORMAT
+"""The newest."""
 
 SAMPLER_VERSION = 1
 """Part of every store's key. Raise it whenever a change alters any sampled value."""

@@ -14,6 +14,7 @@ from rwpipe.numerics.parameters import keys_of
 from rwpipe.study.kinds import KERNELS, MODELS, SCHEMES, role_of
 
 LAYERS = [
+    "spreadsheets",
     "numerics",
     "study",
     "analysis",

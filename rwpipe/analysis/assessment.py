@@ -94,6 +94,8 @@ def _volatilities(case: Case, curve: Curve, is_zero: bool) -> Volatilities:
         Measured(float(curve.values[REFERENCE]), float(stderr[REFERENCE])),
         Measured(error, curve.stderr(curve.contrasts(REFERENCE)) + 0 * error),
     )
+    if case.scheme.has_kernel_error and not np.isnan(curve.values[OWN_LIMIT:]).any():
+        found.implied_vol_kernel_error = Measured(*curve.kernel_error)
     first = int(np.flatnonzero(np.isnan(curve.values)).max(initial=-1)) + 1
     if first >= len(curve.steps):
         return found

@@ -17,7 +17,7 @@ from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
 
 INVERSION_TOLERANCE = 1e-6
-"""Of the spot, or of 1 for a digital."""
+"""Of the forward, or of 1 for a digital."""
 
 _FIXED_VOLATILITY = "As the volatility is not random, implied volatilities there are √(Q/T)."
 _WITHHELD = "No implied volatility is given there."
@@ -55,8 +55,13 @@ class Cautions:
             self.add_tails(name, case.hurst, reading.statistics, how, only)
         if not isinstance(option, Option):
             return
-        subject = f"the {option.kind} at {option.strike:g}"
-        unit = 1.0 if option.is_digital else option.spot
+        where = (
+            f"{option.strike:g}"
+            if option.log_moneyness is None
+            else f"k = {option.log_moneyness:g}"
+        )
+        subject = f"the {option.kind} at {where}"
+        unit = 1.0 if option.is_digital else option.forward
         is_computed = np.full(len(reading.reached), not is_sampled)
         is_computed[OWN_LIMIT:] = np.isinf(reading.curve.reference_steps)
         is_loose = (reading.curve.value_stderr > INVERSION_TOLERANCE * unit) & is_computed

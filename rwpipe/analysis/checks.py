@@ -3,7 +3,6 @@
 from dataclasses import asdict, dataclass
 
 import numpy as np
-from scipy.special import stdtr
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.exact.law import Estimate
@@ -25,15 +24,19 @@ class Check:
     outcome: str
     message: str
     details: str = ""
+    severity: float = 0.0
+    """It picks the point of a sweep that speaks for all."""
 
     def to_plain(self) -> dict[str, str]:
-        return asdict(self)
+        return {key: text for key, text in asdict(self).items() if key != "severity"}
 
 
 class Scores:
     """Gaps in standard errors, judged together so that many comparisons raise no false alarm."""
 
-    def __init__(self, samples: int) -> None:
+    def __init__(self, samples: int, points: int = 1) -> None:
+        """Each of a sweep's `points` has a set of scores, and they share the chance of an alarm."""
+        self._chance = FALSE_ALARM / points
         self._samples, self.count, self.worst, self.where = samples, 0, 0.0, ""
 
     def add(self, gaps: Floats, stderr: Floats, scale: float, where: str) -> float:
@@ -50,14 +53,16 @@ class Scores:
         return self.allows(self.worst)
 
     def allows(self, gap: float) -> bool:
-        return bool(2 * self.count * stdtr(self._samples - 1, -gap) >= FALSE_ALARM)
+        from scipy.special import stdtr
+
+        return bool(2 * self.count * stdtr(self._samples - 1, -gap) >= self._chance)
 
     def check(self, name: str, claim: str, alarm: str) -> Check:
         gap = f"the largest of {self.count} gaps is {self.worst:.1f} standard errors"
         if self.passed:
-            return Check(name, "passed", f"{claim}: {gap}.")
+            return Check(name, "passed", f"{claim}: {gap}.", severity=self.worst)
         message = f"{alarm} for {self.where}. Do not trust these numbers."
-        return Check(name, "failed", message, f"{gap.capitalize()}.")
+        return Check(name, "failed", message, f"{gap.capitalize()}.", self.worst)
 
 
 def compare_methods(

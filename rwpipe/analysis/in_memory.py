@@ -21,6 +21,7 @@ from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Sampler
 from rwpipe.study.kinds import origins_of
+from rwpipe.study.pools import Pool
 from rwpipe.study.schema import Study
 
 
@@ -33,7 +34,8 @@ def sampler_of(study: Study, hurst: float) -> Sampler | SeparateSampler:
 
 def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
     if study.controlled_payoffs:
-        if origins_of(study.parts):  # code can change while the study's text stays the same
+        # Neither a plug-in's code nor a pool's payoffs are part of the study's text.
+        if origins_of(study.parts) or isinstance(study, Pool):
             hedged, coefficients = _fitted(study, hurst)
         else:
             written = json.dumps(study.written() | {"seed": 0, "samples": 2})

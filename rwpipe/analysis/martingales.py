@@ -14,9 +14,9 @@ from rwpipe.study.schema import Study
 class Martingales:
     """A gap fails the run under a scheme that claims to be one. Under another it is a finding."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, points: int) -> None:
         self._study = study
-        self._claimed, self._unclaimed = Scores(study.paths), Scores(study.paths)
+        self._claimed, self._unclaimed = Scores(study.paths, points), Scores(study.paths, points)
         self._largest_gaps: dict[str, float] = {}
 
     def add(
@@ -48,7 +48,8 @@ class Martingales:
             message = "Nothing is sampled; E X = 0 holds by construction."
             return [Check("martingale", "passed", message), *checks]
         if self._claimed.count:
-            claim = "X has mean 0" + (" and the asset has mean spot" if study.forward else "")
+            claim = "X has mean 0"
+            claim += f" and the asset has mean {study.asset_mean}" * bool(study.forward)
             claim += " under the schemes that claim it" * bool(defects.count)
             checks.append(self._claimed.check("martingale", claim, "THE MARTINGALE CHECK FAILS"))
         if defects.count and not defects.passed:

@@ -123,7 +123,7 @@ def _unseen(case: Case, sampled: SampledStatistics, payoff: Payoff, curve: Curve
         # Whatever the asset's sample mean lacks lies in the upper tail, where a call pays it all.
         asset = _curve(case, sampled.payoffs[case.study.forward])
         lacking = 1 - asset.values
-        unseen += payoff.spot * np.where(lacking > RESOLVED * asset.value_stderr, lacking, 0)
+        unseen += payoff.ceiling * np.where(lacking > RESOLVED * asset.value_stderr, lacking, 0)
     return unseen
 
 

@@ -54,6 +54,7 @@ class Volatilities:
     implied_vol: Measured[Floats]
     reference_implied_vol: Measured[float]
     implied_vol_error: Measured[Floats]
+    implied_vol_kernel_error: Measured[float] | None = None
     implied_vol_verdict: str = "too_few_levels"
     implied_vol_rate: Interval | None = None
     extrapolated_implied_vol: Interval | None = None

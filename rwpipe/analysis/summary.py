@@ -1,8 +1,6 @@
 """The summary dataset: all of a study's numbers, verdicts and checks."""
 
 import functools
-import itertools
-import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,22 +10,21 @@ import xarray as xr
 
 from rwpipe.analysis.assessment import assess
 from rwpipe.analysis.cautions import Cautions
-from rwpipe.analysis.checks import Check, Scores, compare_methods
+from rwpipe.analysis.checks import Scores, compare_methods
 from rwpipe.analysis.coverage import coverage_checks
 from rwpipe.analysis.curves import SecondMoments, columns_of
+from rwpipe.analysis.dataset import Concluded, as_dataset
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import findings, unserved
 from rwpipe.analysis.martingales import Martingales
+from rwpipe.analysis.model_checks import model_checks
 from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
 from rwpipe.analysis.records import Assessment, Measured, variables_of
 from rwpipe.analysis.sampled import SampledStatistics
 from rwpipe.analysis.variables import VARIABLES, labels_of
 from rwpipe.numerics.exact import reach
-from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study, with_sides
-from rwpipe.study.stand_ins import record_of
 from rwpipe.study.targets import Target
-from rwpipe.version import PLAIN_FORMAT_VERSION
 
 _SAMPLED_READINGS = {"monte_carlo": plain_reading, "control_variates": controlled_reading}
 _MOST_COSTED_STEPS = 2**16
@@ -36,22 +33,25 @@ _MOST_COSTED_STEPS = 2**16
 def summarise(
     study: Study, sampled: Mapping[float, SampledStatistics], exact: Mapping[float, ExactValues]
 ) -> xr.Dataset:
-    """Both mappings are by H, and empty for a method that the study leaves out."""
-    builder = _Builder(study)
+    """With no sweep. Both mappings are by H, and empty for a method that the study leaves out."""
+    return as_dataset(study, conclude(study, sampled, exact))
+
+
+def conclude(
+    study: Study,
+    sampled: Mapping[float, SampledStatistics],
+    exact: Mapping[float, ExactValues],
+    points: int = 1,
+) -> Concluded:
+    """At one of so many points."""
+    builder = _Builder(study, points)
     for hurst in study.hurst:
         builder.add_hurst(hurst, sampled.get(hurst), exact.get(hurst, {}))
-    return builder.dataset()
-
-
-def _remarks(study: Study) -> list[str]:
-    """At the extreme values of H."""
-    places = itertools.product(study.schemes, (study.hurst[0], study.hurst[-1]))
-    said = (scheme.remark(study.model, hurst, study.maturity) for scheme, hurst in places)
-    return list(filter(None, dict.fromkeys(said)))
+    return builder.concluded()
 
 
 class _Builder:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, points: int) -> None:
         self._study = study
         self._labels = labels_of(study)
         self._arrays = {
@@ -62,7 +62,7 @@ class _Builder:
             )
             for name, variable in VARIABLES.items()
         }
-        self._martingales, self._agreement = Martingales(study), Scores(study.paths)
+        self._martingales, self._agreement = Martingales(study, points), Scores(study.paths, points)
         self._cost = functools.cache(
             lambda scheme, hurst, n: scheme.cost(study.model.kernel(hurst), n, study.maturity)
         )
@@ -142,7 +142,9 @@ class _Builder:
     def _add_paths(self, hurst: float, sampled: SampledStatistics) -> None:
         study = self._study
         if study.forward is not None:
-            self._cautions.add_tails("asset / spot", hurst, sampled.payoffs[study.forward])
+            self._cautions.add_tails(
+                f"asset / {study.asset_mean}", hurst, sampled.payoffs[study.forward]
+            )
         strong = np.sqrt(sampled.squared_gaps.mean)
         spread = np.sqrt(np.diag(sampled.squared_gaps.covariance_of_mean))
         strong_stderr = np.divide(spread, 2 * strong, out=np.zeros_like(strong), where=strong > 0)
@@ -152,34 +154,10 @@ class _Builder:
             if study.is_paired:
                 self._put(labels, strong_error=Measured(strong[levels], strong_stderr[levels]))
 
-    def _checks(self) -> list[Check]:
+    def concluded(self) -> Concluded:
         study, checks = self._study, self._martingales.checks()
         if self._agreement.count:
             claim, alarm = "Monte Carlo agrees with exact", "MONTE CARLO DISAGREES WITH EXACT"
             checks.append(self._agreement.check("agreement", claim, alarm))
-        checks += self._cautions.checks() + coverage_checks(study)
-        return checks + [Check("model", "warning", text) for text in study.model.cautions()]
-
-    def dataset(self) -> xr.Dataset:
-        payoffs = self._study.named_payoffs.values()
-        coordinates: dict[str, Any] = {
-            dim: np.array(labels, dtype=object if isinstance(labels[0], str) else None)
-            for dim, labels in self._labels.items()
-        }
-        coordinates["description"] = "payoff", np.array([p.text for p in payoffs], dtype=object)
-        strikes = [p.strike if isinstance(p, Option) else math.nan for p in payoffs]
-        coordinates["strike"] = "payoff", strikes
-        variables = {
-            name: (variable.dims, self._arrays[name], {"long_name": variable.meaning})
-            for name, variable in VARIABLES.items()
-        }
-        attributes = {
-            "format_version": PLAIN_FORMAT_VERSION,
-            "study": json.dumps(self._study.written()),
-            "checks": json.dumps([check.to_plain() for check in self._checks()]),
-        }
-        if remarks := _remarks(self._study):
-            attributes["remarks"] = json.dumps(remarks)
-        if plugins := record_of(self._study):
-            attributes["plugins"] = json.dumps(plugins)
-        return xr.Dataset(variables, coordinates, attributes)
+        checks += self._cautions.checks() + coverage_checks(study) + model_checks(study)
+        return Concluded(self._arrays, checks)

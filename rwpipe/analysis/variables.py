@@ -10,6 +10,16 @@ LEVEL = (*CURVE, "steps")
 MESH = ("hurst", "scheme", "steps")
 
 
+def sweep_labels(study: Study) -> dict[str, list[Any]]:
+    """Along the dimension of each swept key, which comes before the others."""
+    return {dimension_of(key): list(values) for key, values in (study.sweep or {}).items()}
+
+
+def dimension_of(key: str) -> str:
+    """It is named as the key, unless a variable has that name."""
+    return f"sweep.{key}" if key in VARIABLES else key
+
+
 def labels_of(study: Study) -> dict[str, list[Any]]:
     """Along each dimension."""
     return {
@@ -74,6 +84,7 @@ VARIABLES = {
     **_with_stderr("implied_vol", LEVEL, "Black-Scholes volatility of value"),
     **_with_stderr("reference_implied_vol", CURVE, "Black-Scholes volatility of reference"),
     **_with_stderr("implied_vol_error", LEVEL, "reference_implied_vol - implied_vol"),
+    **_with_stderr("implied_vol_kernel_error", CURVE, "kernel_error in implied volatility"),
     **_with_interval("implied_vol_rate", CURVE, "rate of the time-step error of implied_vol"),
     "implied_vol_verdict": Variable(CURVE, "what can be said of implied_vol_rate", ""),
     **_with_interval("extrapolated_implied_vol", CURVE, "implied_vol at infinitely many steps"),
@@ -86,7 +97,9 @@ VARIABLES = {
     **_with_stderr("strong_error", MESH, "root mean square of X_reference - X"),
     "cost": Variable(MESH, "arithmetic operations for one path of the scheme on its own"),
     **_with_stderr("mean_x", MESH, "sample mean of X, which is 0 for a martingale"),
-    **_with_stderr("mean_asset", MESH, "sample mean of asset / spot, which is 1 for a martingale"),
+    **_with_stderr(
+        "mean_asset", MESH, "sample mean of asset / forward, which is 1 for a martingale"
+    ),
     "disagreement": Variable(
         CURVE[:3], "largest gap of a sampled method from exact, in standard errors"
     ),

@@ -18,7 +18,7 @@ from rwpipe.numerics.payoffs.options import is_vanilla
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
 
-_LEAST_VEGA = 1e-100  # per unit of spot; the variance of a smaller price would underflow
+_LEAST_VEGA = 1e-100  # per unit of the forward; the variance of a smaller price would underflow
 
 
 def is_lognormal(study: Study) -> bool:
@@ -34,13 +34,12 @@ def volatility_curve(case: Case, reading: Reading) -> Curve | None:
     option, wing = case.payoff.out_of_the_money.payoff, reading.wing
     if not is_vanilla(option):
         return None
+    terms = option.forward, option.strike, case.study.maturity
     volatility, vega = np.transpose(
-        [
-            implied_volatility(option.kind, price, option.spot, option.strike, case.study.maturity)
-            for price in wing.values
-        ]
+        [implied_volatility(option.kind, price, *terms) for price in wing.values / option.discount]
     )
-    is_known = reading.reached & (vega > _LEAST_VEGA * option.spot)
+    vega *= option.discount
+    is_known = reading.reached & (vega > _LEAST_VEGA * option.forward)
     per_price = np.divide(1, vega, out=np.zeros_like(vega), where=is_known)
     volatility[~is_known] = math.nan
     if not is_known.all() and is_lognormal(case.study):

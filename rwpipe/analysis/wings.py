@@ -39,7 +39,7 @@ def one_path(payoff: Payoff, curve: Curve) -> float:
     assert curve.samples is not None
     if not isinstance(payoff, Option):
         return max(curve.scale, 1.0) / curve.samples
-    return (1.0 if payoff.is_digital else payoff.strike) / curve.samples
+    return payoff.discount * (1.0 if payoff.is_digital else payoff.strike) / curve.samples
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,7 +54,10 @@ def print_outcome(root: Path, closing: dict[str, Any]) -> None:
     """The answer, its table, the checks, and where the outputs are."""
     from rich.console import Console
 
-    print("", *closing["answer"], "", *as_lines(closing["header"], closing["rows"]), sep="\n")
+    print("", *closing["answer"], "", sep="\n")
+    for header, rows, caption in closing["needs"]:
+        print(*as_lines(header, rows), textwrap.fill(caption, 100), "", sep="\n")
+    print(*as_lines(closing["header"], closing["rows"]), sep="\n")
     print(textwrap.fill(closing["caption"], 100), *closing["remarks"], "", sep="\n")
 
     alarms = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)

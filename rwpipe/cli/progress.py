@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from rwpipe.cli.display import in_time
 from rwpipe.planning import cost
+from rwpipe.planning.batches import is_batched, work_seconds
 from rwpipe.planning.plan import Plan
 from rwpipe.storage import audit
 from rwpipe.storage.notes import EVENTS, Notes
@@ -19,22 +20,28 @@ class _Meter:
 
     def __init__(self, plan: Plan) -> None:
         self._plan, self._read_at, self._busy_seconds = plan, time.monotonic(), 0.0
-        self._counters = [audit.Progress(samples) for samples in plan.all_samples]
-        self._per_path = cost.sampling_seconds(plan.study, 1) if plan.study.is_sampled else 0
+        self._counters = [
+            (audit.Progress(samples), samples.paths, cost.sampling_seconds(pool.study, 1))
+            for pool in plan.pools
+            for samples in pool.all_samples
+        ]
+        start = 0 if is_batched(plan) else cost.START_SECONDS
+        self._seconds = {
+            receipt: start + (job.stage != "sample") * work_seconds(plan, job)
+            for receipt, job in plan.jobs.items()
+        }
         self._first: float | None = None
 
     def read(self, reasons: list[str]) -> tuple[float, str]:
         """The share that is done, and a line about it."""
-        plan, jobs = self._plan, list(self._plan.jobs.values())
-        receipts = plan.source.listing("receipts")
-        left = [job for job in jobs if job.receipt not in receipts]
-        paths = sum(counter.paths() for counter in self._counters)
-        all_paths = plan.study.paths * len(self._counters)
-        total = all_paths * self._per_path + sum(
-            cost.job_seconds(plan.study, j.stage) for j in jobs
-        )
-        remaining = (all_paths - paths) * self._per_path
-        remaining += sum(cost.job_seconds(plan.study, job.stage) for job in left)
+        plan, jobs = self._plan, self._seconds
+        left = jobs.keys() - plan.source.listing("receipts")
+        total, remaining = sum(jobs.values()), sum(jobs[receipt] for receipt in left)
+        paths, all_paths = 0, 0
+        for counter, wanted, per_path in self._counters:
+            done = counter.paths()
+            paths, all_paths = paths + done, all_paths + wanted
+            total, remaining = total + wanted * per_path, remaining + (wanted - done) * per_path
         self._first = max(self._first or 0, remaining)
         # The estimate of the pace gives way to the measured one as work gets done.
         prior = 10.0

@@ -72,7 +72,11 @@ def _print_forecast(plan: Plan) -> None:
     if not plan.settings.on_cluster:
         seconds = f"{display.in_time(ahead.core_seconds / cores)} on {cores} core(s)"
     print(f"Dry run of {plan.study.name} in {plan.root}; nothing is written.")
-    print(f"  to do  {ahead.jobs} of {len(plan.jobs)} jobs, {ahead.paths_to_simulate:,} new paths")
+    if plan.study.sweep:
+        print(f"  sweep  {len(plan.study.points):,} points of {', '.join(plan.study.sweep)}")
+    jobs = f"{ahead.jobs} of {len(plan.jobs)} jobs"
+    jobs += f" in {ahead.starts} batches" * (ahead.starts < ahead.jobs)
+    print(f"  to do  {jobs}, {ahead.paths_to_simulate:,} new paths")
     print(f"  time   about {seconds}")
     print(f"  disk   at most {display.in_bytes(ahead.disk_bytes)}, in about {ahead.files:,} files")
     _announce_repeats(plan, ahead.paths_to_repeat)

@@ -13,7 +13,8 @@ from rwpipe.cli.studies import source_of, study_from
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.installation import HOME, shipped_studies
 from rwpipe.planning import cost
-from rwpipe.planning.plan import Plan, Settings
+from rwpipe.planning.jobs import Settings
+from rwpipe.planning.plan import Plan
 from rwpipe.running.slurm import commands
 from rwpipe.storage.result import INDEX, is_result
 from rwpipe.study.kinds import Kinds, origins_of
@@ -99,8 +100,9 @@ def _settings(arguments: Namespace, study: Study) -> Settings:
 
 
 def _cores_here(study: Study) -> int:
-    per_core = cost.worker_megabytes(study) if study.is_sampled else cost.WORKER_BASE_MEGABYTES
-    per_core = max(per_core, cost.spectrum_bytes(study) // 10**6)
+    largest = study.at(len(study.points) - 1)  # each swept key ascends
+    per_core = cost.worker_megabytes(largest) if study.is_sampled else cost.WORKER_BASE_MEGABYTES
+    per_core = max(per_core, cost.spectrum_bytes(largest) // 10**6)
     fitting = int((capacity.megabytes() - cost.WORKER_BASE_MEGABYTES) // per_core)
     return max(min(capacity.cores(), fitting), 1)
 
@@ -111,7 +113,8 @@ def _split_as_finished(plan: Plan) -> Plan:
         receipts = plan.source.read_sealed(INDEX)["receipts"]
     except DamagedError:
         return plan
-    parts = sum(name.startswith("receipts/sample-") for name in receipts) // len(plan.study.hurst)
+    numbers = (re.fullmatch(r"receipts/sample-.*-(\d+)\.json", name) for name in receipts)
+    parts = max((int(found[1]) + 1 for found in numbers if found), default=0)
     if not parts or not plan.study.is_sampled:
         return plan
     settings = dataclasses.replace(plan.settings, jobs_per_hurst=parts)

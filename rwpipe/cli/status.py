@@ -53,17 +53,19 @@ def _show(path: Path, is_found: bool) -> None:
     result = Result(path)
     study, is_live = result.index["study"], RunLock(result.source.path).is_live()
     waiting = [name for name in result.receipts if receipt_faults(result.source, name)]
-    sampled = {samples.hurst: samples for samples in result.samples if result.has_samples}
+    stores = result.stores if result.has_samples else []
     lines, is_complete = [], not waiting
     for hurst in study["hurst"]:
         parts = []
-        if hurst in sampled:
-            done, wanted = audit.Progress(sampled[hurst]).paths(), sampled[hurst].paths
+        if own := [samples for samples in stores if samples.hurst == hurst]:
+            done = sum(audit.Progress(samples).paths() for samples in own)
+            wanted = sum(samples.paths for samples in own)
             parts.append(f"{done:,} of {wanted:,} paths ({100 * done // wanted}%)")
             is_complete &= done == wanted
-        for name in result.receipts:
-            if name.startswith(f"receipts/exact-H{hurst!r}-"):
-                parts.append("exact values " + ("to do" if name in waiting else "done"))
+        if exact := {n for n in result.receipts if n.startswith(f"receipts/exact-H{hurst!r}-")}:
+            left = len(exact.intersection(waiting))
+            share = f" at {left} of {len(exact)} points" * (0 < left < len(exact))
+            parts.append(f"exact values {'to do' if left else 'done'}{share}")
         lines.append(f"  H = {hurst:<8} {', '.join(parts)}")
     if is_live:
         lines += [f"  {reason}" for reason in Notes(path).waiting()]

@@ -1,15 +1,20 @@
 """The commands about study files: init, studies and check."""
 
 import re
+import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
+from rwpipe.analysis.model_checks import model_checks
+from rwpipe.analysis.sweep_checks import merged_checks
 from rwpipe.errors import StudyError
 from rwpipe.installation import shipped_studies
+from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.storage.result import STUDY, Result, is_result
 from rwpipe.study.importing import origin_of
 from rwpipe.study.kinds import Kinds
-from rwpipe.study.loading import StudySource, find_study, read_override, read_study
+from rwpipe.study.loading import StudySource, curve_files, find_study, read_override, read_study
 from rwpipe.study.schema import Study
 from rwpipe.study.text import as_yaml
 
@@ -34,13 +39,21 @@ def study_from(arguments: Namespace, kinds: Kinds) -> Study:
 def init(arguments: Namespace) -> int:
     template = Path(__file__).with_name("template.yaml")
     text = (find_study(arguments.shipped) if arguments.shipped else template).read_text("utf-8")
+    curves = curve_files(arguments.shipped) if arguments.shipped else []
+    copies = {arguments.file.with_name(curve.name): curve.read_bytes() for curve in curves}
+    for copy, data in copies.items():
+        if copy.exists() and copy.read_bytes() != data:
+            raise StudyError(f"{copy} exists already, and differs; give a file in another folder")
     try:
         with arguments.file.open("x", encoding="utf-8") as file:
             # Without its name, a copy is named after its file and leaves the original's results.
             file.write(re.sub(r"(?m)^name:.*\n", "", text))
     except FileExistsError:
         raise StudyError(f"{arguments.file} exists already; give another file name") from None
-    print(f"Wrote {arguments.file}. Edit it, then: rwpipe run {arguments.file}")
+    for copy, data in copies.items():
+        copy.write_bytes(data)
+    written = " and ".join(map(str, [arguments.file, *copies]))
+    print(f"Wrote {written}. Edit it, then: rwpipe run {arguments.file}")
     return 0
 
 
@@ -50,6 +63,19 @@ def studies(arguments: Namespace) -> int:
     return 0
 
 
+def _about_tables(study: Study) -> Iterator[str]:
+    for key, curve in study.model.named_curves.items():
+        if isinstance(curve, CurveTable):
+            yield f"model.{key}, for t in years:"
+            yield from (f"  {interval}" for interval in curve.intervals())
+
+
+def _warn(study: Study) -> None:
+    by_point = [model_checks(study.at(place)) for place in range(len(study.points))]
+    for found in merged_checks(study.points, by_point):
+        print(f"WARNING: {found.message}", file=sys.stderr)
+
+
 def check(arguments: Namespace) -> int:
     """The study goes out as YAML, and what its plug-ins passed as comments."""
     kinds, has_study = Kinds(arguments.plugin, installed=True), arguments.study is not None
@@ -57,6 +83,9 @@ def check(arguments: Namespace) -> int:
     study = study_from(arguments, kinds)
     if has_study or arguments.set or not arguments.plugin:
         print(as_yaml(study.written()), end="", flush=True)
+        for line in _about_tables(study):
+            print(f"# {line}", flush=True)
+        _warn(study)
     if kinds.plugins:
         from rwpipe.trials.suite import try_all
 

@@ -2,12 +2,14 @@
 
 import difflib
 import inspect
+import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -21,8 +23,13 @@ from pydantic.fields import FieldInfo
 from rwpipe.errors import StudyError
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.reader import read_formula
+from rwpipe.numerics.expressions.table import CurveTable
+from rwpipe.numerics.expressions.table_reader import KEYS, read_table, refuse_as_variance
+
+Curve = Expression | CurveTable
 
 NUMBER_SCHEMA = {"type": ["number", "string"]}
+CURVE_SCHEMA = {"type": ["number", "string", "object"], "propertyNames": {"enum": list(KEYS)}}
 
 
 def as_text(value: Any, wanted: str) -> str:
@@ -68,10 +75,13 @@ def read_choice(value: Any, choices: Collection[str]) -> str:
     return word
 
 
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+
+
 def as_list(value: Any) -> list[Any]:
     """One value counts as a list of one."""
-    many = isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
-    values = list(value) if many else [value]
+    values = list(value) if is_list(value) else [value]
     if not values:
         raise StudyError("give at least one value")
     return values
@@ -82,24 +92,49 @@ def choice_of(*choices: str) -> tuple[Any, Any]:
     return reader, WithJsonSchema({"enum": list(choices)})
 
 
+def _read_formula(value: Any, variables: Sequence[str]) -> Expression:
+    if isinstance(value, Expression):
+        return value
+    wanted = f"a number or a formula in {', '.join(variables)}"
+    return Expression.read(as_text(value, wanted), variables)
+
+
+def _read_curve(value: Any) -> Curve:
+    if isinstance(value, dict):
+        return read_table(value)
+    if isinstance(value, str | os.PathLike) and re.search(r"\.(csv|xlsx|tsv|txt)$", str(value)):
+        raise StudyError(f"to read a file, write {{file: {value}}}")
+    if isinstance(value, list | tuple):
+        raise StudyError("write a table as {times: [0.25, 1], values: [0.04, 0.09]}")
+    return value if isinstance(value, CurveTable) else _read_formula(value, ["t", "H"])
+
+
+def _written(curve: Curve, info: Any) -> Any:
+    is_canonical = info.context == "canonical"
+    if isinstance(curve, CurveTable):
+        return curve.identity if is_canonical else curve.written()
+    if curve.is_constant:
+        return curve.root.value
+    return str(curve.root) if is_canonical else curve.text
+
+
+def _as_variance(curve: Curve) -> Curve:
+    if isinstance(curve, CurveTable):
+        refuse_as_variance(curve)
+    return curve
+
+
 def formula_in(*variables: str) -> tuple[Any, Any, Any]:
-    def read(value: Any) -> Expression:
-        if isinstance(value, Expression):
-            return value
-        wanted = f"a number or a formula in {', '.join(variables)}"
-        return Expression.read(as_text(value, wanted), variables)
-
-    def write(expression: Expression, info: Any) -> Any:
-        if expression.is_constant:
-            return expression.root.value
-        return str(expression.root) if info.context == "canonical" else expression.text
-
-    return PlainValidator(read), PlainSerializer(write), WithJsonSchema(NUMBER_SCHEMA)
+    reader = PlainValidator(lambda value: _read_formula(value, variables))
+    return reader, PlainSerializer(_written), WithJsonSchema(NUMBER_SCHEMA)
 
 
 Number = Annotated[float, BeforeValidator(read_number), WithJsonSchema(NUMBER_SCHEMA)]
 Count = Annotated[int, BeforeValidator(read_count), WithJsonSchema(NUMBER_SCHEMA)]
-TimeCurve = Annotated[Expression, *formula_in("t")]
+TimeCurve = Annotated[
+    Curve, PlainValidator(_read_curve), PlainSerializer(_written), WithJsonSchema(CURVE_SCHEMA)
+]
+VarianceCurve = Annotated[TimeCurve, AfterValidator(_as_variance)]
 
 
 def keys_of(group: type[BaseModel]) -> dict[str, FieldInfo]:

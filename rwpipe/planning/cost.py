@@ -8,12 +8,13 @@ import math
 from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
 from rwpipe.numerics.controls.pilot import pilot_paths
-from rwpipe.numerics.exact.reach import MAX_OPTION_STEPS, needs_spectrum
+from rwpipe.numerics.exact.reach import MAX_OPTION_STEPS, needs_spectrum, table_pieces
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import limits, targets
 
-_START_SECONDS = 1.5
+START_SECONDS = 1.5
+_FILING_SECONDS = 0.03
 _DRAWING_SECONDS = 10.0
 BASE_MEGABYTES, WORKER_BASE_MEGABYTES = 1000, 500
 _HEADROOM = 3  # on a cluster, a job that overruns its limit is killed
@@ -79,7 +80,9 @@ def _transform_seconds(study: Study) -> float:
         return 0.0
     meshes = [*study.steps * len(study.schemes), *[study.reference_steps or 0] * study.is_sampled]
     limits = 1 + sum(scheme.has_kernel_error for scheme in study.schemes)
-    return 3 * limits + sum(0.1 + 3e-7 * n**2 for n in meshes if n <= MAX_OPTION_STEPS)
+    return (2.5 + 0.5 * table_pieces(study.model, study.maturity)) * limits + sum(
+        0.1 + 3e-7 * n**2 for n in meshes if n <= MAX_OPTION_STEPS
+    )
 
 
 def reference_seconds(study: Study) -> float:
@@ -124,30 +127,41 @@ def exact_seconds(study: Study) -> float:
     seconds = 1.5 * by_quadrature * len(_spectrum_sizes(study)) + _transform_seconds(study)
     if not (model := study.gaussian_model).is_linear:
         per_pair = 3e-8 if model.has_gaussian_moments(study.hurst[0]) else 3e-7
-        seconds += len(study.schemes) * (3 + per_pair * sum(n**2 for n in study.steps))
+        has_cubic = any(payoff.degree == 3 for payoff in study.exact_payoffs.values())
+        limit = 1 + 0.03 * table_pieces(model, study.maturity) ** 2
+        seconds += (
+            has_cubic * len(study.schemes) * (limit + per_pair * sum(n**2 for n in study.steps))
+        )
     return seconds
 
 
 def aggregate_seconds(study: Study) -> float:
-    if not study.is_sampled:
-        return 0.0
+    """At each point of a sweep, it is taken to be as at the first."""
     groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
-    return 1.5e-4 * len(study.hurst) * shard_count(study) * (2 + sum(map(len, groups)))
+    records = study.is_sampled and shard_count(study) * (2 + sum(map(len, groups)))
+    curves = len(study.schemes) * len(study.named_payoffs) * len(study.methods)
+    return len(study.points) * len(study.hurst) * (1.5e-4 * records + 5e-3 * curves)
 
 
-def job_seconds(study: Study, stage: str) -> float:
-    """One job of a stage, apart from its paths."""
+def summing_up_seconds(study: Study, stage: str) -> float:
+    return (
+        aggregate_seconds(study)
+        if stage == "aggregate"
+        else _DRAWING_SECONDS * (stage == "figures")
+    )
+
+
+def work_seconds(study: Study, stage: str) -> float:
+    """All of a stage at one H."""
     work = {
         "factor": factor_seconds,
         "spectrum": spectrum_seconds,
         "reference": reference_seconds,
         "exact": exact_seconds,
         "controls": controls_seconds,
-        "aggregate": aggregate_seconds,
+        "sample": lambda study: sampling_seconds(study, study.paths),
     }
-    if stage in work:
-        return _START_SECONDS + work[stage](study)
-    return _START_SECONDS + _DRAWING_SECONDS * (stage == "figures")
+    return _FILING_SECONDS + work[stage](study)
 
 
 def worker_megabytes(study: Study) -> int:

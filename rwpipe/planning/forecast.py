@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 from rwpipe.errors import DamagedError
 from rwpipe.planning import cost
+from rwpipe.planning.batches import schedule, work_seconds
 from rwpipe.planning.plan import Plan
+from rwpipe.planning.point import PointPlan
 from rwpipe.planning.prepare import is_done
 from rwpipe.storage.audit import Progress
 from rwpipe.storage.layout import next_layout
@@ -21,6 +23,8 @@ class Forecast:
     """`disk_bytes` and `files` are of the whole result; the rest is what is left to do."""
 
     jobs: int
+    starts: int
+    """Of processes or cluster jobs. With batches they are fewer than the jobs."""
     paths_to_simulate: int
     paths_to_repeat: int
     core_seconds: float
@@ -29,25 +33,31 @@ class Forecast:
 
 
 def forecast(plan: Plan) -> Forecast:
-    study = plan.study
-    left = [job for job in plan.jobs.values() if not is_done(plan, job)]
-    seconds = sum(cost.job_seconds(study, job.stage) for job in left)
-    new_paths, repeats, disk = 0, 0, _SUMMARY_BYTES
-    files = _SUMMARY_FILES + _FILES_PER_JOB * len(plan.jobs) + len(plan.index()["artefacts"])
-    for samples in plan.all_samples:
-        if any(job.stage == "sample" and job.hurst == samples.hurst for job in left):
-            simulated, repeated = _stored(samples)
-            unsimulated = samples.paths - simulated
-            unevaluated = samples.paths - Progress(samples).paths()
-            new_paths, repeats = new_paths + unsimulated, repeats + repeated
-            seconds += cost.sampling_seconds(study, unsimulated + repeated)
-            seconds += cost.payoff_seconds(study, max(unevaluated - unsimulated - repeated, 0))
-        store_bytes, store_files = _room(plan, samples)
-        disk, files = disk + store_bytes + cost.factor_bytes(study), files + store_files
-    return Forecast(len(left), new_paths, repeats, seconds, disk, files)
+    done = {receipt for receipt, job in plan.jobs.items() if is_done(plan, job)}
+    left = [job for job in plan.jobs.values() if job.receipt not in done]
+    starts = sum(receipt not in done for receipt in schedule(plan, done))
+    seconds = starts * cost.START_SECONDS
+    seconds += sum(work_seconds(plan, job) for job in left if job.stage != "sample")
+    unfinished = {(job.places, job.hurst) for job in left if job.stage == "sample"}
+    new_paths, repeats = 0, 0
+    factors = (plan.at(job.places).study for job in plan.jobs_of("factor"))
+    disk = _SUMMARY_BYTES + sum(map(cost.factor_bytes, factors))
+    files = _SUMMARY_FILES + _FILES_PER_JOB * len(plan.jobs) + len(plan.artefacts)
+    for pool in plan.pools:
+        for samples in pool.all_samples:
+            if (pool.places, samples.hurst) in unfinished:
+                simulated, repeated = _stored(samples)
+                unsimulated = samples.paths - simulated
+                unevaluated = samples.paths - Progress(samples).paths() - unsimulated - repeated
+                new_paths, repeats = new_paths + unsimulated, repeats + repeated
+                seconds += cost.sampling_seconds(pool.study, unsimulated + repeated)
+                seconds += cost.payoff_seconds(pool.study, max(unevaluated, 0))
+            store_bytes, store_files = _room(pool, samples)
+            disk, files = disk + store_bytes, files + store_files
+    return Forecast(len(left), starts, new_paths, repeats, seconds, disk, files)
 
 
-def _room(plan: Plan, samples: Samples) -> tuple[int, int]:
+def _room(plan: PointPlan, samples: Samples) -> tuple[int, int]:
     """The bytes and files of a finished store."""
     layout, levels = next_layout(samples.store, plan.layout(samples.hurst)), len(plan.study.levels)
     shards = math.ceil(samples.paths / layout["shard_size"])

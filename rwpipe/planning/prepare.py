@@ -5,7 +5,9 @@ import os
 import time
 
 from rwpipe.errors import DamagedError, StudyError
-from rwpipe.planning.plan import Job, Plan
+from rwpipe.planning.batches import forget_batches
+from rwpipe.planning.jobs import Job
+from rwpipe.planning.plan import Plan
 from rwpipe.storage.audit import fingerprint
 from rwpipe.storage.files import PARTIAL_SUFFIX, key_of, seal, write_bytes, write_if_changed
 from rwpipe.storage.layout import ensure_layout
@@ -31,12 +33,12 @@ def is_done(plan: Plan, job: Job) -> bool:
         return False
     if job.stage != "sample":
         return True
-    samples = plan.samples(job.hurst)
+    samples = (pool := plan.at(job.places)).samples(job.hurst)
     if samples.store.metadata_faults():
         return False
     if plan.is_small:
         return not open_shards(plan, job, deep=True)
-    is_untouched = receipt.get("fingerprint") == fingerprint(samples, job.part, plan.parts)
+    is_untouched = receipt.get("fingerprint") == fingerprint(samples, job.part, pool.parts)
     return is_untouched and not Notes(plan.root).suspects_damage
 
 
@@ -47,11 +49,11 @@ def needs_digest(plan: Plan, job: Job) -> str:
 
 def open_shards(plan: Plan, job: Job, deep: bool) -> list[Shard]:
     """The shards of a sampling job that are missing or damaged. Only `deep` reads chunks."""
-    samples = plan.samples(job.hurst)
+    samples = (pool := plan.at(job.places)).samples(job.hurst)
     store, arrays = samples.store.listed(), samples.recorded
     return [
         shard
-        for shard in store.shards(samples.paths, job.part, plan.parts)
+        for shard in store.shards(samples.paths, job.part, pool.parts)
         if (store.faults(arrays, *shard) if deep else not store.seems_complete(arrays, *shard))
     ]
 
@@ -80,6 +82,7 @@ def void_damaged(plan: Plan) -> None:
     damaged = [job for job in plan.jobs.values() if not is_done(plan, job)]
     for job in damaged:
         (plan.root / job.receipt).unlink(missing_ok=True)
+    forget_batches(plan)
     Notes(plan.root).forget_damage()
     if not damaged:  # no job will start, but another study may have been tried since
         write_if_changed(plan.root / INDEX, seal(plan.index()))
@@ -100,8 +103,9 @@ def lay_out(plan: Plan) -> None:
         leftover.unlink(missing_ok=True)
     Notes(plan.root).clear()
     plan.write_request()
-    for samples in plan.all_samples:
-        ensure_layout(samples.store, plan.layout(samples.hurst))
+    for pool in plan.pools:
+        for samples in pool.all_samples:
+            ensure_layout(samples.store, pool.layout(samples.hurst))
     write_if_changed(plan.root / INDEX, seal(plan.index()))
     for name, data in plan.description().items():  # so that an unfinished result can be resumed
         if not (plan.root / name).exists():

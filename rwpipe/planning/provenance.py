@@ -35,7 +35,7 @@ def provenance(plan: Plan, stores: list[dict[str, Any]]) -> dict[str, Any]:
         "code": {"version": __version__, "commit": commit(), "source_sha256": source_digest()},
         "packages": _packages(),
         "machines": list({str(entry): entry for entry in machines}.values()),
-        "stream": {**STREAM, "seed": plan.study.seed},
+        "stream": {**STREAM, "seed": (plan.study.sweep or {}).get("seed", plan.study.seed)},
         **_controls(plan),
         **({"plugins": sources_of(plan.study)} if plan.origins else {}),
         **_factors(plan, [receipt for job, receipt in receipts.items() if job.stage == "factor"]),
@@ -56,7 +56,8 @@ def _factors(plan: Plan, receipts: list[dict[str, Any]]) -> dict[str, Any]:
 def _controls(plan: Plan) -> dict[str, Any]:
     if not plan.study.controlled_payoffs:
         return {}
-    paths = pilot_paths(plan.study.finest_steps)
+    counts = sorted({pilot_paths(pool.study.finest_steps) for pool in plan.pools})
+    paths = counts[0] if len(counts) == 1 else counts
     pilot = {"seed": PILOT_SEED, "first_path": str(PILOT_START), "paths": paths}
     return {"controls": {"version": CONTROLS_VERSION, "pilot": pilot}}
 

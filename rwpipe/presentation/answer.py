@@ -17,18 +17,23 @@ from rwpipe.presentation.headline import (
     is_pre_asymptotic,
 )
 from rwpipe.presentation.labels import scheme_labels
-from rwpipe.presentation.selection import study_of
+from rwpipe.presentation.needs import about_maturities, about_nodes
+from rwpipe.presentation.selection import study_of, swept_dims
 from rwpipe.study.schema import Study
 
 _CLEARLY_CHEAPER = 1.5
 _MOST_NAMED = 3
+_VISIBLE = 0.002  # in a rate with three decimals
 
 
 def answer(summary: xr.Dataset) -> list[str]:
     study, curves = study_of(summary), best_curves(summary)
-    sentences = [_about_kernels(curves, study), _about_rates(curves)]
+    swept = swept_dims(summary)
+    sentences = [about_maturities(summary), about_nodes(summary) or _about_kernels(curves, study)]
+    sentences += [_about_rates(curves), _about_keys(curves, swept)]
     if curves["scheme"].nunique() > 1:
-        sentences.append(_cheapest_scheme(summary, study) or _most_accurate_scheme(curves, study))
+        cheapest = _cheapest_scheme(summary, study)
+        sentences.append(cheapest or _most_accurate_scheme(curves, study, swept))
     else:
         sentences.append(_about_steps(curves, study))
     sentences.append(_about_units(curves, study))
@@ -71,6 +76,26 @@ def _about_rates(curves: pd.DataFrame) -> str:
     if early := is_pre_asymptotic(curves).sum():
         text += f"; in {_count(early, len(curves))} they have not reached the asymptotic rate"
     return f"{text}."
+
+
+def _about_keys(curves: pd.DataFrame, swept: list[str]) -> str:
+    """Only trends that every curve has: its rate moves one way, by more than its intervals."""
+    clauses = []
+    for dim in swept:
+        others = [other for other in (*swept, "hurst", "payoff", "scheme") if other != dim]
+        trends = {_trend(rows.sort_values(dim)) for _, rows in curves.groupby(others)}
+        if len(trends) == 1 and (trend := trends.pop()):
+            clauses.append(f"{trend} as {dim.removeprefix('sweep.')} grows")
+    return f"In every case that measured rate {some_of(clauses)}." if clauses else ""
+
+
+def _trend(rows: pd.DataFrame) -> str:
+    first, last, changes = rows.iloc[0], rows.iloc[-1], rows["rate"].diff().iloc[1:]
+    if (changes > 0).all() and last["rate_low"] > first["rate_high"] + _VISIBLE:
+        return "rises"
+    if (changes < 0).all() and last["rate_high"] < first["rate_low"] - _VISIBLE:
+        return "falls"
+    return ""
 
 
 def _about_steps(curves: pd.DataFrame, study: Study) -> str:
@@ -132,11 +157,11 @@ def _about_time(met: list[Need]) -> str:
     return f"; the quickest per path, as measured, {'is' if len(quickest) == 1 else 'are'} {named}"
 
 
-def _most_accurate_scheme(curves: pd.DataFrame, study: Study) -> str:
+def _most_accurate_scheme(curves: pd.DataFrame, study: Study, swept: list[str]) -> str:
     """An error that is small because it is crossing zero does not count as accurate."""
     if (curves["steps"] == curves["reference_steps"]).any():
         return ""  # there a scheme may be its own reference
-    cases, winners = curves.groupby(["hurst", "payoff"]), []
+    cases, winners = curves.groupby([*swept, "hurst", "payoff"]), []
     for _, rows in cases:
         sizes, margins = rows["error"].abs(), Z_95 * rows["error_stderr"]
         best = rows.loc[at := sizes.idxmin()]

@@ -1,5 +1,6 @@
 """The cells and captions that the headline table shares with the full ones."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from rwpipe.analysis.rounding import BLANK
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import brief
 
 Cell = Callable[[Any], str]
 Columns = dict[str, Cell]
@@ -52,9 +54,18 @@ def tolerances(study: Study) -> dict[str, str]:
     """By the study's key, each tolerance that it sets, with its units."""
     has_options = any(isinstance(payoff, Option) for payoff in study.named_payoffs.values())
     units = {"tolerance": "price" if has_options else "value", "vol_tolerance": "volatility"}
-    return {
-        key: f"{size:g} in {unit}" for key, unit in units.items() if (size := getattr(study, key))
-    }
+    sizes = {key: f"{size:g}" for key in units if (size := getattr(study, key))}
+    sizes |= {key: f"each {key}" for key in sizes if key in (study.sweep or {})}
+    return {key: f"{size} in {units[key]}" for key, size in sizes.items()}
+
+
+def key_columns(dims: list[str]) -> Columns:
+    """Of the swept keys, for rows that start with them. Their names may be no identifiers."""
+    return {dim: functools.partial(_value_at, at) for at, dim in enumerate(dims)}
+
+
+def _value_at(position: int, row: Any) -> str:
+    return brief(row[position])
 
 
 def filled_columns(rows: list[Any], columns: Columns) -> tuple[list[str], list[list[str]]]:

@@ -15,26 +15,28 @@ from rwpipe.analysis.variables import CURVE, VARIABLES
 from rwpipe.presentation import cells
 from rwpipe.presentation.cells import Cell, Table
 from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
-from rwpipe.presentation.selection import by_best_method, served, study_of
+from rwpipe.presentation.selection import by_best_method, served, study_of, swept_dims
 from rwpipe.presentation.tables import part_of
 from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import brief
 
 _MOST_ROWS = 16
 
 
 def best_curves(summary: xr.Dataset) -> pd.DataFrame:
-    """One row per H, scheme and payoff, by its best method. Errors are at the finest level."""
+    """A row per point, H, scheme and payoff, by its best method, with the finest errors."""
     finest = by_best_method(served(summary)).isel(steps=-1)
     names = [name for name, variable in VARIABLES.items() if variable.dims[:4] == CURVE]
-    frame = finest[names].to_dataframe(dim_order=["hurst", "payoff", "scheme"]).reset_index()
+    order = [*swept_dims(summary), "hurst", "payoff", "scheme"]
+    frame = finest[names].to_dataframe(dim_order=order).reset_index()
     return frame.assign(part=part_of(frame, study_of(summary)))
 
 
 def headline_table(summary: xr.Dataset) -> Table:
     study, curves = study_of(summary), best_curves(summary)
-    groups = _groups(curves, study)
+    groups = _groups(curves, study, swept := swept_dims(summary))
     methods = set(curves["method"])
-    header, rows = cells.filled_columns(groups[:_MOST_ROWS], _columns(curves, study))
+    header, rows = cells.filled_columns(groups[:_MOST_ROWS], _columns(curves, study, swept))
     caption = [f"Method: {METHOD_NAMES[min(methods)]}."] if len(methods) == 1 else []
     caption += cells.legend(header, rows, methods)
     if has_steps := any(heading.startswith("steps") for heading in header):
@@ -48,22 +50,23 @@ def headline_table(summary: xr.Dataset) -> Table:
     return Table("Rates and steps needed", " ".join(caption), header, {"": rows})
 
 
-def _groups(curves: pd.DataFrame, study: Study) -> list[pd.DataFrame]:
-    """The curves of each row. Too many rows share one over H, and then over a list of strikes."""
+def _groups(curves: pd.DataFrame, study: Study, swept: list[str]) -> list[pd.DataFrame]:
+    """The curves of each row. Too many share one over H, then over strikes, then over points."""
     lists = [
         name if name in study.payoffs else name.rpartition(" ")[0] for name in curves["payoff"]
     ]
     curves = curves.assign(strikes=lists)
-    for keys in (["hurst", "payoff"], ["payoff"], ["strikes"]):
-        groups = [group for _, group in curves.groupby([*keys, "scheme"], sort=False)]
-        if len(groups) <= _MOST_ROWS:
+    plain = [["hurst", "payoff"], ["payoff"], ["strikes"]]
+    for keys in [*([*swept, *keys] for keys in plain), *plain]:
+        if len(groups := curves.groupby([*keys, "scheme"], sort=False)) <= _MOST_ROWS:
             break
-    return groups
+    return [group for _, group in groups]
 
 
-def _columns(curves: pd.DataFrame, study: Study) -> dict[str, Any]:
+def _columns(curves: pd.DataFrame, study: Study, swept: list[str]) -> dict[str, Any]:
     payoffs, schemes = payoff_labels(study), scheme_labels(study)
-    labels = {
+    labels: dict[str, Any] = {dim: (dim, functools.partial(_key_span, dim)) for dim in swept}
+    labels |= {
         "hurst": ("H", lambda rows: _span(rows["hurst"], "")),
         "payoff": ("payoff", lambda rows: _ends([payoffs[n].plain for n in rows["payoff"]])),
         "scheme": ("scheme", lambda rows: schemes[rows["scheme"].iloc[0]]),
@@ -107,6 +110,10 @@ def _each(name: str, cell: Cell, spec: str) -> Cell:
 
 def _span(values: pd.Series, spec: str) -> str:
     return _ends([f"{value:{spec}}" for value in (values.min(), values.max())])
+
+
+def _key_span(dim: str, rows: pd.DataFrame) -> str:
+    return _ends([brief(value.item()) for value in (rows[dim].min(), rows[dim].max())])
 
 
 def _ends(texts: list[str]) -> str:

@@ -61,7 +61,8 @@ def payoff_labels(study: Study) -> dict[str, PayoffLabel]:
     labels = {}
     for name, payoff in payoffs.items():
         if isinstance(payoff, Option):
-            words = f"{payoff.kind} {strikes[payoff.strike]}"
+            k = payoff.log_moneyness
+            words = f"{payoff.kind} {strikes[payoff.strike] if k is None else f'k = {k:g}'}"
             is_plain = name not in study.payoffs or name in (words, payoff.kind)
             labels[name] = PayoffLabel(words if is_plain else f"{name}: {words}", words)
         elif isinstance(payoff, Formula) and len(payoff.text) <= _LONGEST_FORMULA:
@@ -75,7 +76,8 @@ def payoff_labels(study: Study) -> dict[str, PayoffLabel]:
             plain = label.plain if name in study.payoffs else name
             labels[name] = label._replace(plain=plain, words=name)
     if study.model.has_transform and study.reference_steps:
-        against = f"against {study.reference_steps} steps"
+        is_swept = "reference_steps" in (study.sweep or {})
+        against = f"against {'reference_steps' if is_swept else f'{study.reference_steps} steps'}"
         for name in labels.keys() - study.limit_payoffs.keys():
             plain, words, mathematics = labels[name]
             words = ", ".join(filter(None, [words, against]))

@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.rounding import factor
+from rwpipe.presentation.cells import key_columns
 from rwpipe.presentation.headline import best_curves
 from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
-from rwpipe.presentation.selection import plugins_of, served, study_of
+from rwpipe.presentation.points import listed, setting
+from rwpipe.presentation.selection import plugins_of, served, study_of, swept_dims
 from rwpipe.presentation.tables import gains_table
 from rwpipe.study.schema import Study
 
@@ -17,6 +19,10 @@ from rwpipe.study.schema import Study
 def describe_model(study: Study) -> str:
     settings = study.model.written()
     kernel = settings.pop("kernel", None)
+    for key, values in (study.sweep or {}).items():
+        if key.startswith("model."):
+            is_of_kernel = key.startswith("model.kernel.")
+            (kernel if is_of_kernel else settings)[key.rpartition(".")[2]] = listed(values)
     return _described(settings, "model") + (
         f" with {_described(kernel, 'kernel')}" if kernel else ""
     )
@@ -25,23 +31,32 @@ def describe_model(study: Study) -> str:
 def _described(written: dict[str, Any], noun: str) -> str:
     kind = written["kind"].replace("bergomi", "Bergomi").replace("stein_stein", "Stein–Stein")
     kind = kind.replace("heston", "Heston")
-    listed = ", ".join(
-        f"{key} = {value:g}" if isinstance(value, float) else f"{key} = {value}"
-        for key, value in written.items()
-        if key != "kind"
-    )
-    return f"the {kind.replace('_', ' ')} {noun}" + f" ({listed})" * bool(listed)
+    keys = [f"{key} = {_shown(value)}" for key, value in written.items() if key != "kind"]
+    text = ("; " if any(", " in key for key in keys) else ", ").join(keys)
+    return f"the {kind.replace('_', ' ')} {noun}" + f" ({text})" * bool(keys)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict) and {"times", "values"} <= set(value):
+        values, form = value["values"], value.get("interpolation", "step")
+        return f"a {form} table of {len(values)} values from {min(values):g} to {max(values):g}"
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def findings(summary: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
     """Under a heading for each payoff, (subject, sentences) pairs."""
     study, groups = study_of(summary), {}
     payoffs, schemes = payoff_labels(study), scheme_labels(study)
+    keys = key_columns(swept_dims(summary))
     for name, rows in best_curves(summary).groupby("payoff", sort=False):
         label, text = payoffs[name].plain, study.named_payoffs[name].text
         groups[f"{name}: {text}" if label == name else label] = [
-            (f"H = {row.hurst}, {schemes[row.scheme]} ({METHOD_NAMES[row.method]})", row.finding)
-            for row in rows.itertuples()
+            (
+                f"{point}H = {row.hurst}, {schemes[row.scheme]} ({METHOD_NAMES[row.method]})",
+                row.finding,
+            )
+            for row in rows.itertuples(index=False)
+            for point in ["".join(f"{key} = {cell(row)}, " for key, cell in keys.items())]
         ]
     return groups
 
@@ -64,6 +79,15 @@ def about_noise(summary: xr.Dataset) -> list[str]:
     return [f"At {steps} steps, control variates divide the variance of the errors by {span}."]
 
 
+def _settings(study: Study) -> dict[str, str]:
+    return {
+        "maturity": setting(study, "maturity", "g"),
+        "reference": setting(study, "reference_steps"),
+        "paths": setting(study, "samples", "," * study.is_sampled),
+        "seed": setting(study, "seed"),
+    }
+
+
 def _about_plugins(study: Study, plugins: dict[str, Any]) -> str:
     text = "".join(
         f"The plug-in {source['name']} (SHA-256 {source['sha256'][:16]}…) defines "
@@ -76,6 +100,7 @@ def _about_plugins(study: Study, plugins: dict[str, Any]) -> str:
 
 
 def _about_transform(summary: xr.Dataset, study: Study, provenance: dict[str, Any]) -> str:
+    keys = _settings(study)
     text = "The kernel is t^(H − ½)/Γ(H + ½), and a positive kappa reverts. " * (
         study.model.written()["kind"] == "rough_heston"
     )
@@ -86,25 +111,33 @@ def _about_transform(summary: xr.Dataset, study: Study, provenance: dict[str, An
             f"inversion, with error estimates of at most {float(errors.max()):.0e}. "
         )
     if np.isfinite(summary["reference_steps"]).any():
-        text += (
-            f"Payoffs that it does not cover were measured against {study.reference_steps} steps. "
-        )
+        text += f"Payoffs that it does not cover were measured against {keys['reference']} steps. "
     if study.is_sampled:
         text += (
-            f"For each H, {study.paths:,} paths were sampled on each level, with the Philox4x32-10 "
-            f"generator and seed {study.seed}. The levels share no Brownian path. "
+            f"For each H, {keys['paths']} paths were sampled on each level, with the Philox4x32-10 "
+            f"generator and seed {keys['seed']}. The levels share no Brownian path. "
         )
     if worst := max((entry["history_error"] for entry in provenance.get("tables", [])), default=0):
         text += f"Sums over the past are sums of exponentials, to a relative error of {worst:.0e}. "
     return text
 
 
+def _about_schemes(study: Study) -> str:
+    swept = [
+        f"{k} = {listed(v)}" for k, v in (study.sweep or {}).items() if k.startswith("schemes.")
+    ]
+    titles = [scheme.name or scheme.title if swept else scheme.title for scheme in study.schemes]
+    return "; ".join([*titles, *swept])
+
+
 def methods_paragraph(summary: xr.Dataset, provenance: dict[str, Any]) -> str:
     study = study_of(summary)
-    steps, schemes = ", ".join(map(str, study.steps)), "; ".join(s.title for s in study.schemes)
+    keys = _settings(study)
+    steps, schemes = ", ".join(map(str, study.steps)), _about_schemes(study)
+    hursts = listed(study.hurst) if len(study.hurst) > 24 else ", ".join(map(str, study.hurst))
     text = (
-        f"We measured weak errors in {describe_model(study)} with maturity {study.maturity:g}, for "
-        f"H = {', '.join(map(str, study.hurst))}, on meshes of {steps} steps (schemes: {schemes}), "
+        f"We measured weak errors in {describe_model(study)} with maturity {keys['maturity']}, "
+        f"for H = {hursts}, on meshes of {steps} steps (schemes: {schemes}), "
         f"using rwpipe {provenance['code']['version']}. "
     ) + _about_plugins(study, plugins_of(summary))
     if not study.is_paired:
@@ -113,23 +146,28 @@ def methods_paragraph(summary: xr.Dataset, provenance: dict[str, Any]) -> str:
         errors = [entry["covariance_error"] for entry in provenance.get("factors", [])]
         accuracy = f" (measured covariance error {max(errors):.1e})" if errors else ""
         text += (
-            f"For each H, {study.paths:,} paths were sampled on a reference mesh of "
-            f"{study.reference.steps} steps with the {study.factor.replace('_', '-')} factor"
+            f"For each H, {keys['paths']} paths were sampled on a reference mesh of "
+            f"{keys['reference']} steps with the {study.factor.replace('_', '-')} factor"
             f"{accuracy} and the Philox4x32-10 generator with "
-            f"seed {study.seed}. Every level is given the Brownian increments of the reference "
+            f"seed {keys['seed']}. Every level is given the Brownian increments of the reference "
             "path, and standard errors are those of the paired differences. "
         )
     text += "".join(f"{remark} " for remark in json.loads(summary.attrs.get("remarks", "[]")))
     if "control_variates" in study.methods:
         pilot = provenance.get("controls", {}).get("pilot")
-        count = f"{pilot['paths']:,} " if pilot else ""
+        count = f"{pilot['paths']:,} " if pilot and isinstance(pilot["paths"], int) else ""
         text += (
             "The control variates are the gains of hedging strategies along each path, whose "
             f"means are zero on every level. Their coefficients were fitted on {count}"
             "further, independent paths. "
         )
     if any(isinstance(entry, dict) for entry in study.payoffs.values()):
-        text += "Options were priced by Romano–Touzi conditioning at zero interest. "
+        interest = " at zero interest"
+        if study.asset_mean == "forward":
+            interest = ", and discounted; the rate and the dividend are continuously compounded"
+        text += f"Options were priced by Romano–Touzi conditioning{interest}. "
+    if study.sweep and study.is_sampled:
+        text += "Points of the sweep with one seed share random numbers, so their noise is alike. "
     has_exact = "exact" in served(summary)["method"].values
     if has_exact and not study.is_paired:
         text += "Exact values on each mesh were computed from the scheme's own transform. "

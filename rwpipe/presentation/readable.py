@@ -15,6 +15,7 @@ from rwpipe.presentation.cells import (
     estimate_of,
     filled_columns,
     kernel_error,
+    key_columns,
     legend,
     rate_of,
     slope_of,
@@ -27,7 +28,13 @@ from rwpipe.presentation.labels import (
     scheme_labels,
     split_schemes,
 )
-from rwpipe.presentation.selection import study_of
+from rwpipe.presentation.needs import (
+    MATURITY_CAPTION,
+    NODES_CAPTION,
+    maturity_columns,
+    node_columns,
+)
+from rwpipe.presentation.selection import study_of, swept_dims
 from rwpipe.presentation.tables import all_tables
 from rwpipe.presentation.typeset import Typeset, escape
 from rwpipe.study.schema import Study
@@ -126,6 +133,8 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
                 "time-step part": estimate_of("step_error"),
             },
         ),
+        "steps_by_maturity": ("Steps at each maturity", MATURITY_CAPTION, maturity_columns(study)),
+        "nodes": ("Nodes", NODES_CAPTION, node_columns(study)),
         "strong_errors": (
             "Strong errors",
             "The root mean square gap in X from the reference path.",
@@ -139,9 +148,12 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
         "martingale": (
             "Martingale check",
             "Under a martingale scheme X has mean 0"
-            + ", and asset / spot 1" * bool(study.forward)
+            + f", and asset / {study.asset_mean} 1" * bool(study.forward)
             + ".",
-            {"mean of X": estimate_of("mean_x"), "mean of asset / spot": estimate_of("mean_asset")},
+            {
+                "mean of X": estimate_of("mean_x"),
+                f"mean of asset / {study.asset_mean}": estimate_of("mean_asset"),
+            },
         ),
     }
 
@@ -165,9 +177,9 @@ def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
     for name, frame in all_tables(summary).items():
         title, caption, columns = specifications[name]
         columns = {key: cell for key, cell in leading.items() if key in frame} | columns
-        rows = list(frame.itertuples())
+        rows = list(frame.itertuples(index=False))
         header, cells = filled_columns(rows, columns)
-        heading = _heading(study, _SPLIT_REMARKS.get(name))
+        heading = _heading(study, swept_dims(summary), _SPLIT_REMARKS.get(name))
         groups: dict[str, list[list[str]]] = {}
         for row, texts in zip(rows, cells, strict=True):
             groups.setdefault(heading(row), []).append(texts)
@@ -176,14 +188,16 @@ def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
     return tables
 
 
-def _heading(study: Study, split_remark: str | None) -> Cell:
+def _heading(study: Study, swept: list[str], split_remark: str | None) -> Cell:
     schemes = scheme_labels(study)
-    split = split_schemes(study)
+    split, keys = split_schemes(study), key_columns(swept)
 
     def heading(row: Any) -> str:
         method = METHOD_NAMES.get(getattr(row, "method", ""))
         remark = split_remark if row.scheme in split else None
-        rest = "; ".join(filter(None, [f"= {row.hurst}", schemes[row.scheme], method, remark]))
+        point = ", ".join(f"{key} = {cell(row)}" for key, cell in keys.items())
+        scheme = schemes.get(row.scheme, row.scheme)  # or a family of them
+        rest = "; ".join(filter(None, [f"= {row.hurst}", point, scheme, method, remark]))
         return Typeset(f"H {rest}", f"$H$ {escape(rest)}")
 
     return heading

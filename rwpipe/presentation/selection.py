@@ -1,5 +1,6 @@
 """A summary, or any selection of one, in the one form that tables and figures expect."""
 
+import functools
 import json
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.checks import Check
-from rwpipe.analysis.variables import VARIABLES, labels_of
+from rwpipe.analysis.dataset import strikes_of
+from rwpipe.analysis.variables import VARIABLES, labels_of, sweep_labels
 from rwpipe.errors import StudyError
-from rwpipe.numerics.payoffs.options import Option
 from rwpipe.presentation.labels import VERDICT_NAMES
 from rwpipe.study.fields import METHODS
 from rwpipe.study.schema import Study
@@ -19,7 +20,16 @@ _ESSENTIAL = ("value", "error", "step_error", "rate", "verdict")
 
 
 def study_of(summary: xr.Dataset) -> Study:
-    return shown_study(json.loads(summary.attrs["study"]), plugins_of(summary))
+    return _shown_study(summary.attrs["study"], summary.attrs.get("plugins", "{}"))
+
+
+@functools.lru_cache(maxsize=8)
+def _shown_study(written: str, plugins: str) -> Study:
+    return shown_study(json.loads(written), json.loads(plugins))
+
+
+def swept_dims(summary: xr.Dataset) -> list[str]:
+    return list(sweep_labels(study_of(summary)))
 
 
 def plugins_of(summary: xr.Dataset) -> dict[str, Any]:
@@ -27,7 +37,7 @@ def plugins_of(summary: xr.Dataset) -> dict[str, Any]:
 
 
 def completed(summary: xr.Dataset) -> xr.Dataset:
-    """With all five dimensions, and blanks for the variables that an older version lacks."""
+    """With all its dimensions, and blanks for the variables that an older version lacks."""
     is_summary = isinstance(summary, xr.Dataset) and "study" in summary.attrs
     if not is_summary or any(name not in summary for name in _ESSENTIAL):
         raise StudyError(
@@ -35,16 +45,19 @@ def completed(summary: xr.Dataset) -> xr.Dataset:
             "such as summary.sel(hurst=0.1) that keeps all its variables"
         )
     study = study_of(summary)
-    labels = {dim: _selected(summary, dim, known) for dim, known in labels_of(study).items()}
+    swept = sweep_labels(study)
+    labels = {dim: _selected(summary, dim, own) for dim, own in (swept | labels_of(study)).items()}
     variables = {}
     for name, (dims, _, blank) in VARIABLES.items():
-        sizes = {dim: len(labels[dim]) for dim in dims}
+        sizes = {dim: len(labels[dim]) for dim in (*swept, *dims)}
         kind = object if blank == "" else None
         found = summary.variables.get(name, xr.Variable((), np.array(blank, kind)))
         variables[name] = found.set_dims(sizes)
-    payoffs = [study.named_payoffs[name] for name in labels["payoff"]]
-    strikes = [payoff.strike if isinstance(payoff, Option) else np.nan for payoff in payoffs]
-    whole = xr.Dataset(variables, {**labels, "strike": ("payoff", strikes)}, summary.attrs)
+    strikes = xr.Variable("payoff", [strikes_of(study)[name] for name in labels["payoff"]])
+    if swept and "strike" in summary.variables:  # it may move with the forward
+        moving = [dim for dim in swept if dim in summary["strike"].dims]
+        strikes = summary["strike"].variable.set_dims([*moving, "payoff"])
+    whole = xr.Dataset(variables, {**labels, "strike": strikes}, summary.attrs)
     if "reference_steps" not in summary:  # before version 0.6, only the exact method had a limit
         steps = xr.where(whole["method"] == "exact", np.inf, study.reference_steps or np.nan)
         whole["reference_steps"] = whole["reference_steps"].fillna(steps)
@@ -72,7 +85,7 @@ def _selected(summary: xr.Dataset, dim: str, known: list[Any]) -> Any:
 
 def served(summary: xr.Dataset) -> xr.Dataset:
     """Without the schemes, payoffs and methods that have no values."""
-    has_values = summary["value"].notnull().any(["hurst", "steps"])
+    has_values = summary["value"].notnull().any(["hurst", "steps", *swept_dims(summary)])
     if not has_values.any():
         raise StudyError("the selection holds no values: its method serves none of its payoffs")
     kept = {dim: has_values.any(set(has_values.dims) - {dim}).values for dim in has_values.dims}

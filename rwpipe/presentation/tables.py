@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from rwpipe.analysis.variables import CURVE, LEVEL, MESH
 from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.presentation.labels import split_schemes
-from rwpipe.presentation.selection import study_of
+from rwpipe.presentation.maturities import maturities_table
+from rwpipe.presentation.nodes import nodes_table
+from rwpipe.presentation.selection import study_of, swept_dims
 from rwpipe.study.schema import Study
 
 _FORECAST = ["steps_for_tolerance", "samples_for_tolerance"]
@@ -20,6 +22,7 @@ def _frame(
     summary: xr.Dataset, dims: tuple[str, ...], columns: list[str], wanted: list[str] | None = None
 ) -> pd.DataFrame:
     """The rows that have a value in a `wanted` column, by default the first."""
+    dims = (*swept_dims(summary), *dims)
     frame = summary[columns].to_dataframe(dim_order=list(dims)).reset_index()[[*dims, *columns]]
     keys = frame[wanted or columns[:1]]
     return frame[(keys.notna() & (keys != "")).any(axis=1)].reset_index(drop=True)
@@ -51,7 +54,7 @@ def _rates_table(summary: xr.Dataset) -> pd.DataFrame:
     frame = _frame(summary, CURVE, first + last, ["verdict"])
     benchmarks = pd.DataFrame([list(benchmark_rates(hurst).values()) for hurst in frame["hurst"]])
     benchmarks.columns = ["two_h", "h_plus_half", "three_h_plus_half_capped", "one"]
-    return pd.concat([frame[[*CURVE, *first]], benchmarks, frame[last]], axis=1)
+    return pd.concat([frame.drop(columns=last), benchmarks, frame[last]], axis=1)
 
 
 def gains_table(summary: xr.Dataset) -> pd.DataFrame:
@@ -89,6 +92,7 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
     }
     if not study.is_paired:  # there are no strong errors for the cost to stand beside
         tables["cost"] = _frame(summary, MESH, ["cost"])
+    tables |= {"steps_by_maturity": maturities_table(summary), "nodes": nodes_table(summary)}
     return {name: table for name, table in tables.items() if len(table)}
 
 
@@ -103,7 +107,7 @@ def _as_csv(table: pd.DataFrame) -> str:
     # A spreadsheet would run a name that starts like a formula; the apostrophe keeps it text.
     names = {
         column: table[column].str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
-        for column in ("scheme", "payoff")
+        for column in ("scheme", "payoff", "hardest_payoff")
         if column in table
     }
     return str(table.assign(**names).to_csv(index=False, lineterminator="\n"))

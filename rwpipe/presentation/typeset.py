@@ -105,6 +105,8 @@ def _formula(node: Node) -> tuple[str, int]:
             return rf"\sqrt{{{formula(first)}}}", _POWER
         case "abs":
             return f"|{formula(first)}|", _ATOM
+        case "gamma":
+            return rf"\Gamma({formula(first)})", _ATOM
         case "heaviside":
             return rf"\mathbf{{1}}\{{{formula(first)} > 0\}}", _ATOM
     arguments = ", ".join(map(formula, node.arguments))

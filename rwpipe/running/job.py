@@ -8,11 +8,14 @@ from pathlib import Path
 
 from rwpipe.errors import DamagedError, RwpipeError, describe
 from rwpipe.machine import machine
-from rwpipe.planning.plan import Job, Outcome, Plan
-from rwpipe.planning.prepare import needs_digest
+from rwpipe.planning.batches import find_job
+from rwpipe.planning.jobs import SUMMING_UP, Job, Outcome
+from rwpipe.planning.plan import Plan
+from rwpipe.planning.prepare import is_done, needs_digest
 from rwpipe.storage.notes import Notes
 from rwpipe.storage.receipts import write_receipt
 from rwpipe.study.blame import blaming_plugins
+from rwpipe.study.sweeps import blaming_point
 
 _PAUSES = (0.5, 0.5, 1, 2, 2, 4, 5, 5, 5, 5, 5, 10, 10, 10, 10)
 """NFS hides another host's new files for up to 60 s, so we look again before giving up."""
@@ -25,7 +28,11 @@ def run_job(root: str, request: str, receipt: str, threads: int) -> int:
         try:
             with blaming_plugins():
                 plan = Plan.from_request(Path(root), request)
-                finish(plan, plan.jobs[receipt], threads)
+                job = find_job(plan, receipt)
+                if job.members:
+                    _finish_batch(plan, job)
+                else:
+                    finish(plan, job, threads)
             notes.clear(author)
             return 0
         except (RwpipeError, OSError) as error:
@@ -44,10 +51,20 @@ def run_job(root: str, request: str, receipt: str, threads: int) -> int:
     return status
 
 
+def _finish_batch(plan: Plan, batch: Job) -> None:
+    for member in batch.members:
+        if not is_done(plan, member):  # an earlier attempt may have got this far
+            finish(plan, member, 1)
+            Notes(plan.root).note_progress(batch.attempt())
+    write_receipt(plan.root, batch.receipt, [], {})
+
+
 def finish(plan: Plan, job: Job, threads: int) -> Outcome:
     started, after = time.perf_counter(), needs_digest(plan, job)
     stage = importlib.import_module(f"rwpipe.stages.{job.stage}")
-    outputs, details = stage.run(plan, job, threads)
+    is_of_one_point = len(job.places) == 1 and job.stage not in SUMMING_UP
+    with blaming_point(plan.study.points[job.places[0]] if is_of_one_point else {}):
+        outputs, details = stage.run(plan, job, threads)
     details |= {
         "after": after,
         "seconds": time.perf_counter() - started,

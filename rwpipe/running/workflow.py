@@ -3,7 +3,6 @@
 import atexit
 import base64
 import contextlib
-import math
 import os
 import sys
 from pathlib import Path
@@ -16,13 +15,14 @@ from snakemake_interface_executor_plugins.settings import DeploymentMethod
 
 from rwpipe.environment import adapted_environment
 from rwpipe.errors import RwpipeError, StudyError
-from rwpipe.planning import cost, prepare
-from rwpipe.planning.plan import Job, Plan, Settings
+from rwpipe.planning import batches, cost, prepare
+from rwpipe.planning.jobs import SUMMING_UP, Job, Settings
+from rwpipe.planning.plan import Plan
 from rwpipe.running import forks
 from rwpipe.running.job import last_words
 from rwpipe.running.slurm import claim
 from rwpipe.running.slurm.executor import SlurmExecutor
-from rwpipe.running.slurm.resources import resources_of
+from rwpipe.running.slurm.resources import resources_of, threads_of
 from rwpipe.storage.lock import RunLock
 from rwpipe.storage.notes import Notes
 from rwpipe.study.loading import load_study
@@ -59,7 +59,8 @@ class Pipeline:
         # No rule names a conda environment, but Snakemake would still insist on conda itself.
         deployment = workflow.deployment_settings
         deployment.deployment_method = set(deployment.deployment_method) - {DeploymentMethod.CONDA}
-        SlurmExecutor.plan = self.plan
+        self._jobs = batches.schedule(self.plan, self.plan.source.listing("receipts"))
+        SlurmExecutor.plan, SlurmExecutor.scheduled = self.plan, self._jobs
         ExecutorPluginRegistry().get_plugin("slurm").executor = SlurmExecutor
         ExecutorPluginRegistry().get_plugin("local").executor = _LocalExecutor
 
@@ -81,11 +82,15 @@ class Pipeline:
         os.environ.update(adapted_environment(self.plan.root))
         forks.warm_up(forks.modules_for(self.plan))
         prepare.lay_out(self.plan)
+        batches.write_batches(self.plan, self._jobs)
+
+    def finish(self) -> None:
+        batches.forget_batches(self.plan)
 
     def run(self, receipt: str, threads: int) -> None:
         """Do a rule's work on this machine. A job that is killed is started again."""
         plan, notes = self.plan, Notes(self.plan.root)
-        job, restarts = plan.jobs[f"receipts/{Path(receipt).name}"], _RESTARTS
+        job, restarts = self._job(f"receipts/{Path(receipt).name}"), _RESTARTS
         words = plan.root / job.log, str(plan.root), plan.request, job.receipt, threads
         (plan.root / job.log).write_bytes(b"")
         while (status := forks.run_in_fork(*words)) is None and restarts:
@@ -104,29 +109,29 @@ class Pipeline:
 
     def receipt(self, stage: str) -> str:
         """The output of a rule: a pattern for stages that run per H, else the one name."""
-        if stage in ("aggregate", "figures", "report"):
+        if stage in SUMMING_UP:
             return self.path(self.plan.jobs_of(stage)[0].receipt)
         return self.path(Job(stage, "{job}").receipt)
 
     def targets(self) -> list[str]:
         # All of them: Snakemake would not remake a missing intermediate file by itself.
-        return [self.path(receipt) for receipt in self.plan.jobs]
+        return [self.path(receipt) for receipt in self._jobs]
 
-    def _job(self, stage: str, wildcards: Any) -> Job:
-        name = wildcards.get("job")
-        return self.plan.jobs[Job(stage, name).receipt] if name else self.plan.jobs_of(stage)[0]
+    def _job(self, receipt: str) -> Job:
+        """Under some executors, a second Snakemake looks for a job that the first one scheduled."""
+        return self._jobs.get(receipt) or batches.find_job(self.plan, receipt)
+
+    def _named(self, stage: str, wildcards: Any) -> Job:
+        name = wildcards.get("job") or self.plan.jobs_of(stage)[0].name
+        return self._job(Job(stage, name).receipt)
 
     def needs(self, stage: str) -> Any:
         return lambda wildcards: [
-            self.path(job.receipt) for job in self._job(stage, wildcards).needs
+            self.path(job.receipt) for job in self._named(stage, wildcards).needs
         ]
 
-    @property
-    def sampling_threads(self) -> int:
-        plan = self.plan
-        if plan.settings.has_scheduler or not plan.study.is_sampled:
-            return 1
-        return min(plan.settings.cores, math.ceil(cost.shard_count(plan.study) / plan.parts))
+    def sampling_threads(self, wildcards: Any) -> int:
+        return threads_of(self.plan, self._named("sample", wildcards))
 
     @property
     def drawing_threads(self) -> int:
@@ -138,7 +143,7 @@ class Pipeline:
         return cost.aggregate_seconds(self.plan.study) < _LOGIN_NODE_SECONDS
 
     def resources(self, stage: str) -> dict[str, Any]:
-        return resources_of(self.plan, stage, self.sampling_threads)
+        return resources_of(self.plan, lambda wildcards: self._named(stage, wildcards))
 
 
 def _plan_for(workflow: Any) -> Plan:

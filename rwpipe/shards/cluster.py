@@ -16,7 +16,8 @@ from distributed import Client, KilledWorker, LocalCluster, wait
 from distributed.comm import CommClosedError
 
 from rwpipe.errors import RwpipeError
-from rwpipe.planning.plan import Plan, Settings
+from rwpipe.planning.jobs import Settings
+from rwpipe.planning.plan import Plan
 from rwpipe.shards import inspection
 from rwpipe.storage.notes import Notes
 

@@ -9,7 +9,8 @@ from rwpipe.analysis.controls import passes
 from rwpipe.errors import RwpipeError, StudyError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
-from rwpipe.planning.plan import Plan, controlled_array, payoff_array, tally_name
+from rwpipe.planning.plan import Plan
+from rwpipe.planning.point import PointPlan, controlled_array, payoff_array, tally_name
 from rwpipe.shards.samplers import factor_digest, stored_coefficients, stored_sampler
 from rwpipe.storage.result import Result, Samples
 from rwpipe.storage.store import Store, values_digest
@@ -25,7 +26,7 @@ TOLERANCE = 1e-9
 class Replayer:
     """Computes the arrays of one H afresh, a shard at a time."""
 
-    def __init__(self, plan: Plan, samples: Samples) -> None:
+    def __init__(self, plan: PointPlan, samples: Samples) -> None:
         from rwpipe.numerics.controls.sampler import with_hedges
 
         self._study, self._store, hurst = plan.study, samples.store, samples.hurst
@@ -58,16 +59,17 @@ def replay(
     if not result.samples or not result.has_samples:
         raise StudyError("--replay: this result holds no samples")
     plan = Plan(_study_of(result, kinds), result.source.path)
-    for samples in result.samples:
+    pools = {samples.store.name: pool for pool in plan.pools for samples in pool.all_samples}
+    shown = {"x", "q", *(array for own in result.samples for array in own.payoffs.values())}
+    shown |= {array for own in result.samples for array, _, _ in own.controlled.values()}
+    for samples in result.stores:
         store = samples.store
         if (made_by := store.layout["identity"]["sampler_version"]) != SAMPLER_VERSION:
             raise RwpipeError(f"{store.name} needs sampler version {made_by}; see provenance.json")
         stored = range(-(-samples.paths // store.shard_size))
         if beyond := [shard for shard in shards or () if shard not in stored]:
             raise StudyError(f"--replay {beyond[0]}: the shards are 0 to {len(stored) - 1}")
-        replayer = Replayer(plan, samples)
-        shown = {*store.terminal, *samples.payoffs.values()}
-        shown |= {array for array, _, _ in samples.controlled.values()}
+        replayer = Replayer(pools[store.name] if plan.study.sweep else plan.pools[0], samples)
         for shard in stored if shards is None else shards:
             for array, values in replayer.arrays(shard, store.record("x", shard)["count"]):
                 if array in samples.recorded:  # early versions have no tallies

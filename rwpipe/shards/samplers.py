@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from rwpipe.analysis.sampled import separate_sampler
 from rwpipe.numerics.controls.coefficients import Coefficients
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.planning.plan import Plan
+from rwpipe.planning.point import PointPlan
 from rwpipe.storage.factors import read_factor, read_tables
 
 if TYPE_CHECKING:
@@ -14,13 +14,13 @@ if TYPE_CHECKING:
     from rwpipe.numerics.sampling.terminal import Sampler
 
 
-def factor_digest(plan: Plan, hurst: float) -> str:
+def factor_digest(plan: PointPlan, hurst: float) -> str:
     """The SHA-256 that the factor's receipt vouches for."""
     (sha256,) = plan.source.read_sealed(plan.factor_job(hurst).receipt)["files"].values()
     return sha256
 
 
-def stored_sampler(plan: Plan, hurst: float, sha256: str) -> "Sampler | SeparateSampler":
+def stored_sampler(plan: PointPlan, hurst: float, sha256: str) -> "Sampler | SeparateSampler":
     # Importing Numba takes a second, which a run that only adds a payoff is spared.
     from rwpipe.numerics.sampling.terminal import Sampler
 
@@ -32,7 +32,7 @@ def stored_sampler(plan: Plan, hurst: float, sha256: str) -> "Sampler | Separate
 
 
 def stored_coefficients(
-    plan: Plan, hurst: float, payoffs: Iterable[Payoff]
+    plan: PointPlan, hurst: float, payoffs: Iterable[Payoff]
 ) -> dict[Payoff, Coefficients]:
     files = plan.coefficient_files(hurst)
     return {p: Coefficients.from_plain(plan.source.read_sealed(files[p])) for p in payoffs}

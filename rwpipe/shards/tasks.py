@@ -18,10 +18,12 @@ from rwpipe.machine import machine
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.planning.plan import Plan, controlled_array, payoff_array, tally_name
+from rwpipe.planning.plan import Plan
+from rwpipe.planning.point import PointPlan, controlled_array, payoff_array, tally_name
 from rwpipe.shards.samplers import stored_coefficients, stored_sampler
 from rwpipe.storage.store import Shard
 from rwpipe.study.blame import blaming_plugins
+from rwpipe.study.pools import Places
 
 if TYPE_CHECKING:
     from rwpipe.numerics.controls.sampler import AnyHedgedSampler
@@ -38,6 +40,7 @@ class Order(NamedTuple):
 
     root: str
     request: str
+    places: Places
     hurst: float
     factor_sha256: str
     code_version: str
@@ -171,16 +174,16 @@ def _plan(root: str, request: str) -> Plan:
     return Plan.from_request(Path(root), request)
 
 
-def _own_plan(order: Order) -> Plan:
+def _own_plan(order: Order) -> PointPlan:
     if code_version() != order.code_version:
         raise RwpipeError(f"a worker joined with rwpipe {code_version()}, not {order.code_version}")
     with _LOADING:
-        return _plan(order.root, order.request)
+        return _plan(order.root, order.request).at(order.places)
 
 
 @functools.lru_cache(maxsize=2)
 def _sampler(order: Order) -> "Sampler | SeparateSampler":
-    return stored_sampler(_plan(order.root, order.request), order.hurst, order.factor_sha256)
+    return stored_sampler(_own_plan(order), order.hurst, order.factor_sha256)
 
 
 @functools.lru_cache(maxsize=2)

@@ -8,11 +8,13 @@ from typing import Any
 
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.sampled import SampledStatistics
-from rwpipe.analysis.summary import summarise
+from rwpipe.analysis.sweep_summary import Measurements, summarise_points
 from rwpipe.analysis.transform_values import joined
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
-from rwpipe.planning.plan import Job, Outcome, Plan, controlled_array, payoff_array, tally_name
+from rwpipe.planning.jobs import Job, Outcome
+from rwpipe.planning.plan import Plan
+from rwpipe.planning.point import PointPlan, controlled_array, payoff_array, tally_name
 from rwpipe.planning.provenance import provenance
 from rwpipe.presentation.latex import latex_tables
 from rwpipe.presentation.tables import csv_files
@@ -26,13 +28,9 @@ from rwpipe.storage.zarr_files import dataset_to_files
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
-    study = plan.study
-    merged = {samples.hurst: merge_shards(plan, samples.hurst) for samples in plan.all_samples}
-    exact: dict[float, ExactValues] = {}
-    for own in plan.value_jobs:
-        exact[own.hurst] = joined(exact.get(own.hurst, {}), read_values(plan, own))
-    summary = summarise(study, {hurst: pair[0] for hurst, pair in merged.items()}, exact)
-    record = provenance(plan, [pair[1] for pair in merged.values()])
+    stores: list[dict[str, Any]] = []
+    summary = summarise_points(plan.study, _measurements(plan, stores))
+    record = provenance(plan, stores)
     summary.attrs["provenance"] = json.dumps(record)
 
     texts = csv_files(summary) | latex_tables(summary)
@@ -51,7 +49,22 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     return list(files), {}
 
 
-def merge_shards(plan: Plan, hurst: float) -> tuple[SampledStatistics, dict[str, Any]]:
+def _measurements(plan: Plan, stores: list[dict[str, Any]]) -> Iterator[Measurements]:
+    """A point at a time. The provenance of what each reads is added to `stores`."""
+    for point, own in zip(plan.study.points, plan.points, strict=True):
+        sampled = {}
+        for hurst in own.study.hurst if own.study.is_sampled else ():
+            sampled[hurst], store = merge_shards(own, hurst)
+            stores.append({"point": point} | store if point else store)
+        yield Measurements(sampled, {h: _computed(plan, own, h) for h in own.study.hurst})
+
+
+def _computed(plan: Plan, point: PointPlan, hurst: float) -> ExactValues:
+    jobs = [job for job in point.value_jobs(hurst) if job.stage != "spectrum"]
+    return joined(*(read_values(plan, job) for job in jobs))
+
+
+def merge_shards(plan: PointPlan, hurst: float) -> tuple[SampledStatistics, dict[str, Any]]:
     """The statistics of one H, and its store's provenance, from one pass over the records."""
     samples = plan.samples(hurst)
     store, paths = samples.store.listed(), samples.paths
@@ -82,7 +95,7 @@ def merge_shards(plan: Plan, hurst: float) -> tuple[SampledStatistics, dict[str,
 
 
 def _shard_statistics(
-    plan: Plan, samples: Samples, shard: int, count: int, records: dict[str, Record]
+    plan: PointPlan, samples: Samples, shard: int, count: int, records: dict[str, Record]
 ) -> SampledStatistics:
     """From the records, unless `samples` was lowered to the middle of this shard."""
     study = plan.study
@@ -104,7 +117,7 @@ def _shard_statistics(
 
 
 def _first_values(
-    plan: Plan, samples: Samples, shard: int, count: int, records: dict[str, Record]
+    plan: PointPlan, samples: Samples, shard: int, count: int, records: dict[str, Record]
 ) -> Iterator[tuple[str, Floats]]:
     store = samples.store
     if not all("bytes" in records[array] for array in samples.arrays):

@@ -5,17 +5,18 @@ from threadpoolctl import threadpool_limits
 from rwpipe.errors import DamagedError
 from rwpipe.numerics.controls.fitting import fit
 from rwpipe.numerics.controls.sampler import with_hedges
-from rwpipe.planning.plan import Job, Outcome, Plan
+from rwpipe.planning.jobs import Job, Outcome
+from rwpipe.planning.plan import Plan
 from rwpipe.shards.samplers import factor_digest, stored_sampler
 from rwpipe.storage.files import seal, write_bytes
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
-    files = plan.coefficient_files(job.hurst)
+    files = (pool := plan.at(job.places)).coefficient_files(job.hurst)
     missing = [payoff for payoff, name in files.items() if not _is_intact(plan, name)]
     if missing:
         with threadpool_limits(1):  # more threads could change the order of a sum
-            sampler = stored_sampler(plan, job.hurst, factor_digest(plan, job.hurst))
+            sampler = stored_sampler(pool, job.hurst, factor_digest(pool, job.hurst))
             for payoff, fitted in zip(missing, fit(with_hedges(sampler), missing), strict=True):
                 write_bytes(plan.root / files[payoff], seal(fitted.to_plain()))
     return list(files.values()), {}

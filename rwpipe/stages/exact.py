@@ -3,13 +3,15 @@
 from rwpipe.analysis.exact_values import ExactValues, exact_values
 from rwpipe.analysis.transform_values import mesh_values
 from rwpipe.numerics.exact.law import Estimate
-from rwpipe.planning.plan import Job, Outcome, Plan, exact_file
+from rwpipe.planning.jobs import Job, Outcome, exact_file
+from rwpipe.planning.plan import Plan
 from rwpipe.storage.files import seal, write_bytes
 from rwpipe.storage.spectra import read_law
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
-    study, files = plan.study, plan.spectrum_files(job.hurst)
+    point = plan.at(job.places)
+    study, files = point.study, point.spectrum_files(job.hurst)
     if study.model.has_transform:
         values = mesh_values(study, job.hurst)
     else:

@@ -3,21 +3,24 @@
 from threadpoolctl import threadpool_limits
 
 from rwpipe.analysis.sampled import checked_factor, separate_sampler
-from rwpipe.planning.plan import Job, Outcome, Plan
+from rwpipe.planning.jobs import Job, Outcome
+from rwpipe.planning.plan import Plan
+from rwpipe.planning.point import PointPlan
 from rwpipe.storage.factors import write_factor, write_tables
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
-    study, name = plan.study, plan.factor_file(job.hurst)
+    pool = plan.at(job.places)
+    study, name = pool.study, pool.factor_file(job.hurst)
     if study.model.has_transform:
-        return [name], _tabulate(plan, job.hurst, name)
+        return [name], _tabulate(pool, job.hurst, name)
     factor, error = checked_factor(study, job.hurst)
     write_factor(plan.root / name, factor)
     described = {"hurst": job.hurst, "method": study.factor, "steps": factor.steps}
     return [name], {**described, "covariance_error": error}
 
 
-def _tabulate(plan: Plan, hurst: float, name: str) -> dict[str, object]:
+def _tabulate(plan: PointPlan, hurst: float, name: str) -> dict[str, object]:
     """Paths magnify the last bit of a table, so every worker must get the very same ones."""
     with threadpool_limits(1):
         sampler = separate_sampler(plan.study, hurst)

@@ -9,7 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
 from rwpipe.environment import exit_with_parent
-from rwpipe.planning.plan import Job, Outcome, Plan
+from rwpipe.planning.jobs import Job, Outcome
+from rwpipe.planning.plan import Plan
 from rwpipe.presentation.figures.catalogue import catalogue
 from rwpipe.presentation.figures.style import styled
 from rwpipe.storage.datasets import read_summary

@@ -2,9 +2,11 @@
 
 import json
 
-from rwpipe.planning.plan import Job, Outcome, Plan
+from rwpipe.planning.jobs import Job, Outcome
+from rwpipe.planning.plan import Plan
 from rwpipe.presentation.answer import answer
 from rwpipe.presentation.headline import headline_table
+from rwpipe.presentation.needs import need_tables
 from rwpipe.presentation.prose import about_noise
 from rwpipe.presentation.report import render_report
 from rwpipe.storage.datasets import read_summary
@@ -24,6 +26,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     table = headline_table(summary)
     closing = {
         "answer": answer(summary),
+        "needs": [[own.header, own.groups[""], own.caption] for own in need_tables(summary)],
         "header": table.header,
         "rows": table.groups[""],
         "caption": table.caption,

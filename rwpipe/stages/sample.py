@@ -1,15 +1,18 @@
 """Fill, check and pack one part of one H's store on a Dask cluster."""
 
+import operator
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rwpipe.errors import DamagedError
 from rwpipe.installation import code_version
 from rwpipe.planning import cost
-from rwpipe.planning.plan import Job, Outcome, Plan
+from rwpipe.planning.batches import is_batched
+from rwpipe.planning.jobs import Job, Outcome
+from rwpipe.planning.plan import Plan
 from rwpipe.planning.prepare import open_shards
-from rwpipe.shards.cluster import Cluster, ClusterLostError, connect
+from rwpipe.shards.cluster import ClusterLostError, connect
 from rwpipe.shards.samplers import factor_digest
 from rwpipe.shards.tasks import Order, Work, fill_shard, settle_group
 from rwpipe.storage.audit import fingerprint
@@ -33,29 +36,32 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
             if (losses := losses + 1) > _RECONNECTIONS:
                 raise
             time.sleep(1)
-    samples = plan.samples(job.hurst)
+    samples = (pool := plan.at(job.places)).samples(job.hurst)
     if left := open_shards(plan, job, deep=False):
         raise DamagedError(f"shard {left[0][0]} was computed but is not in the store")
     store = samples.store.listed()
-    for group in store.groups(samples.paths, job.part, plan.parts):
+    for group in store.groups(samples.paths, job.part, pool.parts):
         if faults := store.pack_faults(samples.recorded, group[0][0]):
             raise DamagedError(faults[0])
     print(f"worked on {done.shards} shards and simulated {done.paths} paths")
     return [], {
-        "fingerprint": fingerprint(samples, job.part, plan.parts),
+        "fingerprint": fingerprint(samples, job.part, pool.parts),
         "shards_worked_on": done.shards,
         "paths_simulated": done.paths,
     }
 
 
 def order_for(plan: Plan, job: Job) -> Order:
-    factor = factor_digest(plan, job.hurst)
-    return Order(str(plan.root.resolve()), plan.request, job.hurst, factor, code_version())
+    factor = factor_digest(plan.at(job.places), job.hurst)
+    return Order(
+        str(plan.root.resolve()), plan.request, job.places, job.hurst, factor, code_version()
+    )
 
 
 def _work_off(plan: Plan, job: Job, threads: int) -> Iterator[Work]:
-    samples, lacking = plan.samples(job.hurst), set(open_shards(plan, job, deep=plan.is_small))
-    groups = list(samples.store.groups(samples.paths, job.part, plan.parts))
+    pool = plan.at(job.places)
+    samples, lacking = pool.samples(job.hurst), set(open_shards(plan, job, deep=plan.is_small))
+    groups = list(samples.store.groups(samples.paths, job.part, pool.parts))
     if plan.is_small:  # its digests have just been checked
         groups = [group for group in groups if lacking.intersection(group)]
     if not groups:
@@ -63,20 +69,28 @@ def _work_off(plan: Plan, job: Job, threads: int) -> Iterator[Work]:
     # New work comes before checking old work, so that even a short job makes progress.
     groups.sort(key=lacking.isdisjoint)
     paths = [count for group in groups for _, count in group]
-    is_brief = cost.sampling_seconds(plan.study, sum(paths)) < _BRIEF_SECONDS
-    with connect(plan, min(threads, len(paths)), job.label, in_process=is_brief) as cluster:
-        tasks = submitted(cluster, order_for(plan, job), groups, lacking, samples.store.pack_size)
-        yield from cluster.results(tasks)
+    is_brief = cost.sampling_seconds(pool.study, sum(paths)) < _BRIEF_SECONDS
+    workers, work = min(threads, len(paths)), (order_for(plan, job), groups, lacking)
+    if workers == 1 and is_batched(plan) and not plan.settings.has_scheduler:
+        # Starting a cluster of one would take longer than a small point's paths.
+        yield from submitted(operator.call, *work, samples.store.pack_size)
+        return
+    with connect(plan, workers, job.label, in_process=is_brief) as cluster:
+        yield from cluster.results(submitted(cluster.submit, *work, samples.store.pack_size))
 
 
 def submitted(
-    cluster: Cluster, order: Order, groups: list[list[Shard]], lacking: set[Shard], pack_size: int
+    submit: Callable[..., Any],
+    order: Order,
+    groups: list[list[Shard]],
+    lacking: set[Shard],
+    pack_size: int,
 ) -> Iterator[Any]:
-    """Dask futures, each submitted only when it is asked for."""
+    """What `submit` gives for each task, which is submitted only when it is asked for."""
     for group in groups:
         fills = []
         for shard in (shard for shard in group if shard in lacking):
-            fills.append(cluster.submit(fill_shard, order, *shard))
+            fills.append(submit(fill_shard, order, *shard))
             yield fills[-1]
         if pack_size > 1 or not fills:
-            yield cluster.submit(settle_group, order, group, fills)
+            yield submit(settle_group, order, group, fills)

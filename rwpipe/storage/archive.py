@@ -21,10 +21,10 @@ report.html      the findings, for any browser
 errors.csv       weak errors (reference - value) per level
 rates.csv        fitted rates and verdicts
 summary.zarr     all the numbers, as a zarr (format 3) group that xarray opens
-samples/         per-path values, one zarr group per H, if they were included
+samples/         per-path values, one zarr group per set of paths, if they were included
 plugins/         the source of its plug-ins, if any; read it before you name it in --plugin
 provenance.json  code, packages, machines, random stream, digests and timings
-index.json       which store and array holds each H and payoff
+index.json       which store and array holds each H, point of a sweep and payoff
 manifest.json    the SHA-256 of every other entry; `rwpipe verify` checks them
 """
 # A root group lets zarr and xarray open the groups inside the zip by name.
@@ -62,7 +62,7 @@ def _entries(result: Result, with_samples: bool) -> list[str]:
     source, names = result.source, [INDEX]
     for receipt in result.receipts:
         names += [receipt, *source.read_sealed(receipt)["files"]]
-    for samples in result.samples if with_samples else ():
+    for samples in result.stores if with_samples else ():
         names += source.names(samples.store.name)
     return sorted(set(names))
 

@@ -26,7 +26,7 @@ def faults(result: Result) -> Iterator[str]:
         return
     for receipt in result.receipts:
         yield from receipt_faults(source, receipt)
-    for samples in result.samples:
+    for samples in result.stores:
         store = samples.store.listed()
         yield from store.metadata_faults()
         try:
@@ -71,9 +71,9 @@ def unused(result: Result) -> dict[str, int]:
     source = result.source
     if source.is_archive:
         return {}
-    used = {*result.receipts, *result.index["artefacts"], *(s.store.name for s in result.samples)}
+    used = {*result.receipts, *result.index["artefacts"], *(s.store.name for s in result.stores)}
     entries = [path for folder in _KEYED_FOLDERS for path in (source.path / folder).glob("[!.]*")]
-    for samples in result.samples:
+    for samples in result.stores:
         used.update(f"{samples.store.name}/{array}" for array in samples.recorded)
         for pattern in ("payoff_*", "controlled_*", f"{TALLIES}/*"):
             entries += (source.path / samples.store.name).glob(pattern)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.parameters import suggestion
 from rwpipe.storage.files import Source
 from rwpipe.storage.result import Result, Samples
 from rwpipe.storage.store import Store
@@ -22,8 +23,8 @@ SUMMARY = "summary.zarr"
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     """The summary of a result folder or archive, checked against its digests.
 
-    Its dimensions are hurst, scheme, payoff, method and steps, and each variable has a
-    `long_name`. The attributes `study`, `checks` and `provenance` are JSON.
+    Its dimensions are hurst, scheme, payoff, method, steps and any swept key, and each variable
+    has a `long_name`. The attributes `study`, `checks` and `provenance` are JSON.
 
     `method` is also a keyword of xarray's `sel`, so select it as `.sel({"method": "exact"})`.
     """
@@ -46,19 +47,22 @@ def read_summary(source: Source, receipt: str) -> xr.Dataset:
     )
 
 
-def open_samples(path: str | os.PathLike[str], hurst: float | None = None) -> xr.Dataset:
+def open_samples(
+    path: str | os.PathLike[str], hurst: float | None = None, **point: float
+) -> xr.Dataset:
     """The paths of one H from a result folder or archive, as lazy Dask arrays.
 
     `x` (and `q`, for a model of an asset) has dimensions (path, level), and `payoff_value` has
     (payoff, path, level). With control variates, `controlled_value` is that less the control.
     Select levels with `.sel(scheme=..., steps=...)`; the last is any reference mesh.
     A missing or damaged chunk raises DamagedError when it is computed.
-    `hurst` may be left out if the study has only one.
+    `hurst` may be left out if the study has only one. In a sweep, name the point too, as in
+    `maturity=0.25` or `**{"model.eta": 1.5}`.
     """
     import dask.array as da
 
     result = Result(path)
-    samples = _choose(result, hurst)
+    samples = _choose(result, {"hurst": hurst, **point})
     store, labels = samples.store, result.index["scheme_labels"]
     levels = [(labels.get(scheme, scheme), steps) for scheme, steps in store.layout["levels"]]
     chunks = tuple(count for _, count in store.shards(samples.paths)), (len(levels),)
@@ -86,10 +90,12 @@ def open_samples(path: str | os.PathLike[str], hurst: float | None = None) -> xr
     if result.source.size("provenance.json"):
         attributes["provenance"] = result.source.read("provenance.json").decode()
     dataset = xr.Dataset(variables, coordinates, attributes)
-    return dataset.assign_coords(payoff=list(samples.payoffs), hurst=samples.hurst)
+    return dataset.assign_coords(payoff=list(samples.payoffs), hurst=samples.hurst).assign_coords(
+        samples.point or {}
+    )
 
 
-def _choose(result: Result, hurst: float | None) -> Samples:
+def _choose(result: Result, wanted: dict[str, Any]) -> Samples:
     if not result.samples or not result.has_samples:
         reason = "was archived without them" if result.samples else "uses only the exact method"
         raise StudyError(f"{result.source.path} holds no samples: it {reason}")
@@ -98,13 +104,23 @@ def _choose(result: Result, hurst: float | None) -> Samples:
             f"{result.source.path} keeps only statistics; run it with `keep: samples` to store the "
             "paths, or check a shard with `rwpipe verify --replay`"
         )
-    matches = [
-        s for s in result.samples if hurst is None or math.isclose(s.hurst, hurst, rel_tol=1e-14)
-    ]
-    if len(matches) != 1:
-        known = ", ".join(str(samples.hurst) for samples in result.samples)
-        raise StudyError(f"hurst = {hurst}: choose one of {known}")
-    return matches[0]
+    entries = [({"hurst": s.hurst, **(s.point or {})}, s) for s in result.samples]
+    keys = list(entries[0][0])
+    if unknown := [key for key in wanted if key not in keys]:
+        raise StudyError(
+            f"{unknown[0]} is not swept in this result; {suggestion(unknown[0], keys)}"
+        )
+    for key in keys:
+        known, value = list(dict.fromkeys(place[key] for place, _ in entries)), wanted.get(key)
+        matches = [own for own in known if value is None or _is_same(own, value)]
+        if len(matches) != 1:
+            raise StudyError(f"{key} = {value}: choose one of {', '.join(map(str, known))}")
+        entries = [(place, samples) for place, samples in entries if place[key] == matches[0]]
+    return entries[0][1]
+
+
+def _is_same(own: float, given: float) -> bool:
+    return own == given if isinstance(own, int) else math.isclose(own, given, rel_tol=1e-14)
 
 
 def _read_block(store: Store, array: str, paths: int, block_id: Any = None) -> Floats:

@@ -12,7 +12,7 @@ from rwpipe.errors import DamagedError
 from rwpipe.storage.files import digest, seal, write_if_changed
 from rwpipe.storage.packs import PACK_SIZE, pack_size_for
 from rwpipe.storage.store import COMPRESSION, LAYOUT, Store
-from rwpipe.version import FORMAT_VERSION, PLAIN_FORMAT_VERSION
+from rwpipe.version import PACKED_FORMAT, PLAIN_FORMAT
 
 _GROWING = ("paths", "arrays", "pack_size")
 
@@ -85,7 +85,7 @@ def _metadata(layout: dict[str, Any]) -> dict[str, bytes]:
     attributes = {
         "title": "rwpipe samples: one row per path, one column per level, the reference last",
         "comment": "NaN marks paths not yet computed. rwpipe.open_samples checks what it reads.",
-        "format_version": FORMAT_VERSION if "pack_size" in layout else PLAIN_FORMAT_VERSION,
+        "format_version": PACKED_FORMAT if "pack_size" in layout else PLAIN_FORMAT,
         "hurst": layout["identity"]["hurst"],
         "identity": json.dumps(layout["identity"]),
     }

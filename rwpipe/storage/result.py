@@ -11,6 +11,7 @@ from rwpipe.errors import DamagedError, StudyError
 from rwpipe.storage.files import Source
 from rwpipe.storage.lock import WORK
 from rwpipe.storage.store import Store
+from rwpipe.study.sweeps import Point
 from rwpipe.version import FORMAT_VERSION, __version__
 
 INDEX = "index.json"
@@ -30,6 +31,12 @@ class Samples(NamedTuple):
     tallies: list[str]
     controlled: dict[str, tuple[str, float, float]]
     """With control variates, each named payoff as an array, a sign and an offset."""
+    point: Point | None = None
+    """That of a sweep which uses it."""
+
+    def to_plain(self) -> dict[str, Any]:
+        plain = self._asdict() | {"store": self.store.name}
+        return {key: value for key, value in plain.items() if key != "point" or value}
 
     @property
     def recorded(self) -> list[str]:
@@ -103,6 +110,7 @@ class Result:
 
     @property
     def samples(self) -> list[Samples]:
+        """One for each H and point of a sweep."""
         return [
             Samples(
                 entry["hurst"],
@@ -112,6 +120,22 @@ class Result:
                 entry["payoffs"],
                 entry.get("tallies", []),
                 entry.get("controlled", {}),
+                entry.get("point"),
             )
             for entry in self.index["samples"]
+        ]
+
+    @property
+    def stores(self) -> list[Samples]:
+        """Each store once, with all that any point uses of it."""
+        users: dict[str, list[Samples]] = {}
+        for samples in self.samples:
+            users.setdefault(samples.store.name, []).append(samples)
+        return [
+            own[0]._replace(
+                paths=max(samples.paths for samples in own),
+                arrays=list(dict.fromkeys(name for samples in own for name in samples.arrays)),
+                tallies=list(dict.fromkeys(name for samples in own for name in samples.tallies)),
+            )
+            for own in users.values()
         ]

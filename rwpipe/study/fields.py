@@ -22,32 +22,44 @@ from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.payoffs import PayoffFunction
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.parameters import (
+    CURVE_SCHEMA,
     NUMBER_SCHEMA,
     Count,
     Number,
     Plugin,
     as_list,
     as_text,
+    as_word,
     choice_of,
+    is_list,
     keys_of,
     read_choice,
+    read_count,
     read_number,
 )
 from rwpipe.numerics.payoffs.black_scholes import OPTION_KINDS
 from rwpipe.study.kinds import KERNELS, MODELS, SCHEMES, Kinds
+from rwpipe.study.sweeps import Sweep
 
 MAX_STEPS = 2**18
 MAX_SAMPLES = 10**11
 MAX_PAYOFFS = 200
 MAX_SHARDS = 10**7
+MAX_SCHEMES = 16
+MAX_LOG_MONEYNESS = 20
 
 METHODS = ("monte_carlo", "control_variates", "exact")
 """From the noisiest to the most precise."""
 
+_ONE_OR_MANY = {"type": ["number", "string", "array"]}
+
 SHOWN = "shown"
 """The context in which a summary's study is read: its stand-ins are taken as they are."""
 
-PayoffEntry = Expression | dict[str, list[float]] | PayoffFunction
+Strikes = list[float] | dict[str, list[float]]
+"""The strikes themselves, or {"log_moneyness": the logarithms of strike / forward}."""
+
+PayoffEntry = Expression | dict[str, Strikes] | PayoffFunction
 """A formula in x, {kind of option: strikes}, or a plug-in's."""
 
 
@@ -115,10 +127,21 @@ def _payoff(value: Any, info: ValidationInfo) -> PayoffEntry:
     if len(value) != 1:
         raise StudyError(f"an option has one key, one of {', '.join(OPTION_KINDS)}")
     ((kind, given),) = value.items()
-    strikes = sorted({read_number(strike) for strike in as_list(given)})
-    if strikes[0] <= 0:
-        raise StudyError("a strike must be positive")
-    return {read_choice(kind, OPTION_KINDS): strikes}
+    return {read_choice(kind, OPTION_KINDS): _strikes(given)}
+
+
+def _strikes(given: Any) -> Strikes:
+    if not isinstance(given, dict):
+        if (strikes := sorted({read_number(strike) for strike in as_list(given)}))[0] <= 0:
+            raise StudyError("a strike must be positive; or write {log_moneyness: [-0.1, 0, 0.1]}")
+        return strikes
+    if len(given) != 1:
+        raise StudyError("write strikes as a list, or as {log_moneyness: [-0.1, 0, 0.1]}")
+    ((key, entries),) = given.items()
+    logarithms = sorted({read_number(entry) + 0.0 for entry in as_list(entries)})  # no −0.0
+    if max(map(abs, logarithms)) > MAX_LOG_MONEYNESS:
+        raise StudyError(f"it is log(strike / forward), so keep it within ±{MAX_LOG_MONEYNESS}")
+    return {read_choice(key, ["log_moneyness"]): logarithms}
 
 
 def _written_payoff(entry: PayoffEntry) -> Any:
@@ -133,10 +156,50 @@ def _scheme(value: Any, info: ValidationInfo) -> Scheme:
     return scheme
 
 
+def _one_per_node_count(given: Any, info: ValidationInfo) -> list[Any]:
+    """A scheme whose `nodes` is a list stands for one with each count."""
+    schemes = []
+    for entry in as_list(given):
+        if not _has_node_counts(entry, kinds_in(info)):
+            schemes.append(entry)
+            continue
+        for count in sorted({read_count(count) for count in as_list(entry["nodes"])}):
+            name = {"name": f"{entry['name']}, {count} nodes"} if entry.get("name") else {}
+            schemes.append(entry | {"nodes": count} | name)
+    if len(schemes) > MAX_SCHEMES:
+        raise StudyError(f"it has {len(schemes)} entries; keep at most {MAX_SCHEMES}")
+    return schemes
+
+
+def _has_node_counts(entry: Any, kinds: Kinds) -> bool:
+    if not isinstance(entry, dict) or not is_list(entry.get("nodes")):
+        return False
+    scheme = kinds.find(as_word(str(entry.get("kind"))))
+    nodes = keys_of(scheme).get("nodes") if scheme else None
+    return nodes is not None and nodes.annotation is int
+
+
+def _named_across_sweep(schemes: tuple[Scheme, ...], info: ValidationInfo) -> tuple[Scheme, ...]:
+    """A scheme with a swept key has one label at all points, which leaves that key out."""
+    swept = {
+        key.removeprefix("schemes.")
+        for key in info.data.get("sweep") or ()
+        if key.startswith("schemes.")
+    }
+    return tuple(
+        s.model_copy(update={"name": s.with_settings(exclude=swept, exclude_defaults=True)})
+        if s.name is None and swept & set(keys_of(type(s)))
+        else s
+        for s in schemes
+    )
+
+
 def _form_of(key: str) -> dict[str, Any]:
+    if key in ("xi", "v0"):
+        return CURVE_SCHEMA
     if key == "kernel":
         return _forms(KERNELS)
-    return {"type": ["number", "string", "array"]} if key in ("rates", "weights") else NUMBER_SCHEMA
+    return _ONE_OR_MANY if key in ("rates", "weights", "nodes") else NUMBER_SCHEMA
 
 
 def _forms(kinds: dict[str, type[Plugin]]) -> dict[str, Any]:
@@ -178,6 +241,13 @@ Keep = Annotated[str, *choice_of("samples", "statistics")]
 Label = Annotated[str, AfterValidator(checked_label)]
 ModelEntry = Annotated[AnyModel, PlainValidator(_model), _WRITTEN, WithJsonSchema(_forms(MODELS))]
 SchemeEntry = Annotated[Scheme, PlainValidator(_scheme), _WRITTEN, WithJsonSchema(_forms(SCHEMES))]
+Schemes = Annotated[
+    tuple[SchemeEntry, ...],
+    BeforeValidator(_one_per_node_count),
+    AfterValidator(_named_across_sweep),
+]
+Maturity = Annotated[Number, Field(ge=1e-6, le=1000), WithJsonSchema(_ONE_OR_MANY)]
+SweepEntry = Annotated[Sweep, WithJsonSchema({"type": "object"})]
 AnyPayoff = Annotated[
     Any,
     PlainValidator(_payoff),

@@ -1,10 +1,11 @@
 """Find a study, apply overrides, and turn every mistake into one clear message."""
 
 import contextlib
+import functools
 import os
 import re
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,14 @@ from pydantic import ValidationError
 
 from rwpipe.errors import PluginError, StudyError
 from rwpipe.installation import shipped_studies
+from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.interface.models import AnyModel, Model
-from rwpipe.numerics.parameters import suggestion
+from rwpipe.numerics.parameters import is_list, suggestion
 from rwpipe.study.blame import blamed, blaming, blaming_plugins
 from rwpipe.study.fields import folder_name
 from rwpipe.study.kinds import Kinds, PluginSource, is_built_in
 from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import MAX_POINTS, blaming_point
 from rwpipe.study.text import MAX_BYTES, parse_bytes, parse_text
 
 StudySource = Study | Mapping[str, Any] | str | os.PathLike[str]
@@ -26,6 +29,8 @@ Plugins = PluginSource | Sequence[PluginSource]
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring, _BRIEF.maxlevel = 80, 2
+_WHOLE = reprlib.Repr()  # but for a table's long lists
+_WHOLE.maxstring, _WHOLE.maxdict = 2000, 50
 
 
 def load_study(source: StudySource = "quick", *, plugins: Plugins = (), **overrides: Any) -> Study:
@@ -47,7 +52,7 @@ def kinds_of(source: StudySource, plugins: Plugins) -> Kinds:
 
 
 def read_study(source: StudySource, overrides: Mapping[str, Any], kinds: Kinds) -> Study:
-    origin = ""
+    origin, folder = "", Path()
     try:
         if isinstance(source, Study):
             settings = source.written()
@@ -55,10 +60,11 @@ def read_study(source: StudySource, overrides: Mapping[str, Any], kinds: Kinds) 
             settings = dict(source)
         else:
             path = find_study(source)
-            origin = f"{source}: "
-            settings = _read(path)
+            origin, folder = f"{source}: ", path.parent
+            settings = _with_files_found(_read(path), [folder])
         for key, value in overrides.items():
-            settings = _overridden(settings, key, value)
+            settings = _overridden(_unswept(settings, key), key, value)
+        settings = _with_files_found(settings, [Path(), folder])
         with blaming_plugins():
             return _validated({k: v for k, v in settings.items() if v is not None}, kinds)
     except PluginError:
@@ -114,6 +120,41 @@ def _read(path: Path) -> dict[str, Any]:
     return settings
 
 
+def curve_files(source: str | os.PathLike[str]) -> list[Path]:
+    """Those that a study's file names."""
+    path = find_study(source)
+    return [path.parent / curve["file"] for curve in _in_files(_read(path)).values()]
+
+
+def _in_files(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The model's curves that name a file."""
+    keys = model if isinstance(model := settings.get("model"), dict) else {}
+    curves = {key: value for key, value in keys.items() if isinstance(value, dict)}
+    return {key: c for key, c in curves.items() if isinstance(c.get("file"), str | os.PathLike)}
+
+
+def _with_files_found(settings: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
+    """With each curve's file in the first of these folders that has it."""
+    for key, curve in _in_files(settings).items():
+        paths = [(folder / curve["file"]).absolute() for folder in folders]
+        found = next(filter(os.path.exists, paths), paths[0])
+        settings = settings | {"model": settings["model"] | {key: curve | {"file": str(found)}}}
+    return settings
+
+
+def _unswept(settings: dict[str, Any], key: str) -> dict[str, Any]:
+    """A key that is set is no longer swept."""
+    if not isinstance(sweep := settings.get("sweep"), dict):
+        return settings
+    return settings | {"sweep": _without(sweep, key)}
+
+
+def _without(sweep: dict[str, Any], key: str) -> dict[str, Any]:
+    head, _, rest = key.partition(".")
+    nested = {head: _without(sweep[head], rest)} if isinstance(sweep.get(head), dict) else {}
+    return {name: values for name, values in (sweep | nested).items() if name != key}
+
+
 def _overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, Any]:
     key, _, rest = dotted.partition(".")
     if not rest:
@@ -121,6 +162,8 @@ def _overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, 
     inner = settings.get(key) or {}
     if key in ("model", "kernel") and isinstance(inner, str):
         inner = {"kind": inner}
+    if rest == "file" and not (isinstance(inner, dict) and "file" in inner):
+        inner = {}  # the file takes the place of a number, a formula or two lists
     if not isinstance(inner, dict):
         raise StudyError(f"{dotted}: {key} has no keys inside it; set {key} as a whole")
     inner = _overridden(inner, rest, value) if key == "model" else {**inner, rest: value}
@@ -130,12 +173,24 @@ def _overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, 
 def _validated(settings: dict[str, Any], kinds: Kinds) -> Study:
     if key := next((key for key in ("plugin", "plugins") if key in settings), None):
         raise StudyError(f"{key}: a study never runs code; remove it, and add --plugin FILE.py")
+    study = _checked(lambda: Study.model_validate(settings, context=kinds))
+    if (count := len(study.points) * len(study.hurst)) > MAX_POINTS:
+        raise StudyError(f"sweep: with each H it has {count:,} points; keep at most {MAX_POINTS:,}")
+    for place in range(1, len(study.points)):
+        with blaming_point(study.points[place]):
+            _checked(functools.partial(study.at, place))
+    return study
+
+
+def _checked(build: Callable[[], Study]) -> Study:
     try:
-        study = Study.model_validate(settings, context=kinds)
+        study = build()
     except ValidationError as errors:
         raise _refusal(errors.errors()[0]) from None
     own = [part for part in study.model_parts if not is_built_in(type(part))]
-    for hurst in {study.hurst[0], study.hurst[-1]}:
+    formulas = [c for c in study.model.named_curves.values() if isinstance(c, Expression)]
+    holds_hurst = any("H" in formula.root.variables for formula in formulas)
+    for hurst in study.hurst if holds_hurst else {study.hurst[0], study.hurst[-1]}:
         try:
             with blaming(type(own[0])) if own else contextlib.nullcontext():
                 study.model.check(hurst, study.maturity)
@@ -143,7 +198,7 @@ def _validated(settings: dict[str, Any], kinds: Kinds) -> Study:
         except PluginError:
             raise
         except StudyError as error:
-            raise StudyError(f"model = {study.model.written()}: {error}") from None
+            raise StudyError(f"model = {_WHOLE.repr(study.model.written())}: {error}") from None
         _check_schemes(study, hurst)
     return study
 
@@ -188,5 +243,9 @@ def _message(error: Any) -> str:
         problem = error["msg"].lower()
     if not key:
         return problem
+    if isinstance(given, dict) and given.keys() & {"file", "times"} and "kind" not in given:
+        return f"{key}: {problem}"
+    if is_list(given) and key.startswith("model.") and "one number" in problem:
+        problem += f"; to vary it, write sweep: {{{key}: [...]}}"
     shown = _BRIEF.repr(given)
     return f"{key} = {shown[1:-1] if isinstance(given, str) else shown}: {problem}"

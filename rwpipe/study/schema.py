@@ -19,14 +19,15 @@ from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.parameters import Count, Number, Parameters, Plugin
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
-from rwpipe.numerics.payoffs.options import Forward, Option, is_vanilla
+from rwpipe.numerics.payoffs.options import Forward, is_vanilla
 from rwpipe.numerics.schemes.left_point import LeftPoint
-from rwpipe.study import fields
+from rwpipe.study import fields, sweeps
 from rwpipe.study.fields import ASCENDING, list_of
 from rwpipe.study.kinds import Kinds, digests_of
+from rwpipe.study.strikes import named_options
 
 _MAX_SHARD_VALUES = 2**21  # paths × levels; it bounds a worker's memory
-_APART = "\N{NO-BREAK SPACE}"  # no name in a study may hold one, so our own names displace none
+APART = "\N{NO-BREAK SPACE}"  # no name in a study may hold one, so our own names displace none
 _SAMPLED_FIRST = AfterValidator(lambda methods: tuple(m for m in fields.METHODS if m in methods))
 
 
@@ -34,7 +35,7 @@ def with_sides(payoffs: Mapping[str, Payoff]) -> dict[str, Payoff]:
     """And the out-of-the-money side of each option in the money."""
     sides = {name: payoff.out_of_the_money.payoff for name, payoff in payoffs.items()}
     return {**payoffs} | {
-        f"{name}{_APART}(other side)": side for name, side in sides.items() if side != payoffs[name]
+        f"{name}{APART}(other side)": side for name, side in sides.items() if side != payoffs[name]
     }
 
 
@@ -46,19 +47,23 @@ _OWN_SCHEME = Field(default_factory=lambda keys: (_reference_scheme_of(keys.get(
 
 
 class Study(Parameters):
-    """A convergence study. config/README.md describes each key."""
+    """A convergence study. config/README.md describes each key.
+
+    In a sweep, a swept key has its first value here, and `at` gives the study at each point.
+    """
 
     name: fields.Name = "study"
     model: fields.ModelEntry = Linear()
     hurst: Annotated[tuple[fields.Hurst, ...], *list_of(1000), ASCENDING]
-    maturity: Annotated[Number, Field(ge=1e-6, le=1000)] = 1.0
+    maturity: fields.Maturity = 1.0
+    sweep: fields.SweepEntry | None = None
     steps: Annotated[tuple[fields.Steps, ...], *list_of(64), ASCENDING]
     reference_steps: fields.Steps | None = None
     samples: Annotated[Count, Field(ge=2, le=fields.MAX_SAMPLES)] | None = None
     seed: Annotated[Count, Field(ge=0, le=2**64 - 1)] = 1
     payoffs: dict[fields.Label, fields.AnyPayoff]
     methods: Annotated[tuple[fields.Method, ...], *list_of(8), _SAMPLED_FIRST] = ("monte_carlo",)
-    schemes: Annotated[tuple[fields.SchemeEntry, ...], *list_of(16)] = _OWN_SCHEME
+    schemes: fields.Schemes = _OWN_SCHEME
     factor: fields.FactorName = "state_space"
     shard_size: Annotated[Count, Field(ge=1)] | None = None
     keep: fields.Keep | None = None
@@ -67,7 +72,29 @@ class Study(Parameters):
 
     def written(self) -> dict[str, Any]:
         """Plain values that read back as the same study, with the defaults filled in."""
-        return self.model_dump(mode="json", exclude_none=True)
+        written = self.model_dump(mode="json", exclude_none=True)
+        return sweeps.without_swept(written, self.sweep or {})
+
+    @functools.cached_property
+    def points(self) -> list[sweeps.Point]:
+        return sweeps.points_of(self.sweep or {})
+
+    def at(self, place: int) -> "Study":
+        """The study, with no sweep, at one of its `points`."""
+        if self.sweep and place not in self._studies:
+            kinds = Kinds(self.parts)
+            settings = sweeps.at_point(self._settings, self.points[place], kinds)
+            self._studies[place] = Study.model_validate(settings, context=kinds)
+        return self._studies.get(place, self)
+
+    @functools.cached_property
+    def _studies(self) -> dict[int, "Study"]:
+        return {}
+
+    @functools.cached_property
+    def _settings(self) -> dict[str, Any]:
+        own = {key: getattr(self, key) for key in Study.model_fields}
+        return own | {"model": sweeps.as_mapping(self.model)}
 
     @property
     def is_sampled(self) -> bool:
@@ -166,17 +193,7 @@ class Study(Parameters):
             if isinstance(entry, PayoffFunction):
                 named.append((name, NamedPayoff(entry, digests_of([entry])[entry.kind])))
                 continue
-            if not isinstance(self.model, WithAsset):
-                raise StudyError(
-                    f"payoffs.{name} = {entry}: the {self.model.kind} model has no asset; write a "
-                    "formula in x, or choose rough_bergomi, rough_stein_stein or custom"
-                )
-            if self.model.rho is None:
-                raise StudyError(f"model.rho is missing; add it, since payoffs.{name} is an option")
-            ((kind, strikes),) = entry.items()
-            for strike in strikes:
-                label = name if len(strikes) == 1 else f"{name} {strike!r}"
-                named.append((label, Option(kind, strike, self.model.rho, self.model.spot)))
+            named += named_options(name, entry, self.model, self.maturity)
         if not 0 < len(named) <= fields.MAX_PAYOFFS:
             raise StudyError(f"payoffs: there are {len(named)}; give 1 to {fields.MAX_PAYOFFS}")
         if len(dict(named)) < len(named):
@@ -190,18 +207,26 @@ class Study(Parameters):
         return None if rho is None else Forward(rho)
 
     @property
+    def asset_mean(self) -> str:
+        """In a word."""
+        keys = self.model.yield_keys() if isinstance(self.model, WithAsset) else []
+        return "forward" if any(getattr(self.model, key) is not None for key in keys) else "spot"
+
+    @functools.cached_property
     def sampled_payoffs(self) -> dict[str, Payoff]:
         """All that Monte Carlo evaluates, by a name for messages."""
-        checks: dict[str, Payoff] = {f"asset{_APART}/ spot": self.forward} if self.forward else {}
+        checks: dict[str, Payoff] = (
+            {f"asset{APART}/ {self.asset_mean}": self.forward} if self.forward else {}
+        )
         return {**self.named_payoffs, **checks}
 
-    @property
+    @functools.cached_property
     def wing_payoffs(self) -> dict[str, Payoff]:
         """The out-of-the-money sides that are no payoffs of the study, by their options' names."""
         own = set(self.named_payoffs.values())
         return {name: side for name, side in self._sides.items() if side not in own}
 
-    @property
+    @functools.cached_property
     def controlled_payoffs(self) -> dict[str, Payoff]:
         """What control variates hedge. An option in the money follows by parity, if that holds."""
         if "control_variates" not in self.methods:
@@ -209,7 +234,7 @@ class Study(Parameters):
         if self.is_paired or self._keeps_parity:
             return self._sides
         vanillas = {p: name for name, p in self.named_payoffs.items() if is_vanilla(p)}
-        own = {f"{n}{_APART}itself": p for p, n in vanillas.items() if p.out_of_the_money[0] != p}
+        own = {f"{n}{APART}itself": p for p, n in vanillas.items() if p.out_of_the_money[0] != p}
         return {**self._sides, **own}
 
     @functools.cached_property
@@ -230,6 +255,7 @@ class Study(Parameters):
     def exact_obstacle(self, payoff: Payoff) -> str | None:
         """Why the exact method serves this payoff under no scheme, if so."""
         found = reach.obstacle(self.model, payoff, self.steps[-1])
+        found = found or reach.table_obstacle(self.model, payoff, self.maturity)
         return found or (None if any(map(reach.serves, self.schemes)) else reach.GENERAL_SCHEME)
 
     @functools.cached_property
@@ -240,6 +266,13 @@ class Study(Parameters):
             for name, payoff in self.named_payoffs.items()
             if "exact" in self.methods and self.exact_obstacle(payoff) is None
         }
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_sweep(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, dict) or info.context == fields.SHOWN:
+            return given
+        return sweeps.with_sweep_read(given, fields.kinds_in(info))
 
     @model_validator(mode="after")
     def _check_across_keys(self, info: ValidationInfo) -> "Study":

@@ -1,22 +1,24 @@
 """What a summary records of its plug-ins, so that it can be shown without running their code."""
 
+import copy
 from typing import Any
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.interface.models import AnyModel, WithAsset
 from rwpipe.numerics.interface.payoffs import PayoffFunction
-from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.interface.schemes import NodeCount, Scheme
 from rwpipe.numerics.parameters import Plugin
 from rwpipe.study.fields import SHOWN
 from rwpipe.study.kinds import is_built_in, origins_of
 from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import at_point
 
 
 class _Model(WithAsset):
     settings: dict[str, Any]
 
     def written(self) -> dict[str, Any]:
-        return dict(self.settings)
+        return copy.deepcopy(self.settings)
 
 
 class _TransformModel(_Model):
@@ -41,6 +43,10 @@ class _Scheme(Scheme):
     @property
     def states_rate(self) -> bool:
         return bool(self.record["states_rate"])
+
+    @property
+    def node_count(self) -> NodeCount | None:
+        return NodeCount(*found) if (found := self.record.get("node_count")) else None
 
 
 class _SplitScheme(_Scheme):
@@ -86,6 +92,7 @@ def record_of(study: Study) -> dict[str, Any]:
         "has_own_model": bool(origins_of(study.model_parts)),
         "has_transform": study.model.has_transform,
         "has_hedges": study.has_hedges,
+        "yield_keys": study.model.yield_keys() if isinstance(study.model, WithAsset) else [],
         "reference_scheme": study.reference_scheme.title,
         "schemes": [_scheme_record(scheme) for scheme in study.schemes],
         "payoffs": {n: p.title for n, p in study.payoffs.items() if isinstance(p, PayoffFunction)},
@@ -95,7 +102,7 @@ def record_of(study: Study) -> dict[str, Any]:
 def _scheme_record(scheme: Scheme) -> dict[str, Any] | None:
     if is_built_in(type(scheme)):
         return None
-    traits = "identity", "title", "has_kernel_error", "states_rate"
+    traits = "identity", "title", "has_kernel_error", "states_rate", "node_count"
     return {trait: getattr(scheme, trait) for trait in traits}
 
 
@@ -103,6 +110,9 @@ def shown_study(written: dict[str, Any], record: dict[str, Any]) -> Study:
     """A summary's study, with a stand-in for each plug-in. It can be shown, but not run."""
     if not record:
         return Study.model_validate(written)
+    if sweep := written.get("sweep"):
+        first = {key: values[0] for key, values in sweep.items()}
+        written = at_point(written, first, None) | {"sweep": sweep}
     parts: dict[str, Any] = {
         "schemes": [
             _stand_in(own, given.get("name")) if own else given
@@ -111,7 +121,8 @@ def shown_study(written: dict[str, Any], record: dict[str, Any]) -> Study:
         "payoffs": written["payoffs"] | {n: _Payoff(text=t) for n, t in record["payoffs"].items()},
     }
     if record["has_own_model"]:
-        asset = {key: value for key, value in written["model"].items() if key in ("rho", "spot")}
+        pricing_keys = ["rho", "spot", *record.get("yield_keys", [])]
+        asset = {key: value for key, value in written["model"].items() if key in pricing_keys}
         kind = _TransformModel if record.get("has_transform") else _Model
         parts["model"] = kind.model_construct(settings=written["model"], **asset)
     return Study.model_validate(written | parts, context=SHOWN)

@@ -4,7 +4,8 @@ import pytest
 
 from rwpipe import StudyError, load_study
 from rwpipe.planning import cost
-from rwpipe.planning.plan import Job, Plan, Settings
+from rwpipe.planning.jobs import Job, Settings
+from rwpipe.planning.plan import Plan
 from rwpipe.running.slurm import commands
 from rwpipe.running.slurm.commands import Listed, Partition, SlurmError
 from rwpipe.running.slurm.queue import Queue
@@ -143,5 +144,5 @@ def test_a_mistake_in_the_study_is_not_retried(site):
 def test_sampling_is_split_to_fit_the_partition(tmp_path, minutes):
     study = load_study("paper", samples=1e9)
     plan = Plan(study, tmp_path, Settings(cores=4, on_cluster=True, longest_minutes=minutes))
-    seconds = cost.sampling_seconds(study, study.paths) / (4 * plan.parts)
+    seconds = cost.sampling_seconds(study, study.paths) / (4 * plan.pools[0].parts)
     assert min(60 * minutes, 5400) / 4 < seconds <= min(60 * minutes / 3, 1800)

@@ -10,7 +10,8 @@ from distributed import default_client
 
 from rwpipe import RwpipeError, load_study, open_samples
 from rwpipe.installation import PACKAGE
-from rwpipe.planning.plan import Plan, Settings
+from rwpipe.planning.jobs import Settings
+from rwpipe.planning.plan import Plan
 from rwpipe.shards.cluster import connect
 from rwpipe.storage.lock import WORK
 from tests.support.dask_cluster import WORKER, scheduler

@@ -13,7 +13,8 @@ from rwpipe import DamagedError, StudyError, load_study, open_results, open_samp
 from rwpipe.cli.main import main
 from rwpipe.planning import prepare
 from rwpipe.planning.forecast import forecast, paths_to_repeat
-from rwpipe.planning.plan import Plan, Settings
+from rwpipe.planning.jobs import Settings
+from rwpipe.planning.plan import Plan
 from rwpipe.storage import packs, shelf
 from rwpipe.storage.files import Source, seal, unseal
 from rwpipe.storage.result import Result

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.cells import exact_cells
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
 from rwpipe.numerics.gaussian.scaled import Scaled
+from rwpipe.numerics.parameters import Curve
 from rwpipe.numerics.quadrature import tanh_sinh
 
 _ROUNDING = 1e-9  # of the largest mean
@@ -33,8 +33,8 @@ class SquareRootProcess:
     hurst: float
     kappa: float
     sigma: float
-    base: Expression
-    target: Expression
+    base: Curve
+    target: Curve
 
     @property
     def power(self) -> float:
@@ -80,12 +80,10 @@ class SquareRootProcess:
         pulled = self._cell_increments(self.target, self.power + 1, steps, maturity)
         return own + self.kappa * pulled
 
-    def _cell_increments(
-        self, curve: Expression, order: float, steps: int, maturity: float
-    ) -> Floats:
+    def _cell_increments(self, curve: Curve, order: float, steps: int, maturity: float) -> Floats:
         """Of the curve's Riemann–Liouville integral, whose order is at least 1."""
         if curve.is_constant:
-            return curve.root.value * _power_increments(order, steps, maturity)
+            return float(curve(t=0.0)) * _power_increments(order, steps, maturity)
         times, totals = maturity * np.arange(steps + 1) / steps, np.zeros(steps + 1)
         nodes, rests, weights = tanh_sinh(32)
         for start, end in itertools.pairwise([0.0, *self.breaks(maturity), maturity]):

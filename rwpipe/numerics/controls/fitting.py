@@ -104,7 +104,7 @@ def _candidates(payoff: Payoff, is_reference: bool) -> tuple[list[int], Floats]:
     # The asset has a heavy tail, which a call sheds only if its delta is hedged exactly once.
     free = [row for row in range(_PAYOFF) if row % GAINS not in (DELTA, HOLD)]
     hedged = plain.copy()
-    hedged[(_SHARED if is_reference else _GAP).start + DELTA] = -payoff.spot
+    hedged[(_SHARED if is_reference else _GAP).start + DELTA] = -payoff.discount * payoff.forward
     return free, np.array([plain] if payoff.is_digital else [hedged, plain])
 
 

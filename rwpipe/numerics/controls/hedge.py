@@ -25,7 +25,7 @@ class Frame(NamedTuple):
 class Hedge(NamedTuple):
     frame: Frame
     centre: float = 0.0
-    """Where the payoff bends: log(strike/spot), or a value of X."""
+    """Where the payoff bends: log(strike/forward), or a value of X."""
     side: float = 1.0
     """1 if it pays above the centre, and −1 if below."""
 
@@ -36,7 +36,7 @@ def hedge_for(payoff: Payoff, variance: float) -> Hedge:
     if isinstance(payoff, Option):
         style = gains.DIGITAL if payoff.is_digital else gains.CONVENTIONAL
         frame = Frame(style, payoff.rho, _FLOOR * variance)
-        return Hedge(frame, math.log(payoff.strike / payoff.spot), payoff.side)
+        return Hedge(frame, math.log(payoff.strike / payoff.forward), payoff.side)
     if payoff.degree is not None:
         return Hedge(Frame(gains.POWER, 1.0, variance))
     if payoff.shape is None:  # with no known bend, positions vary smoothly over the range of X

@@ -27,6 +27,11 @@ def _power(base: Any, exponent: Any) -> Any:
     return base**exponent if abs(exponent) < 1e6 else _exp(exponent * mpmath.log(base))
 
 
+def _gamma(x: Any) -> Any:
+    """Not a number below 0, where it has poles that no quadrature would notice."""
+    return mpmath.nan if x <= 0 else mpmath.inf if x > _HUGE else mpmath.gamma(x)
+
+
 def _periodic(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return lambda x: function(x if abs(x) < 1e300 else 1)  # reducing more would never end
 
@@ -47,6 +52,8 @@ _UNBOUNDED: Operations = {
     "sin": _periodic(mpmath.sin),
     "cos": _periodic(mpmath.cos),
     "tanh": lambda x: mpmath.tanh(max(min(x, 100), -100)),
+    "gamma": _gamma,
+    "erf": lambda x: mpmath.erf(max(min(x, 100), -100)),
     "max": max,
     "min": min,
     "heaviside": lambda x: (mpmath.sign(x) + 1) / 2,

@@ -68,7 +68,7 @@ class _Solver:
         nodes, self._matrix = radau_collocation(order)
         stages = times[:-1, None] + self._widths[:, None] * nodes
         self._remaining = times[-1] - stages
-        self._means = volatility.mean(stages * (1 - 1e-14))  # a step ends before its break
+        self._means = volatility.mean(stages * (1 - 3e-14))  # a step ends before its break
         self._start = np.exp(-self._rates * times[0])
         first = volatility.slope**2 * times[-1] * kernel.variance(times[:1])
         self._head = float((first + times[0] * volatility.mean(times[:1]) ** 2)[0])

@@ -30,10 +30,10 @@ def _prices(transform: Transform, options: list[Option]) -> list[Estimate]:
         values, errors = transform.log_moments(0.5 + 1j * u)
         return -2 * values / (u * u + 0.25), 2 * errors / (u * u + 0.25)
 
-    # Lewis's formula takes a call as spot − E min(S, strike), which assumes a martingale.
+    # Lewis's formula takes a call as forward − E min(S, strike), which assumes a martingale.
     defect = transform.mean_asset() - 1
     return [
-        Estimate(value + option.spot * defect * (option.kind == "call"), error)
+        Estimate(value + option.ceiling * defect * (option.kind == "call"), error)
         for option, (value, error) in zip(options, prices(variance, options), strict=True)
     ]
 

@@ -1,6 +1,6 @@
 """Option prices from the asset's transform, by Lewis's formula.
 
-With spot 1, k = log strike and φ(u) = E S^(½ + iu):
+With forward 1, k = log strike and φ(u) = E S^(½ + iu):
 
     E min(S, strike) = (√strike/π)·∫₀^∞ Re[e^(−iuk)·φ] / (u² + ¼) du
     P(S > strike) = (1/(π√strike))·∫₀^∞ Re[e^(−iuk)·φ / (½ + iu)] du
@@ -54,7 +54,7 @@ def prices(transform: VarianceOfFrequency, options: Sequence[Option]) -> list[Es
     variance = float(transform(np.zeros(1))[0][0].real)
     if variance == 0:
         return [Estimate(float(option(np.zeros(1), np.zeros(1))[0]), 0.0) for option in options]
-    reach = max(abs(math.log(option.strike / option.spot)) for option in options)
+    reach = max(abs(math.log(option.strike / option.forward)) for option in options)
     pieces = list(_pieces(transform, variance, reach)) if variance > 0 else []
     return [_price(option, pieces) for option in options]
 
@@ -112,12 +112,12 @@ def _tail(last: _Piece, option: Option) -> float:
     height = last.end_size / end ** (1 if option.is_digital else 2)
     length = end / max(last.end_decay, 1e-3) if option.is_digital else end
     # An integrand that keeps turning cancels but for its first turn (van der Corput's lemma).
-    speed = abs(slope - math.log(option.strike / option.spot)) - drift
+    speed = abs(slope - math.log(option.strike / option.forward)) - drift
     return 2 * height * (min(length, 2 / speed) if speed > 0 else length)
 
 
 def _price(option: Option, pieces: list[_Piece]) -> Estimate:
-    strike = option.strike / option.spot
+    strike = option.strike / option.forward
     total, error = 0.0, 0.0
     for u, terms, doubts, *_ in pieces:
         factor = 1 / (0.5 + 1j * u) if option.is_digital else 1 / (u * u + 0.25)
@@ -132,6 +132,7 @@ def _price(option: Option, pieces: list[_Piece]) -> Estimate:
     if option.is_digital:
         value = found if option.side > 0 else 1 - found
     else:
-        value = (option.spot if option.side > 0 else option.strike) - option.spot * found
-        value, error = max(value, 0.0), option.spot * error
+        value = (option.forward if option.side > 0 else option.strike) - option.forward * found
+        value, error = max(value, 0.0), option.forward * error
+    value, error = option.discount * value, option.discount * error
     return Estimate(value, error + 4 * float(np.spacing(value)))

@@ -1,5 +1,8 @@
 """Which models, schemes, payoffs and step counts the exact method can serve."""
 
+import numpy as np
+
+from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.general import GeneralScheme
 from rwpipe.numerics.interface.models import ANY_HURST, AnyModel, Model
@@ -12,6 +15,7 @@ MAX_SPECTRUM_STEPS = 2**12
 MAX_OPTION_STEPS = 2**14
 MAX_MOMENT_STEPS = 2**16
 MAX_NONLINEAR_CUBIC_STEPS = 2**14
+MAX_CUBIC_PIECES = 32
 
 MAX_TRANSFORM_STEPS = 2**16
 MAX_TRANSFORM_DEGREE = 6
@@ -60,6 +64,19 @@ def obstacle(model: AnyModel, payoff: Payoff, steps: int) -> str | None:
         )
     if not model.has_mixture_kernel:
         return "for a kernel with no `mixture` it covers only polynomials in x up to degree three"
+    return None
+
+
+def table_pieces(model: AnyModel, maturity: float) -> int:
+    """The limit is integrated piece by piece, and that of a cubic over all pairs of pieces."""
+    tables = [curve for curve in model.named_curves.values() if isinstance(curve, CurveTable)]
+    return 1 + sum(len(table.breaks("t", np.array([0, maturity]))) for table in tables)
+
+
+def table_obstacle(model: AnyModel, payoff: Payoff, maturity: float) -> str | None:
+    is_cubic = isinstance(model, Model) and payoff.degree == 3
+    if is_cubic and table_pieces(model, maturity) > MAX_CUBIC_PIECES:
+        return f"it covers a cubic only on up to {MAX_CUBIC_PIECES} intervals of a table"
     return None
 
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.expressions.reader import read_formula
-from rwpipe.numerics.expressions.tree import Node, evaluate
+from rwpipe.numerics.expressions.tree import Node, evaluate, with_value
 
 _MAX_BREAKS = 200
 
@@ -34,7 +35,22 @@ class Expression:
 
     def __call__(self, **values: Any) -> Floats:
         """Its values, in the broadcast shape of all the arguments. They may be NaN or infinite."""
+        if "H" not in values and "H" in self.root.variables:
+            raise StudyError(f"{self.text} holds H, which this model does not pass to its curve")
         return _on_arrays(self.root, values)
+
+    def at_hurst(self, hurst: float) -> "Expression":
+        """With this number for H."""
+        return Expression(self.text, with_value(self.root, "H", hurst))
+
+    def undecided_steps(self, t: Floats, hurst: float) -> Floats:
+        """The times at which a heaviside's argument is 0, up to rounding."""
+        is_hit = np.zeros(len(t), dtype=bool)
+        for node in self.at_hurst(hurst).root.walk():
+            if node.operation == "heaviside" and node.variables == {"t"}:
+                before, after = (_on_arrays(node, {"t": t * (1 + gap)}) for gap in (-1e-14, 1e-14))
+                is_hit |= (np.abs(before - after) > 0) | (after == 0.5)
+        return t[is_hit]
 
     def breaks(self, variable: str, grid: Floats, **fixed: float) -> list[float]:
         """Where it may jump, bend or blow up, as far as an ascending grid shows."""
@@ -54,7 +70,7 @@ def _on_arrays(node: Node, values: dict[str, Any]) -> Floats:
 
 def _switches(root: Node) -> Iterator[Node]:
     for node in root.walk():
-        if node.operation in ("abs", "heaviside", "sqrt", "log", "power", "tanh"):
+        if node.operation in ("abs", "heaviside", "sqrt", "log", "power", "tanh", "erf"):
             yield node.arguments[0]
         elif node.operation == "divide":
             yield node.arguments[1]

@@ -31,7 +31,7 @@ def growth_of(node: Node) -> Growth:
             return inner
         case "power" if last.operation == "number" and last.value in range(99):
             return inner
-        case "sin" | "cos" | "tanh":
+        case "sin" | "cos" | "tanh" | "erf":
             return Growth.BOUNDED if _leading_term(last)[0] == 1 else inner
         case "exp":
             degree, coefficient = _leading_term(last)

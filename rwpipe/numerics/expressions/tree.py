@@ -1,5 +1,6 @@
 """The parsed form of a formula, and its evaluation."""
 
+import importlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -41,6 +42,11 @@ def _power(base: Any, exponent: Any) -> Any:
     return np.power(base, exponent)
 
 
+def _special(name: str) -> Callable[[Any], Any]:
+    """SciPy is slow to import, so it waits until a formula needs it."""
+    return lambda x: getattr(importlib.import_module("scipy.special"), name)(x)
+
+
 Operations = Mapping[str, Callable[..., Any]]
 
 FUNCTIONS: Operations = {
@@ -51,6 +57,8 @@ FUNCTIONS: Operations = {
     "sin": np.sin,
     "cos": np.cos,
     "tanh": np.tanh,
+    "gamma": _special("gamma"),
+    "erf": _special("erf"),
     "max": np.maximum,
     "min": np.minimum,
     "heaviside": lambda x: np.heaviside(x, 0.5),
@@ -75,3 +83,14 @@ def evaluate(node: Node, values: Mapping[str, Any], operations: Operations = NUM
     if node.operation == "number":
         return operations["number"](node.value)
     return operations[node.operation](*(evaluate(a, values, operations) for a in node.arguments))
+
+
+def with_value(node: Node, variable: str, value: float) -> Node:
+    """With a number for this variable, and the parts that become constant folded."""
+    if not node.arguments:
+        return Node("number", value=value) if node == Node("variable", value=variable) else node
+    node = Node(node.operation, tuple(with_value(a, variable, value) for a in node.arguments))
+    if node.variables:
+        return node
+    with np.errstate(all="ignore"):
+        return Node("number", value=float(evaluate(node, {})))

@@ -30,16 +30,23 @@ class ExponentialSum(Kernel):
         inside = (low <= self.rates) & (self.rates < high)
         return self.rates[inside], self.weights[inside]
 
+    def growth(self) -> Rule:
+        return self.mixture(-math.inf, 0.0)
+
     def head_variance(self, t: Floats) -> Floats:
         return self.weights.sum() ** 2 * t
 
     def variance(self, t: Floats) -> Floats:
+        if self.growth_rate:  # two rates may then cancel
+            return super().variance(t)
         rates, pairs = self._pairs()
         # 1 − e^(−(θ + θ′)t) = u + u′ − uu′, with no cancellation when θt is small.
         u = -np.expm1(-t[:, None] * rates)
         return 2 * u @ pairs.sum(axis=1) - ((u @ pairs) * u).sum(axis=1)
 
     def covariance(self, s: float, gaps: Floats) -> Floats:
+        if self.growth_rate:
+            return super().covariance(s, gaps)
         rates, pairs = self._pairs()
         at_s = (pairs * -np.expm1(-s * (rates[:, None] + rates))).sum(axis=0)
         return np.exp(-gaps[:, None] * rates) @ at_s
@@ -58,4 +65,10 @@ def condensed(kernel: Kernel, slow: float, fast: float, order: int) -> Exponenti
         logs, weights = gauss_rule(np.log(rates), weights, order)
         rules.append((np.exp(logs), weights))
     rates, weights = map(np.concatenate, zip(*rules, strict=True))
-    return ExponentialSum(rates.clip(0), weights)
+    return with_growth(ExponentialSum(rates.clip(0), weights), kernel)
+
+
+def with_growth(decaying: ExponentialSum, kernel: Kernel) -> ExponentialSum:
+    """With the kernel's growing terms in front."""
+    rates, weights = kernel.growth()
+    return ExponentialSum(np.r_[rates, decaying.rates], np.r_[weights, decaying.weights])

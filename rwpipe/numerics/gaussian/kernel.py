@@ -23,8 +23,16 @@ class Kernel(ABC):
 
     @property
     def is_mixture(self) -> bool:
-        """Whether it is a known positive mixture of decaying exponentials."""
+        """Whether it is a known positive mixture of decaying exponentials, plus its `growth`."""
         return True
+
+    def growth(self) -> Rule:
+        """The negative rates and the weights of any growing terms. `mixture` leaves them out."""
+        return np.zeros(0), np.zeros(0)
+
+    @property
+    def growth_rate(self) -> float:
+        return float(-self.growth()[0].min(initial=0))
 
     @abstractmethod
     def mixture(self, low: float, high: float) -> Rule:

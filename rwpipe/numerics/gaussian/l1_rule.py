@@ -12,6 +12,8 @@ from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.quadrature import Rule, panel_rule
 
+MAX_NODES = 16
+
 _SMOOTHING = (1.0, 0.1, 0.01)  # of |error| at 0, relative to its mean; each starts the next
 _MOST_ITERATIONS = 400
 _LOG_LIMIT = 40.0
@@ -50,8 +52,11 @@ def l1_rule(kernel: Kernel, maturity: float, nodes: int) -> ExponentialSum:
 def _first_guess(rates: Floats, masses: Floats, nodes: int) -> Floats:
     """The logarithms of rates and of weights, by one node on each of some geometric panels."""
     edges = 3 * np.exp((1 + 3.5 / np.sqrt(nodes)) * np.arange(nodes))
+    edges *= max(rates[masses > 0].min(), 1)  # a gamma kernel has no slow rates
     panels = np.searchsorted(edges, rates)
     weight, moment = (np.bincount(panels, w, nodes + 1)[:nodes] for w in (masses, masses * rates))
+    is_empty = weight < 1e-12  # and a shifted one has no fast ones
+    weight[is_empty], moment[is_empty] = 1e-12, 1e-12 * edges[is_empty]
     return np.log(np.r_[moment / weight, weight]).clip(-_LOG_LIMIT, _LOG_LIMIT)
 
 

@@ -1,4 +1,4 @@
-"""The kernel of the mean-reverting fractional Ornstein–Uhlenbeck process."""
+"""The kernel of the fractional Ornstein–Uhlenbeck process."""
 
 import functools
 import math
@@ -16,9 +16,10 @@ from rwpipe.numerics.quadrature import Rule, panel_rule
 
 @dataclass(frozen=True)
 class MittagLeffler(Kernel):
-    """G = K + κ·K∗G with κ < 0, that is G(r) = k·r^(a − 1)·E_{a,a}(κk·r^a).
+    """G = K + κ·K∗G, that is G(r) = k·r^(a − 1)·E_{a,a}(κk·r^a).
 
-    Here a = H + ½ and k = √(2H)·Γ(a).
+    Here a = H + ½ and k = √(2H)·Γ(a). Its Laplace transform is k/(s^a − κk). The cut along s < 0
+    gives the mixture, and for κ > 0 the pole gives one growing term.
     """
 
     hurst: float
@@ -31,30 +32,43 @@ class MittagLeffler(Kernel):
     def __call__(self, lag: Floats) -> Floats:
         a = self.hurst + 0.5
         power = lag**a
-        return self._scale * power / lag * _function(a, -self.kappa * self._scale * power)
+        function = _rising_function if self.kappa > 0 else _function
+        return self._scale * power / lag * function(a, abs(self.kappa) * self._scale * power)
+
+    @property
+    def _peak(self) -> float:
+        return float((abs(self.kappa) * self._scale) ** (1 / (self.hurst + 0.5)))
+
+    def growth(self) -> Rule:
+        if self.kappa < 0:
+            return super().growth()
+        a = self.hurst + 0.5
+        return np.array([-self._peak]), np.array([self._scale * self._peak ** (1 - a) / a])
 
     def mixture(self, low: float, high: float) -> Rule:
-        a = self.hurst + 0.5
-        peak = (-self.kappa * self._scale) ** (1 / a)
+        a, peak = self.hurst + 0.5, self._peak
         # The density vanishes like θ^a at 0, so the slowest rates carry no weight.
-        rates, weights = _unit_mixture(a, max(low, 1e-14 * min(peak, 1)) / peak, high / peak)
+        low = max(low, 1e-14 * min(peak, 1))
+        rates, weights = _unit_mixture(a, low / peak, high / peak, is_rising=self.kappa > 0)
         return peak * rates, self._scale * peak ** (1 - a) * weights
 
     def head_variance(self, t: Floats) -> Floats:
         return Fractional(self.hurst).head_variance(t)
 
 
-def _unit_mixture(a: float, low: float, high: float) -> Rule:
-    """The rates in [low, high) of r^(a − 1)·E_{a,a}(−r^a)."""
+def _unit_mixture(a: float, low: float, high: float, is_rising: bool = False) -> Rule:
+    """The rates in [low, high) of r^(a − 1)·E_{a,a}(∓r^a)."""
     if a == 1 or low >= high:
-        return np.ones(int(low <= 1 < high)), np.ones(int(low <= 1 < high))
+        count = int(low <= 1 < high and not is_rising)
+        return np.ones(count), np.ones(count)
     # As a → 1 the density narrows to a spike at θ = 1, so the panels narrow towards it.
     half_width = math.pi * (1 - a) / 2
     near = half_width * 1.5 ** np.arange(-2, math.ceil(-math.log(half_width, 1.5)))
     first, last = math.log(low), math.log(high)
     edges = np.r_[first, last, -near, near, np.arange(math.ceil(first), last)]
     logs, weights = panel_rule(np.unique(edges[(first <= edges) & (edges <= last)]), 12)
-    spike = 4 * (np.sinh(a * logs / 2) ** 2 + math.sin(half_width) ** 2)
+    floor = math.cos(half_width) if is_rising else math.sin(half_width)
+    spike = 4 * (np.sinh(a * logs / 2) ** 2 + floor**2)
     rates = np.exp(logs)
     return rates, weights * rates * math.sin(2 * half_width) / (math.pi * spike)
 
@@ -82,3 +96,11 @@ def _function(a: float, z: Floats) -> Floats:
         inside = exponents == exponent
         values[inside] = _octave(a, int(exponent))(z[inside])
     return values
+
+
+def _rising_function(a: float, z: Floats) -> Floats:
+    """E_{a,a}(z) for z ≥ 0, by its series, whose terms are all positive."""
+    largest, series = float(np.max(z, initial=0)), [1 / math.gamma(a)]
+    while series[-1] * largest ** (len(series) - 1) > 1e-18 and a * len(series) < 160:
+        series.append(1 / math.gamma(a * (len(series) + 1)))
+    return np.asarray(polyval(z, series))

@@ -77,7 +77,7 @@ class StateSpace(Factor):
 
 def _mean_decay(rate: Floats) -> Floats:
     """∫₀¹ exp(−θr) dr."""
-    rate = np.maximum(rate, 1e-300)
+    rate = np.where(np.abs(rate) < 1e-300, 1e-300, rate)
     return -np.expm1(-rate) / rate
 
 
@@ -91,12 +91,20 @@ def _compressed_tail(kernel: Kernel, steps: int, step: float) -> Rule:
     gram = np.outer(roots, roots) * steps * _mean_decay(steps * (rates[:, None] + rates))
     singular_values, vectors = np.linalg.eigh(gram)
     spread = math.sqrt(kernel.variance(np.array([steps * step]))[0])
+    spread *= math.exp(
+        -kernel.growth_rate * steps * step
+    )  # errors at early times must be small too
     needed = int((singular_values > _TOLERANCE * spread).sum())
     basis = vectors[:, ::-1][:, : _QUAD * math.ceil(needed / _QUAD)]
     # An SVD of √θ·basis keeps the slow rates accurate, where eigh of its square would not.
     _, root_rates, rotation = np.linalg.svd(np.sqrt(rates)[:, None] * basis, full_matrices=False)
-    padding = (0, -len(root_rates) % _QUAD)
-    return np.pad(root_rates**2, padding), np.pad((rotation @ (roots @ basis)) ** 2, padding)
+    rising, sizes = kernel.growth()
+    rates = np.r_[root_rates**2, rising * step]
+    weights = np.r_[
+        (rotation @ (roots @ basis)) ** 2, math.sqrt(step) * sizes * np.exp(-rising * step)
+    ]
+    padding = (0, -len(rates) % _QUAD)
+    return np.pad(rates, padding), np.pad(weights, padding)
 
 
 def state_count(kernel: Kernel, steps: int, maturity: float) -> int:

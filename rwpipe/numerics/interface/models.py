@@ -1,19 +1,20 @@
 """What a model offers. Those of the Gaussian family are an integrand ψ(t, V_t) of a driver V."""
 
+import inspect
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field, PlainSerializer
+from pydantic import AfterValidator, Field, PlainSerializer
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.kernels import KernelFunction
-from rwpipe.numerics.parameters import Number, Plugin
+from rwpipe.numerics.parameters import Curve, Number, Plugin
 
 ANY_HURST = 0.25
 """For asking what a model offers, which does not depend on H."""
@@ -21,6 +22,15 @@ ANY_HURST = 0.25
 _NamedKernel = Annotated[
     KernelFunction | None, PlainSerializer(Plugin.written, when_used="unless-none")
 ]
+
+
+def _as_yield(value: float) -> float:
+    if abs(value) > 1:
+        raise StudyError("it is a fraction per year between -1 and 1; for 4.3%, write 0.043")
+    return value
+
+
+_Yield = Annotated[Number, AfterValidator(_as_yield)]
 
 Integrand = Callable[[Floats], Floats]
 """ψ at given times, as a function of the driver. The times broadcast against its argument."""
@@ -63,6 +73,12 @@ class AnyModel(Plugin):
     def has_random_volatility(self) -> bool:
         return True
 
+    @property
+    def named_curves(self) -> dict[str, Curve]:
+        """Its formulas and tables, by their keys."""
+        fields = type(self).model_fields
+        return {fields[name].alias or name: v for name, v in self if isinstance(v, Curve)}
+
     def check(self, hurst: float, maturity: float) -> None:
         """Raise StudyError for parameters that cannot be simulated."""
 
@@ -70,9 +86,13 @@ class AnyModel(Plugin):
         """Warnings that follow from the parameters alone."""
         return []
 
+    def _pricing_keys(self) -> set[str]:
+        """Those that only the payoffs read."""
+        return {"rho", "spot"}
+
     def identity(self) -> dict[str, Any]:
         """The parameters that fix X and Q."""
-        settings = self.model_dump(mode="json", context="canonical", exclude={"rho", "spot"})
+        settings = self.model_dump(mode="json", context="canonical", exclude=self._pricing_keys())
         return {"kind": self.kind} | {
             key: value for key, value in settings.items() if (key, value) != ("kernel", None)
         }
@@ -83,6 +103,25 @@ class WithAsset(AnyModel):
 
     rho: Annotated[Number, Field(ge=-1, le=1)] | None = None
     spot: Annotated[Number, Field(gt=0)] = 1.0
+    rate: _Yield | None = None
+    dividend: _Yield | None = None
+
+    @classmethod
+    def yield_keys(cls) -> list[str]:
+        """`rate` and `dividend`, unless a plug-in has keys of its own by those names."""
+        plugins = [c for c in cls.__mro__ if c is not WithAsset]
+        own = {name for plugin in plugins for name in inspect.get_annotations(plugin)}
+        return [key for key in ("rate", "dividend") if key not in own]
+
+    def _pricing_keys(self) -> set[str]:
+        return {"rho", "spot", *self.yield_keys()}
+
+    def forward_and_discount(self, maturity: float) -> tuple[float, float]:
+        yields = {key: getattr(self, key) or 0.0 for key in self.yield_keys()}
+        rate, dividend = yields.get("rate", 0.0), yields.get("dividend", 0.0)
+        if max(abs(rate), abs(dividend)) * maturity > 100:
+            raise StudyError("model: rate or dividend times the maturity is above 100; lower one")
+        return self.spot * math.exp((rate - dividend) * maturity), math.exp(-rate * maturity)
 
 
 _CLAIMS_ON_INTEGRAND = (
@@ -154,10 +193,11 @@ class Model(AnyModel):
         return self.is_linear or self.affine_volatility(hurst) is not None
 
     def time_breaks(self, hurst: float, maturity: float) -> list[float]:
-        """The times inside (0, T) where a formula of the model jumps or bends."""
+        """The times inside (0, T) where a curve of the model jumps or bends."""
         grid = np.linspace(0, maturity, 8193)
-        formulas = [value for _, value in self if isinstance(value, Expression)]
-        breaks = {t for formula in formulas for t in formula.breaks("t", grid, H=hurst)}
+        breaks = {
+            t for curve in self.named_curves.values() for t in curve.breaks("t", grid, H=hurst)
+        }
         return sorted(t for t in breaks if 1e-12 < t / maturity < 1 - 1e-12)
 
     def check(self, hurst: float, maturity: float) -> None:
@@ -174,4 +214,4 @@ class Model(AnyModel):
 
 
 class AssetModel(Model, WithAsset):
-    """A Gaussian model of an asset with volatility ψ. It adds the keys `rho` and `spot`."""
+    """A Gaussian model of an asset with volatility ψ. It adds rho, spot, rate and dividend."""

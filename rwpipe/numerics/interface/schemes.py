@@ -22,6 +22,13 @@ class Theorem(NamedTuple):
     source: str = ""
 
 
+class NodeCount(NamedTuple):
+    family: str
+    """What a scheme has in common with those that differ from it only in `nodes`."""
+    nodes: int
+    most: int
+
+
 class Scheme(Plugin):
     """A way to get X and Q on a mesh."""
 
@@ -74,6 +81,18 @@ class Scheme(Plugin):
     def faint_rate(self, hurst: float) -> float:
         """That of a term, perhaps slower still, whose coefficient is known to be tiny."""
         return self.slowest_rate(hurst)
+
+    @property
+    def node_count(self) -> NodeCount | None:
+        """If its kernel error is governed by a key `nodes`."""
+        if not (self.has_kernel_error and isinstance(nodes := getattr(self, "nodes", None), int)):
+            return None
+        family = self.with_settings(exclude={"name", "nodes"}, exclude_defaults=True)
+        return NodeCount(family, nodes, self._most_nodes)
+
+    @property
+    def _most_nodes(self) -> int:
+        return 1024
 
     def unnamed(self) -> Self:
         return self.model_copy(update={"name": None})

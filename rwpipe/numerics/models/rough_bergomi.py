@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from rwpipe.numerics.parameters import VarianceCurve
 from rwpipe.plugin import (
     AssetModel,
     Floats,
@@ -12,7 +13,6 @@ from rwpipe.plugin import (
     Integrand,
     Number,
     StudyError,
-    TimeCurve,
     scaled_exponential,
 )
 
@@ -22,16 +22,20 @@ class RoughBergomi(AssetModel):
 
     kind = "rough_bergomi"
     seconds_per_step = 0.0
-    xi: TimeCurve
+    xi: VarianceCurve
     eta: Annotated[Number, Field(ge=0, le=50)]
 
     def integrand(self, hurst: float, t: Floats) -> Integrand:
-        level = np.sqrt(self.xi(t=t)) * np.exp(-(self.eta**2) * self.driver_variance(hurst, t) / 4)
+        level = np.sqrt(self.xi(t=t, H=hurst)) * np.exp(
+            -(self.eta**2) * self.driver_variance(hurst, t) / 4
+        )
         return lambda w: scaled_exponential(level, self.eta / 2, w)
 
     def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments:
         eta = self.eta
-        square = self.xi(t=t) * np.exp(eta**2 * (variance - self.driver_variance(hurst, t)) / 2)
+        square = self.xi(t=t, H=hurst) * np.exp(
+            eta**2 * (variance - self.driver_variance(hurst, t)) / 2
+        )
         root, log_damping = np.sqrt(square), -(eta**2) * variance / 8
 
         def pair(early: Any, late: Any, covariance: Floats) -> Floats:
@@ -41,7 +45,9 @@ class RoughBergomi(AssetModel):
         return GaussianMoments(square, pair)
 
     def expected_square(self, hurst: float, t: Floats, variance: Floats) -> Integrand:
-        level = self.xi(t=t) * np.exp(self.eta**2 * (variance - self.driver_variance(hurst, t)) / 2)
+        level = self.xi(t=t, H=hurst) * np.exp(
+            self.eta**2 * (variance - self.driver_variance(hurst, t)) / 2
+        )
         return lambda mean: scaled_exponential(level, self.eta, mean)
 
     @property
@@ -55,7 +61,7 @@ class RoughBergomi(AssetModel):
         return self.xi.is_constant
 
     def check(self, hurst: float, maturity: float) -> None:
-        if (self.xi(t=np.linspace(0, maturity, 1025)) < 0).any():
+        if (self.xi(t=np.linspace(0, maturity, 1025), H=hurst) < 0).any():
             raise StudyError("xi is negative before the maturity; it is a variance, so keep it ≥ 0")
         super().check(hurst, maturity)
 

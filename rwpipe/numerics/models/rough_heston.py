@@ -10,8 +10,9 @@ from rwpipe.numerics.affine.process import SquareRootProcess, first_negative, re
 from rwpipe.numerics.affine.transform import Transform
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.interface.general import SquareRootModel
+from rwpipe.numerics.parameters import VarianceCurve
 from rwpipe.numerics.schemes.ivi import Ivi
-from rwpipe.plugin import Floats, GeneralScheme, Kernel, Mesh, Number, StudyError, TimeCurve
+from rwpipe.plugin import Floats, GeneralScheme, Kernel, Mesh, Number, StudyError
 
 _Variance = Annotated[Number, Field(ge=0, le=100)]
 _PROBE_STEPS = 1024
@@ -45,7 +46,7 @@ class RoughHeston(SquareRootModel):
     kappa: Annotated[Number, Field(le=1000), AfterValidator(_reverting)] = 0.0
     theta: _Variance | None = None
     sigma: Annotated[Number, Field(ge=0, le=100)]
-    xi: TimeCurve | None = None
+    xi: VarianceCurve | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -68,8 +69,9 @@ class RoughHeston(SquareRootModel):
         return self
 
     def process(self, hurst: float) -> SquareRootProcess:
+        xi = self.xi and self.xi.at_hurst(hurst)
         base, target = (
-            self.xi or Expression.read(repr(value or 0.0), ["t"]) for value in (self.v0, self.theta)
+            xi or Expression.read(repr(value or 0.0), ["t"]) for value in (self.v0, self.theta)
         )
         return SquareRootProcess(hurst, self.kappa, self.sigma, base, target)
 
@@ -90,7 +92,7 @@ class RoughHeston(SquareRootModel):
         if self.xi is None:
             return
         times = np.linspace(0, maturity, _PROBE_STEPS + 1)
-        values = self.xi(t=times)
+        values = self.xi(t=times, H=hurst)
         if len(bad := np.flatnonzero(~((values >= 0) & (values <= 100)))):
             found = f"{values[bad[0]]:.3g} at t = {times[bad[0]]:.3g}"
             raise StudyError(f"xi is {found}; a forward variance must lie between 0 and 100")

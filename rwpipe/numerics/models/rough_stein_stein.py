@@ -4,7 +4,7 @@ import itertools
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
 from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
 from rwpipe.numerics.quadrature import tanh_sinh
@@ -20,13 +20,7 @@ from rwpipe.plugin import (
     TimeCurve,
 )
 
-
-def _reverting(kappa: float) -> float:
-    if kappa > 0:
-        raise StudyError(
-            "choose a value that is at most 0; a negative kappa reverts, unlike in rough_heston"
-        )
-    return kappa
+_MOST_GROWTH = 10.0  # of the logarithm of the volatility; quadratures are checked up to here
 
 
 class RoughSteinStein(AssetModel):
@@ -39,16 +33,29 @@ class RoughSteinStein(AssetModel):
     seconds_per_step = 0.0
     v0: TimeCurve
     eta: Annotated[Number, Field(ge=0)]
-    kappa: Annotated[Number, Field(ge=-1000), AfterValidator(_reverting)] = 0.0
+    kappa: Annotated[Number, Field(ge=-1000, le=1000)] = 0.0
 
     def kernel(self, hurst: float) -> Kernel:
         # A weaker pull than this changes no digit, and would underflow in the kernel.
-        return MittagLeffler(hurst, self.kappa) if self.kappa < -1e-20 else super().kernel(hurst)
+        return (
+            MittagLeffler(hurst, self.kappa) if abs(self.kappa) > 1e-20 else super().kernel(hurst)
+        )
 
     def check(self, hurst: float, maturity: float) -> None:
         if self.kappa and self.named_kernel:
             raise StudyError("kappa needs the fractional kernel; remove kappa or kernel")
+        if (growth := self.kernel(hurst).growth_rate * maturity) > _MOST_GROWTH:
+            raise StudyError(
+                f"at H = {hurst} the volatility would grow like e^{growth:.3g} up to the maturity, "
+                f"and e^{_MOST_GROWTH:g} is the limit; lower kappa. A negative one reverts"
+            )
         super().check(hurst, maturity)
+
+    def cautions(self) -> list[str]:
+        warning = (
+            "With kappa > 0 the volatility does not revert to its mean, but grows away from it."
+        )
+        return [warning] * (self.kappa > 0)
 
     def mean(self, hurst: float, t: Floats) -> Floats:
         """E v_t = v₀(t) + κ∫₀ᵗ G(t − s)·v₀(s) ds."""
@@ -58,15 +65,15 @@ class RoughSteinStein(AssetModel):
         return means[places].reshape(t.shape)
 
     def _ascending_mean(self, hurst: float, times: Floats) -> Floats:
-        total = self.v0(t=times)
-        if self.kappa < 0 and times[-1] > 0:
+        total = self.v0(t=times, H=hurst)
+        if self.kappa and times[-1] > 0:
             kernel, (nodes, rests, weights) = self.kernel(hurst), tanh_sinh(32)
             edges = [0.0, *self.time_breaks(hurst, times[-1]), times[-1]]
             for start, end in itertools.pairwise(edges):
                 later = times > start
                 stop = np.minimum(times[later], end)[:, None]
                 width, beyond = stop - start, times[later, None] - stop
-                terms = kernel(beyond + width * rests) * self.v0(t=start + width * nodes)
+                terms = kernel(beyond + width * rests) * self.v0(t=start + width * nodes, H=hurst)
                 total[later] += self.kappa * (width * terms) @ weights
         return total
 

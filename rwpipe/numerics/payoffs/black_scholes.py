@@ -1,4 +1,4 @@
-"""Black–Scholes prices at zero interest, and their inverse."""
+"""Black–Scholes prices before discounting, and their inverse."""
 
 import math
 from typing import Any
@@ -30,12 +30,12 @@ def black_scholes(kind: str, strike: float, log_moneyness: Any, deviation: Any) 
 
 
 def implied_volatility(
-    kind: str, price: float, spot: float, strike: float, maturity: float
+    kind: str, price: float, forward: float, strike: float, maturity: float
 ) -> tuple[float, float]:
     """The volatility and its vega; NaN if no volatility gives this price."""
     from scipy.optimize import brentq
 
-    moneyness = math.log(spot / strike)
+    moneyness = math.log(forward / strike)
 
     def excess(deviation: float) -> float:
         return float(black_scholes(kind, strike, moneyness, deviation)) - price
@@ -46,5 +46,5 @@ def implied_volatility(
     if deviation == 0:
         return math.nan, math.nan
     upper = moneyness / deviation + deviation / 2
-    vega = spot * math.sqrt(maturity / (2 * math.pi)) * math.exp(-(upper**2) / 2)
+    vega = forward * math.sqrt(maturity / (2 * math.pi)) * math.exp(-(upper**2) / 2)
     return deviation / math.sqrt(maturity), vega

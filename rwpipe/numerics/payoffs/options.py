@@ -1,9 +1,10 @@
 """European options by Romano–Touzi conditioning.
 
-Given W, the asset is log-normal with forward S₀·exp(ρX − ½ρ²Q) and total variance (1 − ρ²)Q.
+Given W, the asset is log-normal with mean F·exp(ρX − ½ρ²Q) and total variance (1 − ρ²)Q,
+where F is its forward.
 """
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -17,7 +18,7 @@ _OPPOSITES = {"call": "put", "put": "call", "digital": "digital_put", "digital_p
 
 @dataclass(frozen=True)
 class Forward(Payoff):
-    """E[S_T | W]/S₀, whose mean is 1 if the asset is a martingale."""
+    """E[S_T | W]/F, whose mean is 1 if the asset is a martingale."""
 
     rho: float
 
@@ -38,18 +39,25 @@ class Option(Payoff):
     kind: str
     strike: float
     rho: float
-    spot: float
+    forward: float
+    discount: float = 1.0
+    log_moneyness: float | None = field(default=None, compare=False)
+    """log(strike/forward), if the study gave the strike by it."""
 
     def __call__(self, x: Floats, q: Floats | None) -> Floats:
         assert q is not None
-        log_moneyness = np.log(self.spot / self.strike) + self.rho * x - self.rho**2 / 2 * q
-        return black_scholes(self.kind, self.strike, log_moneyness, np.sqrt((1 - self.rho**2) * q))
+        log_ratio = np.log(self.forward / self.strike) + self.rho * x - self.rho**2 / 2 * q
+        deviation = np.sqrt((1 - self.rho**2) * q)
+        return self.discount * black_scholes(self.kind, self.strike, log_ratio, deviation)
 
     def identity(self) -> dict[str, Any]:
-        return asdict(self)
+        terms = {"kind": self.kind, "strike": self.strike, "rho": self.rho, "spot": self.forward}
+        return terms if self.discount == 1 else terms | {"discount": self.discount}
 
     @property
     def text(self) -> str:
+        if self.log_moneyness is not None:
+            return f"{self.kind} at log-moneyness {self.log_moneyness:g}"
         return f"{self.kind} at strike {self.strike:g}"
 
     @property
@@ -64,15 +72,18 @@ class Option(Payoff):
     @property
     def ceiling(self) -> float:
         """What its price cannot exceed."""
-        return 1.0 if self.is_digital else self.spot if self.kind == "call" else self.strike
+        most = 1.0 if self.is_digital else self.forward if self.kind == "call" else self.strike
+        return self.discount * most
 
     @property
     def out_of_the_money(self) -> Parity:
-        intrinsic = self.side * (self.spot - self.strike)
+        intrinsic = self.discount * self.side * (self.forward - self.strike)
         if intrinsic <= 0:
             return Parity(self)
         opposite = replace(self, kind=_OPPOSITES[self.kind])
-        return Parity(opposite, -1.0, 1.0) if self.is_digital else Parity(opposite, 1.0, intrinsic)
+        if self.is_digital:
+            return Parity(opposite, -1.0, self.discount)
+        return Parity(opposite, 1.0, intrinsic)
 
 
 def is_vanilla(payoff: Payoff) -> TypeGuard[Option]:

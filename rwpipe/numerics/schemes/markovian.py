@@ -9,6 +9,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from rwpipe.errors import StudyError
+from rwpipe.numerics.gaussian.decaying import Decaying
+from rwpipe.numerics.gaussian.exponential_sum import with_growth
+from rwpipe.numerics.gaussian.l1_rule import MAX_NODES, l1_rule
 from rwpipe.numerics.parameters import choice_of
 from rwpipe.numerics.quadrature import GRADED_START, Rule, gauss_rule, graded_rule
 from rwpipe.plugin import (
@@ -28,16 +31,19 @@ class Markovian(GaussianScheme):
     """V̂ = Σ w_l·Y_l, with Y_l reverting at rate θ_l^p for p = 2/(1 − 2H), and θ_l ≤ `cutoff`.
 
     The paper's quadrature takes the left ends of `nodes` equal cells of [0, cutoff]. The Gaussian
-    one takes Gauss rules on geometric panels, laid out to minimise the kernel's L² error.
+    one takes Gauss rules on geometric panels, laid out to minimise the kernel's L² error. The
+    rule `l1` minimises its L¹ error. A term of the kernel that grows gets a node of its own.
     """
 
     kind = "markovian"
-    quadrature: Annotated[str, *choice_of("gaussian", "paper")] = "gaussian"
+    quadrature: Annotated[str, *choice_of("gaussian", "paper", "l1")] = "gaussian"
     nodes: Annotated[Count, Field(ge=1, le=1024)] = 16
     cutoff: Annotated[Number, Field(gt=1)] | None = None
 
     @model_validator(mode="after")
-    def _paper_needs_cutoff(self) -> "Markovian":
+    def _check_quadrature(self) -> "Markovian":
+        if self.quadrature == "l1" and (self.cutoff or self.nodes > MAX_NODES):
+            raise StudyError(f"the l1 quadrature takes at most {MAX_NODES} nodes, and no cutoff")
         if self.quadrature == "paper" and self.cutoff is None:
             raise StudyError("the paper's quadrature needs its cut-off L; add, say, cutoff: 20")
         return self
@@ -52,8 +58,12 @@ class Markovian(GaussianScheme):
         return steps * (2 * NORMAL_COST + 6 * self.nodes)
 
     @property
+    def _most_nodes(self) -> int:
+        return MAX_NODES if self.quadrature == "l1" else super()._most_nodes
+
+    @property
     def title(self) -> str:
-        rule = "Gaussian" if self.quadrature == "gaussian" else "equally spaced"
+        rule = {"gaussian": "Gaussian", "paper": "equally spaced", "l1": "L1"}[self.quadrature]
         cutoff = "" if self.cutoff is None else f", L = {self.cutoff:.12g}"
         return f"Markovian, {self.nodes} {rule} node{'s' * (self.nodes > 1)}{cutoff}"
 
@@ -79,8 +89,22 @@ def _approximation(
     nodes: int,
     cutoff: float | None,
 ) -> Kernel:
-    if kernel.hurst == 0.5:
-        return ExponentialSum(*kernel.mixture(0.0, 1e22))  # a single factor already
+    if kernel.hurst == 0.5:  # a single factor already
+        return with_growth(ExponentialSum(*kernel.mixture(0.0, 1e22)), kernel)
+    if not kernel.growth_rate:
+        return _quadrature(kernel, maturity, quadrature, nodes, cutoff)
+    if nodes == 1:
+        return ExponentialSum(*kernel.growth())
+    return with_growth(
+        _quadrature(Decaying(kernel), maturity, quadrature, nodes - 1, cutoff), kernel
+    )
+
+
+def _quadrature(
+    kernel: Kernel, maturity: float, quadrature: str, nodes: int, cutoff: float | None
+) -> ExponentialSum:
+    if quadrature == "l1":
+        return l1_rule(kernel, maturity, nodes)
     if quadrature == "paper":
         assert cutoff is not None
         inner = [reversion_rate(cutoff * (cell + 1) / nodes, kernel.hurst) for cell in range(nodes)]

@@ -11,7 +11,7 @@ from rwpipe.numerics.affine.collocation import LimitTransform
 from rwpipe.numerics.affine.history import History
 from rwpipe.numerics.affine.process import first_negative
 from rwpipe.numerics.compiled.heston_layout import OTHER, OUTLOOK, THREE_POINT
-from rwpipe.numerics.gaussian.l1_rule import l1_error, l1_rule
+from rwpipe.numerics.gaussian.l1_rule import MAX_NODES, l1_error, l1_rule
 from rwpipe.numerics.interface.general import SquareRootModel
 from rwpipe.numerics.parameters import as_list
 from rwpipe.numerics.schemes.heston import (
@@ -32,7 +32,6 @@ from rwpipe.plugin import (
     Tables,
 )
 
-_MOST_NODES = 16
 _LONGEST_NAME = 100
 _WORST_DRIFT = 100  # standard deviations of X
 _Rates = Annotated[tuple[Annotated[Number, Field(ge=0, le=1e9)], ...], BeforeValidator(as_list)]
@@ -77,7 +76,7 @@ class MarkovianWeak(HestonScheme):
     step_cost = UNIFORM_COST + 22
     seconds_per_step = 3e-9
 
-    nodes: Annotated[Count, Field(ge=1, le=_MOST_NODES)] = 2
+    nodes: Annotated[Count, Field(ge=1, le=MAX_NODES)] = 2
     rates: _Rates | None = None
     weights: _Weights | None = None
 
@@ -169,6 +168,10 @@ class MarkovianWeak(HestonScheme):
             return whole
         digest = hashlib.sha256(whole.encode()).hexdigest()[:16]
         return f"{self.kind}(nodes={self.nodes} rule={digest})"
+
+    @property
+    def _most_nodes(self) -> int:
+        return MAX_NODES
 
     @property
     def title(self) -> str:

@@ -59,8 +59,18 @@ def draw_panel(
 def draw_errors(
     axes: Any, x: Any, curve: xr.Dataset, name: str, look: Mapping[str, Any], label: str | None
 ) -> None:
+    draw_sizes(axes, x, _errors(curve, name), look, label)
+
+
+def draw_sizes(
+    axes: Any,
+    x: Any,
+    errors: tuple[Floats, Floats, Mask],
+    look: Mapping[str, Any],
+    label: str | None,
+) -> None:
     """|error| with 95% intervals. An error lost in noise shows only as an upper limit."""
-    error, stderr, clear = _errors(curve, name)
+    error, stderr, clear = errors
     size, x, colour, half = np.abs(error), np.asarray(x), look["color"], Z_95 * stderr
     if clear.any():
         axes.plot(x[clear], size[clear], **look, label=label)

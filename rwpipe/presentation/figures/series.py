@@ -1,6 +1,6 @@
 """How curves are shared out among panels, and what each is called and looks like."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.presentation.figures import style
 from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels, split_schemes
+from rwpipe.presentation.points import spread_over
 from rwpipe.presentation.typeset import with_numbers_set
 from rwpipe.study.schema import Study
 
@@ -191,13 +192,7 @@ def thinned(data: xr.Dataset, dim: str, most: int) -> tuple[xr.Dataset, str]:
     size = data.sizes[dim]
     if size <= most:
         return data, ""
-    what = {"hurst": "values of $H$", "payoff": "payoffs", "steps": "levels"}[dim]
+    what = {"hurst": "values of $H$", "payoff": "payoffs", "steps": "levels"}.get(dim, f"{dim}s")
     return data.isel(
         {dim: spread_over(range(size), most)}
     ), f"Shown for {most} of the {size} {what}."
-
-
-def spread_over(values: Sequence[Any], most: int) -> list[Any]:
-    """At most this many, evenly picked, with both ends."""
-    picks = np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)
-    return [values[pick] for pick in picks]

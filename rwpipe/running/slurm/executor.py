@@ -19,7 +19,8 @@ from snakemake_executor_plugin_slurm.utils import set_gres_string
 from snakemake_executor_plugin_slurm.validation import validate_slurm_extra
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
-from rwpipe.planning.plan import Job, Plan
+from rwpipe.planning.jobs import Job
+from rwpipe.planning.plan import Plan
 from rwpipe.running.slurm import claim, commands
 from rwpipe.running.slurm.queue import Queue
 from rwpipe.running.slurm.ticket import Ticket
@@ -30,6 +31,7 @@ _NFS_SECONDS = 75
 
 class SlurmExecutor(Executor):
     plan: ClassVar[Plan]
+    scheduled: ClassVar[dict[str, Job]]
 
     def __post_init__(self, test_mode: bool = False) -> None:
         super().__post_init__()
@@ -83,7 +85,7 @@ class SlurmExecutor(Executor):
         validate_slurm_extra(job)
         plan, resources, root = self.plan, job.resources, self.plan.root.absolute()
         members = {Path(m.output.receipt).name: m for m in (job if job.is_group() else [job])}
-        ours = [own for own in plan.jobs.values() if Path(own.receipt).name in members]
+        ours = [own for own in self.scheduled.values() if Path(own.receipt).name in members]
         script = ["#!/bin/sh", "set -e"]
         for own in ours:
             (root / own.receipt).unlink(missing_ok=True)  # there after --forceall

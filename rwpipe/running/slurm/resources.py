@@ -1,36 +1,46 @@
-"""What a rule asks of a cluster. It grows with each attempt."""
+"""What a job asks of a cluster. It grows with each attempt."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
 from rwpipe.planning import cost
+from rwpipe.planning.batches import work_seconds
+from rwpipe.planning.jobs import Job
 from rwpipe.planning.plan import Plan
 
 
-def resources_of(plan: Plan, stage: str, threads: int) -> dict[str, Any]:
-    """`threads` are those of a sampling job."""
+def resources_of(plan: Plan, job_of: Callable[[Any], Job]) -> dict[str, Any]:
+    """`job_of` takes Snakemake's wildcards."""
     site = {"slurm_account": plan.settings.account, "slurm_partition": plan.settings.partition}
     return {
-        "runtime": lambda wildcards, attempt: (
-            attempt * cost.minutes_to_ask(_needs_of(plan, stage, threads)[0])
-        ),
+        "runtime": lambda wildcards, attempt: attempt * _minutes(plan, job_of(wildcards)),
         "mem_mb": lambda wildcards, attempt: math.ceil(
-            (1 + attempt) / 2 * (cost.BASE_MEGABYTES + _needs_of(plan, stage, threads)[1])
+            (1 + attempt) / 2 * (cost.BASE_MEGABYTES + _megabytes(plan, job_of(wildcards)))
         ),
         **{key: value for key, value in site.items() if value},
     }
 
 
-def _needs_of(plan: Plan, stage: str, threads: int) -> tuple[float, float]:
-    """Seconds and megabytes."""
-    study = plan.study
-    if stage == "sample":
-        seconds = cost.sampling_seconds(study, study.paths) / (plan.parts * threads)
-        return seconds, threads * cost.worker_megabytes(study)
+def threads_of(plan: Plan, job: Job) -> int:
+    """A batch has one, as batches run side by side."""
+    if job.stage != "sample" or job.members or plan.settings.has_scheduler:
+        return 1
+    pool = plan.at(job.places)
+    return min(plan.settings.cores, math.ceil(cost.shard_count(pool.study) / pool.parts))
+
+
+def _minutes(plan: Plan, job: Job) -> int:
+    return cost.minutes_to_ask(work_seconds(plan, job) / threads_of(plan, job))
+
+
+def _megabytes(plan: Plan, job: Job) -> float:
+    if job.members:
+        return max(_megabytes(plan, member) for member in job.members)
     megabytes: dict[str, Callable[[Any], float]] = {
         "factor": lambda study: (6 if study.is_paired else 50) * cost.factor_bytes(study) / 1e6,
         "controls": cost.worker_megabytes,
+        "sample": lambda study: threads_of(plan, job) * cost.worker_megabytes(study),
         "spectrum": lambda study: cost.spectrum_bytes(study) / 1e6,
     }
-    return cost.job_seconds(study, stage), megabytes.get(stage, lambda study: 0)(study)
+    return megabytes.get(job.stage, lambda study: 0)(plan.at(job.places).study)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from rwpipe.errors import RwpipeError
-from rwpipe.planning.plan import Job
+from rwpipe.planning.jobs import Job
 
 _MOST_MINUTES = 14 * 24 * 60
 

@@ -1,0 +1,51 @@
+"""The kernel error against the number of nodes."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from rwpipe.numerics.inference.node_decay import fit_decay
+from rwpipe.numerics.inference.rates import RESOLVED
+from rwpipe.presentation.figures import marks, style
+from rwpipe.presentation.figures.layout import Sheet, steps_axis
+from rwpipe.presentation.figures.series import Cast, joined, method_of, thinned
+from rwpipe.presentation.nodes import decay_in_tex, families
+from rwpipe.presentation.selection import by_best_method
+
+_MOST_PANELS, _MOST_HURSTS = 6, 3
+
+
+def kernel_errors(cast: Cast, data: xr.Dataset) -> Figure:
+    """A panel for each H and payoff, with a curve for each family of schemes."""
+    data, fewer_hursts = thinned(by_best_method(data), "hurst", _MOST_HURSTS)
+    data, fewer_payoffs = thinned(data, "payoff", _MOST_PANELS // data.sizes["hurst"])
+    cases = [(hurst, name) for hurst in data["hurst"].values for name in data["payoff"].values]
+    sheet, members = Sheet(len(cases)), families(data)
+    counts = np.unique(np.concatenate([own["nodes"].values for own in members.values()]))
+    for axes, (hurst, name) in zip(sheet.axes, cases, strict=True):
+        for index, (family, own) in enumerate(members.items()):
+            _draw(axes, own.sel(hurst=hurst, payoff=name), family, style.look(index))
+        if cast.study.tolerance:
+            look = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
+            axes.axhline(cast.study.tolerance / 2, label="half of the tolerance", **look)
+        title = joined(cast.payoffs[name], f"$H$ = {hurst}", method_of(data.sel(payoff=name)))
+        steps_axis(axes, counts)
+        axes.set(title=title, xlabel="nodes $N$", ylabel="|kernel error|")
+        if any(np.any(line.get_ydata()) for line in axes.lines):
+            axes.set_yscale("log")
+        sheet.legend_below(axes)
+    return sheet.finished([fewer_hursts, fewer_payoffs])
+
+
+def _draw(axes: Any, curve: xr.Dataset, family: str, look: dict[str, Any]) -> None:
+    nodes = curve["nodes"].values.astype(float)
+    error, stderr = curve["kernel_error"].values, curve["kernel_error_stderr"].values
+    label = f"{style.literal(family)}: no steady decay"
+    if decay := fit_decay(nodes, error, stderr):
+        between = np.geomspace(nodes[0], nodes[decay.fitted - 1], 50)
+        axes.plot(between, decay(between), color=look["color"])
+        label = f"{style.literal(family)}: {decay_in_tex(decay.law, decay.rate)}"
+    look = look | {"linestyle": "" if decay else ":"}
+    marks.draw_sizes(axes, nodes, (error, stderr, np.abs(error) > RESOLVED * stderr), look, label)

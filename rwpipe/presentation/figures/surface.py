@@ -1,0 +1,118 @@
+"""The bias in implied volatility over strike and maturity, and the steps at each maturity."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter, NullLocator
+
+from rwpipe.numerics.inference.rates import RESOLVED
+from rwpipe.presentation.figures import style
+from rwpipe.presentation.figures.layout import Sheet
+from rwpipe.presentation.figures.series import Cast, joined, method_of, reference_of, thinned
+from rwpipe.presentation.points import spread_over
+
+_MOST_ROWS, _MOST_TICKS, _MOST_WRITTEN = 3, 8, 8
+_POINTS = 100  # volatility points in a volatility of 1
+
+
+def bias_surface(cast: Cast, options: xr.Dataset, where: str) -> Figure:
+    """A row for each scheme and H, and a column for each of a few levels."""
+    options, fewer_schemes = thinned(_by_strike(options), "scheme", _MOST_ROWS)
+    options, fewer_hursts = thinned(options, "hurst", _MOST_ROWS // options.sizes["scheme"])
+    rows = list(itertools.product(options["scheme"].values, options["hurst"].values))
+    options, fewer_levels = thinned(options, "steps", 4 if len(rows) == 1 else 2)
+    cases = list(itertools.product(rows, options["steps"].values))
+    against = f"{method_of(options)} against {reference_of(options)}"
+    title = joined(cast.scheme_in_title(options), where, against)
+    sheet = Sheet(len(cases), 2 if options.sizes["steps"] > 1 else 1, title)
+    largest = max(_POINTS * float(abs(options["implied_vol_error"]).fillna(0).max()), 1e-9)
+    linear = _POINTS * (cast.study.vol_tolerance or largest / 10 / _POINTS) / 2
+    norm = SymLogNorm(linear, vmin=-max(largest, 2 * linear), vmax=max(largest, 2 * linear))
+    for axes, ((scheme, hurst), steps) in zip(sheet.axes, cases, strict=True):
+        own = options.sel(scheme=scheme, hurst=hurst, steps=steps).transpose("maturity", "payoff")
+        image = _draw_cells(axes, own, norm)
+        _label_cells(axes, cast, own)
+        name = cast.schemes[scheme] * (options.sizes["scheme"] > 1)
+        axes.set_title(joined(name, f"$H$ = {hurst}", f"$n$ = {steps}"))
+    label = "reference − level, in volatility points"
+    plain = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−"))
+    sheet.figure.colorbar(image, ax=sheet.axes, label=label, format=plain, pad=0.02, aspect=35)
+    gaps = "A grey cell has no implied volatility." * bool(
+        options["implied_vol_error"].isnull().any()
+    )
+    return sheet.finished([fewer_schemes, fewer_hursts, fewer_levels, gaps])
+
+
+def _by_strike(options: xr.Dataset) -> xr.Dataset:
+    strikes = options["strike"].isel(maturity=0, missing_dims="ignore")
+    return options.isel(payoff=np.argsort(strikes.values, stable=True))
+
+
+def _draw_cells(axes: Any, own: xr.Dataset, norm: SymLogNorm) -> Any:
+    bias, noise = (_POINTS * own[f"implied_vol_error{end}"].values for end in ("", "_stderr"))
+    image = axes.imshow(bias, "RdBu_r", norm, aspect="auto", origin="lower")
+    axes.set_facecolor("#d0d0d0")
+    axes.grid(False)
+    for (row, column), value in np.ndenumerate(bias) if max(bias.shape) <= _MOST_WRITTEN else ():
+        if not math.isnan(value):
+            text = f"{value:.{2 if abs(value) < 10 else 0}f}".replace("-0.00", "0.00").replace(
+                "-", "−"
+            )
+            text = text if abs(value) > RESOLVED * noise[row, column] else f"({text})"
+            colour = "white" if abs(norm(value) - 0.5) > 0.3 else "black"
+            axes.text(column, row, text, ha="center", va="center", color=colour, fontsize=7)
+    return image
+
+
+def _label_cells(axes: Any, cast: Cast, own: xr.Dataset) -> None:
+    options: list[Any] = [cast.study.named_payoffs[name] for name in own["payoff"].values]
+    by_logarithm = {option.log_moneyness is not None for option in options}
+    strikes = [
+        f"{o.strike:.4g}"
+        if o.log_moneyness is None
+        else f"{'k=' * (len(by_logarithm) > 1)}{o.log_moneyness:g}"
+        for o in options
+    ]
+    maturities = [f"{maturity:.3g}" for maturity in own["maturity"].values]
+    for axis, texts in ((axes.xaxis, strikes), (axes.yaxis, maturities)):
+        picks = spread_over(range(len(texts)), _MOST_TICKS)
+        axis.set_ticks(picks, [texts[pick].replace("-", "−") for pick in picks], fontsize=8.5)
+    name = "log-moneyness" if by_logarithm == {True} else "strike"
+    axes.set(xlabel=name, ylabel="maturity, in years")
+
+
+def steps_by_maturity(cast: Cast, needs: pd.DataFrame, where: str) -> Figure:
+    """A triangle bounds a need that the coarsest level meets."""
+    sheet = Sheet(2, title=joined(f"for {cast.study.vol_tolerance:g} in volatility", where))
+    columns = {"steps_for_vol_tolerance": "steps", "steps_per_year": "steps a year"}
+    groups = spread_over(list(needs.groupby(["scheme", "hurst"], sort=False)), 8)
+    for axes, (column, label) in zip(sheet.axes, columns.items(), strict=True):
+        for index, ((scheme, hurst), rows) in enumerate(groups):
+            values, look = rows[column].where(np.isfinite(rows[column])), style.look(index)
+            is_bound = rows["steps_for_vol_tolerance"] == cast.study.steps[0]
+            name = joined(cast.schemes[scheme], f"$H$ = {hurst}")
+            axes.plot(rows["maturity"], values, markevery=list(~is_bound), label=name, **look)
+            open_marks = {"color": look["color"], "markerfacecolor": "white"}
+            axes.plot(rows["maturity"][is_bound], values[is_bound], "v", **open_marks)
+        axes.set(xscale="log", yscale="log", xlabel="maturity, in years", ylabel=label)
+        axes.xaxis.set_major_locator(FixedLocator(list(needs["maturity"].unique()), nbins=6))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+        axes.xaxis.set_minor_locator(NullLocator())
+        _plain_counts(axes)
+    sheet.shared_legend()
+    is_partial = (needs["payoffs_with_forecast"] < needs["payoffs"]).any()
+    return sheet.finished(["Strikes with no forecast are left out." * bool(is_partial)])
+
+
+def _plain_counts(axes: Any) -> None:
+    low, high = axes.get_ylim()
+    axes.set_ylim(low / 1.5, high * 1.5)
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,97 @@
+"""The rate, and the error on the finest level, against a swept key."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from rwpipe.numerics.inference.rates import Z_95
+from rwpipe.presentation.figures import marks
+from rwpipe.presentation.figures.layout import Sheet
+from rwpipe.presentation.figures.series import (
+    Cast,
+    half_width,
+    joined,
+    method_of,
+    not_drawn,
+    thinned,
+)
+from rwpipe.presentation.figures.style import literal
+from rwpipe.presentation.selection import by_best_method
+
+_MOST_ROWS = 4
+_MOST_MARKED = 40
+
+
+def rate_against_key(cast: Cast, slices: dict[str, xr.Dataset], dim: str, note: str) -> Figure:
+    """`slices` holds, by their titles, summaries at one H in which only this key is swept."""
+    panels, notes = [], [note]
+    for title, data in slices.items():
+        data = by_best_method(data)
+        if data.sizes["scheme"] > 1:
+            data, fewer_payoffs = thinned(data, "payoff", max(_MOST_ROWS // len(slices), 1))
+            notes.append(fewer_payoffs)
+        data = data.assign_coords(
+            strike=data["strike"].isel({dim: 0}, missing_dims="ignore", drop=True)
+        )
+        panels += [p._replace(title=joined(p.title, title)) for p in cast.compared(data)]
+    sheet = Sheet(2 * len(panels), 2, joined(cast.scheme_in_title(data), method_of(data)))
+    values, absent = data[dim].values, []
+    for (rates, errors), panel in zip(sheet.rows, panels, strict=True):
+        for curve, name, look in panel.series:
+            is_part = cast.is_split(curve) and data.sizes["scheme"] > 1
+            label = panel.label(joined(name, "time-step rate" * is_part))
+            _draw_rates(rates, values, curve, look, label)
+            _draw_finest(errors, values, curve.isel(steps=-1), look)
+            if missing := int(curve["rate"].isnull().sum()):
+                absent.append(f"{name} at {missing} of {len(values)} values")
+        rates.set_ylabel(f"measured {cast.part(data) or 'weak '}rate")
+        errors.set_ylabel(f"|weak error| at {data['steps'].values[-1]} steps")
+        if errors.lines:
+            errors.set_yscale("log")
+        for axes in (rates, errors):
+            axes.set(title=panel.title, xlabel=literal(dim.removeprefix("sweep.")))
+            _key_axis(axes, values)
+        panel.add_scale(errors)
+    is_shared = len({tuple(series.name for series in panel.series) for panel in panels}) == 1
+    for row in [sheet.axes] if is_shared else sheet.rows:
+        sheet.shared_legend(row)
+    return sheet.finished([*notes, not_drawn("no rate", absent)])
+
+
+def _draw_rates(
+    axes: Any, x: Any, curve: xr.Dataset, look: dict[str, Any], label: str | None
+) -> None:
+    rate, half = curve["rate"].values, half_width(curve, "rate")
+    if len(x) <= _MOST_MARKED:
+        axes.errorbar(x, rate, half, label=label, **look)
+        return
+    _draw_band(axes, x, rate, 0 if half is None else half, look, label)
+
+
+def _draw_band(
+    axes: Any, x: Any, y: Any, half: Any, look: dict[str, Any], label: str | None
+) -> None:
+    axes.plot(x, y, ".-", color=look["color"], markersize=1.5, label=label)
+    axes.fill_between(x, y - half, y + half, color=look["color"], alpha=0.2, linewidth=0)
+
+
+def _draw_finest(axes: Any, x: Any, level: xr.Dataset, look: dict[str, Any]) -> None:
+    error, stderr, clear = (level[name].values for name in ("error", "error_stderr", "resolved"))
+    if len(x) <= _MOST_MARKED:
+        marks.draw_sizes(axes, x, (error, stderr, clear), look, None)
+    elif clear.any():
+        size = np.where(clear, np.abs(error), np.nan)
+        _draw_band(axes, x, size, Z_95 * stderr, look, None)
+
+
+def _key_axis(axes: Any, values: Any) -> None:
+    """Logarithmic, if the values are spread more evenly on that scale."""
+    low, middle, high = (float(values[at]) for at in (0, len(values) // 2, -1))
+    if low > 0 and high > 10 * low and middle < (low + high) / 3:
+        axes.set(xscale="log", xlim=(low / 1.2, high * 1.2))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    else:
+        axes.set_xlim(low - (high - low) / 20, high + (high - low) / 20)

@@ -1,0 +1,83 @@
+"""Schemes that differ only in `nodes`: how their kernel error decays, and the nodes needed."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rwpipe.analysis.variables import CURVE
+from rwpipe.numerics.inference.node_decay import POWER, fit_decay, nodes_needed
+from rwpipe.presentation.selection import study_of, swept_dims
+
+_FEWEST_MEMBERS = 2
+_ERRORS = {"tolerance": "kernel_error", "vol_tolerance": "implied_vol_kernel_error"}
+_NAMES = [name for error in _ERRORS.values() for name in (error, f"{error}_stderr")]
+
+
+def families(summary: xr.Dataset) -> dict[str, xr.Dataset]:
+    """By label, each with its members along `scheme`, and the coordinates `nodes` and `most`."""
+    members: dict[str, list[tuple[int, int, str]]] = {}
+    for scheme in study_of(summary).schemes:
+        if (found := scheme.node_count) and scheme.label in summary["scheme"].values:
+            members.setdefault(found.family, []).append((found.nodes, found.most, scheme.label))
+    return {
+        family: summary.sel(scheme=list(labels)).assign_coords(
+            nodes=("scheme", list(counts)), most=most[0]
+        )
+        for family, own in members.items()
+        for counts, most, labels in [zip(*sorted(own), strict=True)]
+        if len(set(counts)) == len(counts) >= _FEWEST_MEMBERS
+    }
+
+
+def nodes_table(summary: xr.Dataset) -> pd.DataFrame:
+    found = families(summary).items()
+    return pd.DataFrame([row for family, data in found for row in _rows(family, data)])
+
+
+def _rows(family: str, data: xr.Dataset) -> Iterator[dict[str, Any]]:
+    study, nodes, most = study_of(data), data["nodes"].values.astype(float), int(data["most"])
+    dims = [*swept_dims(data), *CURVE]
+    others = [dim for dim in dims if dim != "scheme"]
+    arrays = {name: data[name].transpose(*others, "scheme").values for name in _NAMES}
+    labels = {dim: data[dim].values.tolist() for dim in others}
+    for at in np.ndindex(*map(len, labels.values())):
+        own = {name: array[at] for name, array in arrays.items()}
+        if np.isnan(own["kernel_error"]).any():
+            continue
+        row = dict.fromkeys(dims, family) | {
+            d: labels[d][i] for d, i in zip(others, at, strict=True)
+        }
+        decay = fit_decay(nodes, own["kernel_error"], own["kernel_error_stderr"])
+        row |= {"fewest_nodes": int(nodes[0]), "most_nodes": int(nodes[-1])}
+        row |= {"decay_law": decay.law if decay else "", "decay": decay.rate if decay else math.nan}
+        for key, name in _ERRORS.items():
+            tolerance, needed = row.get(key, getattr(study, key)), (math.nan, "")
+            if tolerance and not np.isnan(own[name]).all():
+                needed = nodes_needed(nodes, own[name], own[f"{name}_stderr"], tolerance / 2, most)
+            row[f"nodes_for_{key}"], row[f"basis_for_{key}"] = needed
+        yield row
+
+
+def decay_in_words(law: str, rate: float) -> str:
+    if not law:
+        return "no steady decay"
+    return f"N^(−{rate:.2f})" if law == POWER else f"exp(−{rate:.2f}√N)"
+
+
+def decay_in_tex(law: str, rate: float) -> str:
+    return rf"$N^{{-{rate:.2f}}}$" if law == POWER else rf"$\exp(-{rate:.2f}\sqrt{{N}})$"
+
+
+def need_in_words(row: Any, key: str) -> str:
+    nodes = getattr(row, f"nodes_for_{key}")
+    return {
+        "measured": f"{'≤ ' * (nodes == row.fewest_nodes > 1)}{nodes:.0f}",
+        "forecast": f"{nodes:.0f} (forecast)",
+        "more": f"more than {row.most_nodes}",
+        "unclear": "lost in noise",
+        "": "–",
+    }[getattr(row, f"basis_for_{key}")]

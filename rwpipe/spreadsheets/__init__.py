@@ -1,0 +1,1 @@
+"""Two columns of numbers from a file, in the forms that spreadsheets save."""

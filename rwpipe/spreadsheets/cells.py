@@ -1,0 +1,78 @@
+"""What the text of a cell means: a number, a tenor or a date."""
+
+import contextlib
+import re
+from datetime import date, datetime
+from decimal import Decimal
+from fractions import Fraction
+
+DAYS_PER_YEAR = 365
+
+_YEARS_PER_UNIT = {
+    **dict.fromkeys(["d", "day", "days"], Fraction(1, DAYS_PER_YEAR)),
+    **dict.fromkeys(["w", "wk", "wks", "week", "weeks"], Fraction(7, DAYS_PER_YEAR)),
+    **dict.fromkeys(["m", "mo", "mos", "mth", "mths", "month", "months"], Fraction(1, 12)),
+    **dict.fromkeys(["y", "yr", "yrs", "year", "years"], Fraction(1)),
+}
+_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?) ?(%?)", re.ASCII)
+_TENOR_PART = r"(\d{1,6}(?:[.,]\d{1,20})?) ?([a-z]+) ?"
+_BEFORE_THE_YEAR = ["%d.%m.", "%d/%m/", "%m/%d/", "%d-%m-", "%m-%d-", "%d-%b-", "%d %b ", "%d %B "]
+_BEFORE_THE_YEAR += ["%b %d, ", "%B %d, ", "%b %d ", "%d%b"]
+_DATE_FORMATS = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d"]
+_DATE_FORMATS += [start + year for start in _BEFORE_THE_YEAR for year in ("%Y", "%y")]
+_DATE_SHAPE = re.compile(r"\d+([-/.])\d+\1\d+|(19|2\d)\d{6}|(?=.*\d)\d*[- ]?[a-z]{3,9}[-\d ,]+")
+
+
+def cleaned(text: str) -> str:
+    """With plain spaces and minus signs, and none of the marks that keep a cell as text."""
+    text = " ".join(text.replace("−", "-").replace("\ufeff", "").replace("\u200b", "").split())
+    return re.sub(r'^="(.*)"$', r"\1", text).strip("'")
+
+
+def number(text: str) -> Fraction | None:
+    """Exactly, so that 4.1% and 0.041 are the same float.
+
+    >>> [str(number(text)) for text in ("0,25", "4 %", "1/12", "1e-2", "1.000,5")]
+    ['1/4', '1/25', '1/12', '1/100', 'None']
+    """
+    if len(text) > 100:
+        return None
+    if found := _NUMBER.fullmatch(text.lower()):
+        return Fraction(Decimal(found[1].replace(",", "."))) / (100 if found[2] else 1)
+    ratio = re.fullmatch(r"(\d{1,5}) ?/ ?([1-9]\d{0,2})", text)  # 12/2027 is a month
+    return Fraction(int(ratio[1]), int(ratio[2])) if ratio else None
+
+
+def tenor(text: str) -> Fraction | None:
+    """In years.
+
+    >>> [str(tenor(text)) for text in ("1W", "3 months", "1Y6M", "O/N")]
+    ['7/365', '1/4', '3/2', '1/365']
+    """
+    text = text.lower()
+    if text in ("on", "o/n"):
+        return _YEARS_PER_UNIT["d"]
+    if not re.fullmatch(f"(?:{_TENOR_PART}){{1,4}}", text):
+        return None
+    parts = re.findall(_TENOR_PART, text)
+    if any(unit not in _YEARS_PER_UNIT for _, unit in parts):
+        return None
+    terms = (Fraction(count.replace(",", ".")) * _YEARS_PER_UNIT[unit] for count, unit in parts)
+    return sum(terms, Fraction())
+
+
+def dates(text: str) -> dict[str, date]:
+    """By format, each date that it may be. A time of day is left out.
+
+    >>> sorted(map(str, dates("03/04/2027").values()))
+    ['2027-03-04', '2027-04-03']
+    """
+    text, found = re.sub(r"[ T]\d\d?:\d\d[\d:.]*( ?[AP]M|Z|[+-][\d:]+)?$", "", text), {}
+    for form in _DATE_FORMATS if _DATE_SHAPE.fullmatch(text.lower()) else ():
+        with contextlib.suppress(ValueError):
+            found[form] = datetime.strptime(text, form).date()
+    return found
+
+
+def is_value(text: str) -> bool:
+    return number(text) is not None or tenor(text) is not None or bool(dates(text))

@@ -1,0 +1,34 @@
+"""What fixes a study's paths. Stores are keyed by it, and the points of a sweep share by it."""
+
+from typing import Any
+
+from rwpipe.numerics.interface.general import GeneralScheme
+from rwpipe.numerics.interface.models import WithAsset
+from rwpipe.study.kinds import digests_of
+from rwpipe.study.schema import Study
+from rwpipe.version import SAMPLER_VERSION
+
+
+def model_identity(study: Study) -> dict[str, Any]:
+    """A user's code may read `rho`, `spot` and the yields, which ours leaves to the payoffs."""
+    model = study.model
+    readers = [model, *(s for s in study.schemes if isinstance(s, GeneralScheme))]
+    return model.written() | model.identity() if digests_of(readers) else model.identity()
+
+
+def paths_identity(study: Study) -> dict[str, Any]:
+    """At any one H. The sample count and the payoffs are no part of it."""
+    identity: dict[str, Any] = {
+        "model": model_identity(study),
+        "hurst": None,
+        "maturity": study.maturity,
+        "levels": [[scheme.identity, steps] for scheme, steps in study.levels],
+        "seed": study.seed,
+        "factor": study.factor,
+        "sampler_version": SAMPLER_VERSION,
+    }
+    if digests := digests_of([*study.model_parts, study.reference_scheme, *study.schemes]):
+        identity["plugins"] = digests
+    if study.needs_q and not isinstance(study.model, WithAsset):
+        identity["keeps_q"] = True
+    return identity
