@@ -13,6 +13,7 @@ maturity: [1/12, 0.25, 0.5, 1, 2]
 steps: [12, 24, 48, 96, 192, 384]
 reference_steps: 3072
 samples: 4e5
+keep: statistics
 seed: 1
 payoffs:
   put: {put: {log_moneyness: [-0.15, -0.1, -0.05]}}

@@ -23,6 +23,9 @@ from rwpipe.analysis.records import Assessment, Measured, variables_of
 from rwpipe.analysis.sampled import SampledStatistics
 from rwpipe.analysis.variables import VARIABLES, labels_of
 from rwpipe.numerics.exact import reach
+from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.study.kinds import origins_of
 from rwpipe.study.schema import Study, with_sides
 from rwpipe.study.targets import Target
 
@@ -50,6 +53,12 @@ def conclude(
     return builder.concluded()
 
 
+@functools.lru_cache(maxsize=1024)
+def _shared_cost(scheme: Scheme, kernel: Kernel, steps: int, maturity: float) -> float:
+    """Counting a factor's states is slow, and most points of a sweep have the same ones."""
+    return scheme.cost(kernel, steps, maturity)
+
+
 class _Builder:
     def __init__(self, study: Study, points: int) -> None:
         self._study = study
@@ -63,10 +72,13 @@ class _Builder:
             for name, variable in VARIABLES.items()
         }
         self._martingales, self._agreement = Martingales(study, points), Scores(study.paths, points)
-        self._cost = functools.cache(
-            lambda scheme, hurst, n: scheme.cost(study.model.kernel(hurst), n, study.maturity)
-        )
         self._cautions = Cautions(study)
+
+    def _cost(self, scheme: Scheme, hurst: float, steps: int) -> float:
+        study = self._study
+        has_own_code = origins_of([*study.model_parts, scheme])
+        cost = _shared_cost.__wrapped__ if has_own_code else _shared_cost
+        return cost(scheme, study.model.kernel(hurst), steps, study.maturity)
 
     def _put(self, labels: tuple[Any, ...], **records: Any) -> None:
         for name, value in (pair for named in records.items() for pair in variables_of(*named)):

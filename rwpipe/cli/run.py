@@ -75,7 +75,7 @@ def _print_forecast(plan: Plan) -> None:
     if plan.study.sweep:
         print(f"  sweep  {len(plan.study.points):,} points of {', '.join(plan.study.sweep)}")
     jobs = f"{ahead.jobs} of {len(plan.jobs)} jobs"
-    jobs += f" in {ahead.starts} batches" * (ahead.starts < ahead.jobs)
+    jobs += f", batched into {ahead.starts}" * (ahead.starts < ahead.jobs)
     print(f"  to do  {jobs}, {ahead.paths_to_simulate:,} new paths")
     print(f"  time   about {seconds}")
     print(f"  disk   at most {display.in_bytes(ahead.disk_bytes)}, in about {ahead.files:,} files")

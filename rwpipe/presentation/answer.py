@@ -34,7 +34,7 @@ def answer(summary: xr.Dataset) -> list[str]:
     if curves["scheme"].nunique() > 1:
         cheapest = _cheapest_scheme(summary, study)
         sentences.append(cheapest or _most_accurate_scheme(curves, study, swept))
-    else:
+    elif not sentences[0] or study.tolerance:
         sentences.append(_about_steps(curves, study))
     sentences.append(_about_units(curves, study))
     return list(filter(None, sentences))[:3]

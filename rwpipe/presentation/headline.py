@@ -12,6 +12,7 @@ from rwpipe.analysis import rounding
 from rwpipe.analysis.findings import KERNEL_DOMINATES, PRE_ASYMPTOTIC
 from rwpipe.analysis.rounding import BLANK
 from rwpipe.analysis.variables import CURVE, VARIABLES
+from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.presentation import cells
 from rwpipe.presentation.cells import Cell, Table
 from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels
@@ -41,6 +42,8 @@ def headline_table(summary: xr.Dataset) -> Table:
     caption += cells.legend(header, rows, methods)
     if has_steps := any(heading.startswith("steps") for heading in header):
         caption.append("Steps are forecasts, for a bias within half of the tolerance.")
+        if _has_jumps(study):
+            caption.append("They assume meshes that meet the table's times as well as these do.")
     if any(len(group) > 1 for group in groups):
         caption.append(
             f"A row of several cases gives their range{' and their most steps' * has_steps}."
@@ -48,6 +51,11 @@ def headline_table(summary: xr.Dataset) -> Table:
     if len(groups) > _MOST_ROWS:
         caption.append(f"{len(groups) - _MOST_ROWS} more rows are in the table of weak rates.")
     return Table("Rates and steps needed", " ".join(caption), header, {"": rows})
+
+
+def _has_jumps(study: Study) -> bool:
+    tables = [c for c in study.model.named_curves.values() if isinstance(c, CurveTable)]
+    return any(table.interpolation == "step" and len(set(table.values)) > 1 for table in tables)
 
 
 def _groups(curves: pd.DataFrame, study: Study, swept: list[str]) -> list[pd.DataFrame]:
@@ -117,7 +125,9 @@ def _key_span(dim: str, rows: pd.DataFrame) -> str:
 
 
 def _ends(texts: list[str]) -> str:
-    return " to ".join(dict.fromkeys([texts[0], texts[-1]]))
+    first, last = texts[0], texts[-1]
+    shared = first.partition("k = ")[0] + "k = "
+    return first if first == last else f"{first} to {last.removeprefix(shared)}"
 
 
 def _note(rows: pd.DataFrame) -> str:

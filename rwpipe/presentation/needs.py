@@ -59,7 +59,10 @@ def node_columns(study: Study) -> Columns:
         plain = decay_in_words(row.decay_law, row.decay)
         return Typeset(plain, decay_in_tex(row.decay_law, row.decay) if row.decay_law else plain)
 
-    return {"kernel error falls like": decay} | {
+    def span(row: Any) -> str:
+        return f"{row.fitted_from:.0f} to {row.fitted_to:.0f}" if row.decay_law else BLANK
+
+    return {"kernel error falls like": decay, "fitted on N": span} | {
         f"nodes for {goal}": functools.partial(need_in_words, key=key)
         for key, goal in tolerances(study).items()
     }
@@ -123,7 +126,7 @@ def about_maturities(summary: xr.Dataset) -> str:
 
 def _per_year(rows: pd.DataFrame, coarsest: int) -> str:
     def text(row: Any, unit: str = "") -> str:
-        bound = "at most " * (row["steps_for_vol_tolerance"] == coarsest > 1)
+        bound = "at most " * bool(row["steps_for_vol_tolerance"] == coarsest > 1)
         count = steps_needed(row["steps_per_year"], 0)
         return f"{bound}{count}{unit} at maturity {brief(row['maturity'])}"
 
@@ -142,17 +145,21 @@ def about_nodes(summary: xr.Dataset) -> str:
         needs = [(row, key) for row, key in pairs if getattr(row, f"basis_for_{key}")]
         if needs:
             row, key = max(needs, key=_demand)
-            count = need_in_words(row, key).removeprefix("≤ ")
-            if getattr(row, f"basis_for_{key}") != "unclear":
-                count, _, remark = count.partition(" (")
-                clauses.append(f"{count} nodes{' by forecast' * bool(remark)} with “{family}”")
+            nodes = getattr(row, f"nodes_for_{key}")
+            count = {
+                "measured": f"at most {nodes:.0f}",
+                "forecast": f"a forecast {nodes:.0f}",
+                "more": f"more than {row.most_nodes}",
+                "unclear": "an unclear number of",
+            }[getattr(row, f"basis_for_{key}")]
+            clauses.append(f"{count} node{'s' * (nodes != 1)} with “{family}”")
     if not clauses:
         return ""
     cases = " in every case" * (len(frame) > frame["scheme"].nunique())
-    return f"To keep the kernel error within half of the tolerance{cases} takes {some_of(clauses)}."
+    return f"Keeping the kernel error within half of the tolerance{cases} takes {some_of(clauses)}."
 
 
 def _demand(need: tuple[Any, str]) -> tuple[int, float]:
     row, key = need
-    order = ["measured", "unclear", "forecast", "more"].index(getattr(row, f"basis_for_{key}"))
+    order = ["measured", "forecast", "unclear", "more"].index(getattr(row, f"basis_for_{key}"))
     return order, np.nan_to_num(getattr(row, f"nodes_for_{key}"))

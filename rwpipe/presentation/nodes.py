@@ -53,7 +53,8 @@ def _rows(family: str, data: xr.Dataset) -> Iterator[dict[str, Any]]:
         }
         decay = fit_decay(nodes, own["kernel_error"], own["kernel_error_stderr"])
         row |= {"fewest_nodes": int(nodes[0]), "most_nodes": int(nodes[-1])}
-        row |= {"decay_law": decay.law if decay else "", "decay": decay.rate if decay else math.nan}
+        law, rate, _, first, last = decay or ("", *[math.nan] * 4)
+        row |= {"decay_law": law, "decay": rate, "fitted_from": first, "fitted_to": last}
         for key, name in _ERRORS.items():
             tolerance, needed = row.get(key, getattr(study, key)), (math.nan, "")
             if tolerance and not np.isnan(own[name]).all():

@@ -51,7 +51,7 @@ def readable_part(summary: xr.Dataset) -> tuple[xr.Dataset, str]:
 def listed(values: Sequence[float]) -> str:
     """
     >>> listed([1 / 12, 1.0]), listed(range(1, 101))
-    ('0.0833333, 1', '1 to 100 (100 values)')
+    ('1/12, 1', '1 to 100 (100 values)')
     """
     if len(values) > _MOST_LISTED:
         return f"{brief(values[0])} to {brief(values[-1])} ({len(values):,} values)"

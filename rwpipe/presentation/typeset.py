@@ -1,5 +1,6 @@
 """Text and formulas as TeX. The formulas suit both LaTeX and Matplotlib."""
 
+import functools
 import re
 import unicodedata
 
@@ -60,6 +61,7 @@ def _power_of_ten(match: re.Match[str]) -> str:
     return rf"{match['digits']}\times10^{{{match['sign']}{match['power']}}}"
 
 
+@functools.cache
 def _character(char: str) -> str:
     greek = re.fullmatch(r"GREEK SMALL LETTER (\w+)", unicodedata.name(char, ""))
     if greek and greek[1] != "OMICRON":

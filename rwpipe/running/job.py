@@ -56,6 +56,7 @@ def _finish_batch(plan: Plan, batch: Job) -> None:
         if not is_done(plan, member):  # an earlier attempt may have got this far
             finish(plan, member, 1)
             Notes(plan.root).note_progress(batch.attempt())
+            Notes(plan.root).clear(member.label)
     write_receipt(plan.root, batch.receipt, [], {})
 
 

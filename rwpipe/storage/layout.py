@@ -1,6 +1,7 @@
 """Create a store, grow it, and repair its zarr metadata. Only the holder of the run lock does."""
 
 import contextlib
+import functools
 import json
 import math
 import shutil
@@ -77,36 +78,53 @@ def _write(store: Store, layout: dict[str, Any]) -> None:
 
 
 def _metadata(layout: dict[str, Any]) -> dict[str, bytes]:
-    import zarr
-
-    from rwpipe.storage.zarr_files import building
-
-    schemes, steps = zip(*layout["levels"], strict=True)
-    attributes = {
+    levels = tuple(map(tuple, layout["levels"]))
+    files = dict(
+        _pattern(levels, layout["paths"], layout["shard_size"], layout.get("pack_size", 1))
+    )
+    group, array = json.loads(files["zarr.json"]), json.loads(files.pop("array/zarr.json"))
+    group["attributes"] = {
         "title": "rwpipe samples: one row per path, one column per level, the reference last",
         "comment": "NaN marks paths not yet computed. rwpipe.open_samples checks what it reads.",
         "format_version": PACKED_FORMAT if "pack_size" in layout else PLAIN_FORMAT,
         "hurst": layout["identity"]["hurst"],
         "identity": json.dumps(layout["identity"]),
     }
+    members = group["consolidated_metadata"]["metadata"]
+    del members["array"]
+    for name, description in layout["arrays"].items():
+        attributes = {"long_name": description, "coordinates": "scheme steps"}
+        members[name] = array | {"attributes": attributes}
+        files[f"{name}/zarr.json"] = json.dumps(members[name], indent=2).encode()
+    return files | {"zarr.json": json.dumps(group, indent=2).encode()}
+
+
+@functools.lru_cache(maxsize=8)
+def _pattern(
+    levels: tuple[tuple[str, int], ...], paths: int, shard_size: int, pack_size: int
+) -> dict[str, bytes]:
+    """A store with one array. A sweep has thousands that differ from it only in their words."""
+    import zarr
+
+    from rwpipe.storage.zarr_files import building
+
+    schemes, steps = zip(*levels, strict=True)
     files: dict[str, bytes] = {}
     with building(files) as memory:
-        group = zarr.create_group(memory, zarr_format=3, attributes=attributes)
+        group = zarr.create_group(memory, zarr_format=3)
         for name, values, dtype in (("scheme", schemes, str), ("steps", steps, "int64")):
             array = group.create_array(
                 name, shape=len(values), dtype=dtype, dimension_names=["level"]
             )
             array[:] = np.array(values)
-        for name, description in layout["arrays"].items():
-            group.create_array(
-                name,
-                shape=(layout["paths"], len(steps)),
-                dtype="<f8",
-                fill_value=np.nan,
-                dimension_names=["path", "level"],
-                attributes={"long_name": description, "coordinates": "scheme steps"},
-                **_chunking(layout["shard_size"], len(steps), layout.get("pack_size", 1)),
-            )
+        group.create_array(
+            "array",
+            shape=(paths, len(steps)),
+            dtype="<f8",
+            fill_value=np.nan,
+            dimension_names=["path", "level"],
+            **_chunking(shard_size, len(steps), pack_size),
+        )
     return files
 
 

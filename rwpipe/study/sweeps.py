@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from fractions import Fraction
 from typing import Any
 
 from rwpipe.errors import PluginError, StudyError
@@ -29,6 +30,7 @@ Point = dict[str, int | float]
 _COUNTS = ("reference_steps", "samples", "seed")
 _TOP_LEVEL = ("maturity", "tolerance", "vol_tolerance", *_COUNTS)
 _DIMENSIONS = ("hurst", "steps")
+_USUAL_DENOMINATORS = (3, 6, 12, 26, 52, 252, 360, 365)  # of a share of a year
 
 
 def points_of(sweep: Sweep) -> list[Point]:
@@ -38,14 +40,18 @@ def points_of(sweep: Sweep) -> list[Point]:
 
 def in_words(point: Mapping[str, float]) -> str:
     """
-    >>> in_words({"maturity": 1 / 12, "seed": 123456789})
-    'maturity = 0.0833333, seed = 123456789'
+    >>> in_words({"maturity": 1 / 12, "model.eta": 0.125, "seed": 123456789})
+    'maturity = 1/12, model.eta = 0.125, seed = 123456789'
     """
     return ", ".join(f"{key} = {brief(value)}" for key, value in point.items())
 
 
 def brief(value: float) -> str:
-    return str(value) if isinstance(value, int) else f"{value:g}"
+    if isinstance(value, int):
+        return str(value)
+    ratio = Fraction(value).limit_denominator(365)
+    is_usual = float(ratio) == value and ratio.denominator in _USUAL_DENOMINATORS
+    return str(ratio) if is_usual else f"{value:g}"
 
 
 @contextlib.contextmanager

@@ -24,8 +24,9 @@ class Decay(NamedTuple):
     law: str
     rate: float
     intercept: float
-    fitted: int
-    """How many of the counts it rests on, from the smallest."""
+    first: float
+    last: float
+    """The smallest and the largest count that it rests on."""
 
     def __call__(self, nodes: Any) -> Floats:
         return np.exp(self.intercept - self.rate * _ABSCISSAE[self.law](nodes))
@@ -38,22 +39,25 @@ class NodesNeeded(NamedTuple):
 
 
 def fit_decay(nodes: Floats, errors: Floats, stderr: Floats) -> Decay | None:
-    """None unless the errors that stand clear of the noise keep one sign and follow a law down."""
-    count = int(np.argmin(np.r_[np.abs(errors) > RESOLVED * stderr, False]))
-    if count < MIN_LEVELS or len(set(np.sign(errors[:count]))) > 1:
-        return None
-    logs = np.log(np.abs(errors[:count]))
-    if (np.diff(logs) >= 0).any():
-        return None
+    """Over the largest counts whose errors stand clear of the noise, keep one sign and fall."""
+    is_clear = np.abs(errors) > RESOLVED * stderr
+    first = last = int(np.flatnonzero(is_clear).max(initial=0))
+    while first > 0 and is_clear[first - 1] and errors[first - 1] / errors[first] > 1:
+        first -= 1
+    runs = (slice(start, last + 1) for start in range(first, last + 2 - MIN_LEVELS))
+    fits = (_closer_law(nodes[run], np.log(np.abs(errors[run]))) for run in runs)
+    return next(filter(None, fits), None)
+
+
+def _closer_law(nodes: Floats, logs: Floats) -> Decay | None:
     misfits = {}
     for law, abscissa in _ABSCISSAE.items():
-        slope, intercept = np.polyfit(abscissa(nodes[:count]), logs, 1)
-        decay = Decay(law, -float(slope), float(intercept), count)
-        misfits[decay] = np.abs(np.log(decay(nodes[:count])) - logs).max()
+        slope, intercept = np.polyfit(abscissa(nodes), logs, 1)
+        decay = Decay(law, -float(slope), float(intercept), float(nodes[0]), float(nodes[-1]))
+        misfits[decay] = np.abs(np.log(decay(nodes)) - logs).max()
     best = min(misfits, key=misfits.__getitem__)
     # An error that levels off fits a slow law well, but says nothing of a decay.
-    is_close = misfits[best] <= min(_WORST_MISFIT, (logs[0] - logs[-1]) / 8)
-    return best if is_close else None
+    return best if misfits[best] <= min(_WORST_MISFIT, (logs[0] - logs[-1]) / 8) else None
 
 
 def nodes_needed(
@@ -66,7 +70,7 @@ def nodes_needed(
         return NodesNeeded(float(nodes[first]), "measured")
     if not sizes[-1] - doubts[-1] >= allowed:
         return NodesNeeded(math.nan, "unclear")
-    if (decay := fit_decay(nodes, errors, stderr)) and decay.fitted == len(nodes):
+    if (decay := fit_decay(nodes, errors, stderr)) and decay.last == nodes[-1]:
         abscissa = _ABSCISSAE[decay.law]
         last_rate = math.log(sizes[-2] / sizes[-1]) / np.diff(abscissa(nodes[-2:]))[0]
         ahead = np.arange(nodes[-1] + 1, min(_FURTHEST * nodes[-1], most) + 1)

@@ -67,9 +67,11 @@ def _rates(cast: Cast, data: xr.Dataset) -> Entries:
         varied = [other for other in others if data.sizes[other] > 1] or ["hurst"]
         picks = spread_over(range(data.sizes[varied[0]]), _MOST_SLICES)
         places = [_middle(data, others) | {varied[0]: pick} for pick in picks]
+        every = list(np.ndindex(*(data.sizes[other] for other in others)))
+        if len(every) <= _MOST_SLICES + 1:
+            places = [dict(zip(others, at, strict=True)) for at in every]
         slices = {literal(_place(data, own), 34): data.isel(own) for own in places}
-        is_all = len(places) == np.prod([data.sizes[other] for other in others])
-        note = "Shown for some values of the other keys." * (not is_all)
+        note = "Shown for some values of the other keys." * (len(places) < len(every))
         key = dim.removeprefix("sweep.")
         caption = f"The measured rate against {key}, and the error on the finest level."
         caption += marks.bars(by_best_method(data)).replace("Bars", "Bars or bands")

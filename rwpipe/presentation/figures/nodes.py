@@ -44,8 +44,8 @@ def _draw(axes: Any, curve: xr.Dataset, family: str, look: dict[str, Any]) -> No
     error, stderr = curve["kernel_error"].values, curve["kernel_error_stderr"].values
     label = f"{style.literal(family)}: no steady decay"
     if decay := fit_decay(nodes, error, stderr):
-        between = np.geomspace(nodes[0], nodes[decay.fitted - 1], 50)
+        between = np.geomspace(decay.first, decay.last, 50)
         axes.plot(between, decay(between), color=look["color"])
         label = f"{style.literal(family)}: {decay_in_tex(decay.law, decay.rate)}"
-    look = look | {"linestyle": "" if decay else ":"}
+    look = look | {"linestyle": ":", "linewidth": 0.6}
     marks.draw_sizes(axes, nodes, (error, stderr, np.abs(error) > RESOLVED * stderr), look, label)

@@ -14,8 +14,16 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullForma
 from rwpipe.numerics.inference.rates import RESOLVED
 from rwpipe.presentation.figures import style
 from rwpipe.presentation.figures.layout import Sheet
-from rwpipe.presentation.figures.series import Cast, joined, method_of, reference_of, thinned
+from rwpipe.presentation.figures.series import (
+    MOST_LISTED,
+    Cast,
+    joined,
+    method_of,
+    reference_of,
+    thinned,
+)
 from rwpipe.presentation.points import spread_over
+from rwpipe.study.sweeps import brief
 
 _MOST_ROWS, _MOST_TICKS, _MOST_WRITTEN = 3, 8, 8
 _POINTS = 100  # volatility points in a volatility of 1
@@ -49,6 +57,10 @@ def bias_surface(cast: Cast, options: xr.Dataset, where: str) -> Figure:
     return sheet.finished([fewer_schemes, fewer_hursts, fewer_levels, gaps])
 
 
+def _years(maturity: float) -> str:
+    return text if "/" in (text := brief(float(maturity))) else f"{maturity:.3g}"
+
+
 def _by_strike(options: xr.Dataset) -> xr.Dataset:
     strikes = options["strike"].isel(maturity=0, missing_dims="ignore")
     return options.isel(payoff=np.argsort(strikes.values, stable=True))
@@ -79,7 +91,7 @@ def _label_cells(axes: Any, cast: Cast, own: xr.Dataset) -> None:
         else f"{'k=' * (len(by_logarithm) > 1)}{o.log_moneyness:g}"
         for o in options
     ]
-    maturities = [f"{maturity:.3g}" for maturity in own["maturity"].values]
+    maturities = [_years(maturity) for maturity in own["maturity"].values]
     for axis, texts in ((axes.xaxis, strikes), (axes.yaxis, maturities)):
         picks = spread_over(range(len(texts)), _MOST_TICKS)
         axis.set_ticks(picks, [texts[pick].replace("-", "−") for pick in picks], fontsize=8.5)
@@ -91,7 +103,9 @@ def steps_by_maturity(cast: Cast, needs: pd.DataFrame, where: str) -> Figure:
     """A triangle bounds a need that the coarsest level meets."""
     sheet = Sheet(2, title=joined(f"for {cast.study.vol_tolerance:g} in volatility", where))
     columns = {"steps_for_vol_tolerance": "steps", "steps_per_year": "steps a year"}
-    groups = spread_over(list(needs.groupby(["scheme", "hurst"], sort=False)), 8)
+    every = list(needs.groupby(["scheme", "hurst"], sort=False))
+    met = [group for group in every if np.isfinite(group[1]["steps_per_year"]).any()]
+    groups = spread_over(met, MOST_LISTED)
     for axes, (column, label) in zip(sheet.axes, columns.items(), strict=True):
         for index, ((scheme, hurst), rows) in enumerate(groups):
             values, look = rows[column].where(np.isfinite(rows[column])), style.look(index)
@@ -102,12 +116,19 @@ def steps_by_maturity(cast: Cast, needs: pd.DataFrame, where: str) -> Figure:
             axes.plot(rows["maturity"][is_bound], values[is_bound], "v", **open_marks)
         axes.set(xscale="log", yscale="log", xlabel="maturity, in years", ylabel=label)
         axes.xaxis.set_major_locator(FixedLocator(list(needs["maturity"].unique()), nbins=6))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _years(value)))
         axes.xaxis.set_minor_locator(NullLocator())
         _plain_counts(axes)
     sheet.shared_legend()
     is_partial = (needs["payoffs_with_forecast"] < needs["payoffs"]).any()
-    return sheet.finished(["Strikes with no forecast are left out." * bool(is_partial)])
+    notes = {
+        "Strikes with no forecast are left out.": is_partial,
+        "A gap is out of reach, or has no forecast.": not np.isfinite(
+            needs["steps_per_year"]
+        ).all(),
+        f"Shown for {len(groups)} of the {len(every)} cases.": len(groups) < len(every),
+    }
+    return sheet.finished(note for note, applies in notes.items() if applies)
 
 
 def _plain_counts(axes: Any) -> None:

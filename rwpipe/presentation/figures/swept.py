@@ -18,11 +18,12 @@ from rwpipe.presentation.figures.series import (
     not_drawn,
     thinned,
 )
-from rwpipe.presentation.figures.style import literal
+from rwpipe.presentation.figures.style import GREY, literal
 from rwpipe.presentation.selection import by_best_method
 
 _MOST_ROWS = 4
 _MOST_MARKED = 40
+_LEAST_SPAN = 0.1  # of the rates' axis, so that a flat curve looks flat
 
 
 def rate_against_key(cast: Cast, slices: dict[str, xr.Dataset], dim: str, note: str) -> Figure:
@@ -44,9 +45,17 @@ def rate_against_key(cast: Cast, slices: dict[str, xr.Dataset], dim: str, note: 
             is_part = cast.is_split(curve) and data.sizes["scheme"] > 1
             label = panel.label(joined(name, "time-step rate" * is_part))
             _draw_rates(rates, values, curve, look, label)
-            _draw_finest(errors, values, curve.isel(steps=-1), look)
+            if (curve["verdict"] != "zero_error").any() or curve["resolved"].any():
+                _draw_finest(errors, values, curve.isel(steps=-1), look)
             if missing := int(curve["rate"].isnull().sum()):
-                absent.append(f"{name} at {missing} of {len(values)} values")
+                where = f" ({panel.title})" * (len(panels) > 1)
+                absent.append(f"{name} at {missing} of {len(values)} values{where}")
+        low, high = rates.get_ylim()
+        margin = max(_LEAST_SPAN - (high - low), 0) / 2
+        rates.set_ylim(low - margin, high + margin)
+        if not any(series.data["rate"].notnull().any() for series in panel.series):
+            rates.set_yticks([])
+            rates.text(0.5, 0.5, "no rate", ha="center", transform=rates.transAxes, color=GREY)
         rates.set_ylabel(f"measured {cast.part(data) or 'weak '}rate")
         errors.set_ylabel(f"|weak error| at {data['steps'].values[-1]} steps")
         if errors.lines:
