@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import pandas as pd
 import pytest
 
 from rwpipe import open_results
@@ -40,3 +41,15 @@ def test_the_examples_run_from_a_wheel(site, tmp_path):
     assert checks == {"martingale": "passed", "agreement": "passed", "exact": "warning"}
     assert summary.value.sel({"method": "control_variates"}).notnull().all()
     assert list(summary.scheme.values) == ["left_point", "two_cells", "midpoint"]
+
+
+@pytest.mark.ci_only
+def test_the_surface_runs_from_a_wheel_and_gives_the_steps_at_each_maturity(site, tmp_path):
+    bench = Workbench(tmp_path, name="surface")
+    bench.environment["PYTHONPATH"] = str(site)
+    done = bench.rwpipe("run", "surface", "--set", "samples=1e5")
+    assert done.returncode == 0 and "steps a year" in done.stdout, done.stderr
+    assert bench.installation() == site / "rwpipe/bundled"
+    needs = pd.read_csv(bench.root / "tables/steps_by_maturity.csv")
+    assert len(needs) == 5 and needs.steps_per_year.is_monotonic_decreasing
+    assert (bench.root / "figures/bias_surface.pdf").read_bytes().startswith(b"%PDF")

@@ -18,6 +18,7 @@ from rwpipe.numerics.exact.spectrum import mesh_law
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import blaming_point
 from rwpipe.study.targets import Target, limit_of, targets
 
 ExactValues = dict[str, dict[str, Estimate]]
@@ -91,6 +92,12 @@ def exact_values(
 
 def refuse_infinite_payoffs(study: Study) -> None:
     """A first look, before any work, at the limit and the coarse meshes of the extreme H."""
+    for place in sorted({0, len(study.points) - 1}):
+        with blaming_point(study.points[place]):
+            _refuse_infinite_at_point(study.at(place))
+
+
+def _refuse_infinite_at_point(study: Study) -> None:
     served = study.exact_payoffs.items()
     general = {name: p for name, p in served if isinstance(p, Formula) and p.shape is None}
     quick = [t for t in targets(study) if t.steps is not None and t.steps <= _QUICK_STEPS]

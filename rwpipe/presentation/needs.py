@@ -13,10 +13,9 @@ from rwpipe.analysis.rounding import BLANK, steps_needed
 from rwpipe.presentation.cells import Columns, Table, filled_columns, key_columns, tolerances
 from rwpipe.presentation.labels import payoff_labels, scheme_labels
 from rwpipe.presentation.maturities import maturities_table
-from rwpipe.presentation.nodes import decay_in_tex, decay_in_words, need_in_words, nodes_table
+from rwpipe.presentation.nodes import decay_in_words, is_about_nodes, need_in_words, nodes_table
 from rwpipe.presentation.points import spread_over
 from rwpipe.presentation.selection import by_best_method, served, study_of, swept_dims
-from rwpipe.presentation.typeset import Typeset
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import brief
 
@@ -56,8 +55,7 @@ def maturity_columns(study: Study) -> Columns:
 
 def node_columns(study: Study) -> Columns:
     def decay(row: Any) -> str:
-        plain = decay_in_words(row.decay_law, row.decay)
-        return Typeset(plain, decay_in_tex(row.decay_law, row.decay) if row.decay_law else plain)
+        return decay_in_words(row.decay_law, row.decay, row.misfit, row.steady)
 
     def span(row: Any) -> str:
         return f"{row.fitted_from:.0f} to {row.fitted_to:.0f}" if row.decay_law else BLANK
@@ -69,8 +67,8 @@ def node_columns(study: Study) -> Columns:
 
 
 def _best_nodes(summary: xr.Dataset) -> pd.DataFrame:
-    if (frame := nodes_table(summary)).empty:
-        return frame
+    if not is_about_nodes(summary) or (frame := nodes_table(summary)).empty:
+        return pd.DataFrame()
     best = by_best_method(served(summary))
     methods = dict(zip(best["payoff"].values, best["method"].values, strict=True))
     return frame[frame["method"] == frame["payoff"].map(methods)]

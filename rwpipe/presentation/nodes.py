@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rwpipe.analysis.rounding import factor
 from rwpipe.analysis.variables import CURVE
 from rwpipe.numerics.inference.node_decay import POWER, fit_decay, nodes_needed
+from rwpipe.numerics.inference.rates import MIN_LEVELS
 from rwpipe.presentation.selection import study_of, swept_dims
+from rwpipe.presentation.typeset import Typeset
 
-_FEWEST_MEMBERS = 2
 _ERRORS = {"tolerance": "kernel_error", "vol_tolerance": "implied_vol_kernel_error"}
 _NAMES = [name for error in _ERRORS.values() for name in (error, f"{error}_stderr")]
 
@@ -29,8 +31,13 @@ def families(summary: xr.Dataset) -> dict[str, xr.Dataset]:
         )
         for family, own in members.items()
         for counts, most, labels in [zip(*sorted(own), strict=True)]
-        if len(set(counts)) == len(counts) >= _FEWEST_MEMBERS
+        if len(set(counts)) == len(counts) > 1
     }
+
+
+def is_about_nodes(summary: xr.Dataset) -> bool:
+    """Whether it has enough node counts for them to lead the report."""
+    return any(own.sizes["scheme"] >= MIN_LEVELS for own in families(summary).values())
 
 
 def nodes_table(summary: xr.Dataset) -> pd.DataFrame:
@@ -53,8 +60,9 @@ def _rows(family: str, data: xr.Dataset) -> Iterator[dict[str, Any]]:
         }
         decay = fit_decay(nodes, own["kernel_error"], own["kernel_error_stderr"])
         row |= {"fewest_nodes": int(nodes[0]), "most_nodes": int(nodes[-1])}
-        law, rate, _, first, last = decay or ("", *[math.nan] * 4)
+        law, rate, _, first, last, misfit, is_steady = decay or ("", *[math.nan] * 5, False)
         row |= {"decay_law": law, "decay": rate, "fitted_from": first, "fitted_to": last}
+        row |= {"misfit": misfit, "steady": is_steady}
         for key, name in _ERRORS.items():
             tolerance, needed = row.get(key, getattr(study, key)), (math.nan, "")
             if tolerance and not np.isnan(own[name]).all():
@@ -63,14 +71,15 @@ def _rows(family: str, data: xr.Dataset) -> Iterator[dict[str, Any]]:
         yield row
 
 
-def decay_in_words(law: str, rate: float) -> str:
+def decay_in_words(law: str, rate: float, misfit: float, is_steady: bool) -> Typeset:
     if not law:
-        return "no steady decay"
-    return f"N^(−{rate:.2f})" if law == POWER else f"exp(−{rate:.2f}√N)"
-
-
-def decay_in_tex(law: str, rate: float) -> str:
-    return rf"$N^{{-{rate:.2f}}}$" if law == POWER else rf"$\exp(-{rate:.2f}\sqrt{{N}})$"
+        return Typeset("no decay shows", "no decay shows")
+    c = f"{rate:.2f}" if is_steady else f"{rate:.1f}"
+    plain, tex = f"exp(−{c}√N)", rf"$\exp(-{c}\sqrt{{N}})$"
+    if law == POWER:
+        plain, tex = f"N^(−{c})", rf"$N^{{-{c}}}$"
+    form = "{}" if is_steady else f"roughly {{}}, to a factor of {factor(misfit)}"
+    return Typeset(form.format(plain), form.format(tex))
 
 
 def need_in_words(row: Any, key: str) -> str:

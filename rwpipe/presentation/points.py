@@ -22,7 +22,7 @@ def point_summary(summary: xr.Dataset, places: Mapping[str, int]) -> xr.Dataset:
     """As if that point were a study of its own. `places` holds an index for each swept key."""
     study, own = study_of(summary), summary.isel(places)
     point = {key: own[dimension_of(key)].item() for key in study.sweep or {}}
-    written = at_point(study.written(), point, None)
+    written = at_point(json.loads(summary.attrs["study"]), point, None)
     return own.drop_vars(swept_dims(summary)).assign_attrs(study=json.dumps(written))
 
 

@@ -208,3 +208,17 @@ def test_rough_heston_gives_the_same_tables_as_on_one_machine(tmp_path):
     )
     bench.run("--profile", "slurm", "--account", "chem", *TABLES_ONLY)
     assert_as_local(bench)
+
+
+def test_a_sweep_of_small_points_is_a_few_jobs_and_a_further_point_is_one(tmp_path):
+    model = {"kind": "rough_bergomi", "xi": 0.04, "rho": -0.7}
+    etas = [0.02 * count for count in range(1, 41)]
+    bench = Workbench(tmp_path / "on slurm", model=model, sweep={"model.eta": etas}, samples=2000)
+    options = ["--profile", "slurm", "--account", "chem", *TABLES_ONLY]
+    bench.run(*options)
+    assert [job["rule"].split("_")[1] for job in slurm.jobs(bench, "all")] == ["factor", "sample"]
+    bench.edit(sweep={"model.eta": [0.01, *etas]})
+    bench.run(*options)
+    assert len(slurm.jobs(bench, "all")) == 3
+    run_stages(local := Workbench(tmp_path / "local", **bench.study))
+    assert bench.tables() == local.tables()

@@ -3,6 +3,7 @@
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import yaml
@@ -127,6 +128,16 @@ def test_it_needs_less_than_twice_the_room_of_plain_means(tmp_path):
     hedged = fresh(tmp_path / "hedged", study)  # in two passes, for so many strikes
     assert stored_bytes(hedged) < 2 * stored_bytes(plain)
     xr.testing.assert_equal(run_study(hedged.study), open_results(hedged.root))
+
+
+def test_a_result_of_version_0_1_resumes_with_no_path_simulated_and_keeps_every_column(tmp_path):
+    zipfile.ZipFile(DATA / "format-1.zip").extractall(root := tmp_path / "results/format-1")
+    old = {path: pd.read_csv(path) for path in root.rglob("*.csv")}
+    bench = Workbench(tmp_path, **yaml.safe_load((root / "study.yaml").read_text()))
+    done = run_stages(bench)
+    assert (done["paths"], done["factor"], done["aggregate"]) == (0, 0, 1)
+    for path, table in old.items():
+        assert list(pd.read_csv(path).columns[: table.shape[1]]) == list(table.columns)
 
 
 def test_a_result_of_version_0_1_plots_and_gains_a_wing_with_no_path_simulated(tmp_path):

@@ -113,7 +113,10 @@ REFUSED = [
     (changed("x**3", "{call: 1}"), "linear model has no asset"),
     (changed("x**3", "{call: 1}").replace("{kind: linear}", BERGOMI), "model.rho is missing"),
     (changed("{kind: linear}", BERGOMI.replace("0.04", "0.04 - t")), "xi is negative"),
-    (changed("{kind: linear}", "{kind: rough_stein_stein, v0: 1, eta: 1, kappa: 1}"), "kappa = 1"),
+    (
+        changed("{kind: linear}", "{kind: rough_stein_stein, v0: 1, eta: 1, kappa: 9}"),
+        "lower kappa",
+    ),
     (changed("{kind: linear}", "{kind: custom, psi: max(w, 0)}"), "put it in quotes"),
     (changed("x**3", "!!python/object/apply:os.getcwd []"), "tag .* is not allowed"),
     (changed("[2, 4, 8]", "8192").replace("monte_carlo", "exact"), "exact method reaches 4096"),

@@ -15,7 +15,7 @@ from rwpipe.numerics.inference.rates import MIN_LEVELS, RESOLVED, Z_95
 ROOT_EXPONENTIAL, POWER = "exp(-c sqrt(N))", "N^-c"
 
 _ABSCISSAE = {ROOT_EXPONENTIAL: np.sqrt, POWER: np.log}
-_WORST_MISFIT = math.log(1.5)
+_WORST_MISFIT = 1.5
 _FURTHEST = 2  # times the largest count; every rule has a floor, which a fit cannot see coming
 _CAUTION = 0.75  # of the decay, in a forecast
 
@@ -27,6 +27,10 @@ class Decay(NamedTuple):
     first: float
     last: float
     """The smallest and the largest count that it rests on."""
+    misfit: float
+    """The largest factor between an error and the law."""
+    is_steady: bool = True
+    """Otherwise it is only a trend through errors that change sign or scatter."""
 
     def __call__(self, nodes: Any) -> Floats:
         return np.exp(self.intercept - self.rate * _ABSCISSAE[self.law](nodes))
@@ -39,25 +43,29 @@ class NodesNeeded(NamedTuple):
 
 
 def fit_decay(nodes: Floats, errors: Floats, stderr: Floats) -> Decay | None:
-    """Over the largest counts whose errors stand clear of the noise, keep one sign and fall."""
+    """Over the largest counts whose errors keep one sign and follow a law down, or else a trend."""
     is_clear = np.abs(errors) > RESOLVED * stderr
     first = last = int(np.flatnonzero(is_clear).max(initial=0))
     while first > 0 and is_clear[first - 1] and errors[first - 1] / errors[first] > 1:
         first -= 1
-    runs = (slice(start, last + 1) for start in range(first, last + 2 - MIN_LEVELS))
-    fits = (_closer_law(nodes[run], np.log(np.abs(errors[run]))) for run in runs)
-    return next(filter(None, fits), None)
+    for start in range(first, last + 2 - MIN_LEVELS):
+        decay = _closer_law(nodes[start : last + 1], errors[start : last + 1])
+        # An error that levels off fits a slow law well, but says nothing of a decay.
+        if decay.misfit <= min(_WORST_MISFIT, (errors[start] / errors[last]) ** (1 / 8)):
+            return decay
+    if len(sizes := np.abs(errors[is_clear])) < MIN_LEVELS or sizes[-1] > sizes[0] / 2:
+        return None
+    trend = _closer_law(nodes[is_clear], sizes)._replace(is_steady=False)
+    return trend if trend(trend.first) > 2 * trend(trend.last) else None
 
 
-def _closer_law(nodes: Floats, logs: Floats) -> Decay | None:
-    misfits = {}
+def _closer_law(nodes: Floats, errors: Floats) -> Decay:
+    logs, fits = np.log(np.abs(errors)), []
     for law, abscissa in _ABSCISSAE.items():
-        slope, intercept = np.polyfit(abscissa(nodes), logs, 1)
-        decay = Decay(law, -float(slope), float(intercept), float(nodes[0]), float(nodes[-1]))
-        misfits[decay] = np.abs(np.log(decay(nodes)) - logs).max()
-    best = min(misfits, key=misfits.__getitem__)
-    # An error that levels off fits a slow law well, but says nothing of a decay.
-    return best if misfits[best] <= min(_WORST_MISFIT, (logs[0] - logs[-1]) / 8) else None
+        slope, intercept = map(float, np.polyfit(abscissa(nodes), logs, 1))
+        misfit = math.exp(np.abs(intercept + slope * abscissa(nodes) - logs).max())
+        fits.append(Decay(law, -slope, intercept, float(nodes[0]), float(nodes[-1]), misfit))
+    return min(fits, key=lambda decay: decay.misfit)
 
 
 def nodes_needed(
@@ -70,7 +78,7 @@ def nodes_needed(
         return NodesNeeded(float(nodes[first]), "measured")
     if not sizes[-1] - doubts[-1] >= allowed:
         return NodesNeeded(math.nan, "unclear")
-    if (decay := fit_decay(nodes, errors, stderr)) and decay.last == nodes[-1]:
+    if (decay := fit_decay(nodes, errors, stderr)) and decay.is_steady and decay.last == nodes[-1]:
         abscissa = _ABSCISSAE[decay.law]
         last_rate = math.log(sizes[-2] / sizes[-1]) / np.diff(abscissa(nodes[-2:]))[0]
         ahead = np.arange(nodes[-1] + 1, min(_FURTHEST * nodes[-1], most) + 1)

@@ -11,7 +11,7 @@ from rwpipe.numerics.inference.rates import RESOLVED
 from rwpipe.presentation.figures import marks, style
 from rwpipe.presentation.figures.layout import Sheet, steps_axis
 from rwpipe.presentation.figures.series import Cast, joined, method_of, thinned
-from rwpipe.presentation.nodes import decay_in_tex, families
+from rwpipe.presentation.nodes import decay_in_words, families
 from rwpipe.presentation.selection import by_best_method
 
 _MOST_PANELS, _MOST_HURSTS = 6, 3
@@ -42,10 +42,12 @@ def kernel_errors(cast: Cast, data: xr.Dataset) -> Figure:
 def _draw(axes: Any, curve: xr.Dataset, family: str, look: dict[str, Any]) -> None:
     nodes = curve["nodes"].values.astype(float)
     error, stderr = curve["kernel_error"].values, curve["kernel_error_stderr"].values
-    label = f"{style.literal(family)}: no steady decay"
+    words = decay_in_words("", 0, 0, False)
     if decay := fit_decay(nodes, error, stderr):
         between = np.geomspace(decay.first, decay.last, 50)
-        axes.plot(between, decay(between), color=look["color"])
-        label = f"{style.literal(family)}: {decay_in_tex(decay.law, decay.rate)}"
+        dashes = "-" if decay.is_steady else "--"
+        axes.plot(between, decay(between), color=look["color"], linestyle=dashes)
+        words = decay_in_words(decay.law, decay.rate, decay.misfit, decay.is_steady)
+    label = f"{style.literal(family)}:\n{words.latex}"
     look = look | {"linestyle": ":", "linewidth": 0.6}
     marks.draw_sizes(axes, nodes, (error, stderr, np.abs(error) > RESOLVED * stderr), look, label)

@@ -23,7 +23,7 @@ from rwpipe.presentation.figures import (
 )
 from rwpipe.presentation.figures.series import MOST_LISTED, Cast
 from rwpipe.presentation.labels import payoff_labels, scheme_labels, split_schemes
-from rwpipe.presentation.nodes import families
+from rwpipe.presentation.nodes import families, is_about_nodes
 from rwpipe.presentation.points import spread_over
 from rwpipe.presentation.selection import by_best_method, served, study_of
 
@@ -44,16 +44,8 @@ Entries = Iterator[tuple[str, Entry]]
 def point_catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     """By file name, the most telling first."""
     cast, data = Cast(study_of(summary)), served(summary)
-    groups = (
-        _nodes,
-        _accuracy,
-        _comparisons,
-        _smiles,
-        _rate_map,
-        _weak_errors,
-        _rates_by_strike,
-        _details,
-    )
+    groups = [_accuracy, _comparisons, _smiles, _rate_map, _weak_errors, _rates_by_strike, _details]
+    groups.insert(0 if is_about_nodes(data) else len(groups), _nodes)
     entries = {name: entry for group in groups for name, entry in group(cast, data)}
     for name, entry in entries.items():
         if cast.study.model.has_transform and name.startswith(_WITH_THEORY):

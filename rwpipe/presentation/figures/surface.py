@@ -123,9 +123,7 @@ def steps_by_maturity(cast: Cast, needs: pd.DataFrame, where: str) -> Figure:
     is_partial = (needs["payoffs_with_forecast"] < needs["payoffs"]).any()
     notes = {
         "Strikes with no forecast are left out.": is_partial,
-        "A gap is out of reach, or has no forecast.": not np.isfinite(
-            needs["steps_per_year"]
-        ).all(),
+        "A gap is out of reach, or not forecast.": not np.isfinite(needs["steps_per_year"]).all(),
         f"Shown for {len(groups)} of the {len(every)} cases.": len(groups) < len(every),
     }
     return sheet.finished(note for note, applies in notes.items() if applies)

@@ -50,6 +50,7 @@ def test_the_schur_algorithm_matches_dense_algebra(size):
     ("hurst", "model"),
     [(0.05, {}), (0.1, {"kappa": -1}), (0.3, {"v0": "0.2 + 0.1*heaviside(t - 0.5)", "rho": 0.4})],
 )
+@pytest.mark.filterwarnings("ignore:A heaviside")
 def test_the_limit_is_what_the_meshes_tend_to(hurst, model):
     payoffs, a = CALLS | {"digital": {"digital": 1.0}}, hurst + 0.5
     steps = [32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024]
