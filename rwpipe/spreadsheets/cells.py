@@ -1,6 +1,7 @@
 """What the text of a cell means: a number, a tenor or a date."""
 
 import contextlib
+import functools
 import re
 from datetime import date, datetime
 from decimal import Decimal
@@ -74,5 +75,6 @@ def dates(text: str) -> dict[str, date]:
     return found
 
 
+@functools.lru_cache(maxsize=2**14)
 def is_value(text: str) -> bool:
     return number(text) is not None or tenor(text) is not None or bool(dates(text))

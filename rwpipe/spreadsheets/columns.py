@@ -13,6 +13,7 @@ _TIME_HEADING = re.compile(
     r"(?<![a-z])(t|ttm|tau|times?|tenors?|terms?|maturit(y|ies)|expir(y|ies|ation)|dates?|"
     r"years?|months?|weeks?|days?|dte)(?![a-z])"
 )
+_UNIT = re.compile(r"|-|%|percent|pct|decimal|p\.?a\.?|(year|month|week|day)s?|[(\[].*[)\]]")
 
 
 class Columns(NamedTuple):
@@ -33,14 +34,17 @@ def find_columns(rows: list[Row], times: str | None = None, values: str | None =
     if not counts:
         raise _no_pairs(rows)
     shape = max(reversed(counts), key=counts.__getitem__)  # of two as common, a title comes first
-    header, body = _header_and_body(rows, shapes, shape)
+    units = _units_row(rows, shapes.index(shape))
+    rows = [row for row in rows if row != units]
+    header, body = _header_and_body(rows, shape)
     chosen = _chosen(header, body, shape, times, values)
     while not any(is_value(body[-1].cell(column)) for column in chosen):  # footnotes
         body.pop()
     for row in body:
         _check_width(row, header, shape)
     first, second = ([row.cell(column) for row in body] for column in chosen)
-    return Columns([f"line {row.line}" for row in body], first, second, *map(header.cell, chosen))
+    headings = (f"{header.cell(column)} {units.cell(column)}".strip() for column in chosen)
+    return Columns([f"line {row.line}" for row in body], first, second, *headings)
 
 
 def _no_pairs(rows: list[Row]) -> StudyError:
@@ -50,10 +54,16 @@ def _no_pairs(rows: list[Row]) -> StudyError:
     )
 
 
-def _header_and_body(
-    rows: list[Row], shapes: list[tuple[int, ...]], shape: tuple[int, ...]
-) -> tuple[Row, list[Row]]:
+def _units_row(rows: list[Row], first_numbers: int) -> Row:
+    """One between the header and the numbers, or else an empty one."""
+    row = rows[first_numbers - 1]
+    has_units = first_numbers > 1 and all(_UNIT.fullmatch(cell.lower()) for cell in row.cells)
+    return row if has_units else Row(0, [])
+
+
+def _header_and_body(rows: list[Row], shape: tuple[int, ...]) -> tuple[Row, list[Row]]:
     """The header is the last row of words above the numbers. Titles stand above it."""
+    shapes = [row.value_columns for row in rows]
     above = range(shapes.index(shape))
     for at in reversed(above):
         if not shapes[at] and sum(bool(rows[at].cell(column)) for column in shape) > 1:

@@ -51,6 +51,7 @@ FORMS = {
         "cp1252"
     ),
     "percent in the heading": "t,xi (%)\n1W,4.1\n3M,5.25\n2Y,9\n",
+    "a row of units": "t,xi\n(days),%\n7,4.1\n91.25,5.25\n730,9\n",
     "unsorted": "t,xi\n2Y,0.09\n1W,0.041\n3M,0.0525\n",
     "tenors": TENORS,
     "tenors in words": "t,xi\n7d,4.1e-2\n3 months,.0525\n1y12m,9E-02\n",

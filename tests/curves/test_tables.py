@@ -165,3 +165,10 @@ def test_init_copies_a_shipped_study_s_curve(tmp_path, capsys):
     assert main(["init", str(tmp_path / "second.yaml"), "--from", "surface"]) == 2
     assert (tmp_path / "surface.csv").read_text() == "1,0.3"
     assert "differs" in capsys.readouterr().err
+
+
+def test_check_warns_of_a_table_that_looks_like_days_and_percent(tmp_path, capsys):
+    bench = Workbench(tmp_path, model=bergomi({"times": [30, 365], "values": [4.1, 5]}))
+    assert main(["check", str(bench.folder / "study.yaml")]) == 0
+    printed = capsys.readouterr().err
+    assert "Are those days?" in printed and "Are they percent?" in printed

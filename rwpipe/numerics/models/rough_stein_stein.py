@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
 from rwpipe.numerics.quadrature import tanh_sinh
 from rwpipe.plugin import (
@@ -49,7 +50,8 @@ class RoughSteinStein(AssetModel):
                 f"at H = {hurst} the volatility would grow like e^{growth:.3g} up to the maturity, "
                 f"and e^{_MOST_GROWTH:g} is the limit; lower kappa. A negative one reverts"
             )
-        super().check(hurst, maturity)
+        if not isinstance(self.v0, CurveTable):  # whose mean is finite, and slow to compute
+            super().check(hurst, maturity)
 
     def cautions(self) -> list[str]:
         warning = (

@@ -106,7 +106,10 @@ class MarkovianWeak(HestonScheme):
         return LimitTransform(model.process(hurst), model.rho or 0.0, maturity, rule)
 
     def tables(self, model: SquareRootModel, mesh: Mesh) -> Tables:
-        process, rule = model.process(mesh.hurst), self.rule(mesh.kernel, mesh.maturity)
+        return self._tables(model, mesh, self.rule(mesh.kernel, mesh.maturity))
+
+    def _tables(self, model: SquareRootModel, mesh: Mesh, rule: ExponentialSum) -> Tables:
+        process = model.process(mesh.hurst)
         modes, sigma, step = _Modes.of(rule, process.kappa), process.sigma, mesh.step
         push, middles = process.kappa * process.gap, mesh.times[:-1] + step / 2
         means = process.base(t=middles) + push * modes.under_push(middles) @ modes.of_variance
@@ -137,7 +140,12 @@ class MarkovianWeak(HestonScheme):
         )
 
     def check(self, model: SquareRootModel, mesh: Mesh) -> None:
-        self.tables(model, mesh)
+        rule, maturity = self.rule(mesh.kernel, 1.0), mesh.maturity
+        if self.rates is None:  # K is a power, so this spares a sweep a fit at each maturity
+            rule = ExponentialSum(
+                rule.rates / maturity, rule.weights * maturity ** (mesh.hurst - 0.5)
+            )
+        self._tables(model, mesh, rule)
 
     def numbers(self, noise: Noise) -> list[Floats]:
         return [noise.uniforms()]
