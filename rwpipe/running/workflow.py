@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from snakemake.executors import local
+from snakemake.settings.enums import RerunTrigger
 from snakemake_interface_common.exceptions import WorkflowError
 from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 from snakemake_interface_executor_plugins.settings import DeploymentMethod
@@ -60,6 +61,9 @@ class Pipeline:
         deployment = workflow.deployment_settings
         deployment.deployment_method = set(deployment.deployment_method) - {DeploymentMethod.CONDA}
         self._jobs = batches.schedule(self.plan, self.plan.source.listing("receipts"))
+        if batches.is_batched(self.plan) and (dag := workflow.dag_settings):
+            # A job's inputs are then only the unfinished ones, so they differ from run to run.
+            dag.rerun_triggers = frozenset(dag.rerun_triggers) - {RerunTrigger.INPUT}
         SlurmExecutor.plan, SlurmExecutor.scheduled = self.plan, self._jobs
         ExecutorPluginRegistry().get_plugin("slurm").executor = SlurmExecutor
         ExecutorPluginRegistry().get_plugin("local").executor = _LocalExecutor

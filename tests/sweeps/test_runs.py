@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import sys
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 
 from rwpipe import StudyError, load_study, open_results, open_samples, run_study, tables
 from rwpipe.cli.main import main
+from rwpipe.installation import HOME
 from rwpipe.planning.batches import schedule, work_seconds
 from rwpipe.planning.jobs import Settings
 from rwpipe.planning.plan import Plan
@@ -108,6 +110,17 @@ def test_the_report_of_a_thousand_points_is_short_and_its_tables_are_whole(tmp_p
     assert "24 of the 1,000 values of model.eta" in page
     assert len(pd.read_csv(bench.root / "errors.csv")) == 1000 * 3 * 2
     assert "Nothing to do" in bench.run().stdout
+
+
+@pytest.mark.ci_only
+def test_plain_snakemake_runs_a_sweep_on_a_curve_s_file_once(tmp_path):
+    model = BERGOMI["model"] | {"xi": {"file": "curve.csv"}}
+    bench = Workbench(tmp_path, **BERGOMI | {"model": model}, maturity=[0.5, 1])
+    (tmp_path / "curve.csv").write_text("6M,4%\n1Y,5%")
+    command = [sys.executable, "-m", "snakemake", "-s", HOME / "Snakefile", "--cores", "2"]
+    first, second = (bench.call(*command, "--configfile", "study.yaml") for _ in range(2))
+    assert first.returncode == 0 and open_results(bench.root).sizes["maturity"] == 2
+    assert "Nothing to be done" in second.stdout + second.stderr
 
 
 def test_a_result_in_format_3_opens_whole():
