@@ -55,7 +55,9 @@ def tolerances(study: Study) -> dict[str, str]:
     has_options = any(isinstance(payoff, Option) for payoff in study.named_payoffs.values())
     units = {"tolerance": "price" if has_options else "value", "vol_tolerance": "volatility"}
     sizes = {key: f"{size:g}" for key in units if (size := getattr(study, key))}
-    sizes |= {key: f"each {key}" for key in sizes if key in (study.sweep or {})}
+    for key, values in (study.sweep or {}).items():
+        if key in sizes and len(values) > 1:
+            sizes[key] += f" to {values[-1]:g}"
     return {key: f"{size} in {units[key]}" for key, size in sizes.items()}
 
 

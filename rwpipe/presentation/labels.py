@@ -62,7 +62,7 @@ def payoff_labels(study: Study) -> dict[str, PayoffLabel]:
     for name, payoff in payoffs.items():
         if isinstance(payoff, Option):
             k = payoff.log_moneyness
-            words = f"{payoff.kind} {strikes[payoff.strike] if k is None else f'k = {k:g}'}"
+            words = f"{payoff.kind} {strikes[payoff.strike] if k is None else f'k = {k:.4g}'}"
             is_plain = name not in study.payoffs or name in (words, payoff.kind)
             labels[name] = PayoffLabel(words if is_plain else f"{name}: {words}", words)
         elif isinstance(payoff, Formula) and len(payoff.text) <= _LONGEST_FORMULA:

@@ -74,6 +74,12 @@ def _best_nodes(summary: xr.Dataset) -> pd.DataFrame:
     return frame[frame["method"] == frame["payoff"].map(methods)]
 
 
+def schemes_in(frame: pd.DataFrame, study: Study) -> dict[str, str]:
+    """The labels of a table's schemes. A family may have the stored name of one of its members."""
+    is_of_families = "fewest_nodes" in frame
+    return {name: name for name in frame["scheme"]} if is_of_families else scheme_labels(study)
+
+
 def need_tables(summary: xr.Dataset) -> list[Table]:
     """They stand before the headline table."""
     study, tables = study_of(summary), []
@@ -89,10 +95,10 @@ def _short(
     title: str, caption: str, frame: pd.DataFrame, columns: Columns, summary: xr.Dataset
 ) -> Table:
     study = study_of(summary)
-    payoffs, schemes = payoff_labels(study), scheme_labels(study)
+    payoffs, schemes = payoff_labels(study), schemes_in(frame, study)
     labels: dict[str, Columns] = {
         "hurst": {"H": lambda row: str(row.hurst)},
-        "scheme": {"scheme": lambda row: schemes.get(row.scheme, row.scheme)},
+        "scheme": {"scheme": lambda row: schemes[row.scheme]},
         "payoff": {"payoff": lambda row: payoffs[row.payoff].plain},
     }
     leading = key_columns(swept_dims(summary))
@@ -113,26 +119,27 @@ def about_maturities(summary: xr.Dataset) -> str:
     for scheme, rows in frame.groupby("scheme", sort=False):
         if len(met := rows[np.isfinite(rows["steps_per_year"])]):
             named = f" with “{labels[scheme]}”" * (frame["scheme"].nunique() > 1)
-            rest = f", and none is forecast in {len(rows) - len(met)} more of its {len(rows)} cases"
+            rest = f", and none is forecast in {len(rows) - len(met)} more of its {len(rows)} rows"
             clauses.append(_per_year(met, study.steps[0]) + named + rest * (len(met) < len(rows)))
     lacking = (frame["payoffs"] - frame["payoffs_with_forecast"]).sum()
-    gap = f"; {lacking} of the {frame['payoffs'].sum()} options have no forecast" * bool(lacking)
+    gap = f"; {lacking} of the {frame['payoffs'].sum()} cases have no forecast" * bool(lacking)
     more = f"; the table has {len(clauses) - 2} more schemes" * (len(clauses) > 3)
     shown = "; ".join(clauses[: 2 if more else 3])
     return f"By forecast, {tolerances(study)['vol_tolerance']} takes {shown}{more}{gap}."
 
 
 def _per_year(rows: pd.DataFrame, coarsest: int) -> str:
-    def text(row: Any, unit: str = "") -> str:
-        bound = "at most " * bool(row["steps_for_vol_tolerance"] == coarsest > 1)
-        count = steps_needed(row["steps_per_year"], 0)
-        return f"{bound}{count}{unit} at maturity {brief(row['maturity'])}"
-
-    ranked = rows.sort_values("steps_per_year", kind="stable")
-    least, most = ranked.iloc[0], ranked.iloc[-1]
-    if most["steps_per_year"] == least["steps_per_year"]:
-        return text(most, " steps a year")
-    return f"between {text(least, ' steps a year')} and {text(most)}"
+    ranked = list(rows.sort_values("steps_per_year", kind="stable").itertuples())
+    least, most = ranked[0], ranked[-1]
+    low, high = (steps_needed(row.steps_per_year, 0) for row in (least, most))
+    is_bound = (rows["steps_for_vol_tolerance"] == coarsest).any()
+    if is_bound or low == high or least.maturity == most.maturity:
+        where = f", at maturity {brief(most.maturity)}"
+        return f"up to {high} step{'s' * (high != '1')} a year{where}"
+    return (
+        f"between {low} steps a year at maturity {brief(least.maturity)} "
+        f"and {high} at maturity {brief(most.maturity)}"
+    )
 
 
 def about_nodes(summary: xr.Dataset) -> str:
@@ -153,7 +160,7 @@ def about_nodes(summary: xr.Dataset) -> str:
             clauses.append(f"{count} node{'s' * (nodes != 1)} with “{family}”")
     if not clauses:
         return ""
-    cases = " in every case" * (len(frame) > frame["scheme"].nunique())
+    cases = " in the hardest case measured" * (len(frame) > frame["scheme"].nunique())
     return f"Keeping the kernel error within half of the tolerance{cases} takes {some_of(clauses)}."
 
 

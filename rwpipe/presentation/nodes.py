@@ -73,7 +73,7 @@ def _rows(family: str, data: xr.Dataset) -> Iterator[dict[str, Any]]:
 
 def decay_in_words(law: str, rate: float, misfit: float, is_steady: bool) -> Typeset:
     if not law:
-        return Typeset("no decay shows", "no decay shows")
+        return Typeset("no law fits", "no law fits")
     c = f"{rate:.2f}" if is_steady else f"{rate:.1f}"
     plain, tex = f"exp(−{c}√N)", rf"$\exp(-{c}\sqrt{{N}})$"
     if law == POWER:

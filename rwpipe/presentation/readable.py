@@ -25,7 +25,6 @@ from rwpipe.presentation.labels import (
     METHOD_NAMES,
     VERDICT_NAMES,
     payoff_labels,
-    scheme_labels,
     split_schemes,
 )
 from rwpipe.presentation.needs import (
@@ -33,6 +32,7 @@ from rwpipe.presentation.needs import (
     NODES_CAPTION,
     maturity_columns,
     node_columns,
+    schemes_in,
 )
 from rwpipe.presentation.selection import study_of, swept_dims
 from rwpipe.presentation.tables import all_tables
@@ -179,7 +179,9 @@ def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
         columns = {key: cell for key, cell in leading.items() if key in frame} | columns
         rows = list(frame.itertuples(index=False))
         header, cells = filled_columns(rows, columns)
-        heading = _heading(study, swept_dims(summary), _SPLIT_REMARKS.get(name))
+        heading = _heading(
+            study, schemes_in(frame, study), swept_dims(summary), _SPLIT_REMARKS.get(name)
+        )
         groups: dict[str, list[list[str]]] = {}
         for row, texts in zip(rows, cells, strict=True):
             groups.setdefault(heading(row), []).append(texts)
@@ -188,16 +190,18 @@ def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
     return tables
 
 
-def _heading(study: Study, swept: list[str], split_remark: str | None) -> Cell:
-    schemes = scheme_labels(study)
+def _heading(
+    study: Study, schemes: dict[str, str], swept: list[str], split_remark: str | None
+) -> Cell:
     split, keys = split_schemes(study), key_columns(swept)
 
     def heading(row: Any) -> str:
         method = METHOD_NAMES.get(getattr(row, "method", ""))
         remark = split_remark if row.scheme in split else None
         point = ", ".join(f"{key} = {cell(row)}" for key, cell in keys.items())
-        scheme = schemes.get(row.scheme, row.scheme)  # or a family of them
-        rest = "; ".join(filter(None, [f"= {row.hurst}", point, scheme, method, remark]))
+        rest = "; ".join(
+            filter(None, [f"= {row.hurst}", point, schemes[row.scheme], method, remark])
+        )
         return Typeset(f"H {rest}", f"$H$ {escape(rest)}")
 
     return heading

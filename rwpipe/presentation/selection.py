@@ -9,7 +9,7 @@ import xarray as xr
 
 from rwpipe.analysis.checks import Check
 from rwpipe.analysis.dataset import strikes_of
-from rwpipe.analysis.variables import VARIABLES, labels_of, sweep_labels
+from rwpipe.analysis.variables import VARIABLES, dimension_of, labels_of, sweep_labels
 from rwpipe.errors import StudyError
 from rwpipe.presentation.labels import VERDICT_NAMES
 from rwpipe.study.fields import METHODS
@@ -58,10 +58,13 @@ def completed(summary: xr.Dataset) -> xr.Dataset:
         moving = [dim for dim in swept if dim in summary["strike"].dims]
         strikes = summary["strike"].variable.set_dims([*moving, "payoff"])
     whole = xr.Dataset(variables, {**labels, "strike": strikes}, summary.attrs)
+    if study.sweep:  # what is said of the sweep must hold for the points that were selected
+        sweep = {key: sorted(whole[dimension_of(key)].values.tolist()) for key in study.sweep}
+        whole.attrs["study"] = json.dumps(json.loads(summary.attrs["study"]) | {"sweep": sweep})
     if "reference_steps" not in summary:  # before version 0.6, only the exact method had a limit
         steps = xr.where(whole["method"] == "exact", np.inf, study.reference_steps or np.nan)
         whole["reference_steps"] = whole["reference_steps"].fillna(steps)
-    return (whole if "note" in summary else _marked_as_outdated(whole)).sortby("steps")
+    return (whole if "note" in summary else _marked_as_outdated(whole)).sortby([*swept, "steps"])
 
 
 def _marked_as_outdated(summary: xr.Dataset) -> xr.Dataset:

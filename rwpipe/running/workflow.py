@@ -61,9 +61,7 @@ class Pipeline:
         deployment = workflow.deployment_settings
         deployment.deployment_method = set(deployment.deployment_method) - {DeploymentMethod.CONDA}
         self._jobs = batches.schedule(self.plan, self.plan.source.listing("receipts"))
-        if batches.is_batched(self.plan) and (dag := workflow.dag_settings):
-            # A job's inputs are then only the unfinished ones, so they differ from run to run.
-            dag.rerun_triggers = frozenset(dag.rerun_triggers) - {RerunTrigger.INPUT}
+        self._workflow = workflow
         SlurmExecutor.plan, SlurmExecutor.scheduled = self.plan, self._jobs
         ExecutorPluginRegistry().get_plugin("slurm").executor = SlurmExecutor
         ExecutorPluginRegistry().get_plugin("local").executor = _LocalExecutor
@@ -130,9 +128,15 @@ class Pipeline:
         return self._job(Job(stage, name).receipt)
 
     def needs(self, stage: str) -> Any:
-        return lambda wildcards: [
-            self.path(job.receipt) for job in self._named(stage, wildcards).needs
-        ]
+        return lambda wildcards: self._inputs(stage, wildcards)
+
+    def _inputs(self, stage: str, wildcards: Any) -> list[str]:
+        if batches.is_batched(self.plan):
+            # They are only the unfinished ones, so a change in them is no reason to run again.
+            # These settings do not exist yet while the Snakefile is read.
+            dag = self._workflow.dag_settings
+            dag.rerun_triggers = frozenset(dag.rerun_triggers) - {RerunTrigger.INPUT}
+        return [self.path(job.receipt) for job in self._named(stage, wildcards).needs]
 
     def sampling_threads(self, wildcards: Any) -> int:
         return threads_of(self.plan, self._named("sample", wildcards))

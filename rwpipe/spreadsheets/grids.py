@@ -146,7 +146,7 @@ def _sheets(data: bytes, wanted: str | None) -> dict[str, list[Row]]:
         found = {}
         for each in chosen or [s for s in book.worksheets if s.sheet_state == "visible"]:
             each.reset_dimensions()  # some programs state a wrong size
-            rows = enumerate(each.iter_rows(max_col=MAX_COLUMNS), 1)
+            rows = enumerate((row[:MAX_COLUMNS] for row in each.iter_rows()), 1)
             found[each.title] = _filled((line, map(_text_of, row)) for line, row in rows)
     return found
 

@@ -128,6 +128,15 @@ def test_the_rate_is_drawn_against_each_key_and_its_trend_is_told():
     assert "In every case that measured rate falls as model.eta grows." in answer(summary)
 
 
+def test_a_selection_speaks_only_of_its_own_points(tmp_path):
+    summary = run_study(CUBIC, sweep={"tolerance": [0.1, 0.01], "maturity": [1, 2, 3]})
+    assert "the tolerance of 0.01 to 0.1 in value" in " ".join(answer(summary)).lower()
+    page = write_report(
+        summary.sel(tolerance=0.1, maturity=[3, 2]), tmp_path / "a.html"
+    ).read_text()
+    assert "at maturity 2, 3 and" in page and "steps for 0.1 in value" in page
+
+
 def test_a_plug_in_s_key_is_swept_and_shown_without_its_code(tmp_path):
     body = """
     class Mine(AssetModel):

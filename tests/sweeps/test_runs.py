@@ -129,8 +129,10 @@ def test_a_result_in_format_3_opens_whole():
     assert main(["verify", str(file), "--replay", "all"]) == 0
     summary, point = open_results(file), {"maturity": 1, "model.rho": -0.5}
     assert summary.format_version == json.loads(summary.provenance)["format_version"] == 3
-    stored = pd.read_csv(io.BytesIO(Source(file).read("errors.csv")), float_precision="round_trip")
-    pd.testing.assert_frame_equal(tables(file)["errors"][stored.columns], stored, check_dtype=False)
+    stored = pd.read_csv(io.BytesIO(Source(file).read("errors.csv")))
+    pd.testing.assert_frame_equal(
+        tables(file)["errors"][stored.columns], stored, check_dtype=False, rtol=1e-9
+    )
     means = open_samples(file, **point).payoff_value.sel(scheme="left_point", steps=2).mean("path")
     np.testing.assert_allclose(means, summary.value.sel(point | {"steps": 2}).squeeze(), rtol=1e-12)
     np.testing.assert_allclose(run_study(json.loads(summary.study)).value, summary.value, rtol=1e-9)

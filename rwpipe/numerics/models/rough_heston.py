@@ -112,7 +112,10 @@ class RoughHeston(SquareRootModel):
             return
         # Any sigma above 0 gives the same answer, so a sweep of it asks only once.
         if step := _first_negative_step(replace(self.process(hurst), sigma=1.0), maturity):
+            is_steps = isinstance(self.xi, CurveTable) and self.xi.interpolation == "step"
             raise StudyError(
                 f"at H = {hurst}, xi falls too fast near t = {times[step]:.3g}: the variance would "
                 "turn negative, so no rough Heston model has this curve. Flatten it, or raise kappa"
+                + ", or add interpolation: linear"
+                * is_steps
             )

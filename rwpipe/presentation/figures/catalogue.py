@@ -46,7 +46,7 @@ def _surfaces(cast: Cast, data: xr.Dataset) -> Entries:
         cast = Cast(study_of(point_summary(data, others | {"maturity": 0})))
     if options["implied_vol_error"].notnull().any():
         caption = "The error in implied volatility over strike and maturity; 1 point is 0.01."
-        caption += " A number in brackets cannot be told from zero."
+        caption += " Any number in brackets cannot be told from zero."
         yield "bias_surface", Entry(caption, partial(surface.bias_surface, cast, options, where))
     needs = maturities_table(data.isel({dim: [at] for dim, at in others.items()}))
     if len(needs) and np.isfinite(needs["steps_per_year"]).any():

@@ -96,8 +96,15 @@ class Cast:
         panels = []
         for title, names in self._families(list(data["payoff"].values)):
             curves = [(self.payoffs[name], data.sel(payoff=name)) for name in names]
-            panels.append(_panel(title, curves, "strike", data["strike"].sel(payoff=names).values))
+            panels.append(_panel(title, curves, *self._scale(data, names)))
         return panels
+
+    def _scale(self, data: xr.Dataset, names: list[str]) -> tuple[str, np.ndarray]:
+        """The log-moneyness where all have one, since their strikes move with the forward."""
+        logs = [getattr(self.study.named_payoffs[name], "log_moneyness", None) for name in names]
+        if None in logs:
+            return "strike", data["strike"].sel(payoff=names).values
+        return "log-moneyness", np.array(logs)
 
     def compared(self, data: xr.Dataset) -> list[Panel]:
         """The payoffs of one scheme, or for each payoff the schemes."""

@@ -88,12 +88,12 @@ def _label_cells(axes: Any, cast: Cast, own: xr.Dataset) -> None:
     strikes = [
         f"{o.strike:.4g}"
         if o.log_moneyness is None
-        else f"{'k=' * (len(by_logarithm) > 1)}{o.log_moneyness:g}"
+        else f"{'k=' * (len(by_logarithm) > 1)}{o.log_moneyness:.3g}"
         for o in options
     ]
     maturities = [_years(maturity) for maturity in own["maturity"].values]
     for axis, texts in ((axes.xaxis, strikes), (axes.yaxis, maturities)):
-        picks = spread_over(range(len(texts)), _MOST_TICKS)
+        picks = spread_over(range(len(texts)), _MOST_TICKS if max(map(len, texts)) < 6 else 5)
         axis.set_ticks(picks, [texts[pick].replace("-", "−") for pick in picks], fontsize=8.5)
     name = "log-moneyness" if by_logarithm == {True} else "strike"
     axes.set(xlabel=name, ylabel="maturity, in years")
@@ -132,6 +132,7 @@ def steps_by_maturity(cast: Cast, needs: pd.DataFrame, where: str) -> Figure:
 def _plain_counts(axes: Any) -> None:
     low, high = axes.get_ylim()
     axes.set_ylim(low / 1.5, high * 1.5)
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    marks = (1, 2, 3, 5, 7) if high < 3 * low else (1, 2, 5) if high < 100 * low else (1,)
+    axes.yaxis.set_major_locator(LogLocator(subs=marks))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())

@@ -7,6 +7,8 @@ import pytest
 from rwpipe import StudyError, figure_names, load_study, plot, run_study, tables
 from rwpipe.numerics.inference.node_decay import POWER, ROOT_EXPONENTIAL, fit_decay, nodes_needed
 from rwpipe.presentation.answer import answer
+from rwpipe.presentation.needs import need_tables
+from rwpipe.presentation.readable import readable_tables
 from tests.support.references import assert_within, at
 
 SQUARE = {"hurst": 0.1, "steps": [2, 4, 8], "methods": "exact", "payoffs": {"square": "x^2"}}
@@ -111,3 +113,13 @@ def test_rough_heston_s_nodes_meet_the_tolerance_in_volatility():
     np.testing.assert_allclose(found.implied_vol_kernel_error, found.kernel_error / vega, rtol=1e-3)
     least = 1 + np.argmax(abs(found.implied_vol_kernel_error.values) < 0.0005)
     assert tables(summary)["nodes"].nodes_for_vol_tolerance.item() == least > 1
+
+
+def test_a_family_is_not_called_after_its_member_with_the_default_count():
+    schemes = [{"kind": "markovian", "nodes": [4, 8, 16]}, l1([1, 2])]
+    summary = run_study(SQUARE, schemes=schemes, tolerance=0.1)
+    assert [row[0] for row in need_tables(summary)[0].groups[""]] == [
+        "markovian",
+        "markovian(quadrature=l1)",
+    ]
+    assert next(iter(readable_tables(summary)["nodes"].groups)) == "H = 0.1; markovian; exact"
