@@ -25,8 +25,9 @@ from rwpipe.analysis.variables import VARIABLES, labels_of
 from rwpipe.numerics.exact import reach
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.study.keys import with_sides
 from rwpipe.study.kinds import origins_of
-from rwpipe.study.schema import Study, with_sides
+from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target
 
 _SAMPLED_READINGS = {"monte_carlo": plain_reading, "control_variates": controlled_reading}

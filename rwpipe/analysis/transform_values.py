@@ -7,7 +7,8 @@ from rwpipe.numerics.affine.transform import Transform
 from rwpipe.numerics.exact.by_transform import expectations
 from rwpipe.numerics.interface.general import GeneralScheme, TransformModel
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.study.schema import Study, with_sides
+from rwpipe.study.keys import with_sides
+from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target, limit_of, limits, targets
 
 

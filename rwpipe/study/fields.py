@@ -22,8 +22,6 @@ from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.payoffs import PayoffFunction
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.parameters import (
-    CURVE_SCHEMA,
-    NUMBER_SCHEMA,
     Count,
     Number,
     Plugin,
@@ -38,7 +36,8 @@ from rwpipe.numerics.parameters import (
     read_number,
 )
 from rwpipe.numerics.payoffs.black_scholes import OPTION_KINDS
-from rwpipe.study.kinds import KERNELS, MODELS, SCHEMES, Kinds
+from rwpipe.study.editor_forms import ONE_OR_MANY, forms_of
+from rwpipe.study.kinds import MODELS, SCHEMES, Kinds
 from rwpipe.study.sweeps import Sweep
 
 MAX_STEPS = 2**18
@@ -50,8 +49,6 @@ MAX_LOG_MONEYNESS = 20
 
 METHODS = ("monte_carlo", "control_variates", "exact")
 """From the noisiest to the most precise."""
-
-_ONE_OR_MANY = {"type": ["number", "string", "array"]}
 
 SHOWN = "shown"
 """The context in which a summary's study is read: its stand-ins are taken as they are."""
@@ -194,29 +191,6 @@ def _named_across_sweep(schemes: tuple[Scheme, ...], info: ValidationInfo) -> tu
     )
 
 
-def _form_of(key: str) -> dict[str, Any]:
-    if key in ("xi", "v0"):
-        return CURVE_SCHEMA
-    if key == "kernel":
-        return _forms(KERNELS)
-    return _ONE_OR_MANY if key in ("rates", "weights", "nodes") else NUMBER_SCHEMA
-
-
-def _forms(kinds: dict[str, type[Plugin]]) -> dict[str, Any]:
-    """For editors. A mapping with any other kind may be a plug-in's."""
-    forms: list[dict[str, Any]] = [{"enum": list(kinds)}]
-    for kind, plugin in kinds.items():
-        keys = keys_of(plugin)
-        properties = {key: _form_of(key) for key in keys}
-        required = ["kind", *(key for key, field in keys.items() if field.is_required())]
-        forms.append(
-            {"type": "object", "properties": {"kind": {"const": kind}, **properties}}
-            | {"required": required, "additionalProperties": False}
-        )
-    other = {"kind": {"not": {"enum": list(kinds)}}}
-    return {"anyOf": [*forms, {"type": "object", "properties": other, "required": ["kind"]}]}
-
-
 def list_of(limit: int) -> tuple[Any, ...]:
     def read(value: Any) -> list[Any]:
         if len(values := as_list(value)) > limit:
@@ -239,14 +213,16 @@ Method = Annotated[str, *choice_of(*METHODS)]
 FactorName = Annotated[str, *choice_of(*FACTOR_METHODS)]
 Keep = Annotated[str, *choice_of("samples", "statistics")]
 Label = Annotated[str, AfterValidator(checked_label)]
-ModelEntry = Annotated[AnyModel, PlainValidator(_model), _WRITTEN, WithJsonSchema(_forms(MODELS))]
-SchemeEntry = Annotated[Scheme, PlainValidator(_scheme), _WRITTEN, WithJsonSchema(_forms(SCHEMES))]
+ModelEntry = Annotated[AnyModel, PlainValidator(_model), _WRITTEN, WithJsonSchema(forms_of(MODELS))]
+SchemeEntry = Annotated[
+    Scheme, PlainValidator(_scheme), _WRITTEN, WithJsonSchema(forms_of(SCHEMES))
+]
 Schemes = Annotated[
     tuple[SchemeEntry, ...],
     BeforeValidator(_one_per_node_count),
     AfterValidator(_named_across_sweep),
 ]
-Maturity = Annotated[Number, Field(ge=1e-6, le=1000), WithJsonSchema(_ONE_OR_MANY)]
+Maturity = Annotated[Number, Field(ge=1e-6, le=1000), WithJsonSchema(ONE_OR_MANY)]
 SweepEntry = Annotated[Sweep, WithJsonSchema({"type": "object"})]
 AnyPayoff = Annotated[
     Any,

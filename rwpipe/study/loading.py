@@ -19,6 +19,7 @@ from rwpipe.numerics.parameters import is_list, suggestion
 from rwpipe.study.blame import blamed, blaming, blaming_plugins
 from rwpipe.study.fields import folder_name
 from rwpipe.study.kinds import Kinds, PluginSource, is_built_in
+from rwpipe.study.overrides import curves_in_files, overridden, unswept, with_files_found
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import MAX_POINTS, blaming_point
 from rwpipe.study.text import MAX_BYTES, parse_bytes, parse_text
@@ -61,10 +62,10 @@ def read_study(source: StudySource, overrides: Mapping[str, Any], kinds: Kinds) 
         else:
             path = find_study(source)
             origin, folder = f"{source}: ", path.parent
-            settings = _with_files_found(_read(path), [folder])
+            settings = with_files_found(_read(path), [folder])
         for key, value in overrides.items():
-            settings = _overridden(_unswept(settings, key), key, value)
-        settings = _with_files_found(settings, [Path(), folder])
+            settings = overridden(unswept(settings, key), key, value)
+        settings = with_files_found(settings, [Path(), folder])
         with blaming_plugins():
             return _validated({k: v for k, v in settings.items() if v is not None}, kinds)
     except PluginError:
@@ -123,51 +124,7 @@ def _read(path: Path) -> dict[str, Any]:
 def curve_files(source: str | os.PathLike[str]) -> list[Path]:
     """Those that a study's file names."""
     path = find_study(source)
-    return [path.parent / curve["file"] for curve in _in_files(_read(path)).values()]
-
-
-def _in_files(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The model's curves that name a file."""
-    keys = model if isinstance(model := settings.get("model"), dict) else {}
-    curves = {key: value for key, value in keys.items() if isinstance(value, dict)}
-    return {key: c for key, c in curves.items() if isinstance(c.get("file"), str | os.PathLike)}
-
-
-def _with_files_found(settings: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
-    """With each curve's file in the first of these folders that has it."""
-    for key, curve in _in_files(settings).items():
-        paths = [(folder / curve["file"]).absolute() for folder in folders]
-        found = next(filter(os.path.exists, paths), paths[0])
-        settings = settings | {"model": settings["model"] | {key: curve | {"file": str(found)}}}
-    return settings
-
-
-def _unswept(settings: dict[str, Any], key: str) -> dict[str, Any]:
-    """A key that is set is no longer swept."""
-    if not isinstance(sweep := settings.get("sweep"), dict):
-        return settings
-    return settings | {"sweep": _without(sweep, key)}
-
-
-def _without(sweep: dict[str, Any], key: str) -> dict[str, Any]:
-    head, _, rest = key.partition(".")
-    nested = {head: _without(sweep[head], rest)} if isinstance(sweep.get(head), dict) else {}
-    return {name: values for name, values in (sweep | nested).items() if name != key}
-
-
-def _overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, Any]:
-    key, _, rest = dotted.partition(".")
-    if not rest:
-        return {**settings, key: value}
-    inner = settings.get(key) or {}
-    if key in ("model", "kernel") and isinstance(inner, str):
-        inner = {"kind": inner}
-    if rest == "file" and not (isinstance(inner, dict) and "file" in inner):
-        inner = {}  # the file takes the place of a number, a formula or two lists
-    if not isinstance(inner, dict):
-        raise StudyError(f"{dotted}: {key} has no keys inside it; set {key} as a whole")
-    inner = _overridden(inner, rest, value) if key == "model" else {**inner, rest: value}
-    return {**settings, key: {name: item for name, item in inner.items() if item is not None}}
+    return [path.parent / curve["file"] for curve in curves_in_files(_read(path)).values()]
 
 
 def _validated(settings: dict[str, Any], kinds: Kinds) -> Study:

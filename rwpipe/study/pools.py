@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.study.identity import paths_identity
-from rwpipe.study.schema import APART, Study
+from rwpipe.study.keys import APART
+from rwpipe.study.schema import Study
 
 Places = tuple[int, ...]
 """Positions in a study's `points`."""
