@@ -65,6 +65,7 @@ def test_a_dry_run_estimates_and_writes_nothing(bench, capsys):
     assert {path: path.stat().st_mtime_ns for path in bench.root.rglob("*")} == before
 
 
+@pytest.mark.ci_only
 def test_rwpipe_and_plain_snakemake_drive_one_workflow(finished, tmp_path):
     bench = Workbench(tmp_path / "it's {a} $dir", **finished.study | {"name": "my study"})
     snakemake = [

@@ -90,6 +90,7 @@ def test_the_threads_of_a_new_worker_can_read_a_study_at_once(tmp_path):
     assert done.stdout == "{'small'}\n", done.stderr
 
 
+@pytest.mark.ci_only
 def test_a_receipt_from_the_future_stops_nothing(bench):
     (factor,), ahead = bench.root.glob("receipts/factor-*"), time.time() + 1200
     os.utime(factor, (ahead, ahead))

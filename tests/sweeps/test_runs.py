@@ -78,6 +78,7 @@ def test_a_thousand_small_points_are_a_few_jobs_and_large_ones_keep_their_own(tm
     assert not any(job.members for job in schedule(Plan(large, tmp_path, cluster), set()).values())
 
 
+@pytest.mark.ci_only
 def test_a_real_run_in_batches_is_killed_resumed_extended_mended_and_archived(tmp_path, capsys):
     sweep = {"maturity": [0.5, 1], "model.eta": [0.5, 1, 1.5, 2]}
     bench = Workbench(tmp_path, **BERGOMI | {"seed": 1}, sweep=sweep)

@@ -87,6 +87,7 @@ def test_a_positive_kappa_is_warned_of_and_at_h_one_half_is_schoebel_zhu():
 
 
 @pytest.mark.filterwarnings("ignore:With kappa > 0")
+@pytest.mark.ci_only
 def test_with_a_positive_kappa_the_limit_is_mpmath_s_and_every_scheme_is_sampled_right():
     model, a = MODEL | {"kappa": 1.2}, 0.7
     k = math.sqrt(0.4) * math.gamma(a)
