@@ -26,26 +26,18 @@ HESTON = {
     "sigma": 0.3,
     "rho": -0.7,
 }
+FORWARD_HESTON = {"kind": "rough_heston", "sigma": 0.3, "rho": -0.7}
 CURVE = {"times": ["1M", "3M", "6M", "1Y", "2Y"], "values": [0.02, 0.03, 0.035, 0.04, 0.045]}
 SWEEPS = [
     ({"model": BERGOMI}, "model.eta", 0.5, 2.0),
     ({"model": BERGOMI}, "model.rho", -0.9, 0.0),
     ({"model": BERGOMI}, "hurst", 0.05, 0.5),
-    (
-        {"model": BERGOMI | {"xi": CURVE}},
-        "maturity",
-        0.1,
-        2,
-    ),
+    ({"model": BERGOMI | {"xi": CURVE}}, "maturity", 0.1, 2.0),
     ({"model": STEIN, "methods": ["control_variates", "exact"]}, "model.kappa", -2.0, -0.1),
     ({"model": HESTON, "schemes": ["ivi", "markovian_weak"]}, "model.sigma", 0.1, 0.5),
     ({"model": HESTON, "schemes": ["ivi", "markovian_weak"]}, "maturity", 0.1, 2.0),
-    (
-        {"model": {"kind": "rough_heston", "xi": CURVE, "sigma": 0.3, "rho": -0.7}},
-        "maturity",
-        0.1,
-        2,
-    ),
+    ({"model": FORWARD_HESTON | {"xi": CURVE}}, "maturity", 0.1, 2.0),
+    ({"model": FORWARD_HESTON | {"xi": "0.03 + 0.02*exp(-t)"}}, "maturity", 0.1, 2.0),
 ]
 
 

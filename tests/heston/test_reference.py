@@ -147,3 +147,25 @@ def test_the_corners_give_prices_with_small_errors(maturity, hurst, v0, rho):
 def test_what_it_cannot_do_is_refused_with_the_reason(model, keys, cause):
     with pytest.raises(StudyError, match=cause):
         load_study(study(model, methods="monte_carlo", samples=100, **keys))
+
+
+@pytest.mark.parametrize(("hurst", "kappa"), [(0.1, 0), (0.1, 0.2), (0.4, 1)])
+def test_a_falling_curve_is_refused_from_where_its_drift_turns_negative(hurst, kappa):
+    """That drift is D^a ξ + κξ, and D^a e^(−3t) = t^(−a)·E_{1,1−a}(−3t)."""
+    a = hurst + 0.5
+
+    def drift(t):
+        return t**-a * mittag_leffler(1, 1 - a, -3 * t) + kappa * mpmath.exp(-3 * t)
+
+    turn = float(mpmath.findroot(drift, (0.01, 1), solver="anderson"))
+    model = {"xi": "0.04*exp(-3*t)", "kappa": kappa, "sigma": 0.3, "rho": 0}
+    load_study(study(model, hurst=hurst, maturity=0.98 * turn))
+    with pytest.raises(StudyError, match="falls too fast"):
+        load_study(study(model, hurst=hurst, maturity=1.02 * turn))
+
+
+def test_the_curve_of_classical_heston_with_theta_0_is_only_just_allowed():
+    model = {"xi": "0.04*exp(-2*t)", "sigma": 0.3, "rho": 0}
+    load_study(study(model | {"kappa": 2}, hurst=0.5))
+    with pytest.raises(StudyError, match="falls too fast"):
+        load_study(study(model | {"kappa": 1.99}, hurst=0.5))

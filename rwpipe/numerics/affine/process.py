@@ -13,7 +13,7 @@ from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
 from rwpipe.numerics.gaussian.scaled import Scaled
 from rwpipe.numerics.parameters import Curve
-from rwpipe.numerics.quadrature import tanh_sinh
+from rwpipe.numerics.quadrature import panel_rule, tanh_sinh
 
 _ROUNDING = 1e-9  # of the largest mean
 
@@ -79,6 +79,21 @@ class SquareRootProcess:
         own = self._cell_increments(self.base, 1.0, steps, maturity)
         pulled = self._cell_increments(self.target, self.power + 1, steps, maturity)
         return own + self.kappa * pulled
+
+    def first_negative_step(self, steps: int, maturity: float) -> int | None:
+        """The first cell in which the curves could take the variance below 0, if any."""
+        weights = self.kernel_integrals(steps, maturity)
+        # A quick look, which takes the target as flat on each cell, clears most curves.
+        own, target = (self._cell_integrals(c, steps, maturity) for c in (self.base, self.target))
+        if first_negative(own + self.kappa * np.convolve(weights, target)[:steps], weights) is None:
+            return None
+        return first_negative(self.input_integrals(steps, maturity), weights)
+
+    def _cell_integrals(self, curve: Curve, steps: int, maturity: float) -> Floats:
+        times = np.linspace(0, maturity, steps + 1)
+        nodes, weights = panel_rule(np.union1d(times, self.breaks(maturity)), 4)
+        cells = np.searchsorted(times[1:-1], nodes)
+        return np.asarray(np.bincount(cells, weights * curve(t=nodes)), dtype=float)
 
     def _cell_increments(self, curve: Curve, order: float, steps: int, maturity: float) -> Floats:
         """Of the curve's Riemann–Liouville integral, whose order is at least 1."""

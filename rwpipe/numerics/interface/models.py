@@ -202,8 +202,13 @@ class Model(AnyModel):
 
     def check(self, hurst: float, maturity: float) -> None:
         """Refuse parameters for which ψ is not a number on ordinary paths."""
+        self._check_finite(hurst, maturity, lambda t: self.driver_variance(hurst, t))
+
+    def _check_finite(
+        self, hurst: float, maturity: float, variance: Callable[[Floats], Floats]
+    ) -> None:
         t = np.linspace(0, maturity, 64, endpoint=False)[:, None]
-        w = np.sqrt(self.driver_variance(hurst, t)) * np.array([-2.1, -0.7, 0.6, 1.9])
+        w = np.sqrt(variance(t)) * np.array([-2.1, -0.7, 0.6, 1.9])
         with np.errstate(all="ignore"):
             bad = np.argwhere(~np.isfinite(self.integrand(hurst, t)(w)))
         if len(bad):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from rwpipe.numerics.affine.collocation import LimitTransform
-from rwpipe.numerics.affine.process import SquareRootProcess, first_negative, reverting_kernel
+from rwpipe.numerics.affine.process import SquareRootProcess, reverting_kernel
 from rwpipe.numerics.affine.transform import Transform
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.table import CurveTable
@@ -39,8 +39,7 @@ def _reverting(kappa: float) -> float:
 
 @functools.lru_cache(maxsize=64)
 def _first_negative_step(process: SquareRootProcess, maturity: float) -> int | None:
-    mesh = _PROBE_STEPS, maturity
-    return first_negative(process.input_integrals(*mesh), process.kernel_integrals(*mesh))
+    return process.first_negative_step(_PROBE_STEPS, maturity)
 
 
 class RoughHeston(SquareRootModel):

@@ -51,7 +51,8 @@ class RoughSteinStein(AssetModel):
                 f"and e^{_MOST_GROWTH:g} is the limit; lower kappa. A negative one reverts"
             )
         if not isinstance(self.v0, CurveTable):  # whose mean is finite, and slow to compute
-            super().check(hurst, maturity)
+            # ψ is linear in the driver, so any variance shows as much as its own slow one.
+            self._check_finite(hurst, maturity, lambda t: t ** (2 * hurst))
 
     def cautions(self) -> list[str]:
         warning = (

@@ -4,7 +4,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from rwpipe import run_study
+from rwpipe import StudyError, run_study
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.models.rough_stein_stein import RoughSteinStein
 from tests.support.references import assert_within, at, mittag_leffler, schoebel_zhu_call
@@ -107,3 +107,11 @@ def test_with_a_positive_kappa_the_limit_is_mpmath_s_and_every_scheme_is_sampled
     assert exact.reference[0, 0] == pytest.approx(expected, rel=1e-10)
     fine = at(run_study(study, steps=[64, 128, 256, 512], methods="exact"))
     assert (abs(fine.extrapolated - fine.reference) < abs(fine.error[:, -1]) / 5).all()
+
+
+@pytest.mark.parametrize("kappa", [-1, 0, 1])
+def test_a_curve_that_is_no_number_before_the_maturity_is_refused(kappa):
+    model = RoughSteinStein(v0="sqrt(0.5 - t)", eta=0.3, kappa=kappa)
+    model.check(0.1, 0.5)
+    with pytest.raises(StudyError, match=r"not a finite number at t = 0\.516"):
+        model.check(0.1, 1.0)
