@@ -4,11 +4,13 @@ import json
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from rwpipe import StudyError, figure_names, load_study, plot, run_study, tables, write_report
 from rwpipe.analysis.checks import Check, Scores
 from rwpipe.analysis.sweep_checks import merged_checks
 from rwpipe.presentation.answer import answer
+from rwpipe.presentation.figures.catalogue import catalogue
 from tests.support.plugins import write_plugin
 from tests.support.sweeps import BERGOMI, HESTON, assert_rows_of_separate_studies
 
@@ -126,6 +128,25 @@ def test_the_rate_is_drawn_against_each_key_and_its_trend_is_told():
     np.testing.assert_array_equal(line.get_xydata(), np.c_[[0.5, 1, 2], rates])
     assert (np.diff(rates) < 0).all()  # and xi only scales the error
     assert "In every case that measured rate falls as model.eta grows." in answer(summary)
+
+
+@pytest.mark.parametrize("count", [5, 41])
+def test_errors_lost_in_noise_and_changes_of_sign_are_drawn_and_explained(count):
+    sweep = {"model.rho": np.linspace(-0.9, 0, count).tolist()}
+    summary = run_study(BERGOMI, sweep=sweep, payoffs={"atm": {"call": 1}})
+    errors = np.linspace(-1, 1, count)
+    summary["error"] = 0 * summary.error + xr.DataArray(errors, dims="model.rho")
+    summary["error_stderr"] = xr.full_like(summary.error, 0.1)
+    summary["resolved"] = abs(summary.error) > 0.3
+
+    axes = plot(summary, "rate_against_model.rho").axes[1]
+    (limits,) = (line for line in axes.lines if line.get_marker() == "v")
+    hidden = np.interp(limits.get_xdata(), [-0.9, 0], [-1, 1])
+    np.testing.assert_allclose(limits.get_ydata(), abs(hidden) + 0.196, rtol=1e-4)
+    signs = {(mark.get_text(), mark.xy[0] > -0.45) for mark in axes.texts if mark.get_text() != " "}
+    assert signs == {("+", True), ("−", False)}
+    caption = catalogue(summary)["rate_against_model.rho"].caption
+    assert "open triangle" in caption and "changes sign" in caption
 
 
 def test_a_selection_speaks_only_of_its_own_points(tmp_path):

@@ -74,7 +74,9 @@ def _rates(cast: Cast, data: xr.Dataset) -> Entries:
         note = "Shown for some values of the other keys." * (len(places) < len(every))
         key = dim.removeprefix("sweep.")
         caption = f"The measured rate against {key}, and the error on the finest level."
-        caption += marks.bars(by_best_method(data)).replace("Bars", "Bars or bands")
+        finest = [by_best_method(each).isel(steps=-1) for each in slices.values()]
+        shown = xr.concat(finest, "slice", data_vars="all", coords="all")
+        caption += marks.explained(shown, "error", along=dim).replace("Bars", "Bars or bands")
         draw = partial(swept.rate_against_key, cast, slices, dim, note)
         yield f"rate_against_{re.sub(r'[^A-Za-z0-9_.]', '_', key)}", Entry(caption, draw)
 

@@ -76,13 +76,16 @@ def draw_sizes(
         axes.plot(x[clear], size[clear], **look, label=label)
         axes.vlines(x[clear], (size - half)[clear], (size + half)[clear], [colour], lw=0.9)
     if (is_limit := ~clear & (size + half > 0)).any():
-        open_marks = {"color": colour, "markerfacecolor": "white"}
         only = None if clear.any() else label
-        axes.plot(x[is_limit], (size + half)[is_limit], "v", **open_marks, label=only)
-    _mark_signs(axes, x[clear], error[clear], colour)
+        draw_limits(axes, x[is_limit], (size + half)[is_limit], colour, only)
+    mark_signs(axes, x[clear], error[clear], colour)
 
 
-def _mark_signs(axes: Any, x: Any, error: Any, colour: str) -> None:
+def draw_limits(axes: Any, x: Any, limits: Floats, colour: str, label: str | None = None) -> None:
+    axes.plot(x, limits, "v", color=colour, markerfacecolor="white", label=label)
+
+
+def mark_signs(axes: Any, x: Any, error: Any, colour: str) -> None:
     """Unmarked, the dip where an error crosses zero would pass for accuracy."""
     if not ((error > 0).any() and (error < 0).any()):
         return
@@ -110,14 +113,14 @@ def bars(data: xr.Dataset) -> str:
     return " Bars are 95% intervals." * bool((data["method"] != "exact").any())
 
 
-def explained(data: xr.Dataset, name: str) -> str:
+def explained(data: xr.Dataset, name: str, along: str = "steps") -> str:
     """For a caption: sentences on those marks that a figure of these errors has."""
     error, stderr = data[name], data[f"{name}_stderr"]
     clear = data["resolved"] if name == "error" else abs(error) > RESOLVED * stderr
-    has_both_signs = (clear & (error > 0)).any("steps") & (clear & (error < 0)).any("steps")
+    has_both_signs = (clear & (error > 0)).any(along) & (clear & (error < 0)).any(along)
     is_limit = ~clear & (stderr > 0) & (data["verdict"] != "zero_error")
     sentences = {
         " An open triangle bounds an error that cannot be told from zero.": is_limit.any(),
-        " Where an error changes sign, each point carries its sign.": has_both_signs.any(),
+        " Where an error changes sign, its points carry their signs.": has_both_signs.any(),
     }
     return bars(data) + "".join(sentence for sentence, applies in sentences.items() if applies)

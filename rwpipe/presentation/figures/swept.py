@@ -22,7 +22,7 @@ from rwpipe.presentation.figures.style import GREY, literal
 from rwpipe.presentation.selection import by_best_method
 
 _MOST_ROWS = 4
-_MOST_MARKED = 40
+_MOST_MARKED, _MARKS_ON_A_BAND = 40, 16
 _LEAST_SPAN = 0.1  # of the rates' axis, so that a flat curve looks flat
 
 
@@ -41,19 +41,20 @@ def rate_against_key(cast: Cast, slices: dict[str, xr.Dataset], dim: str, note: 
     sheet = Sheet(2 * len(panels), 2, joined(cast.scheme_in_title(data), method_of(data)))
     values, absent = data[dim].values, []
     for (rates, errors), panel in zip(sheet.rows, panels, strict=True):
+        has_rates = any(series.data["rate"].notnull().any() for series in panel.series)
         for curve, name, look in panel.series:
             is_part = cast.is_split(curve) and data.sizes["scheme"] > 1
             label = panel.label(joined(name, "time-step rate" * is_part))
             _draw_rates(rates, values, curve, look, label)
             if (curve["verdict"] != "zero_error").any() or curve["resolved"].any():
                 _draw_finest(errors, values, curve.isel(steps=-1), look)
-            if missing := int(curve["rate"].isnull().sum()):
+            if has_rates and (missing := int(curve["rate"].isnull().sum())):
                 where = f" ({panel.title})" * (len(panels) > 1)
                 absent.append(f"{name} at {missing} of {len(values)} values{where}")
         low, high = rates.get_ylim()
         margin = max(_LEAST_SPAN - (high - low), 0) / 2
         rates.set_ylim(low - margin, high + margin)
-        if not any(series.data["rate"].notnull().any() for series in panel.series):
+        if not has_rates:
             rates.set_yticks([])
             rates.text(0.5, 0.5, "no rate", ha="center", transform=rates.transAxes, color=GREY)
         rates.set_ylabel(f"measured {cast.part(data) or 'weak '}rate")
@@ -91,9 +92,19 @@ def _draw_finest(axes: Any, x: Any, level: xr.Dataset, look: dict[str, Any]) -> 
     error, stderr, clear = (level[name].values for name in ("error", "error_stderr", "resolved"))
     if len(x) <= _MOST_MARKED:
         marks.draw_sizes(axes, x, (error, stderr, clear), look, None)
-    elif clear.any():
-        size = np.where(clear, np.abs(error), np.nan)
-        _draw_band(axes, x, size, Z_95 * stderr, look, None)
+        return
+    size, half = np.abs(error), Z_95 * stderr
+    if clear.any():
+        _draw_band(axes, x, np.where(clear, size, np.nan), half, look, None)
+    if limits := _some(~clear & (size + half > 0)):
+        marks.draw_limits(axes, x[limits], (size + half)[limits], look["color"])
+    signed = _some(clear & (error > 0)) + _some(clear & (error < 0))
+    marks.mark_signs(axes, x[signed], error[signed], look["color"])
+
+
+def _some(mask: Any) -> list[int]:
+    """Places where it holds, so far apart that their marks do not touch."""
+    return np.flatnonzero(mask)[:: len(mask) // _MARKS_ON_A_BAND].tolist()
 
 
 def _key_axis(axes: Any, values: Any) -> None:
