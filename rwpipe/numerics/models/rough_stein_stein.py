@@ -50,9 +50,13 @@ class RoughSteinStein(AssetModel):
                 f"at H = {hurst} the volatility would grow like e^{growth:.3g} up to the maturity, "
                 f"and e^{_MOST_GROWTH:g} is the limit; lower kappa. A negative one reverts"
             )
-        if not isinstance(self.v0, CurveTable):  # whose mean is finite, and slow to compute
-            # ψ is linear in the driver, so any variance shows as much as its own slow one.
+        if isinstance(self.v0, CurveTable):  # whose mean is finite, and slow to compute
+            return
+        if self.kappa and self.is_affine(hurst):
+            # This driver's variance is slow to compute, and any other tests a linear ψ as well.
             self._check_finite(hurst, maturity, lambda t: t ** (2 * hurst))
+        else:
+            super().check(hurst, maturity)
 
     def cautions(self) -> list[str]:
         warning = (

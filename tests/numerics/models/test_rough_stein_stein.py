@@ -115,3 +115,15 @@ def test_a_curve_that_is_no_number_before_the_maturity_is_refused(kappa):
     model.check(0.1, 0.5)
     with pytest.raises(StudyError, match=r"not a finite number at t = 0\.516"):
         model.check(0.1, 1.0)
+
+
+def test_a_variant_that_is_not_linear_is_checked_on_its_own_paths():
+    class Root(RoughSteinStein):
+        kind = "root_stein_stein"
+
+        def integrand(self, hurst, t):
+            return lambda w: np.sqrt(1 + w)
+
+    Root(v0=0.2, eta=0.3, kappa=-50).check(0.5, 1.0)  # the driver's deviation is at most 0.1
+    with pytest.raises(StudyError, match="not a finite number"):
+        Root(v0=0.2, eta=0.3, kappa=-0.1).check(0.5, 1.0)
