@@ -84,16 +84,17 @@ class SquareRootProcess:
         """The first cell in which the curves could take the variance below 0, if any."""
         weights = self.kernel_integrals(steps, maturity)
         # A quick look, which takes the target as flat on each cell, clears most curves.
-        own, target = (self._cell_integrals(c, steps, maturity) for c in (self.base, self.target))
+        own = self._base_integrals(steps, maturity)
+        target = own + self.gap * maturity / steps
         if first_negative(own + self.kappa * np.convolve(weights, target)[:steps], weights) is None:
             return None
         return first_negative(self.input_integrals(steps, maturity), weights)
 
-    def _cell_integrals(self, curve: Curve, steps: int, maturity: float) -> Floats:
+    def _base_integrals(self, steps: int, maturity: float) -> Floats:
         times = np.linspace(0, maturity, steps + 1)
         nodes, weights = panel_rule(np.union1d(times, self.breaks(maturity)), 4)
         cells = np.searchsorted(times[1:-1], nodes)
-        return np.asarray(np.bincount(cells, weights * curve(t=nodes)), dtype=float)
+        return np.asarray(np.bincount(cells, weights * self.base(t=nodes)), dtype=float)
 
     def _cell_increments(self, curve: Curve, order: float, steps: int, maturity: float) -> Floats:
         """Of the curve's Riemann–Liouville integral, whose order is at least 1."""
