@@ -24,7 +24,7 @@ from rwpipe.numerics.interface.models import (
 from rwpipe.numerics.interface.payoffs import PayoffFunction
 from rwpipe.numerics.interface.schemes import NORMAL_COST, Theorem
 from rwpipe.numerics.interface.traced import Tables, Trace, TracedScheme
-from rwpipe.numerics.parameters import Count, Number, TimeCurve
+from rwpipe.numerics.parameters import Count, Number, TimeCurve, VarianceCurve, VolatilityCurve
 
 __all__ = [
     "NORMAL_COST",
@@ -55,5 +55,7 @@ __all__ = [
     "TimeCurve",
     "Trace",
     "TracedScheme",
+    "VarianceCurve",
+    "VolatilityCurve",
     "scaled_exponential",
 ]

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from rwpipe.analysis.checks import Check
+from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.study.schema import Study
 
-_LONGEST_CURVE = 60  # in years
+_SHORTEST_CURVE, _LONGEST_CURVE = 0.02, 60  # in years
+_LOWEST_VOLATILITY = 0.03
 
 
 def model_checks(study: Study) -> list[Check]:
@@ -18,16 +20,32 @@ def model_checks(study: Study) -> list[Check]:
 
 
 def _unlikely_units(study: Study) -> Iterator[Check]:
-    """A file may state its units in a title, where they are not read."""
+    """A file need not state its units, nor what it quotes."""
     for key, table in study.model.named_curves.items():
         if not isinstance(table, CurveTable):
             continue
-        if table.times[-1] > max(_LONGEST_CURVE, study.maturity):
-            message = f"The table of model.{key} runs to {table.times[-1]:g} years. Are those days?"
-            yield Check("table", "warning", message, "If so, write 7D, or head them `days`.")
-        if key in ("xi", "v0") and min(table.values) > 1:
-            message = f"Every value of model.{key} means a volatility above 100%. Are they percent?"
-            yield Check("table", "warning", message, "If so, add % to them or to their heading.")
+        end = table.times[-1]
+        if end > max(_LONGEST_CURVE, study.maturity):
+            message = f"The table of model.{key} runs to {end:g} years. Are those days?"
+            yield Check("table", "warning", message, "If so, add time_unit: days.")
+        if len(table.times) > 1 and end < min(_SHORTEST_CURVE, study.maturity / 10):
+            message = f"The table of model.{key} ends after {end:.2g} years. Is its unit right?"
+            yield Check("table", "warning", message, "The key time_unit overrules its heading.")
+        if key in ("xi", "v0"):
+            volatilities = np.sqrt(np.abs(table.values)) if key == "xi" else np.abs(table.values)
+            yield from _unlikely_level(key, volatilities)
+
+
+def _unlikely_level(key: str, volatilities: Floats) -> Iterator[Check]:
+    means = f"Every value of model.{key} means a volatility"
+    keys = "keys unit and quote say" if key == "xi" else "key unit says"
+    advice = f"The {keys} what a table holds."
+    if volatilities.min() > 1:
+        message = f"{means} above 100%. Are they percent? {advice}"
+        yield Check("table", "warning", message, "If so, add unit: percent.")
+    if 0 < volatilities.max() < _LOWEST_VOLATILITY:
+        message = f"{means} below {_LOWEST_VOLATILITY:.0%}. Were they scaled twice? {advice}"
+        yield Check("table", "warning", message, "With unit: decimal they are taken as written.")
 
 
 def _steps_on_mesh_points(study: Study) -> Iterator[Check]:

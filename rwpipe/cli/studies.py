@@ -10,8 +10,8 @@ from rwpipe.analysis.model_checks import model_checks
 from rwpipe.analysis.sweep_checks import merged_checks
 from rwpipe.errors import StudyError
 from rwpipe.installation import shipped_studies
-from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.storage.result import STUDY, Result, is_result
+from rwpipe.study.curves import doubts_about_files, implications, tables_of
 from rwpipe.study.importing import origin_of
 from rwpipe.study.kinds import Kinds
 from rwpipe.study.loading import StudySource, curve_files, find_study, read_override, read_study
@@ -28,12 +28,15 @@ def source_of(given: str) -> StudySource:
 def study_from(arguments: Namespace, kinds: Kinds) -> Study:
     source, overrides = source_of(arguments.study), dict(map(read_override, arguments.set))
     try:
-        return read_study(source, overrides, kinds)
+        study = read_study(source, overrides, kinds)
     except StudyError:
         given = Path(arguments.study)
         if is_result(folder := given.parent if given.name == STUDY else given):
             Result(folder).demand_plugins(kinds.find)
         raise
+    for doubt in doubts_about_files(study):
+        print(f"WARNING: {doubt}", file=sys.stderr)
+    return study
 
 
 def init(arguments: Namespace) -> int:
@@ -64,10 +67,10 @@ def studies(arguments: Namespace) -> int:
 
 
 def _about_tables(study: Study) -> Iterator[str]:
-    for key, curve in study.model.named_curves.items():
-        if isinstance(curve, CurveTable):
-            yield f"model.{key}, for t in years:"
-            yield from (f"  {interval}" for interval in curve.intervals())
+    yield from implications(study)
+    for key, table in tables_of(study).items():
+        yield f"{key}, for t in years:"
+        yield from (f"  {interval}" for interval in table.intervals())
 
 
 def _warn(study: Study) -> None:

@@ -24,7 +24,7 @@ from rwpipe.errors import StudyError
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.reader import read_formula
 from rwpipe.numerics.expressions.table import CurveTable
-from rwpipe.numerics.expressions.table_reader import KEYS, read_table, refuse_as_variance
+from rwpipe.numerics.expressions.table_reader import KEYS, as_variance, as_volatility, read_table
 
 Curve = Expression | CurveTable
 
@@ -119,9 +119,11 @@ def _written(curve: Curve, info: Any) -> Any:
 
 
 def _as_variance(curve: Curve) -> Curve:
-    if isinstance(curve, CurveTable):
-        refuse_as_variance(curve)
-    return curve
+    return as_variance(curve) if isinstance(curve, CurveTable) else curve
+
+
+def _as_volatility(curve: Curve) -> Curve:
+    return as_volatility(curve) if isinstance(curve, CurveTable) else curve
 
 
 def formula_in(*variables: str) -> tuple[Any, Any, Any]:
@@ -135,6 +137,7 @@ TimeCurve = Annotated[
     Curve, PlainValidator(_read_curve), PlainSerializer(_written), WithJsonSchema(CURVE_SCHEMA)
 ]
 VarianceCurve = Annotated[TimeCurve, AfterValidator(_as_variance)]
+VolatilityCurve = Annotated[TimeCurve, AfterValidator(_as_volatility)]
 
 
 def keys_of(group: type[BaseModel]) -> dict[str, FieldInfo]:

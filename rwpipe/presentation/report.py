@@ -16,6 +16,7 @@ from rwpipe.presentation.needs import need_tables
 from rwpipe.presentation.points import readable_part, setting
 from rwpipe.presentation.readable import readable_tables
 from rwpipe.presentation.selection import plugins_of, study_of
+from rwpipe.study.curves import implications
 from rwpipe.version import __version__
 
 _IN_MEMORY = {"code": {"version": __version__, "commit": None}}
@@ -38,6 +39,7 @@ def render_report(
     return environment.get_template("report.html.j2").render(
         study=study,
         model=prose.describe_model(study),
+        curves=implications(study),
         answer=answer(summary),
         headline=headline_table(summary),
         maturity=setting(study, "maturity", "g"),

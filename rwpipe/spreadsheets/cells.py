@@ -7,6 +7,8 @@ from datetime import date, datetime
 from decimal import Decimal
 from fractions import Fraction
 
+from rwpipe.errors import StudyError
+
 DAYS_PER_YEAR = 365
 
 _YEARS_PER_UNIT = {
@@ -22,12 +24,21 @@ _BEFORE_THE_YEAR += ["%b %d, ", "%B %d, ", "%b %d ", "%d%b"]
 _DATE_FORMATS = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d"]
 _DATE_FORMATS += [start + year for start in _BEFORE_THE_YEAR for year in ("%Y", "%y")]
 _DATE_SHAPE = re.compile(r"\d+([-/.])\d+\1\d+|(19|2\d)\d{6}|(?=.*\d)\d*[- ]?[a-z]{3,9}[-\d ,]+")
+_MONTH = re.compile(
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-./ ']*(20)?\d\d|"
+    r"(0?[1-9]|1[0-2])[-/]20\d\d|20\d\d[-/](0?[1-9]|1[0-2])|0[1-9][-/.,](20)?\d\d"
+)
 
 
 def cleaned(text: str) -> str:
     """With plain spaces and minus signs, and none of the marks that keep a cell as text."""
     text = " ".join(text.replace("−", "-").replace("\ufeff", "").replace("\u200b", "").split())
     return re.sub(r'^="(.*)"$', r"\1", text).strip("'")
+
+
+def shown(text: str) -> str:
+    """For a message."""
+    return repr(text[:60]) if text else "an empty cell"
 
 
 def number(text: str) -> Fraction | None:
@@ -73,6 +84,18 @@ def dates(text: str) -> dict[str, date]:
         with contextlib.suppress(ValueError):
             found[form] = datetime.strptime(text, form).date()
     return found
+
+
+def is_month(text: str) -> bool:
+    """Whether it can only be a month of a year, as Mar-27, 3/2027 and 03.27 are."""
+    return bool(_MONTH.fullmatch(text.lower()))
+
+
+def month_refusal(place: str, text: str, remedy: str = "") -> StudyError:
+    return StudyError(
+        f"{place}: {text} seems to be a month of a year, which leaves the day open; write whole "
+        f"dates, as in 2027-03-19, and add start, the date of t = 0{remedy}"
+    )
 
 
 @functools.lru_cache(maxsize=2**14)

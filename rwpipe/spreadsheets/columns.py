@@ -5,15 +5,22 @@ from collections import Counter
 from typing import NamedTuple
 
 from rwpipe.errors import StudyError
-from rwpipe.spreadsheets.cells import is_value, number
-from rwpipe.spreadsheets.grids import Row
+from rwpipe.spreadsheets import cells
+from rwpipe.spreadsheets.header import Table, find_table
+from rwpipe.spreadsheets.headings import is_of_times, is_of_values
+from rwpipe.spreadsheets.rows import Grid, Row
+
+HIDDEN_ROWS = ("skip", "read")
 
 _INDEX_HEADING = re.compile(r"|#|i|id|idx|index|n[or]?\.?|row|unnamed: ?0|column ?1")
-_TIME_HEADING = re.compile(
-    r"(?<![a-z])(t|ttm|tau|times?|tenors?|terms?|maturit(y|ies)|expir(y|ies|ation)|dates?|"
-    r"years?|months?|weeks?|days?|dte)(?![a-z])"
-)
-_UNIT = re.compile(r"|-|%|percent|pct|decimal|p\.?a\.?|(year|month|week|day)s?|[(\[].*[)\]]")
+_NUMBER_WITH_UNIT = re.compile(r"[+-]?\d*([.,]\d+|\d) ?\D{1,12}")
+
+
+class Column(NamedTuple):
+    cells: list[str]
+    heading: str = ""
+    higher_headings: tuple[str, ...] = ()
+    """Those that stand over its own, from the lowest."""
 
 
 class Columns(NamedTuple):
@@ -21,115 +28,198 @@ class Columns(NamedTuple):
 
     places: list[str]
     """Where each pair stands, for messages."""
-    times: list[str]
-    values: list[str]
-    time_heading: str = ""
-    value_heading: str = ""
+    times: Column
+    values: Column
+    titles: tuple[str, ...] = ()
+    """The file's other words, which may or may not speak of these columns."""
+    is_in_file: bool = False
 
 
-def find_columns(rows: list[Row], times: str | None = None, values: str | None = None) -> Columns:
+def find_columns(
+    grid: Grid, times: str | None = None, values: str | None = None, hidden_rows: str | None = None
+) -> Columns:
     """A column is named by its heading, or by its number from 1."""
-    shapes = [row.value_columns for row in rows]
-    counts = Counter(shape for shape in shapes if len(shape) > 1)
+    if hidden_rows == "skip":
+        shown = [r for r in grid.rows if r.line not in grid.hidden_lines or not r.value_columns]
+        grid = grid._replace(rows=shown)
+    counts = Counter(row.value_columns for row in grid.rows if len(row.value_columns) > 1)
     if not counts:
-        raise _no_pairs(rows)
+        raise _no_pairs(grid.rows)
     shape = max(reversed(counts), key=counts.__getitem__)  # of two as common, a title comes first
-    units = _units_row(rows, shapes.index(shape))
-    rows = [row for row in rows if row != units]
-    header, body = _header_and_body(rows, shape)
-    chosen = _chosen(header, body, shape, times, values)
-    while not any(is_value(body[-1].cell(column)) for column in chosen):  # footnotes
-        body.pop()
+    table = find_table(grid, shape, [name for name in (times, values) if name])
+    time, value = _chosen(table, shape, times, values, grid.hidden_columns)
+    body, footnotes = list(table.body), []
+    while not any(cells.is_value(body[-1].cell(column)) for column in (time, value)):
+        footnotes.append(body.pop())
     for row in body:
-        _check_width(row, header, shape)
-    first, second = ([row.cell(column) for row in body] for column in chosen)
-    headings = (f"{header.cell(column)} {units.cell(column)}".strip() for column in chosen)
-    return Columns([f"line {row.line}" for row in body], first, second, *headings)
+        _check_width(row, table.header.names, shape)
+        if row.line in grid.hidden_lines and hidden_rows is None:
+            raise StudyError(
+                f"line {row.line} is hidden or struck through; add hidden_rows: skip to leave such "
+                "rows out, or hidden_rows: read to keep them"
+            )
+
+    def column_at(column: int) -> Column:
+        own, *higher = table.header.headings(column)
+        return Column([row.cell(column) for row in body], own, tuple(higher))
+
+    titles = [
+        table.header.spilled_heading(value),
+        *_words(table, value),
+        *(r.text for r in footnotes),
+    ]
+    places = [f"line {row.line}" for row in body]
+    return Columns(places, column_at(time), column_at(value), tuple(filter(None, titles)), True)
+
+
+def _words(table: Table, column: int) -> list[str]:
+    """The titles, apart from the headings of other groups of columns."""
+    groups = [
+        row for row in table.header.above if row.cell(column) and row.text != row.cell(column)
+    ]
+    return [row.text for row in table.titles if row not in groups]
 
 
 def _no_pairs(rows: list[Row]) -> StudyError:
+    for row in rows:
+        if month := next(filter(cells.is_month, row.cells), None):
+            return cells.month_refusal(f"line {row.line}", month)
     example = f"; line {rows[-1].line} is {' | '.join(rows[-1].cells)[:60]!r}" if rows else ""
     return StudyError(
         f"no line holds both a time and a value{example}. Give two columns, with a row per time"
     )
 
 
-def _units_row(rows: list[Row], first_numbers: int) -> Row:
-    """One between the header and the numbers, or else an empty one."""
-    row = rows[first_numbers - 1]
-    has_units = first_numbers > 1 and all(_UNIT.fullmatch(cell.lower()) for cell in row.cells)
-    return row if has_units else Row(0, [])
-
-
-def _header_and_body(rows: list[Row], shape: tuple[int, ...]) -> tuple[Row, list[Row]]:
-    """The header is the last row of words above the numbers. Titles stand above it."""
-    shapes = [row.value_columns for row in rows]
-    above = range(shapes.index(shape))
-    for at in reversed(above):
-        if not shapes[at] and sum(bool(rows[at].cell(column)) for column in shape) > 1:
-            return rows[at], [row for row in rows[at:] if row.cells != rows[at].cells]
-    return Row(0, []), rows[next((at for at in above if shapes[at]), len(above)) :]
-
-
-def _check_width(row: Row, header: Row, shape: tuple[int, ...]) -> None:
-    if header.cells and max(row.value_columns, default=0) >= len(header.cells):
+def _check_width(row: Row, names: Row, shape: tuple[int, ...]) -> None:
+    if names.cells and max(row.value_columns, default=0) >= len(names.cells):
         raise StudyError(
             f"line {row.line} has more numbers than there are headings; if commas are its decimal "
             "marks, save it with semicolons between the columns"
         )
-    if not header.cells and not set(row.value_columns) <= set(shape):
+    if not names.cells and not set(row.value_columns) <= set(shape):
         raise StudyError(f"line {row.line} has more numbers than the other lines; add headings")
 
 
 def _chosen(
-    header: Row, body: list[Row], shape: tuple[int, ...], times: str | None, values: str | None
+    table: Table,
+    shape: tuple[int, ...],
+    times: str | None,
+    values: str | None,
+    hidden: frozenset[int],
 ) -> tuple[int, int]:
-    time, value = (
-        None if name is None else _named(header, shape, name) for name in (times, values)
-    )
+    time, value = (None if name is None else _named(table, shape, name) for name in (times, values))
     left = [column for column in shape if column not in (time, value)]
     wanted = (time is None) + (value is None)
-    if len(left) > wanted > 0 and _is_index(header, body, left[0]):
+    if len(visible := [column for column in left if column not in hidden]) < wanted <= len(left):
+        raise StudyError(
+            f"it hides the column {_listed(table, sorted(hidden & set(left)))}; show it, or name "
+            "the columns with the keys times and values"
+        )
+    left = visible
+    if len(left) > wanted > 0 and _is_index(table, left, knows_times=time is not None):
         left.pop(0)
-    if time is None and len(timely := [c for c in left if _is_time(header, body, c)]) == 1:
+    if time is None and len(timely := [column for column in left if _is_time(table, column)]) == 1:
         time = timely[0]
         left.remove(time)
+    if value is None:
+        left += _unread_numbers(table, shape)
     if (time is None or value is None) and len(left) != (time is None) + (value is None):
-        _check_width(next(row for row in body if row.value_columns == shape), header, shape)
+        first = next(row for row in table.body if row.value_columns == shape)
+        _check_width(first, table.header.names, shape)
         raise StudyError(
-            f"line {header.line or body[0].line}: the columns {_listed(header, shape)} all hold "
-            "numbers; name two of them with the keys times and values"
+            f"line {table.header.names.line or first.line}: the columns "
+            f"{_listed(table, sorted({*shape, *left}))} all hold numbers; name two of them with "
+            "the keys times and values"
         )
-    time = left.pop(0) if time is None else time
+    if time is None:
+        time = left.pop(0)
+        _check_guessed_times(table, time)
     value = left.pop(0) if value is None else value
     if time == value:
         raise StudyError("times and values name the same column; name two")
     return time, value
 
 
-def _listed(header: Row, shape: tuple[int, ...]) -> str:
-    return ", ".join(repr(header.cell(c)) if header.cell(c) else str(c + 1) for c in shape)
+def _heading(table: Table, column: int) -> str:
+    return table.header.headings(column)[0]
 
 
-def _named(header: Row, shape: tuple[int, ...], name: str) -> int:
-    matches = [c for c, text in enumerate(header.cells) if text.casefold() == name.casefold()]
+def _listed(table: Table, columns: list[int]) -> str:
+    names = [table.header.names.cell(column) or _heading(table, column) for column in columns]
+    return ", ".join(repr(n) if n else str(c + 1) for n, c in zip(names, columns, strict=True))
+
+
+def _named(table: Table, shape: tuple[int, ...], name: str) -> int:
+    names = table.header.names
+    matches = [c for c, text in enumerate(names.cells) if text.casefold() == name.casefold()]
+    matches = matches or [
+        c for c in shape if name.casefold() in map(str.casefold, table.header.headings(c))
+    ]
+    matches = [column for column in matches if column in shape] or matches
     if len(matches) > 1:
-        raise StudyError(f"line {header.line}: two columns are called {name!r}; give its number")
+        raise StudyError(f"line {names.line}: two columns are called {name!r}; give its number")
     if not matches and not (name.isdecimal() and int(name) - 1 in shape):
-        raise StudyError(f"it has no column {name!r}; choose from {_listed(header, shape)}")
+        raise StudyError(f"it has no column {name!r}; choose from {_listed(table, list(shape))}")
     return matches[0] if matches else int(name) - 1
 
 
-def _is_index(header: Row, body: list[Row], column: int) -> bool:
-    """With no headings, 1, 2, 3 may be years."""
-    cells = [row.cell(column) for row in body if len(row.value_columns) > 1]
-    is_whole = all(cell.isdecimal() for cell in cells)
-    if not header.cells:
-        return is_whole and _is_time(header, body, column + 1)
-    return is_whole and bool(_INDEX_HEADING.fullmatch(header.cell(column).lower()))
+def _cells(table: Table, column: int) -> list[str]:
+    return [row.cell(column) for row in table.body if len(row.value_columns) > 1]
 
 
-def _is_time(header: Row, body: list[Row], column: int) -> bool:
-    heading = re.sub(r"\w\(t\)|per (year|annum)", "", header.cell(column).lower())
-    has_tenor = any(is_value(c := row.cell(column)) and number(c) is None for row in body)
-    return has_tenor or bool(_TIME_HEADING.search(heading))
+def _is_index(table: Table, columns: list[int], knows_times: bool) -> bool:
+    """Whether the first of them only numbers the rows. With no heading, 1, 2, 3 may be years."""
+    first, second, *_ = columns
+    texts = _cells(table, first)
+    if not all(text.isdecimal() for text in texts):
+        return False
+    if not table.header.names.cells:
+        return _is_time(table, second)
+    if not _INDEX_HEADING.fullmatch(_heading(table, first).lower()):
+        return False
+    if knows_times or any(_is_time(table, column) for column in columns[1:]):
+        return True
+    numbers = sorted(map(int, texts))
+    counts_rows = numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1
+    return counts_rows and not is_of_values(_heading(table, second))
+
+
+def _is_time(table: Table, column: int) -> bool:
+    texts = (row.cell(column) for row in table.body)
+    has_tenor = any(cells.is_value(text) and cells.number(text) is None for text in texts)
+    return has_tenor or is_of_times(_heading(table, column))
+
+
+def _other_columns(table: Table, shape: tuple[int, ...]) -> list[int]:
+    return [c for c in range(max(len(row.cells) for row in table.body)) if c not in shape]
+
+
+def _unread_numbers(table: Table, shape: tuple[int, ...]) -> list[int]:
+    """Columns such as 4.1 pts, which may well be the values."""
+    found = []
+    for column in _other_columns(table, shape):
+        texts = _cells(table, column)
+        has_decimals = any(re.search(r"[.,]\d", text) for text in texts)
+        if has_decimals and all(map(_NUMBER_WITH_UNIT.fullmatch, texts)):
+            found.append(column)
+    return found
+
+
+def _check_guessed_times(table: Table, time: int) -> None:
+    """Only its place speaks for this column, so nothing may speak against it."""
+    if _is_time(table, time):
+        return
+    first = next(row for row in table.body if len(row.value_columns) > 1)
+    for column in _other_columns(table, first.value_columns):
+        if cells.is_month(text := first.cell(column)):
+            raise cells.month_refusal(f"line {first.line}", text)
+        if text and is_of_times(_heading(table, column)):
+            raise StudyError(
+                f"line {first.line}: {text[:60]!r} is no time; write years, or a tenor like 3M, or "
+                "name another column with the key times"
+            )
+    if is_of_values(_heading(table, time)):
+        raise StudyError(
+            f"its column {_heading(table, time)!r} does not seem to hold times; name the columns "
+            "with the keys times and values"
+        )

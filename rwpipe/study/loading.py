@@ -5,6 +5,7 @@ import functools
 import os
 import re
 import reprlib
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,10 @@ from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.parameters import is_list, suggestion
 from rwpipe.study.blame import blamed, blaming, blaming_plugins
+from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.fields import folder_name
 from rwpipe.study.kinds import Kinds, PluginSource, is_built_in
-from rwpipe.study.overrides import curves_in_files, overridden, unswept, with_files_found
+from rwpipe.study.overrides import curve_file_names, overridden, unswept, with_files_found
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import MAX_POINTS, blaming_point
 from rwpipe.study.text import MAX_BYTES, parse_bytes, parse_text
@@ -43,7 +45,10 @@ def load_study(source: StudySource = "quick", *, plugins: Plugins = (), **overri
     >>> load_study("paper", samples="2^20").samples
     1048576
     """
-    return read_study(source, overrides, kinds_of(source, plugins))
+    study = read_study(source, overrides, kinds_of(source, plugins))
+    for doubt in doubts_about_files(study):
+        warnings.warn(doubt, stacklevel=2)
+    return study
 
 
 def kinds_of(source: StudySource, plugins: Plugins) -> Kinds:
@@ -124,7 +129,7 @@ def _read(path: Path) -> dict[str, Any]:
 def curve_files(source: str | os.PathLike[str]) -> list[Path]:
     """Those that a study's file names."""
     path = find_study(source)
-    return [path.parent / curve["file"] for curve in curves_in_files(_read(path)).values()]
+    return [path.parent / name for name in curve_file_names(_read(path))]
 
 
 def _validated(settings: dict[str, Any], kinds: Kinds) -> Study:

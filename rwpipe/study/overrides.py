@@ -1,26 +1,51 @@
 """Changes to a study's settings before they are checked: overrides, and where its files lie."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from rwpipe.errors import StudyError
 
+_HOLDERS_OF_CURVES = ("model", "kernel", "schemes", "payoffs")
 
-def curves_in_files(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The model's curves that name a file."""
-    keys = model if isinstance(model := settings.get("model"), dict) else {}
-    curves = {key: value for key, value in keys.items() if isinstance(value, dict)}
-    return {key: c for key, c in curves.items() if isinstance(c.get("file"), str | os.PathLike)}
+
+def curve_file_names(settings: dict[str, Any]) -> list[str]:
+    """The files that the curves of the model, its kernel, the schemes and the payoffs name."""
+    names: list[str] = []
+
+    def note(name: str) -> str:
+        names.append(name)
+        return name
+
+    _with_files(settings, note)
+    return names
 
 
 def with_files_found(settings: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
     """With each curve's file in the first of these folders that has it."""
-    for key, curve in curves_in_files(settings).items():
-        paths = [(folder / curve["file"]).absolute() for folder in folders]
-        found = next(filter(os.path.exists, paths), paths[0])
-        settings = settings | {"model": settings["model"] | {key: curve | {"file": str(found)}}}
-    return settings
+
+    def find(name: str) -> str:
+        paths = [(folder / name).absolute() for folder in folders]
+        return str(next(filter(os.path.exists, paths), paths[0]))
+
+    return _with_files(settings, find)
+
+
+def _with_files(settings: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    def inside(part: Any) -> Any:
+        if isinstance(part, dict):
+            return {key: changed(value) for key, value in part.items()}
+        return type(part)(map(changed, part)) if type(part) in (list, tuple) else part
+
+    def changed(value: Any) -> Any:
+        # A plug-in may have a key of its own that is called file.
+        is_curve = isinstance(value, dict) and "kind" not in value
+        if is_curve and isinstance(value.get("file"), str | os.PathLike):
+            return value | {"file": change(os.fspath(value["file"]))}
+        return inside(value)
+
+    return settings | {key: inside(settings[key]) for key in _HOLDERS_OF_CURVES if key in settings}
 
 
 def unswept(settings: dict[str, Any], key: str) -> dict[str, Any]:
@@ -47,5 +72,5 @@ def overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, A
         inner = {}  # the file takes the place of a number, a formula or two lists
     if not isinstance(inner, dict):
         raise StudyError(f"{dotted}: {key} has no keys inside it; set {key} as a whole")
-    inner = overridden(inner, rest, value) if key == "model" else {**inner, rest: value}
+    inner = overridden(inner, rest, value) if key in ("model", "kernel") else {**inner, rest: value}
     return {**settings, key: {name: item for name, item in inner.items() if item is not None}}

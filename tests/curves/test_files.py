@@ -132,7 +132,8 @@ def test_columns_are_named_by_heading_or_number_in_any_code_page(load):
         assert load(wide, **names).written()["model"]["xi"] == CLEAN
     with pytest.raises(StudyError, match="no column 'xi'; choose from 'tenor', 'variance'"):
         load(TENORS, values="xi")
-    assert load("t,vol\n1,0.04\n", values="vol").model.xi.values == (0.04,)
+    with pytest.warns(UserWarning, match="'vol' seems to hold volatilities.* quote: "):
+        assert load("t,vol\n1,0.04\n", values="vol").model.xi.values == (0.04,)
 
 
 def test_dates_count_from_the_start_and_are_never_guessed(load):

@@ -5,7 +5,7 @@ import hashlib
 import itertools
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,22 @@ INTERPOLATIONS = ("step", "linear")
 
 _ROUNDING = 6e-15  # relative; of a mesh point, or of a time that was saved with 15 digits
 _SHOWN_ROUNDING = 1e-9  # in years; a spreadsheet shows and saves 1/6 as 0.166666667
+
+
+class Source(NamedTuple):
+    """How a table was written, for messages. It is no part of a result."""
+
+    file: str = ""
+    places: tuple[str, ...] = ()
+    """Where each pair stands."""
+    headings: tuple[str, ...] = ()
+    """Those over its values, from the lowest."""
+    titles: tuple[str, ...] = ()
+    is_named: bool = False
+    """Whether the study named the column of the values."""
+    quote: str | None = None
+    doubts: tuple[str, ...] = ()
+    """Signs that it was misread, which are too weak to refuse it."""
 
 
 @dataclass(frozen=True)
@@ -28,10 +44,7 @@ class CurveTable:
     times: tuple[float, ...]
     values: tuple[float, ...]
     interpolation: str = "step"
-    places: tuple[str, ...] = field(default=(), compare=False, repr=False)
-    """Where each pair was written, for messages."""
-    guessed_heading: str = field(default="", compare=False, repr=False)
-    """That of its values in a file, unless the study named their column."""
+    source: Source = field(default_factory=Source, compare=False, repr=False)
 
     is_constant = False
 
@@ -62,6 +75,11 @@ class CurveTable:
         is_step = self.interpolation == "step"
         found = self._jumps[np.diff(self.values) != 0] if is_step else np.array(self.times)
         return found[(grid[0] < found) & (found < grid[-1])].tolist()
+
+    def mean_up_to(self, end: float) -> float:
+        """The midpoint rule is exact between two of its times."""
+        edges = np.array([0.0, *(time for time in self.times if 0 < time < end), end])
+        return float(np.diff(edges) @ self((edges[:-1] + edges[1:]) / 2)) / end
 
     def written(self) -> dict[str, Any]:
         pairs = {"times": list(self.times), "values": list(self.values)}

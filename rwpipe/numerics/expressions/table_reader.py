@@ -1,53 +1,94 @@
 """A table as a study writes it: two lists, or a file and what to read in it."""
 
 import re
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rwpipe.errors import StudyError
+from rwpipe.numerics.expressions import quotes
 from rwpipe.numerics.expressions.reader import read_formula
-from rwpipe.numerics.expressions.table import INTERPOLATIONS, CurveTable
+from rwpipe.numerics.expressions.table import INTERPOLATIONS, CurveTable, Source
 from rwpipe.spreadsheets.cells import cleaned, is_value
-from rwpipe.spreadsheets.columns import Columns, find_columns
-from rwpipe.spreadsheets.grids import read_rows
-from rwpipe.spreadsheets.pairs import read_pairs
+from rwpipe.spreadsheets.columns import HIDDEN_ROWS, Column, Columns, find_columns
+from rwpipe.spreadsheets.grids import read_grid
+from rwpipe.spreadsheets.headings import TIME_UNITS, VALUE_UNITS, has_word, words_of
+from rwpipe.spreadsheets.pairs import Pair, read_pairs
+from rwpipe.spreadsheets.times import doubts_about_times
+from rwpipe.spreadsheets.values import doubts_about_unit
 
-KEYS = ("file", "times", "values", "interpolation", "sheet", "start")
+KEYS = ["file", "times", "values", "quote", "unit", "time_unit", "interpolation", "sheet"]
+KEYS += ["hidden_rows", "start"]
 
-_VOLATILITY_HEADING = re.compile(r"(?<![a-z])(vols?|volatilit\w*|iv|sigma)(?![a-z])")
+_HIGHEST_VOLATILITY = 3.0
 
 
 def read_table(given: dict[str, Any]) -> CurveTable:
     if unknown := [str(key)[:60] for key in given if key not in KEYS]:
         raise StudyError(f"unknown key {unknown[0]!r}; a table takes {', '.join(KEYS)}")
-    interpolation = (_word(given, "interpolation") or "step").lower()
-    if interpolation not in INTERPOLATIONS:
-        raise StudyError(f"interpolation = {interpolation}: choose {' or '.join(INTERPOLATIONS)}")
+    interpolation = _choice(given, "interpolation", INTERPOLATIONS) or "step"
+    quote, unit = _choice(given, "quote", quotes.QUOTES), _choice(given, "unit", VALUE_UNITS)
+    time_unit = _choice(given, "time_unit", TIME_UNITS)
     path = None if given.get("file") is None else Path(str(given["file"]))
     prefix = f"{path.name}: " if path else ""
     try:
         columns = _in_file(path, given) if path else _inline(given)
-        times, values, places = zip(*read_pairs(columns, _word(given, "start")), strict=True)
+        pairs = read_pairs(columns, _word(given, "start"), time_unit, unit)
+        _check_scale(pairs, quote, unit)
+        pairs = quotes.forward_variances(pairs, quote or "forward_variance", interpolation)
     except StudyError as error:
         raise StudyError(f"{prefix}{error}") from None
-    heading = columns.value_heading * (given.get("values") is None)
-    return CurveTable(times, values, interpolation, tuple(prefix + p for p in places), heading)
+    times, values, places = zip(*pairs, strict=True)
+    doubts = [*doubts_about_times(columns, time_unit), *doubts_about_unit(columns, unit)]
+    source = Source(
+        file=path.name if path else "",
+        places=tuple(prefix + place for place in places),
+        headings=(columns.values.heading, *columns.values.higher_headings),
+        titles=columns.titles,
+        is_named=given.get("values") is not None,
+        quote=quote,
+        doubts=tuple(prefix + doubt for doubt in doubts),
+    )
+    return CurveTable(times, values, interpolation, source)
 
 
 def _word(given: dict[str, Any], key: str) -> str | None:
     if isinstance(given.get(key), list | tuple | dict):
-        raise StudyError(
-            f"{key} takes one word here" + ", the name of a column" * (key in KEYS[1:3])
-        )
+        meaning = ", the name of a column" if key in ("times", "values") else ""
+        raise StudyError(f"{key} takes one word here{meaning}")
     return None if given.get(key) is None else cleaned(str(given[key]))
 
 
+def _choice(given: dict[str, Any], key: str, choices: Collection[str]) -> str | None:
+    if (text := _word(given, key)) is None:
+        return None
+    word = re.sub(r"[- ]", "_", text.lower()).replace("%", "percent")
+    for choice in choices:
+        if word.removesuffix("s") == choice.removesuffix("s"):
+            return choice
+    *others, last = choices
+    raise StudyError(f"{key} = {text[:60]}: choose {', '.join(others)} or {last}")
+
+
+def _check_scale(pairs: list[Pair], quote: str | None, unit: str | None) -> None:
+    are_volatilities = quote in ("variance_swap", "forward_volatility")
+    lowest = min(pairs, key=lambda pair: pair.value)
+    if are_volatilities and unit is None and lowest.value > _HIGHEST_VOLATILITY:
+        raise StudyError(
+            f"{lowest.place}: {lowest.value:g} would be a volatility of {lowest.value:.0%}; add "
+            "unit: percent, or unit: decimal to take the quotes as written"
+        )
+    if are_volatilities and unit == "variance_points":
+        raise StudyError(f"quote: {quote} takes volatilities, which are not in variance_points")
+
+
 def _in_file(path: Path, given: dict[str, Any]) -> Columns:
-    names = _word(given, "times"), _word(given, "values")
-    rows = read_rows(path, _word(given, "sheet"), list(filter(None, names)))
-    return find_columns(rows, *names)
+    times, values = _word(given, "times"), _word(given, "values")
+    grid = read_grid(path, _word(given, "sheet"), [name for name in (times, values) if name])
+    return find_columns(grid, times, values, _choice(given, "hidden_rows", HIDDEN_ROWS))
 
 
 def _inline(given: dict[str, Any]) -> Columns:
@@ -58,7 +99,7 @@ def _inline(given: dict[str, Any]) -> Columns:
     times, values = (_entries(key, given[key]) for key in ("times", "values"))
     if len(times) != len(values) or not times:
         raise StudyError(f"it has {len(times)} times and {len(values)} values; give one for each")
-    return Columns([f"entry {at + 1}" for at in range(len(times))], times, values)
+    return Columns([f"entry {at + 1}" for at in range(len(times))], Column(times), Column(values))
 
 
 def _entries(key: str, given: Any) -> list[str]:
@@ -73,15 +114,49 @@ def _entries(key: str, given: Any) -> list[str]:
     return texts
 
 
-def refuse_as_variance(table: CurveTable) -> None:
-    """Raise StudyError unless it can be a variance."""
-    for value, place in zip(table.values, table.places, strict=False):
+def as_variance(table: CurveTable) -> CurveTable:
+    """Raise StudyError unless it can be a forward variance, and note what makes that doubtful."""
+    source = table.source
+    for value, place in zip(table.values, source.places, strict=False):
         if value < 0:
             raise StudyError(f"{place}: {value:g} is negative, and a variance cannot be")
-    heading = table.guessed_heading.lower()
-    if _VOLATILITY_HEADING.search(heading) and not re.search(r"var|squar|\^2|²", heading):
-        raise StudyError(
-            f"its column {table.guessed_heading!r} seems to hold volatilities, but this curve is a "
-            "forward variance; convert them, or name that column with the key values to take it as "
-            "it is"
+    if source.quote:
+        return table
+    for text in (*source.headings, *source.titles, source.file):
+        if (quote := quotes.quote_named_by(text)) is None:
+            continue
+        if quote == "forward_variance":
+            break
+        is_heading = text in source.headings
+        subject = f"its column {text!r}" if is_heading else f"going by {text[:80]!r}, it"
+        doubt = (
+            f"{source.file}: {subject} seems to hold {quotes.QUOTES[quote]}, but this curve is a "
+            f"forward variance. {quotes.QUOTE_ADVICE}"
         )
+        # The word "vol" is used loosely, so it overrules only our own guess of the column.
+        is_loose = quote == "forward_volatility" and (source.is_named or not is_heading)
+        if not is_loose and text != source.file:
+            raise StudyError(doubt)
+        return replace(table, source=source._replace(doubts=(*source.doubts, f"{doubt}.")))
+    return table
+
+
+def as_volatility(table: CurveTable) -> CurveTable:
+    """Raise StudyError if it holds variances."""
+    source = table.source
+    if source.quote:
+        raise StudyError(
+            "quote gives a forward variance, but this curve is a volatility; remove quote, and "
+            "give the volatilities themselves"
+        )
+    heading = next(filter(None, source.headings), "")
+    holds_variances = has_word(r"var|variances?|varswaps?|xi|ξ", words_of(heading))
+    if not holds_variances or quotes.quote_named_by(heading) == "forward_volatility":
+        return table
+    doubt = (
+        f"{source.file}: its column {heading!r} seems to hold variances or their quotes, but this "
+        "curve is a volatility, and takes no quote"
+    )
+    if not source.is_named:
+        raise StudyError(f"{doubt}; convert them, or name that column with the key values")
+    return replace(table, source=source._replace(doubts=(*source.doubts, f"{doubt}.")))

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from rwpipe.numerics.parameters import VarianceCurve
 from rwpipe.plugin import (
     AssetModel,
     Floats,
@@ -13,6 +12,7 @@ from rwpipe.plugin import (
     Integrand,
     Number,
     StudyError,
+    VarianceCurve,
     scaled_exponential,
 )
 

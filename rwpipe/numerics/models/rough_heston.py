@@ -13,9 +13,8 @@ from rwpipe.numerics.affine.transform import Transform
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.interface.general import SquareRootModel
-from rwpipe.numerics.parameters import VarianceCurve
 from rwpipe.numerics.schemes.ivi import Ivi
-from rwpipe.plugin import Floats, GeneralScheme, Kernel, Mesh, Number, StudyError
+from rwpipe.plugin import Floats, GeneralScheme, Kernel, Mesh, Number, StudyError, VarianceCurve
 
 _Variance = Annotated[Number, Field(ge=0, le=100)]
 _PROBE_STEPS = 1024

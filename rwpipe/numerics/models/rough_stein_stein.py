@@ -18,7 +18,7 @@ from rwpipe.plugin import (
     Kernel,
     Number,
     StudyError,
-    TimeCurve,
+    VolatilityCurve,
 )
 
 _MOST_GROWTH = 10.0  # of the logarithm of the volatility; quadratures are checked up to here
@@ -32,7 +32,7 @@ class RoughSteinStein(AssetModel):
 
     kind = "rough_stein_stein"
     seconds_per_step = 0.0
-    v0: TimeCurve
+    v0: VolatilityCurve
     eta: Annotated[Number, Field(ge=0)]
     kappa: Annotated[Number, Field(ge=-1000, le=1000)] = 0.0
 

@@ -1,0 +1,71 @@
+"""A study's tables, and what they say in the market's terms, so that a misreading shows."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rwpipe.numerics.expressions.table import CurveTable
+from rwpipe.numerics.parameters import Plugin
+from rwpipe.study.schema import Study
+
+_SPANS = {"year": 1.0, "month": 1 / 12, "week": 7 / 365, "day": 1 / 365}
+
+
+def tables_of(study: Study) -> dict[str, CurveTable]:
+    """By their keys, such as model.xi and schemes.mine.level."""
+    parts = dict(zip(("model", "model.kernel"), study.model_parts, strict=False))
+    parts |= {f"schemes.{scheme.label}": scheme for scheme in study.schemes}
+    parts |= {f"payoffs.{name}": p for name, p in study.payoffs.items() if isinstance(p, Plugin)}
+    return {
+        f"{place}.{type(part).model_fields[name].alias or name}": value
+        for place, part in parts.items()
+        for name, value in part
+        if isinstance(value, CurveTable)
+    }
+
+
+def doubts_about_files(study: Study) -> list[str]:
+    """Signs that a file was misread. A study that is read back from a result has none."""
+    tables = tables_of(study).items()
+    return [f"{key}: {doubt}" for key, table in tables for doubt in table.source.doubts]
+
+
+def implications(study: Study) -> list[str]:
+    """A sentence on each table of the model. It also serves a model that is only a stand-in."""
+    maturities = (study.sweep or {}).get("maturity", [study.maturity])
+    return [
+        _implication(key, _from_written(value), maturities)
+        for key, value in study.model.written().items()
+        if isinstance(value, dict) and {"times", "values"} <= set(value)
+    ]
+
+
+def _from_written(written: Mapping[str, Any]) -> CurveTable:
+    interpolation = written.get("interpolation", "step")
+    return CurveTable(tuple(written["times"]), tuple(written["values"]), interpolation)
+
+
+def _implication(key: str, table: CurveTable, maturities: Sequence[float]) -> str:
+    spans = sorted({1 / 12, min(maturities), max(maturities)} - {1.0})
+    reach = f"The table of model.{key} runs to {in_words(table.times[-1])}"
+    if key != "xi" or min(table.values) < 0:
+        means = [f"{table.mean_up_to(span):.4g} over {in_words(span)}" for span in (1.0, *spans)]
+        return f"{reach}. Its mean is {', '.join(means)}."
+    one_year = math.sqrt(table.mean_up_to(1.0))
+    others = [f"{math.sqrt(table.mean_up_to(span)):.2%} at {in_words(span)}" for span in spans]
+    return (
+        f"{reach}. As a forward variance it implies a one-year volatility of {one_year:.4f}: "
+        f"variance swaps are struck at {one_year:.2%} at 1 year, {', '.join(others)}."
+    )
+
+
+def in_words(years: float) -> str:
+    """
+    >>> [in_words(years) for years in (1, 0.25, 14 / 365, 0.3, 12)]
+    ['1 year', '3 months', '2 weeks', '0.3 years', '12 years']
+    """
+    for unit, length in _SPANS.items():
+        count = round(years / length)
+        if 0 < count < 60 and math.isclose(years, count * length):
+            return f"1 {unit}" if count == 1 else f"{count} {unit}s"
+    return f"{years:.4g} years"
