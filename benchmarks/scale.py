@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study
 from rwpipe.planning.plan import Plan
-from rwpipe.stages.aggregate import merge_shards
+from rwpipe.shards.merging import merge_shards
 from rwpipe.storage.files import Source
 
 RUN = [sys.executable, "-m", "rwpipe", "run"]

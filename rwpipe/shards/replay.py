@@ -12,6 +12,7 @@ from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.planning.plan import Plan
 from rwpipe.planning.point import PointPlan, controlled_array, payoff_array, tally_name
 from rwpipe.shards.samplers import factor_digest, stored_coefficients, stored_sampler
+from rwpipe.storage.records import statistics_in
 from rwpipe.storage.result import Result, Samples
 from rwpipe.storage.store import Store, values_digest
 from rwpipe.study.kinds import Kinds, digests_of
@@ -93,17 +94,15 @@ def _study_of(result: Result, kinds: Kinds) -> Study:
 
 def _compared(store: Store, array: str, shard: int, values: Floats) -> tuple[str, float]:
     """The gap is 0 only for the same bits, with recorded statistics that follow from them."""
-    record = store.record(array, shard)
+    record = store.whole_record(array, shard)
     name = store.shelf(array).home(shard, record) + f" (shard {shard})" * ("offset" in record)
     values = values[: record["count"]]
     scale = max(float(np.abs(values).max()), 1e-300)
     fresh = {"paired": (Statistics.paired(values), scale)}
     fresh["separate"] = Statistics.of_levels(values, is_paired=False), scale
     fresh["squared_gaps"] = Statistics.squared_gaps(values), scale**2
-    statistics_gap = max(
-        (_gap(Statistics.from_plain(record[key]), *fresh[key]) for key in fresh if key in record),
-        default=0.0,
-    )
+    stored = {k: Statistics.from_plain(statistics_in(record, k)) for k in fresh if k in record}
+    statistics_gap = max((_gap(own, *fresh[key]) for key, own in stored.items()), default=0.0)
     if not statistics_gap <= TOLERANCE:
         return name, statistics_gap
     if "bytes" in record:

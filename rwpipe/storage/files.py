@@ -17,6 +17,7 @@ from typing import Any, BinaryIO
 from rwpipe.errors import DamagedError
 
 PARTIAL_SUFFIX = ".partial"
+_SEAL_START, _SEAL_END = b'{"sha256": "%s", "content": ', b"}\n"
 
 
 def digest(data: bytes) -> str:
@@ -53,15 +54,23 @@ def write_if_changed(path: Path, data: bytes) -> None:
 
 def seal(content: Any) -> bytes:
     """JSON that carries the digest of its own content."""
-    body = json.dumps(content, allow_nan=False).encode()
-    return b'{"sha256": "%s", "content": %s}\n' % (digest(body).encode(), body)
+    return sealed_text(json.dumps(content, allow_nan=False).encode())
+
+
+def sealed_text(body: bytes) -> bytes:
+    return b"".join([_SEAL_START % digest(body).encode(), body, _SEAL_END])
+
+
+def sealed_body(data: bytes, name: str) -> bytes:
+    """The JSON text of a sealed file's content, once its digest is checked."""
+    body = data[len(_SEAL_START % bytes(64)) : -len(_SEAL_END)]
+    if not (data.startswith(_SEAL_START % digest(body).encode()) and data.endswith(_SEAL_END)):
+        raise DamagedError(f"{name} is truncated or altered")
+    return body
 
 
 def unseal(data: bytes, name: str) -> Any:
-    body = data.partition(b'"content": ')[2][:-2]
-    if data != b'{"sha256": "%s", "content": %s}\n' % (digest(body).encode(), body):
-        raise DamagedError(f"{name} is truncated or altered")
-    return json.loads(body)
+    return json.loads(sealed_body(data, name))
 
 
 @functools.lru_cache(maxsize=8)

@@ -12,6 +12,7 @@ import numpy as np
 from rwpipe.errors import DamagedError
 from rwpipe.storage.files import digest, seal, write_if_changed
 from rwpipe.storage.packs import PACK_SIZE, pack_size_for
+from rwpipe.storage.records import parse_records
 from rwpipe.storage.store import COMPRESSION, LAYOUT, Store
 from rwpipe.version import PACKED_FORMAT, PLAIN_FORMAT
 
@@ -56,7 +57,8 @@ def _recovered(store: Store) -> dict[str, Any] | None:
     found, pack_size = [], 1
     for name in store.source.listing(f"{store.name}/x/records"):
         with contextlib.suppress(DamagedError, KeyError):
-            content, is_pack = store.source.read_sealed(name), "/records/pack-" in name
+            content = parse_records(store.source.read(name), name)
+            is_pack = "/records/pack-" in name
             for record in content.values() if is_pack else [content]:
                 owner, _, shard, size = record["place"]
                 if owner == store.name:

@@ -6,11 +6,9 @@ It is what zarr's `sharding_indexed` codec reads: a table of offsets and lengths
 import struct
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from rwpipe.storage.files import replacing
-
-Record = dict[str, Any]
+from rwpipe.storage.records import Record
 
 PACK_SIZE = 64
 MOST_UNPACKED_SHARDS = 512

@@ -17,6 +17,8 @@ from rwpipe.version import FORMAT_VERSION, __version__
 INDEX = "index.json"
 MANIFEST = "manifest.json"
 STUDY = "study.yaml"
+SUMMARY = "summary.zarr"
+REPORT = "report.html"
 
 
 class Samples(NamedTuple):

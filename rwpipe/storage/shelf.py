@@ -5,13 +5,17 @@ A shard is always committed to its own files, and these count before its copy in
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from rwpipe.errors import DamagedError
 from rwpipe.storage import packs
 from rwpipe.storage.files import Source, digest, seal, write_bytes
-from rwpipe.storage.packs import Record
+from rwpipe.storage.records import Record, parse_records, sealed_records, whereabouts
+
+
+def _is_pack(name: str) -> bool:
+    return "/records/pack-" in name
 
 
 @dataclass(frozen=True)
@@ -43,17 +47,26 @@ class Shelf:
         return self._pack_records_name(shard), self._pack_name(shard)
 
     def _read_records(self, name: str) -> Record:
-        content: Record = self.source.read_sealed(name)
-        return content
+        return parse_records(self.source.read(name), name)
+
+    def _read_whereabouts(self, name: str) -> Record:
+        return self._read_records(name)
 
     def record(self, shard: int) -> Record:
+        """At least its whereabouts."""
+        return self._find(shard, self._read_whereabouts)
+
+    def whole_record(self, shard: int) -> Record:
+        return self._find(shard, self._read_records)
+
+    def _find(self, shard: int, read: Callable[[str], Record]) -> Record:
         try:
-            return self._read_records(self.record_name(shard))
+            return read(self.record_name(shard))
         except DamagedError:
             if self.pack_size == 1:
                 raise
         name = self._pack_records_name(shard)
-        if (record := self._read_records(name).get(str(shard))) is None:
+        if (record := read(name).get(str(shard))) is None:
             raise DamagedError(f"{name} lacks shard {shard}")
         return dict(record)
 
@@ -95,7 +108,9 @@ class ListedShelf(Shelf):
     It opens only files that a listing shows, so it gives NFS no "no such file" to remember.
     """
 
-    _recent_records: dict[str, Record] = field(default_factory=dict)
+    last_read: dict[str, Record] = field(default_factory=dict)
+    """One pack's whole records. A store's shelves share it, so memory does not grow with them."""
+    _recent_whereabouts: dict[str, Record] = field(default_factory=dict)
     _recent_sizes: dict[str, int | None] = field(default_factory=dict)
 
     @functools.cached_property
@@ -110,11 +125,25 @@ class ListedShelf(Shelf):
     def _read_records(self, name: str) -> Record:
         if name not in self._record_names:
             raise DamagedError(f"{name} is missing")
-        if name not in self._recent_records:
-            if len(self._recent_records) > 2:
-                self._recent_records.clear()
-            self._recent_records[name] = self.source.read_sealed(name)
-        return self._recent_records[name]
+        if name in self.last_read:
+            return self.last_read[name]
+        if not _is_pack(name):  # It is read in turn with a pack's, which it must not push out.
+            return super()._read_records(name)
+        self.last_read.clear()
+        self.last_read[name] = super()._read_records(name)
+        return self.last_read[name]
+
+    def _read_whereabouts(self, name: str) -> Record:
+        recent = self._recent_whereabouts
+        if name not in recent:
+            content = self._read_records(name)
+            for older in [other for other in recent if _is_pack(other) == _is_pack(name)]:
+                del recent[older]
+            if _is_pack(name):
+                recent[name] = {shard: whereabouts(record) for shard, record in content.items()}
+            else:
+                recent[name] = whereabouts(content)
+        return recent[name]
 
     def _size(self, name: str) -> int | None:
         if name not in self._recent_sizes:
@@ -128,7 +157,7 @@ class ListedShelf(Shelf):
         if loose := [n for n in map(self.record_name, shards) if n in self._record_names]:
             return [f"{loose[0]} is not packed yet"]
         try:
-            records = self._read_records(self._pack_records_name(shard))
+            records = self._read_whereabouts(self._pack_records_name(shard))
             table = packs.table(shards, records)
             size = sum(record.get("bytes", 0) for record in records.values())
             if size and (
@@ -146,7 +175,7 @@ class ListedShelf(Shelf):
         if not (self.pack_faults(shard) and any(map(self.is_begun, shards))):
             return
         records = packs.write_pack(root / self._pack_name(shard), shards, self._intact(shards))
-        write_bytes(root / self._pack_records_name(shard), seal(records))
+        write_bytes(root / self._pack_records_name(shard), sealed_records(records))
         if not any("bytes" in record for record in records.values()):
             (root / self._pack_name(shard)).unlink()
         for packed in map(int, records):
@@ -156,5 +185,5 @@ class ListedShelf(Shelf):
     def _intact(self, shards: range) -> Iterator[tuple[int, Record, bytes]]:
         for shard in shards:
             with contextlib.suppress(DamagedError):
-                record = self.record(shard)
+                record = self.whole_record(shard)
                 yield shard, record, self.chunk(shard, record) if "bytes" in record else b""

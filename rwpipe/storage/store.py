@@ -15,7 +15,7 @@ import numpy as np
 from rwpipe.errors import DamagedError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.storage.files import Source, digest
-from rwpipe.storage.packs import Record
+from rwpipe.storage.records import Record
 from rwpipe.storage.shelf import ListedShelf, Shelf
 
 Shard = tuple[int, int]
@@ -88,7 +88,9 @@ class Store:
         )
 
     def _own_record(self, array: str, shard: int) -> Record:
-        record = self.shelf(array).record(shard)
+        return self._placed(self.shelf(array).record(shard), array, shard)
+
+    def _placed(self, record: Record, array: str, shard: int) -> Record:
         if record["place"] != self._place(array, shard):
             raise DamagedError(f"{self.shelf(array).record_name(shard)} belongs to another shard")
         return record
@@ -97,8 +99,15 @@ class Store:
         return [self._own_record(name, shard)["sha256"] for name in self._inputs(array)]
 
     def record(self, array: str, shard: int, count: int = 1) -> Record:
-        """The record of a shard that holds at least `count` paths."""
-        record = self._own_record(array, shard)
+        """The whereabouts of a shard that holds at least `count` paths."""
+        return self._checked(self._own_record(array, shard), array, shard, count)
+
+    def whole_record(self, array: str, shard: int, count: int = 1) -> Record:
+        """With its statistics. Ask for one array's shards of a pack before the next array's."""
+        record = self._placed(self.shelf(array).whole_record(shard), array, shard)
+        return self._checked(record, array, shard, count)
+
+    def _checked(self, record: Record, array: str, shard: int, count: int) -> Record:
         if record["inputs"] != self._input_digests(array, shard):
             raise DamagedError(f"{self.shelf(array).record_name(shard)} is out of date")
         if record["count"] < count:
@@ -178,9 +187,14 @@ class ListedStore(Store):
     def _shelves(self) -> dict[str, ListedShelf]:
         return {}
 
+    @functools.cached_property
+    def _last_read(self) -> dict[str, Record]:
+        return {}
+
     def shelf(self, array: str) -> ListedShelf:
         if array not in self._shelves:
-            self._shelves[array] = ListedShelf(self.source, f"{self.name}/{array}", self.pack_size)
+            folder = f"{self.name}/{array}"
+            self._shelves[array] = ListedShelf(self.source, folder, self.pack_size, self._last_read)
         return self._shelves[array]
 
     def seems_complete(self, arrays: Sequence[str], shard: int, count: int) -> bool:
