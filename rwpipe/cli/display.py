@@ -7,7 +7,7 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
-from rwpipe.storage import audit
+from rwpipe.storage import audit, earlier
 from rwpipe.storage.result import Result
 
 
@@ -23,6 +23,14 @@ def in_time(seconds: float) -> str:
         if seconds >= 2 * scale:
             return f"{seconds / scale:.1f} {unit}"
     return f"{seconds:.0f} s"
+
+
+def note_earlier_results(result: Result) -> None:
+    if earlier.shows_earlier_results(result):
+        print(
+            "The folder still shows earlier results, from before the study was changed. All that "
+            "they rest on is kept until it is finished."
+        )
 
 
 def list_unused(result: Result, shown: Path) -> None:

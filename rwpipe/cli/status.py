@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from rwpipe.cli.display import list_unused
+from rwpipe.cli.display import list_unused, note_earlier_results
 from rwpipe.errors import StudyError
 from rwpipe.installation import shipped_studies
 from rwpipe.storage import audit
@@ -72,4 +72,5 @@ def _show(path: Path, is_found: bool) -> None:
     idle = "complete" if is_complete else "unfinished; run the study again to carry on"
     place = f" (in {path})" * is_found
     print(f"{study['name']}: {'running' if is_live else idle}{place}", *lines, sep="\n")
+    note_earlier_results(result)
     list_unused(result, path)

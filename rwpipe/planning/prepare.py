@@ -9,12 +9,15 @@ from rwpipe.planning.batches import forget_batches
 from rwpipe.planning.jobs import Job
 from rwpipe.planning.plan import Plan
 from rwpipe.storage.audit import fingerprint
+from rwpipe.storage.earlier import NOTICE
 from rwpipe.storage.files import PARTIAL_SUFFIX, key_of, seal, write_bytes, write_if_changed
 from rwpipe.storage.layout import ensure_layout
 from rwpipe.storage.lock import WORK
 from rwpipe.storage.notes import Notes
-from rwpipe.storage.result import INDEX, refuse_newer_format
+from rwpipe.storage.result import INDEX, REPORT, refuse_newer_format
 from rwpipe.storage.store import Shard
+
+_BANNER = f'<p class="check failed" role="alert">{NOTICE}</p>'
 
 
 def is_done(plan: Plan, job: Job) -> bool:
@@ -98,6 +101,19 @@ def level_dates(plan: Plan, further_names: list[str]) -> None:
             os.utime(path, (now - 1, now - 1))
 
 
+def make_current(plan: Plan) -> None:
+    """From now on the folder stands for this study, and any other's report says so."""
+    (report,) = plan.jobs_of("report")
+    page, banner = plan.root / REPORT, _BANNER.encode()
+    if page.is_file() and not (plan.root / report.receipt).exists():
+        html = page.read_bytes().replace(banner, b"")
+        write_if_changed(page, html.replace(b"<body>", b"<body>" + banner, 1))
+    for name, data in plan.description().items():  # so that an unfinished result can be resumed
+        if not (plan.root / name).exists():
+            write_bytes(plan.root / name, data)
+    write_if_changed(plan.root / INDEX, seal(plan.index()))
+
+
 def lay_out(plan: Plan) -> None:
     for leftover in plan.root.rglob(f".*{PARTIAL_SUFFIX}"):
         leftover.unlink(missing_ok=True)
@@ -106,10 +122,7 @@ def lay_out(plan: Plan) -> None:
     for pool in plan.pools:
         for samples in pool.all_samples:
             ensure_layout(samples.store, pool.layout(samples.hurst))
-    write_if_changed(plan.root / INDEX, seal(plan.index()))
-    for name, data in plan.description().items():  # so that an unfinished result can be resumed
-        if not (plan.root / name).exists():
-            write_bytes(plan.root / name, data)
+    make_current(plan)
     # These vouch for no file of their own, so they could outlive the data.
     for receipt in plan.root.glob("receipts/sample-*"):
         if f"receipts/{receipt.name}" not in plan.jobs:

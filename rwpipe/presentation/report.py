@@ -40,6 +40,7 @@ def render_report(
         study=study,
         model=prose.describe_model(study),
         curves=implications(study),
+        notice=summary.attrs.get("notice"),
         answer=answer(summary),
         headline=headline_table(summary),
         maturity=setting(study, "maturity", "g"),

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from rwpipe.errors import DamagedError
+from rwpipe.storage.earlier import sources_of_earlier_results
 from rwpipe.storage.layout import remove_array
 from rwpipe.storage.receipts import receipt_faults
 from rwpipe.storage.result import MANIFEST, Result, Samples
@@ -67,13 +68,17 @@ class Progress:
 
 
 def unused(result: Result) -> dict[str, int]:
-    """The stores, payoff arrays, factors and other files left by edits, with their bytes."""
+    """The stores, payoff arrays, factors and other files left by edits, with their bytes.
+
+    Whatever a report or a summary in the folder rests on is not among them.
+    """
     source = result.source
-    if source.is_archive:
+    if source.is_archive or (kept := sources_of_earlier_results(result)) is None:
         return {}
-    used = {*result.receipts, *result.index["artefacts"], *(s.store.name for s in result.stores)}
+    used = {*kept, *result.receipts, *result.index["artefacts"]}
+    used.update(samples.store.name for samples in result.stores)
     entries = [path for folder in _KEYED_FOLDERS for path in (source.path / folder).glob("[!.]*")]
-    for samples in result.stores:
+    for samples in (samples for samples in result.stores if samples.store.name not in kept):
         used.update(f"{samples.store.name}/{array}" for array in samples.recorded)
         for pattern in ("payoff_*", "controlled_*", f"{TALLIES}/*"):
             entries += (source.path / samples.store.name).glob(pattern)

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,11 @@ import xarray as xr
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.parameters import suggestion
+from rwpipe.storage import earlier
 from rwpipe.storage.files import Source
-from rwpipe.storage.result import Result, Samples
+from rwpipe.storage.result import SUMMARY, Result, Samples
 from rwpipe.storage.store import Store
 from rwpipe.storage.zarr_files import dataset_from_files
-
-SUMMARY = "summary.zarr"
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -27,13 +27,18 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     has a `long_name`. The attributes `study`, `checks` and `provenance` are JSON.
 
     `method` is also a keyword of xarray's `sel`, so select it as `.sel({"method": "exact"})`.
+
+    While an edited study is unfinished, this is the summary of its last finished run. It then
+    raises a Python warning, and has the attribute `notice`.
     """
-    source = Result(path).source
-    # While an edited study is under way, this is the summary of its last finished run.
-    receipts = [name for name in source.names("receipts") if name.startswith("receipts/aggregate-")]
-    if not receipts:
+    result = Result(path)
+    if (receipt := earlier.summary_receipt(result)) is None:
         raise DamagedError(f"{path} has no finished summary; run the study to the end")
-    return read_summary(source, receipts[0])
+    summary = read_summary(result.source, receipt)
+    if earlier.has_earlier_summary(result):
+        warnings.warn(f"{path}: {earlier.NOTICE}", stacklevel=2)
+        summary.attrs["notice"] = earlier.NOTICE
+    return summary
 
 
 def read_summary(source: Source, receipt: str) -> xr.Dataset:
@@ -87,7 +92,14 @@ def open_samples(
         "format_version": result.index["format_version"],
         "identity": json.dumps(store.layout["identity"]),
     }
-    if result.source.size("provenance.json"):
+    if earlier.has_earlier_summary(result):
+        warnings.warn(
+            f"{path}: The study in this folder was changed and is unfinished. These are its new "
+            "paths, while the tables and the report show earlier results; run the study again to "
+            "finish it.",
+            stacklevel=2,
+        )
+    elif result.source.size("provenance.json"):
         attributes["provenance"] = result.source.read("provenance.json").decode()
     dataset = xr.Dataset(variables, coordinates, attributes)
     return dataset.assign_coords(payoff=list(samples.payoffs), hurst=samples.hurst).assign_coords(

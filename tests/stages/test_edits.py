@@ -118,4 +118,5 @@ def test_a_payoff_that_is_not_finite_stops_by_name_and_loses_nothing(bench):
     with pytest.raises(StudyError, match=r"payoffs.root = sqrt\(x\): it gives nan"):
         run_stages(bench)
     assert bench.tables() == tables
-    np.testing.assert_array_equal(open_results(bench.root).error, errors)
+    with pytest.warns(UserWarning, match="These are earlier results"):
+        np.testing.assert_array_equal(open_results(bench.root).error, errors)
