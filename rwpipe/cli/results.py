@@ -1,8 +1,10 @@
 """The commands about results: verify, archive and prune."""
 
 from argparse import Namespace
+from functools import partial
 
-from rwpipe.cli.display import in_bytes
+from rwpipe.cli.display import in_bytes, note_earlier_results
+from rwpipe.cli.isolation import in_own_process
 from rwpipe.errors import StudyError
 from rwpipe.storage import audit
 from rwpipe.storage.archive import write_archive
@@ -17,9 +19,9 @@ def verify(arguments: Namespace) -> int:
     result = Result(arguments.result)
     faults = list(dict.fromkeys(audit.faults(result)))
     if arguments.replay and not faults:
-        faults = _replay(
-            result, None if arguments.replay == "all" else arguments.replay, arguments.plugin
-        )
+        shards = None if arguments.replay == "all" else arguments.replay
+        replay = partial(_replay, result, shards, arguments.plugin)
+        faults = in_own_process(replay, arguments.plugin) if result.plugins else replay()
     if not faults:
         print(f"{arguments.result} is complete, and every file matches its digest.")
         return 0
@@ -63,4 +65,5 @@ def prune(arguments: Namespace) -> int:
     for name in removed:
         print(f"removed {name}")
     print(f"Freed {in_bytes(sum(removed.values()))}.")
+    note_earlier_results(Result(arguments.result))
     return 0

@@ -4,11 +4,13 @@ import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from rwpipe.analysis.model_checks import model_checks
 from rwpipe.analysis.sweep_checks import merged_checks
-from rwpipe.errors import StudyError
+from rwpipe.cli.isolation import in_own_process, may_run_plugins
+from rwpipe.errors import StudyError, printable
 from rwpipe.installation import shipped_studies
 from rwpipe.storage.result import STUDY, Result, is_result
 from rwpipe.study.curves import doubts_about_files, implications, tables_of
@@ -35,7 +37,7 @@ def study_from(arguments: Namespace, kinds: Kinds) -> Study:
             Result(folder).demand_plugins(kinds.find)
         raise
     for doubt in doubts_about_files(study):
-        print(f"WARNING: {doubt}", file=sys.stderr)
+        print(f"WARNING: {printable(doubt)}", file=sys.stderr)
     return study
 
 
@@ -80,6 +82,12 @@ def _warn(study: Study) -> None:
 
 
 def check(arguments: Namespace) -> int:
+    if may_run_plugins(arguments.plugin):
+        return in_own_process(partial(_check, arguments), arguments.plugin)
+    return _check(arguments)
+
+
+def _check(arguments: Namespace) -> int:
     """The study goes out as YAML, and what its plug-ins passed as comments."""
     kinds, has_study = Kinds(arguments.plugin, installed=True), arguments.study is not None
     arguments.study = arguments.study or "quick"

@@ -11,6 +11,7 @@ from rwpipe.planning.jobs import Job, Settings, exact_file
 from rwpipe.planning.point import PointPlan
 from rwpipe.storage.files import Source, key_of, seal, write_if_changed
 from rwpipe.storage.lock import WORK
+from rwpipe.storage.notes import Notes
 from rwpipe.storage.result import STUDY, Samples
 from rwpipe.study.importing import entry_points
 from rwpipe.study.kinds import Kinds, digests_of, origins_of
@@ -167,8 +168,11 @@ class Plan:
         write_if_changed(self.root / self.request, seal(self._request))
 
     @classmethod
-    def from_request(cls, root: Path, request: str) -> "Plan":
+    def from_request(cls, root: Path, request: str, is_in_job: bool = False) -> "Plan":
+        """In a job or a worker, a plug-in's crash is recorded for the run to report."""
         content = Source(root).read_sealed(request)
+        if is_in_job and (content["plugins"] or content["installed"]):
+            Notes(root).record_crashes(request)
         kinds = Kinds(map(Origin.from_plain, content["plugins"]), bool(content["installed"]))
         for kind, digest in content["installed"].items():
             kinds.demand(kind, digest)

@@ -27,7 +27,7 @@ def run_job(root: str, request: str, receipt: str, threads: int) -> int:
     for pause in (*_PAUSES, None):
         try:
             with blaming_plugins():
-                plan = Plan.from_request(Path(root), request)
+                plan = Plan.from_request(Path(root), request, is_in_job=True)
                 job = find_job(plan, receipt)
                 if job.members:
                     _finish_batch(plan, job)

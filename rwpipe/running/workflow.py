@@ -26,6 +26,7 @@ from rwpipe.running.slurm.executor import SlurmExecutor
 from rwpipe.running.slurm.resources import resources_of, threads_of
 from rwpipe.storage.lock import RunLock
 from rwpipe.storage.notes import Notes
+from rwpipe.study.crashes import suspicion
 from rwpipe.study.loading import load_study
 
 _DECLARED = ["errors.csv", "rates.csv", "provenance.json", "report.html"]
@@ -95,14 +96,20 @@ class Pipeline:
         job, restarts = self._job(f"receipts/{Path(receipt).name}"), _RESTARTS
         words = plan.root / job.log, str(plan.root), plan.request, job.receipt, threads
         (plan.root / job.log).write_bytes(b"")
-        while (status := forks.run_in_fork(*words)) is None and restarts:
+        while (status := forks.run_in_fork(*words)) is None and restarts and not notes.crash():
             restarts -= not notes.has_progressed(job.attempt())
             notes.clear(job.label)
-        if status == 0:
+        if status == 0 and (plan.root / job.receipt).exists():
             return
         if (failure := notes.failure(job.label)) is None:
-            end = "failed" if status else "was killed again and again, perhaps for memory"
-            failure = RwpipeError(f"the job {job.label} {end}. {last_words(plan.root, job)}")
+            end = f"ended with status {status} before its work was done"
+            if status is None:
+                end = "was killed again and again" + (
+                    "" if plan.origins else ", perhaps for memory"
+                )
+            failure = RwpipeError(
+                f"the job {job.label} {end}.{suspicion(plan.origins)} {last_words(plan.root, job)}"
+            )
             notes.note_failure(job.label, failure)
         raise WorkflowError(str(failure))
 

@@ -20,6 +20,7 @@ from rwpipe.planning.jobs import Settings
 from rwpipe.planning.plan import Plan
 from rwpipe.shards import inspection
 from rwpipe.storage.notes import Notes
+from rwpipe.study.crashes import suspicion
 
 _LOOPBACK = "127.0.0.1:0"  # Dask's HTTP ports would otherwise bind every interface
 _WORKERLESS_SECONDS = 120
@@ -66,6 +67,8 @@ class Cluster:
             try:
                 done, running = wait(running, timeout=1, return_when="FIRST_COMPLETED")
             except TimeoutError:
+                if crash := self._notes.crash():  # Dask would let it end further workers.
+                    raise crash from None
                 continue
             yield from self.client.gather(list(done))
 
@@ -106,8 +109,9 @@ def connect(
                 inspection.check_members(client, plan.root.resolve())
             yield cluster
         except KilledWorker:
-            raise RwpipeError(
-                "several Dask workers died on one shard; give them more memory and run again"
+            raise Notes(plan.root).crash() or RwpipeError(
+                f"several Dask workers died on one shard.{suspicion(plan.origins)} If they ran out "
+                "of memory, give them more and run again"
             ) from None
         except Exception as error:
             is_cut = isinstance(error, CommClosedError | CancelledError)
@@ -118,8 +122,21 @@ def connect(
 
 
 @contextlib.contextmanager
+def _default_settings() -> Iterator[None]:
+    """The user's settings, such as TLS, preloads and lifetimes, are meant for other clusters."""
+    theirs = dict(dask.config.config)
+    dask.config.refresh(paths=[], env={})
+    try:
+        yield
+    finally:
+        dask.config.config.clear()
+        dask.config.config.update(theirs)
+
+
+@contextlib.contextmanager
 def _local(workers: int, in_process: bool) -> Iterator[Client]:
     with (
+        _default_settings(),
         dask.config.set(_NO_MONITORING | _KEEP_FREED_MEMORY),
         tempfile.TemporaryDirectory(prefix="rwpipe-") as scratch,
     ):

@@ -171,7 +171,7 @@ class _Shard:
 
 @functools.lru_cache(maxsize=4)
 def _plan(root: str, request: str) -> Plan:
-    return Plan.from_request(Path(root), request)
+    return Plan.from_request(Path(root), request, is_in_job=True)
 
 
 def _own_plan(order: Order) -> PointPlan:

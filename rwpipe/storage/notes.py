@@ -8,15 +8,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rwpipe.errors import RwpipeError, StudyError, describe
+from rwpipe.errors import PluginError, RwpipeError, StudyError, describe
 from rwpipe.storage.files import write_bytes
 from rwpipe.storage.lock import WORK
+from rwpipe.study import crashes
 
 EVENTS = "logs/slurm.log"
 """What happened to the SLURM jobs of the latest run."""
 
 _FAILURE, _WAITING, _PROGRESS = ".failure", ".waiting", ".progress"
-_SUSPECT = "check-all-digests"
+_SUSPECT, _CRASHES = "check-all-digests", "crashes"
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Notes:
         """Those of one job, or of all."""
         for kind in (_FAILURE, _WAITING, _PROGRESS):
             self._remove(author + kind)
+        if not author:
+            self._remove(_CRASHES)
 
     def note_failure(self, author: str, error: RwpipeError | OSError) -> None:
         message, status = describe(error)
@@ -50,9 +53,18 @@ class Notes:
     def failure(self, author: str = "") -> RwpipeError | None:
         """That of one job, or of any. A mistake in the study comes first."""
         notes = sorted(self._read(author + _FAILURE), key=lambda note: -note["status"])
-        if not notes:
-            return None
+        if (crash := self.crash()) or not notes:
+            return crash
         return (StudyError if notes[0]["status"] == 2 else RwpipeError)(notes[0]["message"])
+
+    def record_crashes(self, request: str) -> None:
+        """Those of this process, while it works on this request."""
+        crashes.record_crashes(self.root.absolute() / WORK / f"{Path(request).stem}.{_CRASHES}")
+
+    def crash(self) -> PluginError | None:
+        """That of any process of this run, inside a plug-in's code."""
+        found = map(crashes.crash_in, (self.root / WORK).glob(f"*{_CRASHES}"))
+        return next(filter(None, found), None)
 
     def note_waiting(self, author: str, reason: str | None) -> None:
         if reason:

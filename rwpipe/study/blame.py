@@ -1,6 +1,7 @@
 """An error that passed through a plug-in's code is reported at the user's own file and line."""
 
 import contextlib
+import dis
 import inspect
 import traceback
 from collections.abc import Iterator
@@ -13,6 +14,10 @@ _FILES: set[str] = set()
 
 def watch(origin: Origin) -> None:
     _FILES.update(map(origin.path_of, origin.files))
+
+
+def is_plugin_file(path: str) -> bool:
+    return path in _FILES
 
 
 def blamed(error: BaseException) -> PluginError | None:
@@ -36,10 +41,19 @@ def blaming_plugins() -> Iterator[None]:
         yield
     except RwpipeError:
         raise
-    except (Exception, SystemExit) as error:
-        if (found := blamed(error)) is None:
+    except BaseException as error:
+        if _is_ctrl_c(error) or (found := blamed(error)) is None:
             raise
         raise found from error
+
+
+def _is_ctrl_c(error: BaseException) -> bool:
+    """The user's interrupt arrives at any instruction, and a plug-in's own at a `raise`."""
+    if not isinstance(error, KeyboardInterrupt) or (last := error.__traceback__) is None:
+        return False
+    while last.tb_next:
+        last = last.tb_next
+    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] != "RAISE_VARARGS"
 
 
 @contextlib.contextmanager

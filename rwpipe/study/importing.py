@@ -56,6 +56,13 @@ def _defined_in(module: types.ModuleType) -> list[type[Plugin]]:
     return [c for c in classes if Plugin in c.__mro__ and c.__module__ == module.__name__]
 
 
+def _separate_compiled_code(module: str, origin: Origin) -> None:
+    if "numba" in origin.other_imports():  # Importing it takes a second.
+        from rwpipe.numerics.compiled.cache import cache_apart
+
+        cache_apart(module, origin.digest)
+
+
 class _Modules:
     """A plug-in's files, run from the bytes that were digested and never from the disk.
 
@@ -77,6 +84,7 @@ class _Modules:
             )
             if b"\0" in source:
                 raise PluginError(f"{path} is not text in UTF-8; save it as such")
+            _separate_compiled_code(name, self._origin)
             code = compile(source, path, "exec", dont_inherit=True)
             lines = importlib.util.decode_source(source).splitlines(keepends=True)
             linecache.cache[path] = len(source), None, lines, path
@@ -107,6 +115,7 @@ def _load(entry: importlib.metadata.EntryPoint) -> type[Plugin]:
     top = entry.module.partition(".")[0]
     origin = _PACKAGES[top] = _PACKAGES.get(top) or origins.of_package(top)
     watch(origin)
+    _separate_compiled_code(top, origin)
     with blaming_plugins():
         try:
             found = importlib.import_module(entry.module)

@@ -23,6 +23,20 @@ class Scaled(GaussianScheme):
         return SCALE * np.array(mesh.cell_means)
 """
 
+# For write_plugin. It does its deed on line 11, once it is given this many paths.
+FRAGILE = """
+import ctypes, os, signal
+
+
+class Fragile(PayoffFunction):
+    kind = "fragile"
+
+    def values(self, x, q):
+        if len(x) >= {paths}:
+            {deed}
+        return x**2
+"""
+
 
 def write_plugin(folder, body, name="mine.py"):
     """The body starts on line 3."""

@@ -17,20 +17,27 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
-from rwpipe.numerics.compiled.cache import cache_on_disk
+from rwpipe.errors import RwpipeError
+from rwpipe.numerics.compiled.cache import cache_key, cache_on_disk
 
 Vec = Any
 """A vector of float64 or uint64. It exists only inside compiled code."""
 
 _SOURCES = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:12]
+).hexdigest()
+
+if numba.config.DISABLE_JIT:
+    raise RwpipeError(
+        "NUMBA_DISABLE_JIT or a .numba_config.yaml switches Numba off, and sampling needs it; "
+        "remove that setting, and start Python again"
+    )
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile an entry point and cache it on disk."""
     # Numba's cache ignores edits to the files that a kernel calls into; the name does not.
-    function.__qualname__ += f"_{_SOURCES}"
+    function.__qualname__ += f"_{cache_key(_SOURCES)}"
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     cache_on_disk(compiled)
     return compiled
