@@ -8,11 +8,36 @@ from pathlib import Path
 
 _SPARE_CACHE = ".rwpipe/cache"
 
+# Variables overrule a .numba_config.yaml in the working folder. The kernels cannot run uncompiled.
+NUMBA_SETTINGS = {"NUMBA_DISABLE_JIT": "0", "NUMBA_OPT": "3"}
+
+_FOREIGN = ("NUMBA_", "ZARR_", "MATPLOTLIBRC", "PYTHONINSPECT", "PYTHONWARNINGS")
+_HONOURED = ("NUMBA_CACHE_DIR", "NUMBA_CPU_", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
+
+
+def job_environment(root: Path, on_cluster: bool, has_scheduler: bool) -> dict[str, str]:
+    """That of this process, without the settings that were meant for the user's other work."""
+    foreign = list(_FOREIGN)
+    if not on_cluster:
+        foreign.append("SNAKEMAKE_")
+    if not has_scheduler:  # The user's own Dask cluster may need its settings, such as TLS.
+        foreign.append("DASK_")
+    kept = {
+        name: value
+        for name, value in os.environ.items()
+        if name.startswith(_HONOURED) or not name.startswith(tuple(foreign))
+    }
+    for name in ("PYTHONPATH", "NUMBA_CACHE_DIR", "SLURM_CONF"):  # Jobs run in another folder.
+        if kept.get(name):
+            folders = kept[name].split(os.pathsep)
+            kept[name] = os.pathsep.join(str(Path(folder).absolute()) for folder in folders)
+    return kept | adapted_environment(root)
+
 
 def adapted_environment(root: Path) -> dict[str, str]:
     """The variables to set."""
     # A notebook exports its own backend, which Matplotlib refuses where it is not installed.
-    changes = {"MPLBACKEND": "agg"}
+    changes = {"MPLBACKEND": "agg"} | NUMBA_SETTINGS
     # More threads would fight the other jobs, and could change the last digits of a factor.
     changes |= {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "GOTO", "MKL")}
     changes["VECLIB_MAXIMUM_THREADS"] = "1"

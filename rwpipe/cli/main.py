@@ -4,13 +4,15 @@ import argparse
 import difflib
 import importlib
 import io
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from rwpipe.errors import RwpipeError, describe
+from rwpipe.environment import NUMBA_SETTINGS
+from rwpipe.errors import RwpipeError, describe, printable
 from rwpipe.study.blame import blaming_plugins
 from rwpipe.version import __version__
 
@@ -23,13 +25,13 @@ class _Parser(argparse.ArgumentParser):
         if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
             near = _nearest(flags[0], self._option_string_actions)
             hint = "; flags for Snakemake go after --" * self.prog.endswith(" run")
-            super().error(f"unrecognized arguments: {flags[0]}{near or hint}")
+            self.error(f"unrecognized arguments: {flags[0]}{near or hint}")
         return parsed, unknown
 
     def error(self, message: str) -> NoReturn:
         if found := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
             message += _nearest(found[1], re.findall(r"\w+", found[2]))
-        super().error(message)
+        super().error(printable(message))
 
 
 def _nearest(word: str, choices: Iterable[str]) -> str:
@@ -70,7 +72,7 @@ def _add_run(run: argparse.ArgumentParser) -> None:
     add(
         "--cores", type=_positive, metavar="N", help="default: what fits here, or 4 per cluster job"
     )
-    add("-n", "--dry-run", action="store_true", help="only estimate time, disk and file count")
+    add("-n", "--dry-run", action="store_true", help="only estimate time, memory and disk")
     add("-v", "--verbose", action="store_true", help="show Snakemake's output")
     add = run.add_argument_group("SLURM").add_argument
     add("--profile", help="`slurm`, or any Snakemake profile")
@@ -132,6 +134,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # the terminal may know only ASCII
+    os.environ.update(NUMBA_SETTINGS)
     words = list(sys.argv[1:] if argv is None else argv)
     split = words.index("--") if "--" in words and words[0] == "run" else len(words)
     arguments = build_parser().parse_args(words[:split])

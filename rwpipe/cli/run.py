@@ -1,54 +1,95 @@
 """The run command: check the study, hand it to Snakemake, and report."""
 
+import contextlib
+import io
+import os
+import sys
 import time
 from argparse import Namespace
 from functools import partial
 from typing import Any
 
 from rwpipe.cli import display
+from rwpipe.cli.isolation import in_own_process, may_run_plugins
 from rwpipe.cli.progress import follow
-from rwpipe.cli.settings import plan_from, snakemake_arguments
+from rwpipe.cli.settings import asks_for_a_part, plan_from, snakemake_arguments
+from rwpipe.errors import RwpipeError
 from rwpipe.numerics.exact.reach import needs_spectrum
 from rwpipe.planning.forecast import forecast, paths_to_repeat
 from rwpipe.planning.plan import Plan
-from rwpipe.planning.prepare import check_folder, is_done, is_finished
+from rwpipe.planning.prepare import check_folder, is_done, is_finished, make_current
 from rwpipe.running.launch import launch
 from rwpipe.running.slurm import claim
 from rwpipe.storage.lock import RunLock
 
 
 def run(arguments: Namespace) -> int:
+    if has_plugins := may_run_plugins(arguments.plugin):
+        in_own_process(partial(_rehearse, arguments), arguments.plugin)
     plan = plan_from(arguments)
-    study, (report,) = plan.study, plan.jobs_of("report")
-    has_formula = any(needs_spectrum(p) and p.shape is None for p in study.exact_payoffs.values())
-    if has_formula and not is_done(plan, report):
-        from rwpipe.analysis.exact_values import refuse_infinite_payoffs
-
-        refuse_infinite_payoffs(study)
-    if plan.origins and not arguments.dry_run and not is_done(plan, report):
-        from rwpipe.trials.suite import try_before_run
-
-        try_before_run(study)
+    if not has_plugins:
+        _refuse_what_cannot_run(plan, arguments.dry_run)
     check_folder(plan)
     if arguments.dry_run:
         _print_forecast(plan)
         return 0
     words, passed_on = snakemake_arguments(plan, arguments), arguments.snakemake_arguments
     with RunLock(plan.root) as lock:
-        print(f"Running {study.name} in {plan.root}", flush=True)
+        print(f"Running {plan.study.name} in {plan.root}", flush=True)
         started, before = time.monotonic(), _report_receipt(plan)
         if passed_on or not is_finished(plan):
+            if not passed_on:  # They may ask for a dry run.
+                make_current(plan)
             claim.withdraw(plan.root)  # the jobs of a run that was killed
+            _announce_profile(arguments)
             _announce_repeats(plan, paths_to_repeat(plan))
             is_shown = arguments.verbose or (bool(passed_on) and not arguments.profile)
             launch(plan, words, is_shown, lock, partial(follow, plan, shares_terminal=is_shown))
-            if passed_on and not is_finished(plan):  # after Snakemake's --dry-run or --until
+            is_whole = is_finished(plan) if passed_on or arguments.profile else True
+            if not is_whole and asks_for_a_part(arguments):
+                print("The study is unfinished, as the words after -- asked.", file=sys.stderr)
                 return 0
-        if receipt := _report_receipt(plan):
-            seconds = display.in_time(time.monotonic() - started)
-            print("Nothing to do." if receipt == before else f"Done in {seconds}.")
-            display.print_outcome(plan.root, receipt["closing"])
+            if not is_whole:
+                raise _stopped_early(plan)
+        if (receipt := _report_receipt(plan)) is None:
+            raise _stopped_early(plan)
+        seconds = display.in_time(time.monotonic() - started)
+        print("Nothing to do." if receipt == before else f"Done in {seconds}.")
+        display.print_outcome(plan.root, receipt["closing"])
     return 0
+
+
+def _rehearse(arguments: Namespace) -> None:
+    """All that this process will ask of a plug-in, and its trials."""
+    unseen = io.StringIO()  # What reading the study prints, it prints again later.
+    with contextlib.redirect_stdout(unseen), contextlib.redirect_stderr(unseen):
+        plan = plan_from(arguments)
+    _refuse_what_cannot_run(plan, arguments.dry_run)
+
+
+def _refuse_what_cannot_run(plan: Plan, is_dry: bool) -> None:
+    study, (report,) = plan.study, plan.jobs_of("report")
+    has_formula = any(needs_spectrum(p) and p.shape is None for p in study.exact_payoffs.values())
+    if has_formula and not is_done(plan, report):
+        from rwpipe.analysis.exact_values import refuse_infinite_payoffs
+
+        refuse_infinite_payoffs(study)
+    if plan.origins and not is_dry and not is_done(plan, report):
+        from rwpipe.trials.suite import try_before_run
+
+        try_before_run(study)
+
+
+def _announce_profile(arguments: Namespace) -> None:
+    if arguments.profile == "slurm" and (own := os.environ.get("SNAKEMAKE_PROFILE")):
+        print(f"The jobs also take the settings of {own}, from SNAKEMAKE_PROFILE.", flush=True)
+
+
+def _stopped_early(plan: Plan) -> RwpipeError:
+    return RwpipeError(
+        "Snakemake ended without finishing the study. Does a profile set dry-run, until or "
+        f"touch? Its log is in {plan.root / 'logs'}"
+    )
 
 
 def _report_receipt(plan: Plan) -> dict[str, Any] | None:

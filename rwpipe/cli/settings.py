@@ -22,6 +22,10 @@ from rwpipe.study.loading import name_of
 from rwpipe.study.schema import Study
 
 _CLUSTER_CORES = 4
+_STOPS_EARLY = re.compile(
+    r"-[a-z]*n[a-z]*$|-[UOSDlt]$|--(dry|until|omit|batch|list|report|touch|lint|unlock|delete|"
+    r"clean|.*(dag|graph|summary)$)"
+)
 _OURS = {
     "configfile": "give the study after `rwpipe run`",
     "directory": "use --results",
@@ -125,17 +129,27 @@ def _split_as_finished(plan: Plan) -> Plan:
 
 def snakemake_arguments(plan: Plan, arguments: Namespace) -> list[str]:
     words = ["--snakefile", str(HOME / "Snakefile"), "--directory", str(plan.root.absolute())]
-    words += _profile(arguments.profile) or ["--cores", str(plan.settings.cores)]
+    words += _where_to_run(arguments.profile, plan.settings.cores)
     words += ["--rerun-triggers", "mtime", "--scheduler", "greedy", "--nolock"]
     words += ["--rerun-incomplete", "--nocolor", *arguments.snakemake_arguments]
     return [*words, "--config", f"request={plan.request}"]
 
 
-def _profile(profile: str | None) -> list[str]:
+def _where_to_run(profile: str | None, cores: int) -> list[str]:
+    """Unless it is told `none`, Snakemake takes a workflow profile from the working folder."""
     if profile is None:
-        return []
+        return ["--cores", str(cores), "--workflow-profile", "none"]
     if profile != "slurm":
-        return ["--profile", str(Path(profile).absolute()) if Path(profile).exists() else profile]
+        place = str(Path(profile).absolute()) if Path(profile).exists() else profile
+        return ["--profile", place, "--workflow-profile", "none"]
     if shutil.which("sbatch") is None:
         raise StudyError("--profile slurm: there is no sbatch here; run it on a login node")
     return ["--workflow-profile", str(HOME / "workflow/profiles/slurm")]
+
+
+def asks_for_a_part(arguments: Namespace) -> bool:
+    """Whether it is the user's own words after --, and no profile, that stop Snakemake early."""
+    words = arguments.snakemake_arguments
+    if not words or not arguments.profile:
+        return bool(words)
+    return not words[0].startswith("-") or any(map(_STOPS_EARLY.match, words))

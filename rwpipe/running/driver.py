@@ -1,5 +1,6 @@
-"""Snakemake as `rwpipe run` starts it: python -m rwpipe.running.driver MODULES ARGUMENT..."""
+"""Snakemake as `rwpipe run` starts it: python -m rwpipe.running.driver ROOT MODULES WORD..."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -16,11 +17,12 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
-def main(modules: str, *arguments: str) -> None:
+def main(root: str, modules: str, *arguments: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(STOP, _interrupt)
     exit_after(lambda: os.read(0, 1))  # the pipe closes when `rwpipe run` dies
-    warm_up(modules.split())  # on one core, while Snakemake loads on another
+    with contextlib.chdir(root):  # Numba and Matplotlib read settings in the working folder.
+        warm_up(modules.split())  # on one core, while Snakemake loads on another
 
     from snakemake.cli import main as snakemake
 

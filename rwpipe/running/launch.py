@@ -1,7 +1,6 @@
 """Start Snakemake for a plan, watch it, leave nothing running, and explain its failure."""
 
 import contextlib
-import os
 import shutil
 import signal
 import subprocess
@@ -12,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from rwpipe.environment import adapted_environment
+from rwpipe.environment import job_environment
 from rwpipe.errors import DISK_FULL, RwpipeError, StudyError
 from rwpipe.planning.plan import Plan
 from rwpipe.running import driver, forks
@@ -54,11 +53,9 @@ def launch(
 
 
 def _start(plan: Plan, arguments: list[str], is_shown: bool) -> "subprocess.Popen[bytes]":
-    environment = os.environ | adapted_environment(plan.root)
-    if not plan.settings.on_cluster:
-        environment.pop("SNAKEMAKE_PROFILE", None)
+    environment = job_environment(plan.root, plan.settings.on_cluster, plan.settings.has_scheduler)
     modules = " ".join(forks.modules_for(plan))
-    command = [sys.executable, "-P", "-m", driver.__name__, modules, *arguments]
+    command = [sys.executable, "-P", "-m", driver.__name__, str(plan.root), modules, *arguments]
     (plan.root / _LOG).parent.mkdir(exist_ok=True)
     with (plan.root / _LOG).open("wb") as log:
         output = None if is_shown else log

@@ -1,6 +1,7 @@
 """zarr hierarchies as mappings from file name to bytes, so that we write and check the files."""
 
 import contextlib
+import copy
 import warnings
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -13,13 +14,18 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def _default_settings() -> Any:
+    """The user's own, from ZARR_ variables or files, would change what is written."""
+    return zarr.config.set(copy.deepcopy(zarr.config.defaults[0]))
+
+
 @contextlib.contextmanager
 def building(files: dict[str, bytes]) -> Iterator[MemoryStore]:
     """A store whose content ends up in `files`."""
     buffers: dict[str, Any] = {}
     store = MemoryStore(buffers)
-    yield store
-    with warnings.catch_warnings():
+    with _default_settings(), warnings.catch_warnings():
+        yield store
         # Without this optional index, a plain xarray.open_zarr would warn every reader instead.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(store)
@@ -40,7 +46,8 @@ def dataset_from_files(files: Mapping[str, bytes]) -> "xr.Dataset":
     import xarray as xr
 
     store = MemoryStore({name: Buffer.from_bytes(data) for name, data in files.items()})
-    dataset = xr.open_zarr(store, chunks=None).load().drop_encoding()
+    with _default_settings():
+        dataset = xr.open_zarr(store, chunks=None).load().drop_encoding()
     # Plain Python strings, as in a dataset that was never stored.
     texts = {name: v.astype(object) for name, v in dataset.variables.items() if v.dtype.kind == "T"}
     return dataset.assign(texts)
