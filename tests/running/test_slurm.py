@@ -13,7 +13,7 @@ import pytest
 from rwpipe import open_samples
 from tests.support import heston, slurm
 from tests.support.in_process import run_stages
-from tests.support.plugins import EXAMPLE_FLAGS, EXAMPLES, install_wheel
+from tests.support.plugins import EXAMPLE_FLAGS, EXAMPLES, FRAGILE, install_wheel, write_plugin
 from tests.support.runs import RWPIPE, TABLES_ONLY, Workbench, wait_until
 
 pytestmark = [
@@ -22,6 +22,7 @@ pytestmark = [
 ]
 
 RUN = [*RWPIPE, "run", "study.yaml", "--profile", "slurm"]
+OFTEN = ["--seconds-between-status-checks", "1"]
 LONG = {"reference_steps": 8192, "samples": 60_000, "shard_size": 1000}
 
 
@@ -31,6 +32,13 @@ def assert_as_local(bench):
     for hurst in bench.study["hurst"]:
         assert open_samples(bench.root, hurst).equals(open_samples(local.root, hurst))
     assert slurm.jobs(bench) == []
+
+
+def with_patch(bench, code):
+    """It runs at the start of each of the bench's processes."""
+    (site := bench.folder / "site").mkdir()
+    (site / "sitecustomize.py").write_text(code)
+    bench.environment["PYTHONPATH"] = str(site)
 
 
 def running_sampler(bench):
@@ -70,7 +78,7 @@ def test_the_examples_run_from_a_wheel_and_an_edit_during_the_run_changes_nothin
         shutil.copy(EXAMPLES / name, bench.folder)
         shutil.copy(EXAMPLES / name, local.folder / f"plugin_{name}")
     bench.environment["PYTHONPATH"] = str(site := install_wheel(tmp_path / "site"))
-    with bench.started([*RUN, "--account", "chem", *EXAMPLE_FLAGS, *TABLES_ONLY]) as run:
+    with bench.started([*RUN, "--account", "chem", *EXAMPLE_FLAGS, *TABLES_ONLY, *OFTEN]) as run:
         wait_until(lambda: any(bench.root.glob(".rwpipe/request-*")) or run.poll() is not None)
         (bench.folder / "midpoint.py").write_text("raise SystemExit")
         (bench.folder / "capped.py").unlink()
@@ -119,7 +127,9 @@ def test_a_submit_limit_a_sites_profile_and_a_space_in_the_environments_path(tmp
     slurm.call(*limit, "MaxSubmitJobs=2")
     try:
         python = environment / Path(sys.executable).relative_to(sys.prefix)
-        done = bench.call(python, *RUN[1:], "--account", "chem", *TABLES_ONLY, "--retries", "0")
+        done = bench.call(
+            python, *RUN[1:], "--account", "chem", *TABLES_ONLY, "--retries", "0", *OFTEN
+        )
     finally:
         slurm.call(*limit, "MaxSubmitJobs=-1")
     assert done.returncode == 0 and "MaxSubmitJob" in done.stderr, done.stderr
@@ -136,7 +146,7 @@ def test_a_rerun_clears_a_killed_runs_jobs_and_outlives_a_node_and_the_controlle
     bench = Workbench(tmp_path, **LONG)
     with bench.started([*RUN, "--partition", "held"]):
         (orphan,) = wait_until(lambda: slurm.jobs(bench))
-    with bench.started([*RUN, "--cores", "1", *TABLES_ONLY]) as run:
+    with bench.started([*RUN, "--cores", "1", *TABLES_ONLY, *OFTEN]) as run:
         slurm.fail_node(wait_until(lambda: running_sampler(bench))["node"])
         wait_until(lambda: "ended as NODE_FAIL" in bench.output)
         slurm.stop("slurmctld")
@@ -148,11 +158,10 @@ def test_a_rerun_clears_a_killed_runs_jobs_and_outlives_a_node_and_the_controlle
 
 
 def test_a_large_study_is_summed_up_on_the_nodes(tmp_path):
-    bench, seems_large = Workbench(tmp_path), "cost.aggregate_seconds = lambda study: 60"
-    (site := tmp_path / "site").mkdir()
-    (site / "sitecustomize.py").write_text(f"from rwpipe.planning import cost\n{seems_large}")
-    bench.environment["PYTHONPATH"] = str(site)
-    assert "report.html" in bench.run("--profile", "slurm", "--account", "chem").stdout
+    bench = Workbench(tmp_path)
+    with_patch(bench, "from rwpipe.planning import cost\ncost.aggregate_seconds = lambda _: 60")
+    done = bench.run("--profile", "slurm", "--account", "chem", "--", *OFTEN)
+    assert "report.html" in done.stdout
     jobs = slurm.jobs(bench, "completed")
     assert [job["rule"].split("_")[1] for job in jobs[2:]] == ["aggregate", "figures", "report"]
     assert {job["account"] for job in jobs} == {"chem"}
@@ -173,6 +182,47 @@ def test_what_cannot_work_ends_at_once_with_the_cause(tmp_path, options, status,
     done = bench.call(*RUN, *options)
     assert done.returncode == status and cause in done.stderr.splitlines()[-1], done.stderr
     assert len(slurm.jobs(bench, "failed")) <= 1 and slurm.jobs(bench) == []
+
+
+@pytest.mark.parametrize(
+    ("limit", "cause"),
+    [("MaxSubmitJobs={}", "AssocMaxSubmitJobLimit"), ("MaxTRES=mem={}", "AssocMaxMemPerJob")],
+)
+def test_a_limit_that_no_job_can_meet_ends_the_run(tmp_path, limit, cause):
+    bench = Workbench(tmp_path, hurst=[0.1, 0.3])
+    with_patch(bench, "from rwpipe.running.slurm import refusals\nrefusals.PATIENCE_SECONDS = 3")
+    change = ["sacctmgr", "-i", "modify", "user", "root", "where", "account=chem", "set"]
+    slurm.call(*change, limit.format(0 if "Submit" in limit else 100))
+    try:
+        done = bench.call(*RUN, "--account", "chem", "--", *OFTEN)
+    finally:
+        slurm.call(*change, limit.format(-1))
+    assert done.returncode == 1 and cause in done.stderr.splitlines()[-1], done.stderr
+    assert slurm.jobs(bench) == []
+
+
+@pytest.mark.parametrize("folder", ["vol 5%annual %j", r"back\slash 5%a"])
+def test_patterns_in_the_path_a_named_cluster_and_an_allocation_s_variables(tmp_path, folder):
+    bench = Workbench(tmp_path / folder)
+    (tools := tmp_path / "bin").mkdir()
+    for tool in ("sbatch", "squeue"):  # as at a site whose commands need SLURM_CONF
+        script = f'[ -n "$SLURM_CONF" ] || exit 1\necho "$@" >>{tmp_path}/{tool}.txt\n'
+        (tools / tool).write_text(f'#!/bin/sh\n{script}exec {shutil.which(tool)} "$@"\n')
+        (tools / tool).chmod(0o755)
+    bench.environment |= {"PATH": f"{tools}:{os.environ['PATH']}", "SBATCH_CLUSTERS": "sandbox"}
+    bench.environment |= {"SLURM_JOB_ID": "999", "SLURM_CONF": "/etc/slurm/slurm.conf"}
+    bench.run("--profile", "slurm", "--account", "chem", *TABLES_ONLY, *OFTEN)
+    assert [job["state"] for job in slurm.jobs(bench, "all")] == ["COMPLETED"] * 2
+    assert "simulated 10000 paths" in next(bench.root.glob("logs/sample-*")).read_text()
+    assert "--clusters=sandbox" in (tmp_path / "squeue.txt").read_text()
+
+
+def test_a_plug_in_s_crash_on_a_node_is_named_and_not_retried(tmp_path):
+    bench = Workbench(tmp_path, payoffs={"bad": "fragile"})
+    write_plugin(tmp_path, FRAGILE.format(paths=4096, deed="ctypes.string_at(0)"))
+    done = bench.call(*RUN, "--account", "chem", "--plugin", "mine.py", "--", *OFTEN)
+    assert "mine.py, line 11, in values: the plug-in crashed" in done.stderr, done.stderr
+    assert [job["state"] for job in slurm.jobs(bench, "all")] == ["COMPLETED", "FAILED"]
 
 
 def test_an_adaptive_dask_jobqueue_cluster_whose_workers_queue_for_a_while(tmp_path):
@@ -206,7 +256,7 @@ def test_rough_heston_gives_the_same_tables_as_on_one_machine(tmp_path):
     bench = Workbench(
         tmp_path / "on slurm", **heston.study(**keys, reference_steps=None, hurst=[0.1])
     )
-    bench.run("--profile", "slurm", "--account", "chem", *TABLES_ONLY)
+    bench.run("--profile", "slurm", "--account", "chem", *TABLES_ONLY, *OFTEN)
     assert_as_local(bench)
 
 
@@ -214,7 +264,7 @@ def test_a_sweep_of_small_points_is_a_few_jobs_and_a_further_point_is_one(tmp_pa
     model = {"kind": "rough_bergomi", "xi": 0.04, "rho": -0.7}
     etas = [0.02 * count for count in range(1, 41)]
     bench = Workbench(tmp_path / "on slurm", model=model, sweep={"model.eta": etas}, samples=2000)
-    options = ["--profile", "slurm", "--account", "chem", *TABLES_ONLY]
+    options = ["--profile", "slurm", "--account", "chem", *TABLES_ONLY, *OFTEN]
     bench.run(*options)
     assert [job["rule"].split("_")[1] for job in slurm.jobs(bench, "all")] == ["factor", "sample"]
     bench.edit(sweep={"model.eta": [0.01, *etas]})

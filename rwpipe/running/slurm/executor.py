@@ -7,6 +7,7 @@ waits for ever after a cancelled job or a database outage, so `Queue` takes its 
 import asyncio
 import functools
 import math
+import os
 import shlex
 import sys
 from collections.abc import AsyncIterator
@@ -25,13 +26,23 @@ from rwpipe.running.slurm import claim, commands
 from rwpipe.running.slurm.queue import Queue
 from rwpipe.running.slurm.ticket import Ticket
 from rwpipe.storage.notes import EVENTS, Notes
+from rwpipe.study.crashes import suspicion
 
 _NFS_SECONDS = 75
+_SITE_VARIABLES = ("SLURM_CONF", "SLURM_CLUSTERS", "SLURM_JWT", "SLURM_SACK")
 
 
 class SlurmExecutor(Executor):
     plan: ClassVar[Plan]
     scheduled: ClassVar[dict[str, Job]]
+
+    def __init__(self, workflow: Any, logger: Any) -> None:
+        # Inside an allocation the plugin would delete these too, with the allocation's own.
+        if "SLURM_JOB_ID" in os.environ:
+            for name in list(os.environ):
+                if name.startswith("SLURM_") and not name.startswith(_SITE_VARIABLES):
+                    del os.environ[name]
+        super().__init__(workflow, logger)
 
     def __post_init__(self, test_mode: bool = False) -> None:
         super().__post_init__()
@@ -39,7 +50,8 @@ class SlurmExecutor(Executor):
         self.run_uuid = claim.job_name(root, workflow.executor_settings.jobname_prefix)
         poll_seconds = workflow.remote_execution_settings.seconds_between_status_checks
         latency_seconds = max(workflow.execution_settings.latency_wait, _NFS_SECONDS)
-        self._queue = Queue(root, self.run_uuid, self._tell, poll_seconds, latency_seconds)
+        blame = suspicion(self.plan.origins)
+        self._queue = Queue(root, self.run_uuid, self._tell, poll_seconds, latency_seconds, blame)
         self._partition = functools.cache(commands.partition)
 
     def _tell(self, event: str) -> None:
@@ -79,7 +91,10 @@ class SlurmExecutor(Executor):
 
     def shutdown(self) -> None:
         super().shutdown()
-        claim.withdraw(self.plan.root)
+        if self._queue.may_have_jobs:
+            claim.withdraw(self.plan.root)
+        else:
+            claim.release(self.plan.root)
 
     def _ticket(self, job: Any) -> Ticket:
         validate_slurm_extra(job)
@@ -92,16 +107,16 @@ class SlurmExecutor(Executor):
             threads = members[Path(own.receipt).name].threads
             words = ["-P", "-m", "rwpipe.running", ".", plan.request, own.receipt, str(threads)]
             script.append(shlex.join([sys.executable, *words]))
-        names = ("cluster", "clusters", "slurm_cluster")
-        self._queue.clusters.update(filter(None, map(resources.get, names)))
         partition = self._site(job, "partition")
-        limits = self._partition(partition)
+        sbatch = self._sbatch(job, ours[0], partition)
+        clusters = ",".join(commands.clusters_for(sbatch))
+        limits = self._partition(commands.on_cluster(partition or "", clusters))
         # A site's memory per CPU is a floor, and must not replace what the job needs.
         per_cpu, megabytes = resources.get("mem_mb_per_cpu"), resources.mem_mb
         cpus = max(resources.get("cpus_per_task") or job.threads, 1)
         return Ticket(
             ours,
-            self._sbatch(job, ours[0], partition),
+            sbatch,
             "\n".join([*script, ""]),
             first_minutes=resources.runtime,
             first_megabytes=max(per_cpu, math.ceil(megabytes / cpus)) if per_cpu else megabytes,
@@ -119,7 +134,7 @@ class SlurmExecutor(Executor):
             where = f"--partition {shlex.quote(partition)}" if partition else ""
         parameters = {
             "run_uuid": self.run_uuid,
-            "slurm_logfile": own.log,
+            "slurm_logfile": commands.as_pattern(str(self.plan.root.absolute() / own.log)),
             "comment_str": f"rule_{own.stage}_wildcards_{own.name}",
             "account": f"--account {shlex.quote(account)}" if account else "",
             "partition": where,

@@ -1,7 +1,6 @@
 """See tickets through SLURM: each makes progress, has a reason to wait, or ends with the cause."""
 
-import contextlib
-import re
+import math
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -9,20 +8,13 @@ from pathlib import Path
 
 from rwpipe.errors import RwpipeError, StudyError
 from rwpipe.running.job import last_words
-from rwpipe.running.slurm import claim, commands
-from rwpipe.running.slurm.commands import Listed, SlurmError
+from rwpipe.running.slurm import claim, commands, refusals
+from rwpipe.running.slurm.commands import REVOKED, Listed, SlurmError
+from rwpipe.running.slurm.refusals import Outlook
 from rwpipe.running.slurm.ticket import Ticket
+from rwpipe.running.slurm.watch import Watch
 from rwpipe.storage.files import Source
 from rwpipe.storage.notes import Notes
-
-_TOO_LONG = re.compile(r"PartitionTimeLimit|MaxWall|time limit is invalid", re.IGNORECASE)
-_PASSING = re.compile(
-    r"MaxSubmit|GrpSubmit|SubmitJob|temporarily|try again|timed out|contact slurm|connect|"
-    r"zero bytes|unexpected message|not available \(inactive|standby mode|slurmdbd|"
-    r"submissions disabled|^Batch job submission failed: Job violates accounting",
-    re.IGNORECASE,
-)
-_NEVER_RELEASED = "launch failed requeued held"
 
 
 class Queue:
@@ -33,96 +25,149 @@ class Queue:
         tell: Callable[[str], object],
         poll_seconds: float,
         latency_seconds: float,
+        suspicion: str = "",
     ) -> None:
-        self.clusters: set[str] = set()
-        self._root, self._name, self._tell, self._notes = root, name, tell, Notes(root)
+        """`suspicion` is a sentence for a job that keeps ending with no word of why."""
+        self._root, self._tell, self._notes = root, tell, Notes(root)
         self._poll_seconds, self._latency_seconds = poll_seconds, latency_seconds
-        self._polled_at, self._pause = -float("inf"), 0.0
-        self._receipts: set[str] = set()
-        self._known: set[Ticket] = set()
+        self._watch, self._suspicion = Watch(root, name), suspicion
+        self._polled_at = -math.inf
+        self._obstacle: str | None = None  # why nothing is submitted before the next poll
+        self._silent_since: float | None = None
+        self._refused_since: float | None = None
+        self._has_submitted = False
+        self.may_have_jobs = claim.is_staked(root)
         self.state: str | None = None
 
     def advance(self, tickets: list[Ticket]) -> None:
-        """Call it often. It asks SLURM soon after a change, and less often as nothing happens."""
-        receipts = Source(self._root).listing("receipts")
-        if receipts != self._receipts or not self._known.issuperset(tickets):
-            self._pause = min(self._pause, 0.5)
-        self._receipts, self._known = receipts, set(tickets)
-        if time.monotonic() - self._polled_at < self._pause:
-            return
-        state = self._poll(tickets)
-        self._polled_at = time.monotonic()
-        self._pause = min(1.5 * self._pause + 0.25, self._poll_seconds)
+        """Call it often. New tickets are submitted at once, but `squeue` is asked only when due."""
+        tickets = [ticket for ticket in tickets if ticket.is_open]
+        if time.monotonic() - self._polled_at >= self._poll_seconds:
+            self._poll(tickets)
+            self._polled_at = time.monotonic()
+        for ticket in tickets:
+            while ticket.is_open and not ticket.slurm_id and not self._obstacle:
+                self._submit(ticket, has_company=bool(_ids(tickets)))
+        state = self._described([ticket for ticket in tickets if ticket.is_open])
         if state != self.state:
-            self.state, self._pause = state, min(self._pause, 1)
+            self.state = state
             self._notes.note_waiting("slurm", state)
 
-    def _poll(self, tickets: list[Ticket]) -> str | None:
+    def _poll(self, tickets: list[Ticket]) -> None:
         try:
-            listed = commands.listing(self._name, self.clusters)
+            self._watch.look(_ids(tickets))
         except SlurmError as error:
-            return f"SLURM does not answer ({error}); the jobs are kept"
+            self._bear_silence(str(error), tickets)
+            return
+        self._silent_since = None
         for ticket in (ticket for ticket in tickets if ticket.slurm_id):
-            self._follow(ticket, listed.get(str(ticket.slurm_id)))
-        self._cancel_strays(listed, tickets)
-        refusal = None
-        for ticket in tickets:
-            while ticket.is_open and not ticket.slurm_id and not refusal:
-                refusal = self._submit(ticket)
-        return _described([ticket for ticket in tickets if ticket.is_open], listed, refusal)
+            self._follow(ticket, self._watch.listed.get(str(ticket.slurm_id)))
+        strays = self._watch.cancel_strays(_ids(tickets))
+        self._obstacle = f"waiting for the earlier job {strays[0]} to end" if strays else None
+        self.may_have_jobs = bool(strays or _ids(tickets))
 
-    def _cancel_strays(self, listed: dict[str, Listed], tickets: list[Ticket]) -> None:
-        """Those that we gave up on, and those that an `sbatch` made although it timed out."""
-        ours = {ticket.slurm_id for ticket in tickets}
-        live = {i for i, job in listed.items() if not job.has_ended and job.state != "COMPLETING"}
-        if strays := live - ours:
-            with contextlib.suppress(SlurmError):
-                commands.cancel(self._name, self.clusters, sorted(strays))
+    def _is_outage(self, message: str) -> bool:
+        """A controller that has taken a job of ours will be back. Any other may not exist."""
+        return self._has_submitted and refusals.outlook(message) is Outlook.OUTAGE
 
-    def _submit(self, ticket: Ticket) -> str | None:
-        """A refusal that will pass."""
-        claim.stake(self._root, self._name, self.clusters)
+    def _bear_silence(self, message: str, tickets: list[Ticket]) -> None:
+        self._obstacle, now = message, time.monotonic()
+        if self._silent_since is None or self._is_outage(message):
+            self._silent_since = now
+        elif now - self._silent_since > refusals.PATIENCE_SECONDS:
+            for ticket in tickets:
+                ticket.error = RwpipeError(
+                    f"squeue has failed for {now - self._silent_since:.0f} s: {message}. Once it "
+                    "works in this shell, give the same command to carry on"
+                )
+
+    def _submit(self, ticket: Ticket, has_company: bool) -> None:
+        """`has_company` says that other jobs of ours are in SLURM, whose end may make room."""
+        self._watch.expect_on(commands.clusters_for(ticket.command))
         self._notes.clear(ticket.label)
+        self.may_have_jobs = True
         try:
             ticket.slurm_id = commands.submit(ticket.command, ticket.script)
         except SlurmError as error:
-            if _PASSING.search(str(error)) and not _TOO_LONG.search(str(error)):
-                return str(error).split("; ")[0]
-            if not (
-                ticket.shorten() if _TOO_LONG.search(str(error)) else ticket.give_back_memory()
-            ):
-                asked = f"{ticket.minutes} min and {ticket.megabytes} MB"
-                ticket.error = RwpipeError(f"SLURM refuses {ticket.label} ({asked}): {error}")
-        return None
+            self._bear_refusal(ticket, str(error), has_company)
+        else:
+            self._watch.expect_on([commands.cluster_of(ticket.slurm_id)])
+            self._has_submitted, self._refused_since = True, None
+
+    def _bear_refusal(self, ticket: Ticket, message: str, has_company: bool) -> None:
+        outlook, now = refusals.outlook(message), time.monotonic()
+        refused = f"SLURM refuses {ticket.label} ({ticket.minutes} min and {ticket.megabytes} MB)"
+        if outlook in (Outlook.TOO_LONG, Outlook.FINAL):
+            if not (ticket.shorten() if outlook is Outlook.TOO_LONG else ticket.give_back_memory()):
+                ticket.error = RwpipeError(f"{refused}: {message}")
+            return
+        if self._refused_since is None or has_company or self._is_outage(message):
+            self._refused_since = now
+        if now - self._refused_since <= refusals.PATIENCE_SECONDS:
+            self._obstacle = message.split("; ")[0]
+            return
+        ticket.error = RwpipeError(
+            f"{refused}, and has done so for {now - self._refused_since:.0f} s with none of this "
+            f"run's jobs in its queue: {message}. Check the account and the partition; if your "
+            "other jobs fill a limit, give the same command once they have ended"
+        )
 
     def _follow(self, ticket: Ticket, job: Listed | None) -> None:
-        if job is None or job.has_ended:
+        if self._has_receipts(ticket) and (job is None or job.state != "RUNNING"):
+            if job is None or job.state != "PENDING":  # Else a twin did its work.
+                self._watch.forget(str(ticket.slurm_id))
+            ticket.slurm_id, ticket.is_done = None, True
+        elif job is None or job.has_ended:
             self._judge(ticket, job.state if job else None)
-        elif job.state == "PENDING" and _TOO_LONG.search(job.reason):
-            partition = commands.partition(job.partition)
-            if ticket.shorten(partition.minutes if partition else None):
-                self._tell(f"{ticket.label} now asks for {ticket.minutes} min ({job.reason}).")
-        elif job.state == "PENDING" and job.reason.replace("_", " ") == _NEVER_RELEASED:
+        else:
+            ticket.ended_at = None
+            self._mind_reason(ticket, job.reason if job.state == "PENDING" else "", job.partition)
+
+    def _has_receipts(self, ticket: Ticket) -> bool:
+        return Source(self._root).listing("receipts").issuperset(j.receipt for j in ticket.jobs)
+
+    def _mind_reason(self, ticket: Ticket, reason: str, partition: str) -> None:
+        slurm_id, now = str(ticket.slurm_id), time.monotonic()
+        if refusals.is_too_long(reason):
+            limits = commands.partition(
+                commands.on_cluster(partition, commands.cluster_of(slurm_id))
+            )
+            if ticket.shorten(limits.minutes if limits else None):
+                self._tell(f"{ticket.label} now asks for {ticket.minutes} min ({reason}).")
+                return
+        if refusals.never_launches(reason):
             self._retry(ticket, "LAUNCH_FAILED")
+        elif not (refusals.bars_for_good(reason) or refusals.is_too_long(reason)):
+            ticket.barred_at = None
+        elif ticket.barred_at is None:
+            ticket.barred_at = now
+        elif now - ticket.barred_at > refusals.PATIENCE_SECONDS:
+            ticket.slurm_id = ticket.barred_at = None  # It is now a stray, and is cancelled.
+            if not ticket.give_back_memory():
+                ticket.error = RwpipeError(
+                    f"SLURM will not start job {slurm_id} ({ticket.label}, {ticket.megabytes} MB): "
+                    f"{reason} in {partition}. Try another account or partition, or fewer --cores"
+                )
 
     def _judge(self, ticket: Ticket, state: str | None) -> None:
-        """The receipts decide. The state is None once SLURM has forgotten the job."""
-        if Source(self._root).listing("receipts").issuperset(job.receipt for job in ticket.jobs):
-            ticket.is_done = True
-            return
+        """Of a job that left no receipt. The state is None if `squeue` does not list it."""
         state = state or commands.past_state(str(ticket.slurm_id))
         ticket.ended_at = ticket.ended_at or time.monotonic()
         may_be_hidden = state in ("COMPLETED", None) and not self._failure(ticket)
         if not may_be_hidden or time.monotonic() - ticket.ended_at > self._latency_seconds:
+            if state:
+                self._watch.forget(str(ticket.slurm_id))
+            else:  # in case it lives where `squeue` does not look
+                self._watch.cancel(str(ticket.slurm_id))
             self._retry(ticket, state or "VANISHED")
 
     def _failure(self, ticket: Ticket) -> RwpipeError | None:
         return next(filter(None, (self._notes.failure(job.label) for job in ticket.jobs)), None)
 
     def _retry(self, ticket: Ticket, end: str) -> None:
-        failure, slurm_id = self._failure(ticket), ticket.slurm_id
+        failure, slurm_id = self._failure(ticket), str(ticket.slurm_id)
         has_progressed = any(
-            self._notes.has_progressed(job.attempt(slurm_id)) for job in ticket.jobs
+            self._notes.has_progressed(job.attempt(commands.bare(slurm_id))) for job in ticket.jobs
         )
         ticket.retries -= not has_progressed
         story = f"SLURM job {slurm_id} ({ticket.label}) ended as {end}"
@@ -134,24 +179,33 @@ class Queue:
                 "choose a partition with a longer limit"
             )
         elif ticket.retries < 0:
-            said = last_words(self._root, ticket.jobs[0])
-            ticket.error = failure or RwpipeError(f"{story}, and no retry is left. {said}")
+            suspicion = self._suspicion if end in ("FAILED", "COMPLETED", "OUT_OF_MEMORY") else ""
+            said = f"{suspicion} {last_words(self._root, ticket.jobs[0])}"
+            ticket.error = failure or RwpipeError(f"{story}, and no retry is left.{said}")
         else:
             ticket.start_over(end)
-            self._tell(f"{story}; it is submitted again{', and keeps its work' * has_progressed}.")
+            kept = ", and keeps its work" if has_progressed else ""
+            self._tell(f"{story}; it is submitted again{kept}.")
 
+    def _described(self, tickets: list[Ticket]) -> str | None:
+        if tickets and self._silent_since is not None:
+            return f"SLURM does not answer ({self._obstacle}); the jobs are kept"
+        counts = sorted(Counter(map(self._standing, tickets)).items(), reverse=True)
+        return "SLURM: " + ", ".join(f"{n} {words}" for words, n in counts) if counts else None
 
-def _described(tickets: list[Ticket], listed: dict[str, Listed], refusal: str | None) -> str | None:
-    def standing(ticket: Ticket) -> str:
+    def _standing(self, ticket: Ticket) -> str:
         if ticket.slurm_id is None:
-            return f"not accepted yet ({refusal})"
+            return f"not accepted yet ({self._obstacle})"
         if ticket.ended_at:
             return "ended, with files yet to appear"
-        if (job := listed.get(ticket.slurm_id)) is None:
+        if (job := self._watch.listed.get(ticket.slurm_id)) is None:
             return "queued"
+        if job.state == REVOKED:
+            return "with a sibling cluster"
         if job.state != "PENDING":
             return job.state.lower()
         return "queued" if job.reason == "None" else f"queued ({job.reason} in {job.partition})"
 
-    counts = sorted(Counter(map(standing, tickets)).items(), reverse=True)
-    return "SLURM: " + ", ".join(f"{n} {words}" for words, n in counts) if counts else None
+
+def _ids(tickets: list[Ticket]) -> set[str]:
+    return {ticket.slurm_id for ticket in tickets if ticket.slurm_id and ticket.is_open}

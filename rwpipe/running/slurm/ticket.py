@@ -25,6 +25,8 @@ class Ticket:
 
     slurm_id: str | None = None
     ended_at: float | None = None
+    barred_at: float | None = None
+    """Since when it has been pending for a reason that will not pass."""
     is_done: bool = False
     error: RwpipeError | None = None
     _ends: tuple[str, ...] = ()
