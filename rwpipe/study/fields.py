@@ -20,7 +20,7 @@ from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.interface.general import GeneralModel, reference_scheme_of
 from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.payoffs import PayoffFunction
-from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.interface.schemes import MAX_LABEL, Scheme, as_label
 from rwpipe.numerics.parameters import (
     Count,
     Number,
@@ -71,8 +71,8 @@ def folder_name(value: Any) -> str:
 
 
 def checked_label(label: str) -> str:
-    if not 0 < len(label.strip()) <= 100 or not label.isprintable():
-        raise StudyError("a name must be one line of 1 to 100 printable characters")
+    if not 0 < len(label.strip()) <= MAX_LABEL or not label.isprintable():
+        raise StudyError(f"a name must be one line of 1 to {MAX_LABEL} printable characters")
     return label
 
 
@@ -183,12 +183,14 @@ def _named_across_sweep(schemes: tuple[Scheme, ...], info: ValidationInfo) -> tu
         for key in info.data.get("sweep") or ()
         if key.startswith("schemes.")
     }
-    return tuple(
-        s.model_copy(update={"name": s.with_settings(exclude=swept, exclude_defaults=True)})
-        if s.name is None and swept & set(keys_of(type(s)))
-        else s
-        for s in schemes
-    )
+
+    def named(scheme: Scheme) -> Scheme:
+        if scheme.name is not None or swept.isdisjoint(keys_of(type(scheme))):
+            return scheme
+        name = as_label(scheme.with_settings(exclude=swept, exclude_defaults=True))
+        return scheme.model_copy(update={"name": name})
+
+    return tuple(map(named, schemes))
 
 
 def list_of(limit: int) -> tuple[Any, ...]:

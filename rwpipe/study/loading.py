@@ -2,10 +2,13 @@
 
 import contextlib
 import functools
+import itertools
 import os
 import re
 import reprlib
+import shlex
 import warnings
+import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -32,8 +35,7 @@ Plugins = PluginSource | Sequence[PluginSource]
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring, _BRIEF.maxlevel = 80, 2
-_WHOLE = reprlib.Repr()  # but for a table's long lists
-_WHOLE.maxstring, _WHOLE.maxdict = 2000, 50
+_LONGEST_ECHO = 60
 
 
 def load_study(source: StudySource = "quick", *, plugins: Plugins = (), **overrides: Any) -> Study:
@@ -112,6 +114,7 @@ def find_study(source: str | os.PathLike[str]) -> Path:
 
 def _read(path: Path) -> dict[str, Any]:
     """A file's keys, unchecked, with its name filled in."""
+    _refuse_zip(path)
     try:
         with path.open("rb") as file:
             settings = parse_bytes(file.read(MAX_BYTES + 1))
@@ -124,6 +127,20 @@ def _read(path: Path) -> dict[str, Any]:
     if settings.get("name") is None:
         settings["name"] = re.sub(r"[^\w .+-]", "_", path.stem).strip(" .+-") or None
     return settings
+
+
+def _refuse_zip(path: Path) -> None:
+    if not path.is_file() or not (zipfile.is_zipfile(path) or path.suffix.lower() == ".zip"):
+        return
+    with contextlib.suppress(zipfile.BadZipFile, OSError), zipfile.ZipFile(path) as archive:
+        if {"manifest.json", "index.json"} <= set(archive.namelist()):
+            folder = shlex.quote(str(path.with_suffix("") if path.suffix else f"{path}-unpacked"))
+            raise StudyError(
+                "it is an archive of a result, which is never changed. To resume or extend its "
+                f"study, unpack it with `python -m zipfile -e {shlex.quote(str(path))} {folder}`, "
+                f"and then give `rwpipe run {folder}`"
+            )
+    raise StudyError("it is a zip file or a workbook, and no study; give a YAML file")
 
 
 def curve_files(source: str | os.PathLike[str]) -> list[Path]:
@@ -160,7 +177,7 @@ def _checked(build: Callable[[], Study]) -> Study:
         except PluginError:
             raise
         except StudyError as error:
-            raise StudyError(f"model = {_WHOLE.repr(study.model.written())}: {error}") from None
+            raise StudyError(f"model = {_brief(study.model.written())}: {error}") from None
         _check_schemes(study, hurst)
     return study
 
@@ -209,5 +226,25 @@ def _message(error: Any) -> str:
         return f"{key}: {problem}"
     if is_list(given) and key.startswith("model.") and "one number" in problem:
         problem += f"; to vary it, write sweep: {{{key}: [...]}}"
-    shown = _BRIEF.repr(given)
-    return f"{key} = {shown[1:-1] if isinstance(given, str) else shown}: {problem}"
+    return f"{key} = {_brief(given)}: {problem}"
+
+
+def _brief(given: Any) -> str:
+    """Enough of a value to find it in the study, and not so much that it hides the cause.
+
+    >>> _brief({"kind": "hybrid", "exact_cells": [1, 2]}), _brief({"kind": "mine", "c": "t" * 90})
+    ('{kind: hybrid, exact_cells: [1, 2]}', '{kind: mine, …}')
+    """
+    if isinstance(given, str):
+        return _BRIEF.repr(given)[1:-1]
+    if isinstance(given, dict):
+        entries, brackets = [f"{key}: {_brief(value)}" for key, value in given.items()], "{}"
+    elif isinstance(given, list | tuple):
+        entries, brackets = [_brief(value) for value in given[:_LONGEST_ECHO]], "[]"
+    else:
+        return _BRIEF.repr(given)
+    widths = itertools.accumulate(len(entry) + 2 for entry in entries)
+    shown = [entry for entry, width in zip(entries, widths, strict=True) if width <= _LONGEST_ECHO]
+    if len(shown) < len(entries):
+        shown.append("…")
+    return brackets[0] + ", ".join(shown) + brackets[1]

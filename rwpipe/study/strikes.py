@@ -14,7 +14,7 @@ def named_options(
     """A name holds the number that the study gave, so it is the same at every maturity."""
     if not isinstance(model, WithAsset):
         raise StudyError(
-            f"payoffs.{name} = {entry}: the {model.kind} model has no asset; write a "
+            f"payoffs.{name} is an option, but the {model.kind} model has no asset; write a "
             "formula in x, or choose rough_bergomi, rough_stein_stein or custom"
         )
     if model.rho is None:

@@ -1,6 +1,8 @@
 """What a scheme offers, whichever its family."""
 
+import hashlib
 import math
+import re
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -12,6 +14,22 @@ from rwpipe.numerics.payoffs.formula import Formula
 
 NORMAL_COST = 60
 """Arithmetic operations for one normal from our stream, counting a multiply-add as two."""
+
+MAX_LABEL = 100
+
+
+def as_label(identity: str) -> str:
+    """A scheme's identity, with digests in place of its tables or its end if it is too long."""
+
+    def digest(text: str) -> str:
+        return hashlib.sha256(text.encode()).hexdigest()[:8]
+
+    if len(identity) <= MAX_LABEL and identity.isprintable():
+        return identity
+    short = re.sub(r"\{'times': .*?\}", lambda table: f"table {digest(table[0])}", identity)
+    if len(short) <= MAX_LABEL and short.isprintable():
+        return short
+    return f"{''.join(filter(str.isprintable, short))[:60]}… {digest(identity)})"
 
 
 class Theorem(NamedTuple):
@@ -88,7 +106,7 @@ class Scheme(Plugin):
         if not (self.has_kernel_error and isinstance(nodes := getattr(self, "nodes", None), int)):
             return None
         family = self.with_settings(exclude={"name", "nodes"}, exclude_defaults=True)
-        return NodeCount(family, nodes, self._most_nodes)
+        return NodeCount(as_label(family), nodes, self._most_nodes)
 
     @property
     def _most_nodes(self) -> int:
@@ -105,7 +123,7 @@ class Scheme(Plugin):
     @property
     def title(self) -> str:
         """Its identity in words, for tables and figures."""
-        return self.identity
+        return as_label(self.identity)
 
     def remark(self, model: Any, hurst: float, maturity: float) -> str:
         """A sentence for the report's methods, on what a reader must know to repeat it."""
@@ -113,7 +131,7 @@ class Scheme(Plugin):
 
     @property
     def label(self) -> str:
-        return self.name or self.identity
+        return self.name or as_label(self.identity)
 
 
 class Level(NamedTuple):
