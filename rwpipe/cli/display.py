@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import itertools
+import math
 import shlex
 import sys
 import textwrap
@@ -11,11 +12,12 @@ from rwpipe.storage import audit, earlier
 from rwpipe.storage.result import Result
 
 
-def in_bytes(size: float) -> str:
+def in_bytes(size: float, upwards: bool = False) -> str:
+    rounded = math.ceil if upwards else round
     for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
         if size >= scale:
-            return f"{size / scale:.1f} {unit}"
-    return f"{size / 1e3:.0f} kB"
+            return f"{rounded(10 * size / scale) / 10:.1f} {unit}"
+    return f"{rounded(size / 1e3)} kB"
 
 
 def in_time(seconds: float) -> str:

@@ -48,9 +48,10 @@ class _Meter:
         is_working = all(re.fullmatch(r"SLURM: \d+ running", reason) for reason in reasons)
         self._busy_seconds += (time.monotonic() - self._read_at) * is_working
         self._read_at = time.monotonic()
-        pace = (self._busy_seconds + prior / plan.settings.cores) / (
-            self._first - remaining + prior
-        )
+        # A long job that is not sampling shows no progress until it ends.
+        under_way = min(self._busy_seconds, max((jobs[receipt] for receipt in left), default=0))
+        done_seconds = max(self._first - remaining, under_way)
+        pace = (self._busy_seconds + prior / plan.settings.cores) / (done_seconds + prior)
         words = [f"{paths:,} of {all_paths:,} paths"] * bool(all_paths)
         words += [f"{len(jobs) - len(left)} of {len(jobs)} jobs"]
         # Nobody knows how long a queue takes, so no time is promised while jobs wait in one.

@@ -111,7 +111,7 @@ def _print_forecast(plan: Plan) -> None:
     ahead, cores = forecast(plan), plan.settings.cores
     seconds = f"{display.in_time(ahead.core_seconds)} of one core"
     if not plan.settings.on_cluster:
-        seconds = f"{display.in_time(ahead.core_seconds / cores)} on {cores} core(s)"
+        seconds = f"{display.in_time(ahead.seconds)} on {cores} core(s)"
     print(f"Dry run of {plan.study.name} in {plan.root}; nothing is written.")
     if plan.study.sweep:
         print(f"  sweep  {len(plan.study.points):,} points of {', '.join(plan.study.sweep)}")
@@ -119,5 +119,8 @@ def _print_forecast(plan: Plan) -> None:
     jobs += f", batched into {ahead.starts}" * (ahead.starts < ahead.jobs)
     print(f"  to do  {jobs}, {ahead.paths_to_simulate:,} new paths")
     print(f"  time   about {seconds}")
-    print(f"  disk   at most {display.in_bytes(ahead.disk_bytes)}, in about {ahead.files:,} files")
+    where = "in the largest job" if plan.settings.on_cluster else "for all processes together"
+    print(f"  memory about {display.in_bytes(1e6 * round(ahead.megabytes, -1))} {where}")
+    room = display.in_bytes(ahead.allocated_bytes, upwards=True)
+    print(f"  disk   at most {room}, in about {ahead.files:,} files")
     _announce_repeats(plan, ahead.paths_to_repeat)

@@ -12,7 +12,7 @@ from rwpipe import capacity
 from rwpipe.cli.studies import source_of, study_from
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.installation import HOME, shipped_studies
-from rwpipe.planning import cost
+from rwpipe.planning import cost, footprint
 from rwpipe.planning.jobs import Settings
 from rwpipe.planning.plan import Plan
 from rwpipe.running.slurm import commands
@@ -105,9 +105,11 @@ def _settings(arguments: Namespace, study: Study) -> Settings:
 
 def _cores_here(study: Study) -> int:
     largest = study.at(len(study.points) - 1)  # each swept key ascends
-    per_core = cost.worker_megabytes(largest) if study.is_sampled else cost.WORKER_BASE_MEGABYTES
+    per_core = (
+        footprint.worker_megabytes(largest) if study.is_sampled else footprint.WORKER_BASE_MEGABYTES
+    )
     per_core = max(per_core, cost.spectrum_bytes(largest) // 10**6)
-    fitting = int((capacity.megabytes() - cost.WORKER_BASE_MEGABYTES) // per_core)
+    fitting = int((capacity.megabytes() - footprint.WORKER_BASE_MEGABYTES) // per_core)
     return max(min(capacity.cores(), fitting), 1)
 
 

@@ -6,6 +6,7 @@
 model: {kind: linear}       # the integrand psi = W^H, in X = integral of psi dW
 # model: {kind: rough_bergomi, xi: 0.055225, eta: 1.9, rho: -0.9, spot: 1.0}
 # model: {kind: rough_bergomi, xi: {file: curve.csv}, eta: 1.9, rho: -0.9, rate: 0.04, dividend: 0.01}
+#   For variance-swap strikes: xi: {file: quotes.csv, quote: variance_swap, unit: percent}
 # model: {kind: rough_stein_stein, v0: 0.2, eta: 0.3, kappa: -1.0, rho: -0.7, spot: 1.0}
 # model: {kind: rough_heston, v0: 0.02, kappa: 0.3, theta: 0.06, sigma: 0.3, rho: -0.7}
 # model: {kind: custom, psi: "exp(w / 2 - t**(2*H) / 4)"}

@@ -1,10 +1,11 @@
-"""Rough time, memory and disk needs, for dry runs and for a cluster's job limits.
+"""Rough times, and the sizes that they rest on, for dry runs and for a cluster's job limits.
 
 The constants are those of one AVX2 core. Expect them to hold within a factor of two.
 """
 
 import math
 
+from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
 from rwpipe.numerics.controls.pilot import pilot_paths
@@ -16,7 +17,7 @@ from rwpipe.study.targets import limits, targets
 START_SECONDS = 1.5
 _FILING_SECONDS = 0.03
 _DRAWING_SECONDS = 10.0
-BASE_MEGABYTES, WORKER_BASE_MEGABYTES = 1000, 500
+_BRIEF_SECONDS = 4  # less work than this does not repay starting worker processes
 _HEADROOM = 3  # on a cluster, a job that overruns its limit is killed
 
 
@@ -35,15 +36,36 @@ def shard_count(study: Study) -> int:
     return math.ceil(study.paths / study.paths_per_shard)
 
 
-def _own_steps(study: Study) -> list[int]:
+def own_steps(study: Study) -> list[int]:
     return [steps for scheme, steps in study.levels if not scheme.reads_reference]
 
 
+def records_per_shard(study: Study) -> int:
+    groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
+    return 2 + sum(map(len, groups))
+
+
+def statistics_bytes(levels: int) -> int:
+    """In one record, as JSON. They hold the covariance of every pair of levels."""
+    return 24 * levels * (levels + 4)
+
+
+def _shards_in(study: Study, paths: int) -> float:
+    """A fraction, so that a time per path can be scaled up."""
+    return paths / min(study.paths_per_shard, study.paths)
+
+
+def _recording_seconds(study: Study, paths: int) -> float:
+    per_record = 1e-3 + 5e-8 * statistics_bytes(len(study.levels))
+    return _shards_in(study, paths) * (5e-3 + records_per_shard(study) * per_record)
+
+
 def payoff_seconds(study: Study, paths: int) -> float:
+    """To evaluate the payoffs on this many paths, and to record them."""
     groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
     payoffs = [payoff for group in groups for payoff in group.values()]
     per_level = 40e-9 + sum(90e-9 if isinstance(p, Option) else 30e-9 for p in payoffs)
-    return paths * len(study.levels) * per_level
+    return paths * len(study.levels) * per_level + _recording_seconds(study, paths)
 
 
 def _reference_path_seconds(study: Study) -> float:
@@ -51,11 +73,10 @@ def _reference_path_seconds(study: Study) -> float:
         return 0.0
     n = study.reference.steps
     per_step = {"state_space": 12e-9, "cholesky": 1.5e-10 * n, "eigen": 3e-10 * n}[study.factor]
-    return n * (per_step + study.model.seconds_per_step + 1e-9 * len(set(_own_steps(study))))
+    return n * (per_step + study.model.seconds_per_step + 1e-9 * len(set(own_steps(study))))
 
 
-def sampling_seconds(study: Study, paths: int) -> float:
-    """Core-seconds for this many paths at one H."""
+def _path_seconds(study: Study) -> float:
     per_path = _reference_path_seconds(study) + sum(
         scheme.seconds_per_step * steps
         for scheme, steps in study.levels
@@ -66,13 +87,23 @@ def sampling_seconds(study: Study, paths: int) -> float:
         periods = sum(min(steps, MAX_PERIODS) for steps in meshes)
         per_path += 5e-9 * sum(meshes) * study.is_paired + 20e-9 * periods
         per_path = per_path * math.ceil(hedged / PAYOFFS_PER_PASS) + 6e-9 * periods * hedged
-    return paths * per_path + payoff_seconds(study, paths)
+    return per_path + 5e-5 * len(study.levels) / BLOCK
+
+
+def sampling_seconds(study: Study, paths: int) -> float:
+    """Core-seconds for this many paths at one H. A shard simulates whole blocks of paths."""
+    simulated = max(paths, BLOCK * _shards_in(study, paths))
+    return simulated * _path_seconds(study) + payoff_seconds(study, paths)
+
+
+def is_brief(study: Study, paths: int) -> bool:
+    return sampling_seconds(study, paths) < _BRIEF_SECONDS
 
 
 def controls_seconds(study: Study) -> float:
     paths = pilot_paths(study.finest_steps)
     fits = len(study.controlled_payoffs) * len(study.levels)
-    return sampling_seconds(study, paths) + 1e-6 * paths * fits
+    return paths * _path_seconds(study) + 1e-6 * paths * fits
 
 
 def _transform_seconds(study: Study) -> float:
@@ -86,12 +117,12 @@ def _transform_seconds(study: Study) -> float:
 
 
 def reference_seconds(study: Study) -> float:
-    return 1.0 * len(limits(study))
+    return 0.2 * len(limits(study))
 
 
 def factor_seconds(study: Study) -> float:
     if not study.is_paired:  # each level is tabulated, and then timed
-        return 1 + sum(0.02 + n * (2e-5 + 500 * s.seconds_per_step) for s, n in study.levels)
+        return sum(0.02 + n * (2e-5 + 500 * s.seconds_per_step) for s, n in study.levels)
     n = study.reference.steps
     return {"state_space": 4e-5 * n, "cholesky": 5e-11 * n**3, "eigen": 3e-9 * n**3}[study.factor]
 
@@ -101,6 +132,13 @@ def factor_bytes(study: Study) -> int:
         return sum(3000 + 24 * steps for _, steps in study.levels)
     n = study.reference.steps
     return 8 * n * {"state_space": 40, "cholesky": 2 * n, "eigen": 4 * n}[study.factor]
+
+
+def factor_file_bytes(study: Study) -> int:
+    if study.is_paired and study.factor == "state_space":  # Its states grow like log n.
+        n = study.reference.steps
+        return 4000 + 8 * n * (2 * n.bit_length() + 4)
+    return 4000 + factor_bytes(study) if study.is_paired else factor_bytes(study)
 
 
 def has_spectra(study: Study) -> bool:
@@ -137,10 +175,12 @@ def exact_seconds(study: Study) -> float:
 
 def aggregate_seconds(study: Study) -> float:
     """At each point of a sweep, it is taken to be as at the first."""
-    groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
-    records = study.is_sampled and shard_count(study) * (2 + sum(map(len, groups)))
+    reading = 0.0
+    if study.is_sampled:
+        per_record = 1.5e-4 + 1.5e-8 * statistics_bytes(len(study.levels))
+        reading = shard_count(study) * records_per_shard(study) * per_record
     curves = len(study.schemes) * len(study.named_payoffs) * len(study.methods)
-    return len(study.points) * len(study.hurst) * (1.5e-4 * records + 5e-3 * curves)
+    return len(study.points) * len(study.hurst) * (reading + 1e-2 * curves)
 
 
 def summing_up_seconds(study: Study, stage: str) -> float:
@@ -162,13 +202,3 @@ def work_seconds(study: Study, stage: str) -> float:
         "sample": lambda study: sampling_seconds(study, study.paths),
     }
     return _FILING_SECONDS + work[stage](study)
-
-
-def worker_megabytes(study: Study) -> int:
-    tiles = 128 * 8 * (3 * sum(set(_own_steps(study))) + 6 * max(_own_steps(study), default=0))
-    if hedged := len(study.controlled_payoffs):
-        meshes = [steps for _, steps in study.levels]
-        tiles += 128 * 8 * (3 * sum(meshes[:-1]) + 3 * max(meshes[:-1], default=0))
-        tiles += 128 * 8 * 14 * MAX_PERIODS * len(meshes)
-        tiles += 8 * study.paths_per_shard * len(meshes) * (hedged + 2 * PAYOFFS_PER_PASS)
-    return WORKER_BASE_MEGABYTES + (2 * factor_bytes(study) + tiles) // 10**6

@@ -1,26 +1,21 @@
 """What a run would do, without doing it."""
 
 import contextlib
-import math
+from collections import Counter
 from dataclasses import dataclass
 
 from rwpipe.errors import DamagedError
-from rwpipe.planning import cost
+from rwpipe.planning import cost, disk, memory
 from rwpipe.planning.batches import schedule, work_seconds
 from rwpipe.planning.plan import Plan
-from rwpipe.planning.point import PointPlan
 from rwpipe.planning.prepare import is_done
 from rwpipe.storage.audit import Progress
-from rwpipe.storage.layout import next_layout
 from rwpipe.storage.result import Samples
-
-_FILES_PER_STORE, _FILES_PER_JOB = 8, 4
-_SUMMARY_FILES, _SUMMARY_BYTES = 150, 4e6
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """`disk_bytes` and `files` are of the whole result; the rest is what is left to do."""
+    """The bytes and `files` are of the whole result; the rest is what is left to do."""
 
     jobs: int
     starts: int
@@ -28,7 +23,14 @@ class Forecast:
     paths_to_simulate: int
     paths_to_repeat: int
     core_seconds: float
+    seconds: float
+    """On the plan's cores, of which a stage with a single job uses one."""
+    megabytes: float
+    """Of memory: all processes together, or on a cluster the largest job."""
     disk_bytes: float
+    """The content of the files."""
+    allocated_bytes: float
+    """The same in whole blocks, with the folders."""
     files: int
 
 
@@ -40,9 +42,6 @@ def forecast(plan: Plan) -> Forecast:
     seconds += sum(work_seconds(plan, job) for job in left if job.stage != "sample")
     unfinished = {(job.places, job.hurst) for job in left if job.stage == "sample"}
     new_paths, repeats = 0, 0
-    factors = (plan.at(job.places).study for job in plan.jobs_of("factor"))
-    disk = _SUMMARY_BYTES + sum(map(cost.factor_bytes, factors))
-    files = _SUMMARY_FILES + _FILES_PER_JOB * len(plan.jobs) + len(plan.artefacts)
     for pool in plan.pools:
         for samples in pool.all_samples:
             if (pool.places, samples.hurst) in unfinished:
@@ -52,20 +51,14 @@ def forecast(plan: Plan) -> Forecast:
                 new_paths, repeats = new_paths + unsimulated, repeats + repeated
                 seconds += cost.sampling_seconds(pool.study, unsimulated + repeated)
                 seconds += cost.payoff_seconds(pool.study, max(unevaluated, 0))
-            store_bytes, store_files = _room(pool, samples)
-            disk, files = disk + store_bytes, files + store_files
-    return Forecast(len(left), starts, new_paths, repeats, seconds, disk, files)
-
-
-def _room(plan: PointPlan, samples: Samples) -> tuple[int, int]:
-    """The bytes and files of a finished store."""
-    layout, levels = next_layout(samples.store, plan.layout(samples.hurst)), len(plan.study.levels)
-    shards = math.ceil(samples.paths / layout["shard_size"])
-    kept = len(samples.arrays) * plan.study.keeps_values
-    record_bytes = 600 + 25 * levels * (levels + 3)
-    size = 8 * samples.paths * levels * kept + record_bytes * shards * (len(samples.recorded) + 1)
-    per_array = math.ceil(shards / layout.get("pack_size", 1))
-    return size, _FILES_PER_STORE + len(samples.arrays) + per_array * (len(samples.recorded) + kept)
+    stages = Counter(job.stage for job in left if job.stage not in ("sample", "figures"))
+    alone = sum(work_seconds(plan, job) for job in left if stages[job.stage] == 1)
+    elapsed = alone + (seconds - alone) / plan.settings.cores
+    peak = memory.largest_job_megabytes if plan.settings.on_cluster else memory.local_megabytes
+    room = disk.room_of(plan)
+    return Forecast(
+        len(left), starts, new_paths, repeats, seconds, elapsed, peak(plan, left), *room
+    )
 
 
 def paths_to_repeat(plan: Plan) -> int:

@@ -20,7 +20,6 @@ from rwpipe.storage.notes import Notes
 from rwpipe.storage.store import Shard
 
 _RECONNECTIONS = 3
-_BRIEF_SECONDS = 4  # less work than this does not repay starting worker processes
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
@@ -69,7 +68,7 @@ def _work_off(plan: Plan, job: Job, threads: int) -> Iterator[Work]:
     # New work comes before checking old work, so that even a short job makes progress.
     groups.sort(key=lacking.isdisjoint)
     paths = [count for group in groups for _, count in group]
-    is_brief = cost.sampling_seconds(pool.study, sum(paths)) < _BRIEF_SECONDS
+    is_brief = cost.is_brief(pool.study, sum(paths))
     workers, work = min(threads, len(paths)), (order_for(plan, job), groups, lacking)
     if workers == 1 and is_batched(plan) and not plan.settings.has_scheduler:
         # Starting a cluster of one would take longer than a small point's paths.

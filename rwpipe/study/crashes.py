@@ -32,7 +32,9 @@ def record_crashes(path: Path) -> None:
     owner = os.getpid()
 
     def exit_with_record(status: int) -> NoReturn:
-        files = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(inspect.currentframe()))
+        files = (
+            frame.f_code.co_filename for frame, _ in traceback.walk_stack(inspect.currentframe())
+        )
         # The plug-in's own forks end in this way too.
         if os.getpid() == owner and any(map(is_plugin_file, files)):
             os.write(descriptor, f"Called os._exit({status})\n".encode())

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from rwpipe.planning import cost
+from rwpipe.planning import cost, footprint
 from rwpipe.planning.batches import work_seconds
-from rwpipe.planning.jobs import Job
+from rwpipe.planning.jobs import SUMMING_UP, Job
 from rwpipe.planning.plan import Plan
 
 
@@ -16,7 +16,7 @@ def resources_of(plan: Plan, job_of: Callable[[Any], Job]) -> dict[str, Any]:
     return {
         "runtime": lambda wildcards, attempt: attempt * _minutes(plan, job_of(wildcards)),
         "mem_mb": lambda wildcards, attempt: math.ceil(
-            (1 + attempt) / 2 * (cost.BASE_MEGABYTES + _megabytes(plan, job_of(wildcards)))
+            (1 + attempt) / 2 * (footprint.BASE_MEGABYTES + _megabytes(plan, job_of(wildcards)))
         ),
         **{key: value for key, value in site.items() if value},
     }
@@ -37,10 +37,12 @@ def _minutes(plan: Plan, job: Job) -> int:
 def _megabytes(plan: Plan, job: Job) -> float:
     if job.members:
         return max(_megabytes(plan, member) for member in job.members)
+    if job.stage in SUMMING_UP:
+        return 2 * footprint.aggregate_bytes(plan.study) // 10**6
     megabytes: dict[str, Callable[[Any], float]] = {
         "factor": lambda study: (6 if study.is_paired else 50) * cost.factor_bytes(study) / 1e6,
-        "controls": cost.worker_megabytes,
-        "sample": lambda study: threads_of(plan, job) * cost.worker_megabytes(study),
+        "controls": footprint.worker_megabytes,
+        "sample": lambda study: threads_of(plan, job) * footprint.worker_megabytes(study),
         "spectrum": lambda study: cost.spectrum_bytes(study) / 1e6,
     }
     return megabytes.get(job.stage, lambda study: 0)(plan.at(job.places).study)

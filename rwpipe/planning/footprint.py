@@ -1,0 +1,67 @@
+"""The bytes that each kind of work holds in memory, beside those of Python and its imports."""
+
+from rwpipe.numerics.compiled.tiles import BLOCK
+from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS
+from rwpipe.numerics.controls.outlook import MAX_PERIODS
+from rwpipe.planning.cost import (
+    factor_bytes,
+    own_steps,
+    records_per_shard,
+    shard_count,
+    statistics_bytes,
+)
+from rwpipe.storage.packs import pack_size_for
+from rwpipe.study.schema import Study
+
+BASE_MEGABYTES, WORKER_BASE_MEGABYTES = 1000, 500
+
+
+def worker_megabytes(study: Study) -> int:
+    """With headroom, for a cluster's limits and for the default number of cores."""
+    tiles = BLOCK * 8 * (3 * sum(set(own_steps(study))) + 6 * max(own_steps(study), default=0))
+    if hedged := len(study.controlled_payoffs):
+        meshes = [steps for _, steps in study.levels]
+        tiles += BLOCK * 8 * (3 * sum(meshes[:-1]) + 3 * max(meshes[:-1], default=0))
+        tiles += BLOCK * 8 * 14 * MAX_PERIODS * len(meshes)
+        tiles += 8 * study.paths_per_shard * len(meshes) * (hedged + 2 * PAYOFFS_PER_PASS)
+    return WORKER_BASE_MEGABYTES + (2 * factor_bytes(study) + tiles + _record_bytes(study)) // 10**6
+
+
+def _record_bytes(study: Study) -> int:
+    """To write or read X's records: one as Python floats, or a pack's as text."""
+    in_a_file = pack_size_for(shard_count(study))
+    return 2 * statistics_bytes(len(study.levels)) * (3 * in_a_file + 2)
+
+
+def _sampler_bytes(study: Study) -> int:
+    """Its factor, and its arrays for one block of paths."""
+    values = 3 * sum(set(own_steps(study))) + 6 * max(own_steps(study), default=0)
+    if hedged := min(len(study.controlled_payoffs), PAYOFFS_PER_PASS):
+        values += sum(14 * min(steps, MAX_PERIODS) + 50 * hedged for _, steps in study.levels)
+    return 2 * factor_bytes(study) + 8 * BLOCK * values
+
+
+def shard_bytes(study: Study) -> int:
+    """What a worker is expected to hold for one shard."""
+    arrays = 6 + min(len(study.controlled_payoffs), PAYOFFS_PER_PASS)
+    values = arrays * min(study.paths_per_shard, study.paths) * len(study.levels)
+    return _sampler_bytes(study) + 8 * values + _record_bytes(study)
+
+
+def fitting_bytes(study: Study) -> int:
+    fits = max(min(len(study.controlled_payoffs) * len(study.levels), 256), len(study.levels))
+    return _sampler_bytes(study) + 450_000 * fits
+
+
+def summary_bytes(study: Study) -> int:
+    """Of the summary and its tables."""
+    curves = len(study.schemes) * len(study.named_payoffs) * len(study.methods)
+    return 2000 * len(study.points) * len(study.hurst) * curves * len(study.steps)
+
+
+def aggregate_bytes(study: Study) -> int:
+    merging = 0
+    if study.is_sampled:
+        totals = 8 * len(study.levels) ** 2 * records_per_shard(study) * len(study.hurst)
+        merging = totals + _record_bytes(study)
+    return 3 * summary_bytes(study) + merging

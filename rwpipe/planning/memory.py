@@ -1,0 +1,77 @@
+"""The memory that a run is expected to use at its peak. benchmarks/estimates.py checks it.
+
+The figures are megabytes of proportional set size on Linux, so a shared page counts once.
+"""
+
+import math
+from collections.abc import Sequence
+
+from rwpipe.planning import cost, footprint
+from rwpipe.planning.batches import is_batched
+from rwpipe.planning.jobs import Job
+from rwpipe.planning.plan import Plan
+from rwpipe.study.schema import Study
+
+_COMMAND, _SNAKEMAKE = 70, 125
+_IMPORTS, _IMPORTS_FOR_SAMPLING = 85, 140  # held by the process that the local jobs are forks of
+_FORK, _WORKER = 110, 170
+_PLAN_PER_POINT = 0.02
+_MOST_DRAWING_PROCESSES = 4
+
+
+def local_megabytes(plan: Plan, jobs: Sequence[Job]) -> float:
+    """Of all processes together, while these jobs run on this machine."""
+    planning = _COMMAND + _SNAKEMAKE + 2 * _PLAN_PER_POINT * len(plan.study.points)
+    if not jobs:
+        return _COMMAND
+    imports = _IMPORTS_FOR_SAMPLING if plan.study.is_sampled else _IMPORTS
+    peaks = []
+    for stage in {job.stage for job in jobs}:
+        own = [job for job in jobs if job.stage == stage]
+        largest = max(own, key=lambda job: _job_megabytes(plan, job))
+        at_once = min(len(own), max(plan.settings.cores // _processes(plan, largest), 1))
+        peaks.append(at_once * _job_megabytes(plan, largest))
+    return planning + imports + max(peaks)
+
+
+def largest_job_megabytes(plan: Plan, jobs: Sequence[Job]) -> float:
+    """On a cluster, where each job has imports of its own."""
+    return max((_IMPORTS_FOR_SAMPLING + _job_megabytes(plan, job) for job in jobs), default=0)
+
+
+def _processes(plan: Plan, job: Job) -> int:
+    """Those that work side by side in it."""
+    if job.stage == "figures":
+        return min(plan.settings.cores, _MOST_DRAWING_PROCESSES)
+    if job.stage != "sample" or plan.settings.has_scheduler:
+        return 1
+    pool = plan.at(job.places)
+    return min(plan.settings.cores, math.ceil(cost.shard_count(pool.study) / pool.parts))
+
+
+def _job_megabytes(plan: Plan, job: Job) -> float:
+    study, processes = plan.at(job.places).study, _processes(plan, job)
+    if job.stage == "sample":
+        return _sampling_megabytes(plan, study, processes)
+    if job.stage == "controls":
+        return _WORKER + footprint.fitting_bytes(study) / 1e6
+    if job.stage == "factor":
+        return _FORK + (6 if study.is_paired else 50) * cost.factor_bytes(study) / 1e6
+    if job.stage == "spectrum":
+        return _FORK + cost.spectrum_bytes(study) / 2e6
+    if job.stage == "aggregate":
+        return _FORK + footprint.aggregate_bytes(plan.study) / 1e6
+    if job.stage == "figures":
+        return _FORK / 2 + processes * (_FORK + footprint.summary_bytes(plan.study) / 1e6)
+    return _FORK
+
+
+def _sampling_megabytes(plan: Plan, study: Study, workers: int) -> float:
+    if plan.settings.has_scheduler:
+        return _FORK
+    shards = workers * footprint.shard_bytes(study) / 1e6
+    if workers == 1 and is_batched(plan):
+        return _WORKER + shards
+    if cost.is_brief(study, study.paths):  # Its workers are threads.
+        return _FORK / 2 + _WORKER + shards
+    return _FORK + workers * _WORKER + shards
