@@ -11,7 +11,9 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from rwpipe.analysis.dataset import with_doubts
 from rwpipe.analysis.exact_values import ExactValues, exact_values, law_of, refuse_infinite_payoffs
+from rwpipe.analysis.model_checks import table_checks
 from rwpipe.analysis.sampled import SampledStatistics, factor_of_kernel
 from rwpipe.analysis.sweep_summary import Measurements, summarise_points
 from rwpipe.analysis.transform_values import joined, mesh_values, reference_values
@@ -22,6 +24,7 @@ from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.parameters import Plugin
+from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.kinds import origins_of
 from rwpipe.study.loading import Plugins, StudySource, kinds_of, load_study, read_study
 from rwpipe.study.pools import Places, pooled, sharing_paths
@@ -142,7 +145,7 @@ def run_study(
     for check in json.loads(summary.attrs["checks"]):
         if check["outcome"] != "passed":
             warnings.warn(check["message"], stacklevel=2)
-    return summary
+    return with_doubts(summary, doubts_about_files(loaded))
 
 
 def check(study: StudySource = "quick", *, plugins: Plugins = (), **overrides: Any) -> list[str]:
@@ -150,7 +153,10 @@ def check(study: StudySource = "quick", *, plugins: Plugins = (), **overrides: A
     from rwpipe.trials.suite import try_all
 
     kinds = kinds_of(study, plugins)
-    return list(try_all(read_study(study, overrides, kinds), kinds, must_try_all=False))
+    loaded = read_study(study, overrides, kinds)
+    for message in (*doubts_about_files(loaded), *(own.message for own in table_checks(loaded))):
+        warnings.warn(message, stacklevel=2)
+    return list(try_all(loaded, kinds, must_try_all=False))
 
 
 def _measurements(study: Study) -> Iterator[Measurements]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +47,12 @@ def as_dataset(study: Study, found: Concluded) -> xr.Dataset:
     if plugins := record_of(study):
         attributes["plugins"] = json.dumps(plugins)
     return xr.Dataset(variables, coordinates, attributes)
+
+
+def with_doubts(summary: xr.Dataset, doubts: Sequence[str]) -> xr.Dataset:
+    """With a warning for each doubt about how the study's files were read."""
+    own = [Check("file", "warning", doubt).to_plain() for doubt in doubts]
+    return summary.assign_attrs(checks=json.dumps([*own, *json.loads(summary.attrs["checks"])]))
 
 
 def _kind_of(dim: str, labels: list[Any]) -> Any:

@@ -16,10 +16,10 @@ _LOWEST_VOLATILITY = 0.03
 
 def model_checks(study: Study) -> list[Check]:
     own = [Check("model", "warning", text) for text in study.model.cautions()]
-    return [*own, *_unlikely_units(study), *_steps_on_mesh_points(study)]
+    return [*own, *table_checks(study), *_steps_on_mesh_points(study)]
 
 
-def _unlikely_units(study: Study) -> Iterator[Check]:
+def table_checks(study: Study) -> Iterator[Check]:
     """A file need not state its units, nor what it quotes."""
     for key, table in study.model.named_curves.items():
         if not isinstance(table, CurveTable):

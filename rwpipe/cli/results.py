@@ -32,6 +32,8 @@ def verify(arguments: Namespace) -> int:
     elif RunLock(result.source.path).is_live():
         remedy = "a run is still at work on it"
     else:
+        if result.source.size(result.receipts[-1]) is None:
+            remedy = f"its study seems unfinished, and {remedy}"
         Notes(result.source.path).note_damage()
     print(f"{arguments.result} has {len(faults)} fault(s); {remedy}.")
     return 1

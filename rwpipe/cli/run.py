@@ -120,7 +120,8 @@ def _print_forecast(plan: Plan) -> None:
     print(f"  to do  {jobs}, {ahead.paths_to_simulate:,} new paths")
     print(f"  time   about {seconds}")
     where = "in the largest job" if plan.settings.on_cluster else "for all processes together"
-    print(f"  memory about {display.in_bytes(1e6 * round(ahead.megabytes, -1))} {where}")
+    memory = display.in_bytes(1e6 * round(ahead.megabytes, -1)).replace(".0 MB", " MB")
+    print(f"  memory about {memory} {where}")
     room = display.in_bytes(ahead.allocated_bytes, upwards=True)
     print(f"  disk   at most {room}, in about {ahead.files:,} files")
     _announce_repeats(plan, ahead.paths_to_repeat)

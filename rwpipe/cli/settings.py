@@ -1,6 +1,7 @@
 """From the words of `rwpipe run` to a plan and to Snakemake's arguments."""
 
 import argparse
+import contextlib
 import dataclasses
 import re
 import shutil
@@ -16,7 +17,9 @@ from rwpipe.planning import cost, footprint
 from rwpipe.planning.jobs import Settings
 from rwpipe.planning.plan import Plan
 from rwpipe.running.slurm import commands
+from rwpipe.storage.files import Source
 from rwpipe.storage.result import INDEX, is_result
+from rwpipe.study.curves import doubts_about_files, tables_of
 from rwpipe.study.kinds import Kinds, origins_of
 from rwpipe.study.loading import name_of
 from rwpipe.study.schema import Study
@@ -39,8 +42,19 @@ def plan_from(arguments: Namespace) -> Plan:
     if kinds.plugins and not origins_of(study.parts):
         unused = ", ".join(cls.kind for cls in kinds.plugins)
         print(f"WARNING: the study names no kind of its plug-ins ({unused}).", file=sys.stderr)
-    plan = Plan(study, _root(arguments, study), _settings(arguments, study))
+    root = _root(arguments, study)
+    plan = Plan(study, root, _settings(arguments, study), _doubts(study, root))
     return plan if arguments.jobs_per_hurst else _split_as_finished(plan)
+
+
+def _doubts(study: Study, root: Path) -> tuple[str, ...]:
+    """A result's own study names no file, and keeps the doubts about those that it came from."""
+    if not any(table.source.file for table in tables_of(study).values()):
+        with contextlib.suppress(DamagedError):
+            index = Source(root).read_sealed(INDEX)
+            if index.get("study") == study.written():
+                return tuple(index.get("doubts", ()))
+    return tuple(doubts_about_files(study))
 
 
 def _adopt_config(arguments: Namespace) -> None:
@@ -124,7 +138,7 @@ def _split_as_finished(plan: Plan) -> Plan:
     if not parts or not plan.study.is_sampled:
         return plan
     settings = dataclasses.replace(plan.settings, jobs_per_hurst=parts)
-    other = Plan(plan.study, plan.root, settings)
+    other = dataclasses.replace(plan, settings=settings)
     is_finished = all((plan.root / job.receipt).exists() for job in other.jobs_of("sample"))
     return other if is_finished else plan
 

@@ -28,6 +28,8 @@ class Plan:
     study: Study
     root: Path
     settings: Settings = field(default_factory=Settings)
+    doubts: tuple[str, ...] = ()
+    """About the study's files, which its jobs never read. They become warnings in the report."""
 
     @functools.cached_property
     def source(self) -> Source:
@@ -93,7 +95,7 @@ class Plan:
             for job in itertools.chain(sampling, values):
                 jobs.setdefault(job.receipt, job)
         orders = [list(self.study.payoffs), *([list(self.study.sweep)] if self.study.sweep else [])]
-        name = key_of([self.study.written(), *orders, __version__, self.digests])
+        name = key_of([self.study.written(), *orders, __version__, self.digests, *self.doubts])
         aggregate = Job("aggregate", name, needs=tuple(jobs.values()))
         figures = Job("figures", name, needs=(aggregate,))
         report = Job("report", name, needs=(aggregate, figures))
@@ -144,6 +146,7 @@ class Plan:
             "artefacts": self.artefacts,
             "receipts": list(self.jobs),
             **plugins,
+            **({"doubts": list(self.doubts)} if self.doubts else {}),
         }
 
     @functools.cached_property
@@ -151,6 +154,7 @@ class Plan:
         return {
             "study": self.study.written(),
             "settings": asdict(self.settings),
+            "doubts": self.doubts,
             "plugins": [origin.to_plain() for origin in self.origins if origin.form == "file"],
             "installed": {
                 kind: origin.digest
@@ -177,4 +181,4 @@ class Plan:
         for kind, digest in content["installed"].items():
             kinds.demand(kind, digest)
         study = Study.model_validate(content["study"], context=kinds)
-        return cls(study, root, Settings(**content["settings"]))
+        return cls(study, root, Settings(**content["settings"]), tuple(content["doubts"]))

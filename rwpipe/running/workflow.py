@@ -27,6 +27,7 @@ from rwpipe.running.slurm.resources import resources_of, threads_of
 from rwpipe.storage.lock import RunLock
 from rwpipe.storage.notes import Notes
 from rwpipe.study.crashes import suspicion
+from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.loading import load_study
 
 _DECLARED = ["errors.csv", "rates.csv", "provenance.json", "report.html"]
@@ -177,7 +178,7 @@ def _plan_for(workflow: Any) -> Plan:
     settings = Settings(
         cores=cores if isinstance(cores, int) else 1, jobs_per_hurst=parts and int(parts)
     )
-    return Plan(study, results / study.name, settings)
+    return Plan(study, results / study.name, settings, tuple(doubts_about_files(study)))
 
 
 def _clear_marks_of_dead_runs(root: Path) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import re
 from datetime import date, datetime
 from decimal import Decimal
@@ -69,6 +70,9 @@ def tenor(text: str) -> Fraction | None:
     parts = re.findall(_TENOR_PART, text)
     if any(unit not in _YEARS_PER_UNIT for _, unit in parts):
         return None
+    lengths = [_YEARS_PER_UNIT[unit] for _, unit in parts]
+    if any(later >= earlier for earlier, later in itertools.pairwise(lengths)):
+        return None  # 1M1M and 1M1Y name a period that starts later.
     terms = (Fraction(count.replace(",", ".")) * _YEARS_PER_UNIT[unit] for count, unit in parts)
     return sum(terms, Fraction())
 
@@ -84,6 +88,12 @@ def dates(text: str) -> dict[str, date]:
         with contextlib.suppress(ValueError):
             found[form] = datetime.strptime(text, form).date()
     return found
+
+
+def is_marked_value(text: str) -> bool:
+    """A value with a footnote's mark, or a cell whose formula gave none."""
+    is_failure = re.match(r"#(N/A|[A-Z/0]+[!?])|=", text)
+    return bool(is_failure) or is_value(re.sub(r"^[~<>]|[*†‡?!]+$| ?\(\w\)$", "", text))
 
 
 def is_month(text: str) -> bool:

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from rwpipe.errors import StudyError
-from rwpipe.spreadsheets import cells
+from rwpipe.spreadsheets import cells, notes
 from rwpipe.spreadsheets.header import Table, find_table
 from rwpipe.spreadsheets.headings import is_of_times, is_of_values
 from rwpipe.spreadsheets.rows import Grid, Row
@@ -32,6 +32,8 @@ class Columns(NamedTuple):
     values: Column
     titles: tuple[str, ...] = ()
     """The file's other words, which may or may not speak of these columns."""
+    spilled_heading: str = ""
+    """The one of them that stands beside the place above the values' own heading."""
     is_in_file: bool = False
 
 
@@ -58,18 +60,31 @@ def find_columns(
                 f"line {row.line} is hidden or struck through; add hidden_rows: skip to leave such "
                 "rows out, or hidden_rows: read to keep them"
             )
+    passed_over = [row for row in (*table.titles, *footnotes) if row not in grid.remarks]
+    notes.refuse_lost_pairs(passed_over, time, value)
+    remarks = {
+        column: [row.cell(column) for row in body] for column in _other_columns(table, shape)
+    }
+    for column, texts in remarks.items():
+        notes.refuse_several_curves(_heading(table, column), texts)
 
     def column_at(column: int) -> Column:
         own, *higher = table.header.headings(column)
-        return Column([row.cell(column) for row in body], own, tuple(higher))
+        texts = [row.cell(column) for row in body]
+        return Column(texts, own, tuple(higher))
 
-    titles = [
-        table.header.spilled_heading(value),
-        *_words(table, value),
-        *(r.text for r in footnotes),
-    ]
-    places = [f"line {row.line}" for row in body]
-    return Columns(places, column_at(time), column_at(value), tuple(filter(None, titles)), True)
+    spans = column_at(time)
+    spilled = table.header.spilled_heading(value)
+    titles = [spilled, *_words(table, value), *(row.text for row in footnotes)]
+    titles += [texts[0] for texts in remarks.values() if len(set(texts)) == 1]
+    return Columns(
+        [f"line {row.line}" for row in body],
+        spans._replace(cells=notes.with_units(spans.cells, remarks.values())),
+        column_at(value),
+        tuple(filter(None, titles)),
+        spilled,
+        is_in_file=True,
+    )
 
 
 def _words(table: Table, column: int) -> list[str]:
@@ -84,10 +99,22 @@ def _no_pairs(rows: list[Row]) -> StudyError:
     for row in rows:
         if month := next(filter(cells.is_month, row.cells), None):
             return cells.month_refusal(f"line {row.line}", month)
+    for row in rows:
+        if row.value_columns and (
+            text := next(filter(_NUMBER_WITH_UNIT.fullmatch, _unread(row)), None)
+        ):
+            return StudyError(
+                f"line {row.line}: {text!r} is no number; leave its unit out of the cell or of the "
+                "cell's format, and give it with the key unit"
+            )
     example = f"; line {rows[-1].line} is {' | '.join(rows[-1].cells)[:60]!r}" if rows else ""
     return StudyError(
         f"no line holds both a time and a value{example}. Give two columns, with a row per time"
     )
+
+
+def _unread(row: Row) -> list[str]:
+    return [text for text in row.cells if not cells.is_value(text)]
 
 
 def _check_width(row: Row, names: Row, shape: tuple[int, ...]) -> None:

@@ -17,7 +17,7 @@ _SEPARATORS = "\t;|,"  # the comma last, since it may be the decimal mark
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949)]
 _PROBED_LINES = 200
 # Not a row that starts with #N/A, nor the heading of an index column.
-_REMARK = re.compile(r"\s*#(?!(N/A|[A-Z/0]+[!?]|#*) *[,;\t|])#*")
+_REMARK = re.compile(r"\s*#(?!N/A|([A-Z/0]+[!?]|#*) *[,;\t|])#*")
 # Between spaces, a mark of MATLAB, C or Fortran would count as a column.
 _SPACED_REMARK = re.compile(rf"{_REMARK.pattern}|\s*(%|//|!)")
 _SPACED_HEADING = re.compile(r"\S+(?: in [\w%]+)?(?: ?[(\[][^)\]]*[)\]]| %(?!\S))*")
@@ -113,7 +113,9 @@ def _headings(line: str, separator: str) -> list[str]:
 
 
 def _rejoined(row: Row, line: str, width: int) -> Row:
-    """A header that spaces have cut into too many pieces."""
+    """A header that spaces have cut into too many pieces, or too few."""
+    if len(row.cells) == width - 1 and not row.value_columns and line.startswith('"'):
+        return Row(row.line, ["", *row.cells])  # R gives its row names no heading.
     is_cut = len(row.cells) > width and len(row.value_columns) < 2 and '"' not in line
     return (
         filled_rows([(row.line, _headings(line, " "))])[0]

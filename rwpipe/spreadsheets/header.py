@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
+from rwpipe.spreadsheets.cells import is_marked_value
 from rwpipe.spreadsheets.headings import is_of_times
 from rwpipe.spreadsheets.rows import Grid, Row
 
@@ -71,7 +72,8 @@ def find_table(grid: Grid, shape: tuple[int, ...], wanted: Collection[str]) -> T
 def _may_name(row: Row, shape: tuple[int, ...]) -> bool:
     """A title that is merged over all columns does not."""
     texts = [row.cell(column) for column in shape if row.cell(column)]
-    return not row.value_columns and len(texts) > 1 and row.text != texts[0]
+    is_words = not row.value_columns and not all(map(is_marked_value, texts))
+    return is_words and len(texts) > 1 and row.text != texts[0]
 
 
 def _is_header(remark: Row, width: int, wanted: Collection[str]) -> bool:

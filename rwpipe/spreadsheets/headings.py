@@ -127,7 +127,8 @@ def mentioned_time_unit(title: str) -> str | None:
 
 
 def counts_trading_days(heading: str) -> bool:
-    return has_word("business|trading|working|bus|bdays?|bd|busdays?|workdays?", words_of(heading))
+    words = "business|trading|working|biz|trd|bus|bdays?|bd|busdays?|workdays?"
+    return has_word(words, words_of(heading)) or bool(re.search(r"(?<!\d)25[0-2](?!\d)", heading))
 
 
 def value_unit(heading: str) -> str | None:
@@ -140,12 +141,14 @@ def value_unit(heading: str) -> str | None:
     # A percentage with a number of its own is a moneyness, a delta or a rate.
     number = r"(?<![a-z\d])[\d.,]*\d(?=%)|(?<!\d)\d{2,3}(?:[.,]\d+)? ?"
     text = re.sub(rf"(?:{number}){percent}|{percent} (?:of|moneyness)", "", words_of(heading))
-    if re.search(rf"{percent}\)? ?(²|\^ ?2|\*\*2|sq)", text) or has_word(r"var\w* p(oin)?ts", text):
+    points = r"\w* p(oin)?ts"
+    is_squared = re.search(rf"({percent}|vol{points})\)? ?(²|\^ ?2|\*\*2|sq)", text)
+    if is_squared or has_word(f"var{points}", text):
         return "variance_points"
-    if re.search(percent, text) or has_word(r"vol\w* p(oin)?ts", text):
-        return "percent"
-    if has_word("bps?|basis points", text):
-        return "basis_points"
+    if re.search(percent, text) or has_word(f"vol{points}", text):
+        return "unclear" if has_word("not|decimals?(?! places)", text) else "percent"
+    if has_word("bps?|basis points", text) and not has_word("BP", heading.replace("(BP", "")):
+        return "basis_points"  # BP alone is a company.
     if re.search(r"‰|(\bx|[×*]) ?(10|1e)|\b10+ ?[x×*](?!\w)", text) or has_word("points|pts", text):
         return "unclear"
     return "decimal" if has_word("decimals?", text) else None

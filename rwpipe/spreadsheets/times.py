@@ -14,8 +14,18 @@ _PARTS_OF_A_YEAR = (16, 24, 32, 48, 52, 64)
 
 def read_times(columns: Columns, start: str | None, unit: str | None) -> list[Fraction]:
     """Dates count from `start`. Plain numbers are in `unit`, or in that of their heading."""
-    if _has_dates(columns, start):
-        return _from_dates(columns, start)
+    times = (
+        _from_dates(columns, start) if _has_dates(columns, start) else _spans(columns, start, unit)
+    )
+    if min(times) > 0 and headings.has_word("start|from|begin", columns.times.heading.lower()[:6]):
+        raise StudyError(
+            f"its times are headed {columns.times.heading!r}, but a value holds up to its time "
+            "unless the first is 0; add a row for time 0, or give the ends of the periods"
+        )
+    return times
+
+
+def _spans(columns: Columns, start: str | None, unit: str | None) -> list[Fraction]:
     if unit is None and columns.is_in_file and any(map(_is_plain, columns.times.cells)):
         unit = _unit_in_headings(columns)
         _refuse_months(columns, are_dates_likely=start is not None, has_unit=unit is not None)
@@ -25,13 +35,19 @@ def read_times(columns: Columns, start: str | None, unit: str | None) -> list[Fr
 
 
 def doubts_about_times(columns: Columns, unit: str | None) -> list[str]:
-    texts = set(columns.times.cells)
-    looks_like_months = {"6", "12"} <= texts and "5" not in texts and all(map(str.isdecimal, texts))
-    if unit or not columns.is_in_file or not looks_like_months or _unit_in_headings(columns):
+    """Whole numbers with no unit are years, but other units and row numbers look the same."""
+    plain = [text for text in columns.times.cells if _is_plain(text) and not cells.dates(text)]
+    if unit or not columns.is_in_file or not plain or not all(map(str.isdecimal, plain)):
+        return []
+    counts = sorted(map(int, plain))
+    are_unusual = counts[-1] >= 6 and (5 not in counts or 12 in counts)
+    is_unheaded = not (columns.times.heading or columns.times.higher_headings)
+    are_row_numbers = is_unheaded and bool(columns.values.heading or columns.values.higher_headings)
+    if not (are_unusual or are_row_numbers) or _unit_in_headings(columns):
         return []
     return [
-        "its times, such as 6 and 12, are read as years. If they are months, add "
-        "time_unit: months, and otherwise time_unit: years."
+        f"its times, from {counts[0]} to {counts[-1]}, are read as years. Say what they are with "
+        "time_unit: months, weeks, days or years."
     ]
 
 

@@ -1,5 +1,6 @@
 """From a column of text to numbers, in the unit that the study or the file states."""
 
+import re
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -22,11 +23,29 @@ def read_values(columns: Columns, unit: str | None) -> list[float]:
         )
     if has_signs:
         return list(_with_signs(columns, is_in_percent="percent" in (unit, stated)))
+    _refuse_other_meanings(columns)
     scale = VALUE_UNITS[unit or stated or "decimal"]
     values = [float(_number(place, text) * scale) for place, text in _cells(columns)]
-    if max(values) > 1 and (doubts := doubts_about_unit(columns, unit)):
+    # A heading beside the column is stronger evidence than a title.
+    is_likely = max(values) > 1 or value_unit(columns.spilled_heading)
+    if is_likely and (doubts := doubts_about_unit(columns, unit)):
         raise StudyError(doubts[0].removesuffix("."))
     return values
+
+
+def unit_of(columns: Columns, unit: str | None) -> str | None:
+    """The study's, or else that of the headings."""
+    return unit or _unit_in_headings(columns)[1]
+
+
+def _refuse_other_meanings(columns: Columns) -> None:
+    """Beside 980, the value 1,250 is no decimal. Nor is a bid and ask of 19/20 a fraction."""
+    has_hundreds = any(re.fullmatch(r"[1-9]\d{2,}([.,]\d\d?)?", t) for t in columns.values.cells)
+    for place, text in _cells(columns) if columns.is_in_file else ():
+        if has_hundreds and re.fullmatch(r"[1-9]\d?[.,]\d{3}", text):
+            raise StudyError(f"{place}: {text} may hold a thousands separator; leave that out")
+        if "/" in text and 0.7 < _number(place, text) < 1:
+            raise StudyError(f"{place}: {text} may be a bid and an ask; give each its own column")
 
 
 def doubts_about_unit(columns: Columns, unit: str | None) -> list[str]:

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
 from rwpipe.errors import StudyError
@@ -45,8 +46,9 @@ def _read(data: bytes, wanted: str | None) -> Grid:
         )
     if not filled:
         return Grid(max(sheets.values(), key=len, default=[]))
-    whole = openpyxl.load_workbook(io.BytesIO(data), data_only=True, keep_links=False)
+    whole = openpyxl.load_workbook(io.BytesIO(data), keep_links=False)
     rows, sheet = sheets[filled[0]], whole[filled[0]]
+    rows = sorted([*rows, *_uncalculated_rows(streamed[filled[0]], sheet)])
     return Grid(
         _with_merges(rows, sheet),
         hidden_lines=frozenset(row.line for row in rows if _is_hidden(row, sheet)),
@@ -66,6 +68,15 @@ def _rows(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # some programs state a wrong size
     rows = enumerate(sheet.iter_rows(), 1)
     return filled_rows((line, map(_text_of, row[:MAX_COLUMNS])) for line, row in rows)
+
+
+def _uncalculated_rows(saved: Any, written: Any) -> Iterator[Row]:
+    """Rows of formulas that were saved with no values, and so would seem empty."""
+    for line, row in zip(range(1, MAX_LINES), saved.iter_rows(), strict=False):
+        if row and all(cell.value is None and cell.data_type == "n" for cell in row):
+            cells = [written.cell(line, at + 1) for at in range(min(len(row), MAX_COLUMNS))]
+            if any(formulas := [str(c.value) if c.data_type == "f" else "" for c in cells]):
+                yield Row(line, formulas)
 
 
 def _text_of(cell: Any) -> str:

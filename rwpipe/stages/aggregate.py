@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Iterator
 from typing import Any
 
+from rwpipe.analysis.dataset import with_doubts
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.sweep_summary import Measurements, summarise_points
 from rwpipe.analysis.transform_values import joined
@@ -23,7 +24,7 @@ from rwpipe.storage.zarr_files import dataset_to_files
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
     stores: list[dict[str, Any]] = []
-    summary = summarise_points(plan.study, _measurements(plan, stores))
+    summary = with_doubts(summarise_points(plan.study, _measurements(plan, stores)), plan.doubts)
     record = provenance(plan, stores)
     summary.attrs["provenance"] = json.dumps(record)
 

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
+import rwpipe
 from rwpipe import StudyError, load_study, run_study, write_report
 from rwpipe.cli.main import main
 from rwpipe.numerics.expressions.table_reader import read_table
@@ -48,6 +49,7 @@ def test_each_quote_describes_the_same_curve():
     for quote, values, unit in [
         ("variance_swap", STRIKES, None),
         ("Variance swap", 100 * STRIKES, "%"),
+        ("implied_variance", 1e4 * STRIKES**2, "variance_points"),
         ("total_variance", totals, "decimal"),
         ("forward_volatility", 100 * np.sqrt(forwards), "percent"),
         ("forward_variance", 1e4 * forwards, "variance_points"),
@@ -86,7 +88,8 @@ def test_the_curve_gives_its_quotes_back_and_is_never_negative(steps, interpolat
         ("tenor,VarSwap", {"unit": "percent"}, "variance-swap quotes"),
         ("tenor,K_var (%)", {}, "variance-swap quotes"),
         ("tenor,Fair strike", {}, "variance-swap quotes"),
-        ("tenor,Implied variance", {}, "variance-swap quotes"),
+        ("tenor,VSwap", {}, "variance-swap quotes"),
+        ("tenor,Implied variance", {}, "variance-swap strikes as variances"),
         ("tenor,Fwd var swap", {}, "variance-swap quotes"),
         ("SPX variance swaps\n\ntenor,ASK", {"values": "ASK"}, "variance-swap quotes"),
         ("# var swap quotes\ntenor,mid", {}, "variance-swap quotes"),
@@ -100,8 +103,32 @@ def test_the_curve_gives_its_quotes_back_and_is_never_negative(steps, interpolat
 def test_a_column_of_other_quotes_is_no_forward_variance(quotes, head, keys, holds):
     with pytest.raises(StudyError, match=f"seems to hold {holds}.* quote: variance_swap.* unit: "):
         load_study(STUDY, model=quotes(head, **keys))
-    study = load_study(STUDY, model=quotes(head, **keys | SWAPS))
-    assert study.model.xi.mean_up_to(1) == pytest.approx(0.2314**2, rel=1e-14)
+    if holds == "variance-swap quotes":
+        study = load_study(STUDY, model=quotes(head, **keys | SWAPS))
+        assert study.model.xi.mean_up_to(1) == pytest.approx(0.2314**2, rel=1e-14)
+
+
+def test_variances_are_not_squared_again(quotes):
+    points = "tenor,Strike (variance points)", "\n1Y,535.4596"
+    with pytest.raises(StudyError, match="choose implied_variance"):
+        load_study(STUDY, model=quotes(*points, quote="variance_swap"))
+    found = load_study(STUDY, model=quotes(*points, quote="implied_variance")).model.xi
+    assert found.values == pytest.approx([0.2314**2], rel=1e-14)
+    for heading in ("Fair variance", "Total variance", "Fwd vol"):
+        with pytest.warns(UserWarning, match="but is read as quote: variance_swap"):
+            load_study(STUDY, model=quotes(f"tenor,{heading}", **SWAPS))
+    assert load_study(STUDY, model=quotes("tenor,Mid vol", **SWAPS))
+
+
+@pytest.mark.ci_only
+def test_a_doubt_about_a_file_stays_in_the_result(quotes, tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "a.yaml").write_text(as_yaml(STUDY | {"model": quotes("t,Fwd vol", **SWAPS)}))
+    assert main(["run", "a.yaml"]) == main(["run", "results/a"]) == 0
+    assert "Nothing to do" in capsys.readouterr().out
+    assert "but is read as quote" in (tmp_path / "results/a/report.html").read_text()
+    with pytest.warns(UserWarning, match="Are they percent"):
+        rwpipe.check(STUDY, model=quotes("t,xi"))
 
 
 @pytest.mark.parametrize(

@@ -244,6 +244,25 @@ def test_a_header_may_be_a_remark_or_hold_spaces(csv, head, separator):
     assert csv(text(head, MONTHS, PERCENT, separator=separator)) == CLEAN
 
 
+def test_further_layouts(csv, xlsx):
+    assert csv(text("t,unit,xi", [1, 3, 6, 1], ["M", "M", "Months", "Y"], DECIMALS)) == CLEAN
+    assert csv(text("Underlying,BP\nt,xi", TENORS, DECIMALS)) == CLEAN
+    assert csv(text("t,xi (vol pts^2)", TENORS, [81, 400, 500, 625])) == CLEAN
+    from_r = text('"T" "xi"', ['"1"', '"2"', '"3"', '"4"'], YEARS, DECIMALS, separator=" ")
+    assert csv(from_r) == CLEAN
+    with pytest.raises(StudyError, match=r"line 6: '=2\*A5' is no time"):
+        xlsx([["t", "xi"], *rows(YEARS, DECIMALS), ["=2*A5", "=B5"]])
+
+
+@pytest.mark.parametrize(
+    "content", ["t,xi\n1,1\n6,1", "t,xi\n7,1\n30,1", "t,xi\n1M,1\n12,1", ",x\n1,1\n2,1"]
+)
+def test_whole_numbers_that_are_unusual_as_years_draw_a_warning(csv, content):
+    with pytest.warns(UserWarning, match="are read as years"):
+        csv(content)
+    assert csv(text("t,xi", [1, 2, 5, 10], DECIMALS))["times"] == [1, 2, 5, 10]
+
+
 def test_what_numpy_saves(tmp_path):
     np.savetxt(tmp_path / "curve.txt", np.transpose([MONTHS, DECIMALS]), header="months xi")
     assert read(tmp_path / "curve.txt") == read(tmp_path / "curve.txt", values="xi") == CLEAN
@@ -261,6 +280,22 @@ REFUSED = [
     (text("Expiry,A,B", ["H7", "M7", "U7", "Z7"], BIDS, DECIMALS), {}, "line 2: 'H7' is no time"),
     (text("code,bid,ask", ["H7", "M7", "U7", "Z7"], BIDS, DECIMALS), {}, "'bid' does not seem"),
     ("Mar-27,0.04,0.05\nJun-27,0.05,0.06", {}, "line 1: Mar-27 seems to be a month"),
+    ("t,xi\n1M,0.04\n3M,0.05\n6M,0.05\n1Y\t0.06", {}, "line 2 is parted by another separator"),
+    (text("t,xi", TENORS, DECIMALS) + "\n2Y;0.06", {}, "line 6 is parted by another separator"),
+    ("t,xi\n1M,0.04\n#N/A Requesting Data...,0.05\n1Y,0.06", {}, "line 3: '#N/A Req"),
+    (text("t,xi", TENORS, DECIMALS) + "\n2Y*,0.07*", {}, r"line 6: '2Y\*' is no time"),
+    (text("t,xi", TENORS, DECIMALS) + "\n#N/A,#N/A", {}, "line 6: '#N/A' is no time"),
+    (text("t,xi\n1W*,0.07*", TENORS, DECIMALS), {}, r"line 2: '1W\*' is no time"),
+    (text("1W*,0.07*", TENORS, DECIMALS), {}, r"line 1: '1W\*' is no time"),
+    ('t,xi (bp)\n1M,"1,250"\n3M,980', {}, "line 2: 1,250 may hold a thousands separator"),
+    ("Days (252),xi\n21,0.04", {}, "trading days"),
+    ("t,xi\n1M,19/20", {}, "line 2: 19/20 may be a bid and an ask"),
+    (text("Start,xi", TENORS, DECIMALS), {}, "add a row for time 0"),
+    ("t,xi\n1M,0.04\n1M1M,0.05\n1Y,0.06", {}, "line 3: '1M1M' is no time"),
+    (text("Und,t,xi", "SSNN", TENORS, DECIMALS), {}, "'Und' names both 'S' and 'N'"),
+    ("t,xi\n1M,400bp", {}, "line 2: '400bp' is no number; leave its unit out"),
+    ("t,xi (decimal not percent)\n1M,0.04", {}, "unit of its values open"),
+    ("t,xi (%),\n,bid,ask\n1M,0.8,0.85", {"values": "ask"}, "names a unit"),
 ]
 
 
@@ -273,7 +308,7 @@ def test_what_is_unclear_is_refused(csv, content, keys, message):
 def test_the_study_s_units_overrule_the_file_s(csv):
     content = text("In days\n\ndays,xi (%)", MONTHS, DECIMALS)
     assert csv(content, time_unit="Months", unit="decimal") == CLEAN
-    with pytest.warns(UserWarning, match="6 and 12, are read as years.* time_unit: months"):
+    with pytest.warns(UserWarning, match="from 1 to 12, are read as years.* time_unit: months"):
         assert csv(text("tenor,xi", MONTHS, DECIMALS))["times"] == MONTHS
     with pytest.warns(UserWarning, match="'Rates in %' names a unit"):
         assert csv(text("Rates in %\n\nt,xi", YEARS, DECIMALS)) == CLEAN

@@ -94,6 +94,7 @@ def test_the_user_s_own_interrupt_stays_one(tmp_path):
     signal.signal(signal.SIGINT, previous)
 
 
+@SLOW
 def test_compiled_code_follows_an_edit_and_leaves_the_user_s_import_alone(tmp_path):
     bench = Workbench(tmp_path, payoffs={"p": "scaled"})
     bench.environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")

@@ -48,6 +48,7 @@ def among_other_work(bench):
     return bench
 
 
+@pytest.mark.ci_only
 def test_a_run_gives_the_same_bytes_among_other_settings(finished, tmp_path):
     bench = among_other_work(Workbench(tmp_path, **finished.study))
     bench.run()

@@ -2,21 +2,24 @@
 
 import itertools
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 
 from rwpipe.errors import StudyError
-from rwpipe.spreadsheets.headings import has_word, words_of
+from rwpipe.spreadsheets.headings import has_word, value_unit, words_of
 from rwpipe.spreadsheets.pairs import MAX_PAIRS, Pair
 
 QUOTES = {
     "forward_variance": "forward variances",
     "forward_volatility": "volatilities",
     "variance_swap": "variance-swap quotes",
+    "implied_variance": "variance-swap strikes as variances",
     "total_variance": "total variances",
 }
 QUOTE_ADVICE = (
-    "Say what they are with quote: variance_swap (strikes as volatilities), forward_volatility, "
-    "total_variance or forward_variance, and add unit: percent if they are in percent"
+    "Say what they are with quote: variance_swap (strikes as volatilities), implied_variance "
+    "(strikes as variances), forward_volatility, total_variance or forward_variance, and add "
+    "unit: percent if they are in percent"
 )
 
 _ROUNDING = 1e-12
@@ -39,10 +42,31 @@ def quote_named_by(heading: str) -> str | None:
         return "total_variance"
     if re.search(r"\b(fwd|forward|inst\w*)\W*var[a-z]*\b(?!\W*swap)|^(xi|ξ)(?![a-z])", text):
         return "forward_volatility" if is_volatility else "forward_variance"
-    swaps = r"(var\w*)?swaps?|vsw?|strikes?|k ?var|vix|(implied|atm|term|fair) var\w*"
-    if has_word(swaps, text):
-        return "variance_swap"
+    if has_word(r"(v|var\w*)?swaps?|vsw?|strikes?|k ?var|vix", text):
+        are_variances = is_squared or value_unit(heading) == "variance_points"
+        return "implied_variance" if are_variances else "variance_swap"
+    if has_word(r"(implied|atm|term|fair|average|mean) var\w*", text):
+        return "variance_swap" if is_volatility else "implied_variance"
     return "forward_volatility" if is_volatility else None
+
+
+def contradiction(quote: str, headings: Iterable[str]) -> str | None:
+    """A sentence, if the lowest heading that names a quote names another."""
+    for heading in headings:
+        if (named := quote_named_by(heading)) is None:
+            continue
+        is_any_volatility = (
+            not has_word("fwd|forward", words_of(heading)) and named == "forward_volatility"
+        )
+        is_any_strike = (named, quote) == ("variance_swap", "implied_variance")
+        if quote in (named, "forward_variance") or is_any_strike:
+            return None
+        if is_any_volatility and quote == "variance_swap":
+            return None
+        return (
+            f"its column {heading!r} seems to hold {QUOTES[named]}, but is read as quote: {quote}."
+        )
+    return None
 
 
 def forward_variances(pairs: list[Pair], quote: str, interpolation: str) -> list[Pair]:
@@ -54,7 +78,7 @@ def forward_variances(pairs: list[Pair], quote: str, interpolation: str) -> list
             raise StudyError(f"{pair.place}: {pair.value:g} is negative or absurd for a {quote}")
     if quote == "forward_volatility":
         return [pair._replace(value=float(_exact(pair.value) ** 2)) for pair in pairs]
-    steps = _bootstrapped(pairs, is_total=quote == "total_variance")
+    steps = _bootstrapped(pairs, quote)
     return _continuous(steps) if interpolation == "linear" else steps
 
 
@@ -63,15 +87,17 @@ def _exact(number: float) -> Fraction:
     return Fraction(repr(number))
 
 
-def _bootstrapped(pairs: list[Pair], is_total: bool) -> list[Pair]:
+def _bootstrapped(pairs: list[Pair], quote: str) -> list[Pair]:
     """A swap's strike K has K²·T = ∫₀ᵀ ξ (Bergomi, Stochastic Volatility Modeling, chapter 5)."""
-    if is_total and pairs[0].time == 0 and pairs[0].value:
+    if quote == "total_variance" and pairs[0].time == 0 and pairs[0].value:
         raise StudyError(f"{pairs[0].place}: the total variance at time 0 must be 0")
     steps: list[Pair] = []
     start, accrued = Fraction(0), Fraction(0)
     for pair in (pair for pair in pairs if pair.time > 0):
         end = _exact(pair.time)
-        total = _exact(pair.value) if is_total else _exact(pair.value) ** 2 * end
+        value = _exact(pair.value)
+        totals = {"variance_swap": value**2 * end, "implied_variance": value * end}
+        total = totals.get(quote, value)
         if total < accrued * (1 - _ROUNDING):
             raise StudyError(
                 f"{pair.place}: the total variance falls to {float(total):.6g}, from "

@@ -18,7 +18,7 @@ from rwpipe.spreadsheets.grids import read_grid
 from rwpipe.spreadsheets.headings import TIME_UNITS, VALUE_UNITS, has_word, words_of
 from rwpipe.spreadsheets.pairs import Pair, read_pairs
 from rwpipe.spreadsheets.times import doubts_about_times
-from rwpipe.spreadsheets.values import doubts_about_unit
+from rwpipe.spreadsheets.values import doubts_about_unit, unit_of
 
 KEYS = ["file", "times", "values", "quote", "unit", "time_unit", "interpolation", "sheet"]
 KEYS += ["hidden_rows", "start"]
@@ -37,16 +37,19 @@ def read_table(given: dict[str, Any]) -> CurveTable:
     try:
         columns = _in_file(path, given) if path else _inline(given)
         pairs = read_pairs(columns, _word(given, "start"), time_unit, unit)
-        _check_scale(pairs, quote, unit)
+        _check_scale(pairs, quote, unit_of(columns, unit))
         pairs = quotes.forward_variances(pairs, quote or "forward_variance", interpolation)
     except StudyError as error:
         raise StudyError(f"{prefix}{error}") from None
     times, values, places = zip(*pairs, strict=True)
     doubts = [*doubts_about_times(columns, time_unit), *doubts_about_unit(columns, unit)]
+    headings = (columns.values.heading, *columns.values.higher_headings)
+    if quote and (doubt := quotes.contradiction(quote, headings)):
+        doubts.append(doubt)
     source = Source(
         file=path.name if path else "",
         places=tuple(prefix + place for place in places),
-        headings=(columns.values.heading, *columns.values.higher_headings),
+        headings=headings,
         titles=columns.titles,
         is_named=given.get("values") is not None,
         quote=quote,
@@ -82,7 +85,10 @@ def _check_scale(pairs: list[Pair], quote: str | None, unit: str | None) -> None
             "unit: percent, or unit: decimal to take the quotes as written"
         )
     if are_volatilities and unit == "variance_points":
-        raise StudyError(f"quote: {quote} takes volatilities, which are not in variance_points")
+        raise StudyError(
+            f"its values are in variance points, but quote: {quote} takes volatilities; choose "
+            "implied_variance for a swap's strikes, or else forward_variance"
+        )
 
 
 def _in_file(path: Path, given: dict[str, Any]) -> Columns:

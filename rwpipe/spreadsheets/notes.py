@@ -1,0 +1,44 @@
+"""The rows and columns of words around a table, where they bear on its numbers."""
+
+import re
+from collections.abc import Iterable
+
+from rwpipe.errors import StudyError
+from rwpipe.spreadsheets import cells
+from rwpipe.spreadsheets.headings import has_word, words_of
+from rwpipe.spreadsheets.rows import Row
+
+
+def refuse_lost_pairs(rows: Iterable[Row], time: int, value: int) -> None:
+    """A row that is passed over as a title or a footnote must not be a damaged row of the table."""
+    for row in rows:
+        if all(cells.is_marked_value(row.cell(column)) for column in (time, value)):
+            if not row.value_columns:
+                raise StudyError(
+                    f"line {row.line}: {row.cell(time)!r} is no time; mend that row, or remove it"
+                )
+            continue
+        parts = [part.strip() for part in re.split(r"[\t;|, ]+", row.text)]
+        if len(parts) > 1 and not row.value_columns and all(map(cells.is_value, parts)):
+            raise StudyError(
+                f"line {row.line} is parted by another separator than the other lines; use one"
+            )
+
+
+def refuse_several_curves(heading: str, texts: list[str]) -> None:
+    names = list(dict.fromkeys(filter(None, texts)))
+    is_of_assets = has_word(r"und\w*|tickers?|symbols?|index|assets?|curves?", words_of(heading))
+    if is_of_assets and 1 < len(names) < len(list(filter(None, texts))):
+        raise StudyError(
+            f"its column {heading!r} names both {names[0]!r} and {names[1]!r}; save one curve on "
+            "its own"
+        )
+
+
+def with_units(times: list[str], others: Iterable[list[str]]) -> list[str]:
+    """Times whose unit stands in a column of its own become tenors."""
+    for units in others:
+        tenors = [f"{time} {unit}" for time, unit in zip(times, units, strict=True)]
+        if all(units) and all(cells.tenor(text) is not None for text in tenors):
+            return tenors
+    return times
