@@ -62,10 +62,8 @@ def find_columns(
             )
     passed_over = [row for row in (*table.titles, *footnotes) if row not in grid.remarks]
     notes.refuse_lost_pairs(passed_over, time, value)
-    remarks = {
-        column: [row.cell(column) for row in body] for column in _other_columns(table, shape)
-    }
-    for column, texts in remarks.items():
+    others = {at: [row.cell(at) for row in body] for at in _other_columns(table, shape)}
+    for column, texts in others.items():
         notes.refuse_several_curves(_heading(table, column), texts)
 
     def column_at(column: int) -> Column:
@@ -76,10 +74,10 @@ def find_columns(
     spans = column_at(time)
     spilled = table.header.spilled_heading(value)
     titles = [spilled, *_words(table, value), *(row.text for row in footnotes)]
-    titles += [texts[0] for texts in remarks.values() if len(set(texts)) == 1]
+    titles += [texts[0] for texts in others.values() if len(set(texts)) == 1]
     return Columns(
         [f"line {row.line}" for row in body],
-        spans._replace(cells=notes.with_units(spans.cells, remarks.values())),
+        spans._replace(cells=notes.with_units(spans.cells, others.values())),
         column_at(value),
         tuple(filter(None, titles)),
         spilled,
@@ -99,10 +97,9 @@ def _no_pairs(rows: list[Row]) -> StudyError:
     for row in rows:
         if month := next(filter(cells.is_month, row.cells), None):
             return cells.month_refusal(f"line {row.line}", month)
-    for row in rows:
-        if row.value_columns and (
-            text := next(filter(_NUMBER_WITH_UNIT.fullmatch, _unread(row)), None)
-        ):
+    for row in (row for row in rows if row.value_columns):
+        unread = (text for text in row.cells if not cells.is_value(text))
+        if text := next(filter(_NUMBER_WITH_UNIT.fullmatch, unread), None):
             return StudyError(
                 f"line {row.line}: {text!r} is no number; leave its unit out of the cell or of the "
                 "cell's format, and give it with the key unit"
@@ -111,10 +108,6 @@ def _no_pairs(rows: list[Row]) -> StudyError:
     return StudyError(
         f"no line holds both a time and a value{example}. Give two columns, with a row per time"
     )
-
-
-def _unread(row: Row) -> list[str]:
-    return [text for text in row.cells if not cells.is_value(text)]
 
 
 def _check_width(row: Row, names: Row, shape: tuple[int, ...]) -> None:

@@ -18,8 +18,9 @@ class Outlook(enum.Enum):
 
 _TOO_LONG = re.compile(r"PartitionTimeLimit|MaxWall|time limit is invalid", re.IGNORECASE)
 _FINAL = re.compile(
-    r"invalid (account|partition|qos|user|feature|generic|licen|wckey|node)|not permitted|denied|"
-    r"can ?not be satisfied|configuration is not available|reservation is invalid",
+    r"invalid (account|partition|qos|user|feature|generic|licen|wckey|node)|not permitted|"
+    r"permission denied|can ?not be satisfied|configuration is not available|"
+    r"reservation is invalid",
     re.IGNORECASE,
 )
 _OUTAGE = re.compile(
