@@ -6,6 +6,7 @@ done or not, whichever batch it was in.
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,10 +22,23 @@ _STAGES = ("factor", "controls", "sample", "spectrum", "reference", "exact")
 _MOST_UNBATCHED_HURSTS = 16
 _LOCAL_SECONDS = 5.0, 60.0  # of a batch: enough to repay its start, and few enough to share cores
 _CLUSTER_SECONDS = 600.0
+_MOST_DRAWING_THREADS = 4
 
 
 def is_batched(plan: Plan) -> bool:
     return bool(plan.study.sweep) or len(plan.study.hurst) > _MOST_UNBATCHED_HURSTS
+
+
+def threads_of(plan: Plan, job: Job) -> int:
+    """A batch has one, as batches run side by side."""
+    if job.stage != "sample" or job.members or plan.settings.has_scheduler:
+        return 1
+    pool = plan.at(job.places)
+    return min(plan.settings.cores, math.ceil(cost.shard_count(pool.study) / pool.parts))
+
+
+def drawing_threads(plan: Plan) -> int:
+    return min(plan.settings.cores, _MOST_DRAWING_THREADS)
 
 
 def work_seconds(plan: Plan, job: Job) -> float:

@@ -40,9 +40,13 @@ def own_steps(study: Study) -> list[int]:
     return [steps for scheme, steps in study.levels if not scheme.reads_reference]
 
 
-def records_per_shard(study: Study) -> int:
+def _recorded_payoffs(study: Study) -> list[object]:
     groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
-    return 2 + sum(map(len, groups))
+    return [payoff for group in groups for payoff in group.values()]
+
+
+def records_per_shard(study: Study) -> int:
+    return 2 + len(_recorded_payoffs(study))
 
 
 def statistics_bytes(levels: int) -> int:
@@ -62,8 +66,7 @@ def _recording_seconds(study: Study, paths: int) -> float:
 
 def payoff_seconds(study: Study, paths: int) -> float:
     """To evaluate the payoffs on this many paths, and to record them."""
-    groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
-    payoffs = [payoff for group in groups for payoff in group.values()]
+    payoffs = _recorded_payoffs(study)
     per_level = 40e-9 + sum(90e-9 if isinstance(p, Option) else 30e-9 for p in payoffs)
     return paths * len(study.levels) * per_level + _recording_seconds(study, paths)
 

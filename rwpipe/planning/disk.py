@@ -16,7 +16,7 @@ from rwpipe.storage.layout import next_layout
 from rwpipe.storage.result import Samples
 from rwpipe.study.schema import Study
 
-BLOCK = 4096
+_BLOCK_BYTES = 4096
 _PADDING_COMPRESSION = 200  # LZ4 shrinks the NaN that fill a short shard by more than this.
 _SUMMARY_FILES, _SUMMARY_FOLDERS = 200, 430
 _FIGURE_BYTES, _PANEL_BYTES = 330e3, 25e3  # as PNG, as PDF and inside the report
@@ -41,13 +41,13 @@ def room_of(plan: Plan) -> Room:
     files = [own for own in entries if not own.are_folders]
     return Room(
         sum(own.number * own.size for own in files),
-        sum(own.number * BLOCK * math.ceil(own.size / BLOCK) for own in entries),
+        sum(own.number * _BLOCK_BYTES * math.ceil(own.size / _BLOCK_BYTES) for own in entries),
         sum(own.number for own in files),
     )
 
 
 def _folders(number: int) -> Entries:
-    return Entries(number, BLOCK, are_folders=True)
+    return Entries(number, _BLOCK_BYTES, are_folders=True)
 
 
 def _entries(plan: Plan) -> Iterable[Entries]:
@@ -55,7 +55,8 @@ def _entries(plan: Plan) -> Iterable[Entries]:
     for job in plan.jobs.values():
         yield from _files_of_job(plan.at(job.places), job)
     # Batches share their logs and Snakemake's own records.
-    yield Entries(3 * min(len(plan.jobs), 50) if plan.study.sweep else 3 * len(plan.jobs), BLOCK)
+    starts = min(len(plan.jobs), 50) if plan.study.sweep else len(plan.jobs)
+    yield Entries(3 * starts, _BLOCK_BYTES)
     for pool in plan.pools:
         for samples in pool.all_samples:
             yield from _store(pool, samples)
@@ -103,7 +104,7 @@ def _summary(plan: Plan) -> Iterator[Entries]:
     study = plan.study
     yield _folders(_SUMMARY_FOLDERS)
     yield Entries(_SUMMARY_FILES, 1500)
-    yield Entries(2 * figure_count(study), _figure_bytes(study) / 2)
+    yield Entries(2 * _figure_count(study), _figure_bytes(study) / 2)
 
     cases = len(study.points) * len(study.hurst)
     has_options = any(isinstance(payoff, Option) for payoff in study.named_payoffs.values())
@@ -119,7 +120,7 @@ def _summary(plan: Plan) -> Iterator[Entries]:
     yield Entries(1, listed + 8 * len(str(study.written())))  # index, provenance and requests
 
 
-def figure_count(study: Study) -> int:
+def _figure_count(study: Study) -> int:
     """At least as many as the catalogue of figures has."""
     if len(study.points) > 1:
         return 6 + len(study.sweep or ()) + 2 * ("maturity" in (study.sweep or ()))

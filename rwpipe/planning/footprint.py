@@ -18,13 +18,23 @@ BASE_MEGABYTES, WORKER_BASE_MEGABYTES = 1000, 500
 
 def worker_megabytes(study: Study) -> int:
     """With headroom, for a cluster's limits and for the default number of cores."""
-    tiles = BLOCK * 8 * (3 * sum(set(own_steps(study))) + 6 * max(own_steps(study), default=0))
+    tiles = BLOCK * 8 * _values_per_path(study)
     if hedged := len(study.controlled_payoffs):
         meshes = [steps for _, steps in study.levels]
         tiles += BLOCK * 8 * (3 * sum(meshes[:-1]) + 3 * max(meshes[:-1], default=0))
         tiles += BLOCK * 8 * 14 * MAX_PERIODS * len(meshes)
         tiles += 8 * study.paths_per_shard * len(meshes) * (hedged + 2 * PAYOFFS_PER_PASS)
     return WORKER_BASE_MEGABYTES + (2 * factor_bytes(study) + tiles + _record_bytes(study)) // 10**6
+
+
+def factoring_bytes(study: Study) -> int:
+    return (6 if study.is_paired else 50) * factor_bytes(study)
+
+
+def _values_per_path(study: Study) -> int:
+    """In the schemes' own arrays, without those of control variates."""
+    steps = own_steps(study)
+    return 3 * sum(set(steps)) + 6 * max(steps, default=0)
 
 
 def _record_bytes(study: Study) -> int:
@@ -35,7 +45,7 @@ def _record_bytes(study: Study) -> int:
 
 def _sampler_bytes(study: Study) -> int:
     """Its factor, and its arrays for one block of paths."""
-    values = 3 * sum(set(own_steps(study))) + 6 * max(own_steps(study), default=0)
+    values = _values_per_path(study)
     if hedged := min(len(study.controlled_payoffs), PAYOFFS_PER_PASS):
         values += sum(14 * min(steps, MAX_PERIODS) + 50 * hedged for _, steps in study.levels)
     return 2 * factor_bytes(study) + 8 * BLOCK * values

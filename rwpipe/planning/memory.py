@@ -3,11 +3,10 @@
 The figures are megabytes of proportional set size on Linux, so a shared page counts once.
 """
 
-import math
 from collections.abc import Sequence
 
 from rwpipe.planning import cost, footprint
-from rwpipe.planning.batches import is_batched
+from rwpipe.planning.batches import drawing_threads, is_batched, threads_of
 from rwpipe.planning.jobs import Job
 from rwpipe.planning.plan import Plan
 from rwpipe.study.schema import Study
@@ -16,7 +15,6 @@ _COMMAND, _SNAKEMAKE = 70, 125
 _IMPORTS, _IMPORTS_FOR_SAMPLING = 85, 140  # held by the process that the local jobs are forks of
 _FORK, _WORKER = 110, 170
 _PLAN_PER_POINT = 0.02
-_MOST_DRAWING_PROCESSES = 4
 
 
 def local_megabytes(plan: Plan, jobs: Sequence[Job]) -> float:
@@ -41,12 +39,7 @@ def largest_job_megabytes(plan: Plan, jobs: Sequence[Job]) -> float:
 
 def _processes(plan: Plan, job: Job) -> int:
     """Those that work side by side in it."""
-    if job.stage == "figures":
-        return min(plan.settings.cores, _MOST_DRAWING_PROCESSES)
-    if job.stage != "sample" or plan.settings.has_scheduler:
-        return 1
-    pool = plan.at(job.places)
-    return min(plan.settings.cores, math.ceil(cost.shard_count(pool.study) / pool.parts))
+    return drawing_threads(plan) if job.stage == "figures" else threads_of(plan, job)
 
 
 def _job_megabytes(plan: Plan, job: Job) -> float:
@@ -56,7 +49,7 @@ def _job_megabytes(plan: Plan, job: Job) -> float:
     if job.stage == "controls":
         return _WORKER + footprint.fitting_bytes(study) / 1e6
     if job.stage == "factor":
-        return _FORK + (6 if study.is_paired else 50) * cost.factor_bytes(study) / 1e6
+        return _FORK + footprint.factoring_bytes(study) / 1e6
     if job.stage == "spectrum":
         return _FORK + cost.spectrum_bytes(study) / 2e6
     if job.stage == "aggregate":

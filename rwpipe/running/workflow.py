@@ -23,7 +23,7 @@ from rwpipe.running import forks
 from rwpipe.running.job import last_words
 from rwpipe.running.slurm import claim
 from rwpipe.running.slurm.executor import SlurmExecutor
-from rwpipe.running.slurm.resources import resources_of, threads_of
+from rwpipe.running.slurm.resources import resources_of
 from rwpipe.storage.lock import RunLock
 from rwpipe.storage.notes import Notes
 from rwpipe.study.crashes import suspicion
@@ -147,11 +147,11 @@ class Pipeline:
         return [self.path(job.receipt) for job in self._named(stage, wildcards).needs]
 
     def sampling_threads(self, wildcards: Any) -> int:
-        return threads_of(self.plan, self._named("sample", wildcards))
+        return batches.threads_of(self.plan, self._named("sample", wildcards))
 
     @property
     def drawing_threads(self) -> int:
-        return min(self.plan.settings.cores, 4)
+        return batches.drawing_threads(self.plan)
 
     @property
     def sums_up_here(self) -> bool:

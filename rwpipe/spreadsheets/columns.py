@@ -235,8 +235,8 @@ def _check_guessed_times(table: Table, time: int) -> None:
             raise cells.month_refusal(f"line {first.line}", text)
         if text and is_of_times(_heading(table, column)):
             raise StudyError(
-                f"line {first.line}: {text[:60]!r} is no time; write years, or a tenor like 3M, or "
-                "name another column with the key times"
+                f"line {first.line}: {cells.shown(text)} is no time; write years, or a tenor like "
+                "3M, or name another column with the key times"
             )
     if is_of_values(_heading(table, time)):
         raise StudyError(

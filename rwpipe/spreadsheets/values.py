@@ -50,7 +50,7 @@ def _refuse_other_meanings(columns: Columns) -> None:
 
 def doubts_about_unit(columns: Columns, unit: str | None) -> list[str]:
     """A title may speak of something else, so its unit is neither taken nor passed over."""
-    if unit or _unit_in_headings(columns)[1] or any("%" in text for text in columns.values.cells):
+    if unit_of(columns, unit) or any("%" in text for text in columns.values.cells):
         return []
     for title in columns.titles:
         if (stated := value_unit(title)) not in (None, "decimal", "unclear"):

@@ -13,6 +13,7 @@ from rwpipe.errors import DamagedError
 from rwpipe.storage.files import digest, seal, write_if_changed
 from rwpipe.storage.packs import PACK_SIZE, pack_size_for
 from rwpipe.storage.records import parse_records
+from rwpipe.storage.shelf import is_pack
 from rwpipe.storage.store import COMPRESSION, LAYOUT, Store
 from rwpipe.version import PACKED_FORMAT, PLAIN_FORMAT
 
@@ -58,12 +59,11 @@ def _recovered(store: Store) -> dict[str, Any] | None:
     for name in store.source.listing(f"{store.name}/x/records"):
         with contextlib.suppress(DamagedError, KeyError):
             content = parse_records(store.source.read(name), name)
-            is_pack = "/records/pack-" in name
-            for record in content.values() if is_pack else [content]:
+            for record in content.values() if is_pack(name) else [content]:
                 owner, _, shard, size = record["place"]
                 if owner == store.name:
                     found.append((shard * size + record["count"], size))
-            pack_size = PACK_SIZE if is_pack else pack_size
+            pack_size = PACK_SIZE if is_pack(name) else pack_size
     if not found:
         return None
     paths, size = max(found)

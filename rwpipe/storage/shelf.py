@@ -14,7 +14,8 @@ from rwpipe.storage.files import Source, digest, seal, write_bytes
 from rwpipe.storage.records import Record, parse_records, sealed_records, whereabouts
 
 
-def _is_pack(name: str) -> bool:
+def is_pack(name: str) -> bool:
+    """Whether a file of records holds those of a whole pack."""
     return "/records/pack-" in name
 
 
@@ -127,7 +128,7 @@ class ListedShelf(Shelf):
             raise DamagedError(f"{name} is missing")
         if name in self.last_read:
             return self.last_read[name]
-        if not _is_pack(name):  # It is read in turn with a pack's, which it must not push out.
+        if not is_pack(name):  # It is read in turn with a pack's, which it must not push out.
             return super()._read_records(name)
         self.last_read.clear()
         self.last_read[name] = super()._read_records(name)
@@ -137,9 +138,9 @@ class ListedShelf(Shelf):
         recent = self._recent_whereabouts
         if name not in recent:
             content = self._read_records(name)
-            for older in [other for other in recent if _is_pack(other) == _is_pack(name)]:
+            for older in [other for other in recent if is_pack(other) == is_pack(name)]:
                 del recent[older]
-            if _is_pack(name):
+            if is_pack(name):
                 recent[name] = {shard: whereabouts(record) for shard, record in content.items()}
             else:
                 recent[name] = whereabouts(content)

@@ -6,9 +6,8 @@ from typing import Any
 
 from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.parameters import Plugin
+from rwpipe.spreadsheets.headings import TIME_UNITS
 from rwpipe.study.schema import Study
-
-_SPANS = {"year": 1.0, "month": 1 / 12, "week": 7 / 365, "day": 1 / 365}
 
 
 def tables_of(study: Study) -> dict[str, CurveTable]:
@@ -64,7 +63,8 @@ def in_words(years: float) -> str:
     >>> [in_words(years) for years in (1, 0.25, 14 / 365, 0.3, 12)]
     ['1 year', '3 months', '2 weeks', '0.3 years', '12 years']
     """
-    for unit, length in _SPANS.items():
+    for unit in ("year", "month", "week", "day"):
+        length = float(TIME_UNITS[f"{unit}s"])
         count = round(years / length)
         if 0 < count < 60 and math.isclose(years, count * length):
             return f"1 {unit}" if count == 1 else f"{count} {unit}s"

@@ -50,13 +50,16 @@ class Origin:
     def path_of(self, name: str) -> str:
         return str(Path(self.folder, name))
 
+    @functools.cached_property
+    def _imports(self) -> set[str]:
+        return {name for data in self.files.values() for name in _imported(data)}
+
     def other_imports(self) -> dict[str, str | None]:
         """What it imports that the digest does not cover, apart from Python and rwpipe."""
         own = {Path(name).parts[0].removesuffix(".py") for name in self.files}
-        names = {name for data in self.files.values() for name in _imported(data)}
         return {
             name: str(version) if (version := _version_of(name)) else None
-            for name in sorted(names - own - sys.stdlib_module_names - {"rwpipe"})
+            for name in sorted(self._imports - own - sys.stdlib_module_names - {"rwpipe"})
         }
 
     def to_plain(self) -> dict[str, Any]:

@@ -143,7 +143,7 @@ def as_variance(table: CurveTable) -> CurveTable:
         is_loose = quote == "forward_volatility" and (source.is_named or not is_heading)
         if not is_loose and text != source.file:
             raise StudyError(doubt)
-        return replace(table, source=source._replace(doubts=(*source.doubts, f"{doubt}.")))
+        return _with_doubt(table, doubt)
     return table
 
 
@@ -165,4 +165,8 @@ def as_volatility(table: CurveTable) -> CurveTable:
     )
     if not source.is_named:
         raise StudyError(f"{doubt}; convert them, or name that column with the key values")
-    return replace(table, source=source._replace(doubts=(*source.doubts, f"{doubt}.")))
+    return _with_doubt(table, doubt)
+
+
+def _with_doubt(table: CurveTable, doubt: str) -> CurveTable:
+    return replace(table, source=table.source._replace(doubts=(*table.source.doubts, f"{doubt}.")))

@@ -60,8 +60,9 @@ class Queue:
             self._bear_silence(str(error), tickets)
             return
         self._silent_since = None
+        receipts = Source(self._root).listing("receipts")
         for ticket in (ticket for ticket in tickets if ticket.slurm_id):
-            self._follow(ticket, self._watch.listed.get(str(ticket.slurm_id)))
+            self._follow(ticket, self._watch.listed.get(str(ticket.slurm_id)), receipts)
         strays = self._watch.cancel_strays(_ids(tickets))
         self._obstacle = f"waiting for the earlier job {strays[0]} to end" if strays else None
         self.may_have_jobs = bool(strays or _ids(tickets))
@@ -112,8 +113,9 @@ class Queue:
             "other jobs fill a limit, give the same command once they have ended"
         )
 
-    def _follow(self, ticket: Ticket, job: Listed | None) -> None:
-        if self._has_receipts(ticket) and (job is None or job.state != "RUNNING"):
+    def _follow(self, ticket: Ticket, job: Listed | None, receipts: set[str]) -> None:
+        has_receipts = receipts.issuperset(own.receipt for own in ticket.jobs)
+        if has_receipts and (job is None or job.state != "RUNNING"):
             if job is None or job.state != "PENDING":  # Else a twin did its work.
                 self._watch.forget(str(ticket.slurm_id))
             ticket.slurm_id, ticket.is_done = None, True
@@ -122,9 +124,6 @@ class Queue:
         else:
             ticket.ended_at = None
             self._mind_reason(ticket, job.reason if job.state == "PENDING" else "", job.partition)
-
-    def _has_receipts(self, ticket: Ticket) -> bool:
-        return Source(self._root).listing("receipts").issuperset(j.receipt for j in ticket.jobs)
 
     def _mind_reason(self, ticket: Ticket, reason: str, partition: str) -> None:
         slurm_id, now = str(ticket.slurm_id), time.monotonic()

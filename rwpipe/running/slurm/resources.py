@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rwpipe.planning import cost, footprint
-from rwpipe.planning.batches import work_seconds
+from rwpipe.planning.batches import threads_of, work_seconds
 from rwpipe.planning.jobs import SUMMING_UP, Job
 from rwpipe.planning.plan import Plan
 
@@ -22,14 +22,6 @@ def resources_of(plan: Plan, job_of: Callable[[Any], Job]) -> dict[str, Any]:
     }
 
 
-def threads_of(plan: Plan, job: Job) -> int:
-    """A batch has one, as batches run side by side."""
-    if job.stage != "sample" or job.members or plan.settings.has_scheduler:
-        return 1
-    pool = plan.at(job.places)
-    return min(plan.settings.cores, math.ceil(cost.shard_count(pool.study) / pool.parts))
-
-
 def _minutes(plan: Plan, job: Job) -> int:
     return cost.minutes_to_ask(work_seconds(plan, job) / threads_of(plan, job))
 
@@ -40,7 +32,7 @@ def _megabytes(plan: Plan, job: Job) -> float:
     if job.stage in SUMMING_UP:
         return 2 * footprint.aggregate_bytes(plan.study) // 10**6
     megabytes: dict[str, Callable[[Any], float]] = {
-        "factor": lambda study: (6 if study.is_paired else 50) * cost.factor_bytes(study) / 1e6,
+        "factor": lambda study: footprint.factoring_bytes(study) / 1e6,
         "controls": footprint.worker_megabytes,
         "sample": lambda study: threads_of(plan, job) * footprint.worker_megabytes(study),
         "spectrum": lambda study: cost.spectrum_bytes(study) / 1e6,
