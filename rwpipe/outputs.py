@@ -14,7 +14,7 @@ from rwpipe.presentation.latex import latex_tables
 from rwpipe.presentation.selection import completed
 from rwpipe.presentation.tables import all_tables, csv_files
 from rwpipe.storage.files import write_bytes
-from rwpipe.storage.result import is_result
+from rwpipe.storage.result import REPORT, is_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -87,8 +87,8 @@ def write_report(summary: xr.Dataset | Location, file: Location) -> Path:
 
     whole, path, pictures = _opened(summary), Path(file), []
     if path.is_dir():
-        raise StudyError(f"{file} is a folder; name a file, such as {path / 'report.html'}")
-    if path.name == "report.html":
+        raise StudyError(f"{file} is a folder; name a file, such as {path / REPORT}")
+    if path.name == REPORT:
         _outside_results(path.parent)
     for name, entry in catalogue(whole).items():
         with styled():

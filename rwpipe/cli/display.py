@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rwpipe.storage import audit, earlier
-from rwpipe.storage.result import Result
+from rwpipe.storage.result import REPORT, SUMMARY, Result
 
 
 def in_bytes(size: float, upwards: bool = False) -> str:
@@ -80,5 +80,5 @@ def print_outcome(root: Path, closing: dict[str, Any]) -> None:
         alarms.print(f"WARNING: {check['message']}", style=colour)
     print()
     list_unused(Result(root), root)
-    for name in ("report.html", "errors.csv", "rates.csv", "figures", "tables", "summary.zarr"):
+    for name in (REPORT, "errors.csv", "rates.csv", "figures", "tables", SUMMARY):
         print(root / name)

@@ -36,6 +36,11 @@ def shard_count(study: Study) -> int:
     return math.ceil(study.paths / study.paths_per_shard)
 
 
+def curve_count(study: Study) -> int:
+    """The curves of error against steps, at one H and one point of a sweep."""
+    return len(study.schemes) * len(study.named_payoffs) * len(study.methods)
+
+
 def own_steps(study: Study) -> list[int]:
     return [steps for scheme, steps in study.levels if not scheme.reads_reference]
 
@@ -182,8 +187,7 @@ def aggregate_seconds(study: Study) -> float:
     if study.is_sampled:
         per_record = 1.5e-4 + 1.5e-8 * statistics_bytes(len(study.levels))
         reading = shard_count(study) * records_per_shard(study) * per_record
-    curves = len(study.schemes) * len(study.named_payoffs) * len(study.methods)
-    return len(study.points) * len(study.hurst) * (reading + 1e-2 * curves)
+    return len(study.points) * len(study.hurst) * (reading + 1e-2 * curve_count(study))
 
 
 def summing_up_seconds(study: Study, stage: str) -> float:

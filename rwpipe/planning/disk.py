@@ -108,7 +108,7 @@ def _summary(plan: Plan) -> Iterator[Entries]:
 
     cases = len(study.points) * len(study.hurst)
     has_options = any(isinstance(payoff, Option) for payoff in study.named_payoffs.values())
-    curves = cases * len(study.schemes) * len(study.named_payoffs) * len(study.methods)
+    curves = cases * cost.curve_count(study)
     names = max(map(len, study.named_payoffs)) + max(len(s.label) for s in study.schemes)
     row = (850 if has_options else 400) + 5 * names + 60 * len(study.sweep or ())
     yield Entries(1, curves * (1500 + row * len(study.steps)))  # tables and summary

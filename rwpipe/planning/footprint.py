@@ -4,6 +4,7 @@ from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
 from rwpipe.planning.cost import (
+    curve_count,
     factor_bytes,
     own_steps,
     records_per_shard,
@@ -65,8 +66,7 @@ def fitting_bytes(study: Study) -> int:
 
 def summary_bytes(study: Study) -> int:
     """Of the summary and its tables."""
-    curves = len(study.schemes) * len(study.named_payoffs) * len(study.methods)
-    return 2000 * len(study.points) * len(study.hurst) * curves * len(study.steps)
+    return 2000 * len(study.points) * len(study.hurst) * curve_count(study) * len(study.steps)
 
 
 def aggregate_bytes(study: Study) -> int:

@@ -26,11 +26,12 @@ from rwpipe.running.slurm.executor import SlurmExecutor
 from rwpipe.running.slurm.resources import resources_of
 from rwpipe.storage.lock import RunLock
 from rwpipe.storage.notes import Notes
+from rwpipe.storage.result import REPORT
 from rwpipe.study.crashes import suspicion
 from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.loading import load_study
 
-_DECLARED = ["errors.csv", "rates.csv", "provenance.json", "report.html"]
+_DECLARED = ["errors.csv", "rates.csv", "provenance.json", REPORT]
 _DECLARED += ["figures", "figures/.snakemake_timestamp"]
 _LOGIN_NODE_SECONDS = 5
 _RESTARTS = 3  # of a job that made no progress

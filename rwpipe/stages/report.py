@@ -11,6 +11,7 @@ from rwpipe.presentation.prose import about_noise
 from rwpipe.presentation.report import render_report
 from rwpipe.storage.datasets import read_summary
 from rwpipe.storage.files import write_bytes
+from rwpipe.storage.result import REPORT
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
@@ -22,7 +23,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
         for file in [f"figures/{name}.png"]
     ]
     summary = read_summary(source, aggregate.receipt)
-    write_bytes(plan.root / "report.html", render_report(summary, pictures).encode())
+    write_bytes(plan.root / REPORT, render_report(summary, pictures).encode())
     table = headline_table(summary)
     closing = {
         "answer": answer(summary),
@@ -33,4 +34,4 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
         "remarks": about_noise(summary),
         "checks": json.loads(summary.attrs["checks"]),
     }
-    return ["report.html"], {"closing": closing}
+    return [REPORT], {"closing": closing}
