@@ -58,7 +58,7 @@ def _defined_in(module: types.ModuleType) -> list[type[Plugin]]:
 
 def _separate_compiled_code(module: str, origin: Origin) -> None:
     if "numba" in origin.other_imports():  # Importing it takes a second.
-        from rwpipe.numerics.compiled.cache import cache_apart
+        from rwpipe.numerics.compiled.numba_adapter import cache_apart
 
         cache_apart(module, origin.digest)
 

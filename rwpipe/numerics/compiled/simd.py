@@ -14,11 +14,11 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
 from rwpipe.errors import RwpipeError
-from rwpipe.numerics.compiled.cache import cache_key, cache_on_disk
+from rwpipe.numerics.compiled import numba_adapter
 
 Vec = Any
 """A vector of float64 or uint64. It exists only inside compiled code."""
@@ -37,20 +37,21 @@ if numba.config.DISABLE_JIT:
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile an entry point and cache it on disk."""
     # Numba's cache ignores edits to the files that a kernel calls into; the name does not.
-    function.__qualname__ += f"_{cache_key(_SOURCES)}"
+    function.__qualname__ += f"_{numba_adapter.cache_key(_SOURCES)}"
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    cache_on_disk(compiled)
+    numba_adapter.cache_on_disk(compiled)
     return compiled
 
 
 def inlined(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a helper that kernels call."""
-    always = {"forceinline": True, "no_cpython_wrapper": True, "error_model": "numpy"}
+    always = {"forceinline": True, "error_model": "numpy", **numba_adapter.NO_PYTHON_WRAPPER}
     return numba.njit(**always, **options)(function)
 
 
 # For code that allocates nothing. Counting references to arrays would double a short loop's time.
-bare_kernel, bare_inlined = (functools.partial(kind, _nrt=False) for kind in (kernel, inlined))
+bare_kernel = functools.partial(kernel, **numba_adapter.NO_REFERENCE_COUNTS)
+bare_inlined = functools.partial(inlined, **numba_adapter.NO_REFERENCE_COUNTS)
 
 
 class VectorType(types.Type):
@@ -94,9 +95,10 @@ def _llvm_function(name: str) -> Callable[..., Any]:
         vector = values[0].type
         shape = ir.FunctionType(vector, [vector] * len(values))
         full_name = f"llvm.{name}.v{vector.count}f64"
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, shape, full_name), values
-        )
+        function = builder.module.globals.get(full_name)
+        if function is None:
+            function = ir.Function(builder.module, shape, full_name)
+        return builder.call(function, values)
 
     return emit
 
@@ -165,10 +167,8 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """Horner's rule on a tuple of coefficients, highest degree first."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total, *rest = (
-            _broadcast(context, builder, coefficient, types.float64, x)
-            for coefficient in cgutils.unpack_tuple(builder, values[1])
-        )
+        scalars = [builder.extract_value(values[1], at) for at in range(len(coefficients))]
+        total, *rest = (_broadcast(context, builder, c, types.float64, x) for c in scalars)
         for coefficient in rest:
             total = _llvm_function("fma")(builder, total, values[0], coefficient)
         return total

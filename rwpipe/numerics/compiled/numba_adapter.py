@@ -1,7 +1,10 @@
-"""Numba's disk cache, kept apart by source and by processor. It is all our use of its internals.
+"""The one module that uses Numba's private parts: its disk cache, and two compiler options.
 
-Numba saves a function's index without a lock. Two processes that add different entries to one
-index can therefore leave it pointing at the other's machine code.
+pyproject.toml caps Numba, and tests/test_adapters.py checks what is assumed here.
+
+The cache is kept apart by source and by processor, because Numba saves a function's index without
+a lock. Two processes that add different entries to one index can leave it pointing at the other's
+machine code.
 """
 
 import atexit
@@ -17,11 +20,17 @@ from typing import Any
 from llvmlite import binding
 from numba.core import caching, config, sigutils
 
+NO_REFERENCE_COUNTS = {"_nrt": False}
+"""Options of `numba.njit` for code that allocates nothing, and so need not count references."""
+
+NO_PYTHON_WRAPPER = {"no_cpython_wrapper": True}
+"""Options of `numba.njit` for a function that only compiled code calls."""
+
 _CODE_SETTINGS = ["CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "BOUNDSCHECK"]
 _CODE_SETTINGS += ["LOOP_VECTORIZE", "SLP_VECTORIZE", "DISABLE_INTEL_SVML", "DEBUGINFO_DEFAULT"]
 
 _PLUGIN_DIGESTS: dict[str, str] = {}
-"""By the name of a module or a top-level package."""
+"""The digest of each plug-in, by the name of its module or its top-level package."""
 
 
 @functools.cache
@@ -39,7 +48,7 @@ def cache_key(source_digest: str) -> str:
 
 
 class _ForgivingCache(caching.FunctionCache):
-    """If anything is wrong with it, a kernel is simply compiled again."""
+    """A disk cache that never raises. If anything is wrong with it, a kernel is compiled again."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Unpickling a damaged file can raise anything.
@@ -57,6 +66,7 @@ class _ForgivingCache(caching.FunctionCache):
 
 
 def cache_on_disk(dispatcher: Any) -> None:
+    """Do what `cache=True` does, but let no damaged file or read-only folder raise an error."""
     with contextlib.suppress(RuntimeError):  # no folder can be written to
         dispatcher._cache = _ForgivingCache(dispatcher.py_func)
 
