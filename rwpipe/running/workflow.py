@@ -1,25 +1,19 @@
 """What the Snakefile needs from rwpipe."""
 
 import atexit
-import base64
-import contextlib
 import os
 import sys
 from pathlib import Path
 from typing import Any
 
-from snakemake.executors import local
-from snakemake.settings.enums import RerunTrigger
 from snakemake_interface_common.exceptions import WorkflowError
-from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
-from snakemake_interface_executor_plugins.settings import DeploymentMethod
 
 from rwpipe.environment import adapted_environment
 from rwpipe.errors import RwpipeError, StudyError
 from rwpipe.planning import batches, cost, prepare
 from rwpipe.planning.jobs import SUMMING_UP, Job, Settings
 from rwpipe.planning.plan import Plan
-from rwpipe.running import forks
+from rwpipe.running import forks, snakemake_adapter
 from rwpipe.running.job import last_words
 from rwpipe.running.slurm import claim
 from rwpipe.running.slurm.executor import SlurmExecutor
@@ -32,25 +26,19 @@ from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.loading import load_study
 
 _DECLARED = ["errors.csv", "rates.csv", "provenance.json", REPORT]
-_DECLARED += ["figures", "figures/.snakemake_timestamp"]
+_DECLARED += ["figures", f"figures/{snakemake_adapter.DIRECTORY_TIMESTAMP}"]
 _LOGIN_NODE_SECONDS = 5
 _RESTARTS = 3  # of a job that made no progress
-
-
-class _LocalExecutor(local.Executor):
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.use_threads = True  # a rule only waits for its fork, and needs no second Snakemake
 
 
 class Pipeline:
     """One study's jobs, as the inputs, resources and actions of Snakemake rules."""
 
     def __init__(self, workflow: Any) -> None:
-        self._is_locked = "request" in workflow.config_settings.config  # by `rwpipe run`
+        self._is_locked = "request" in snakemake_adapter.config_of(workflow)  # by `rwpipe run`
         try:
             self.plan = _plan_for(workflow)
-            is_real = workflow.is_main_process and not workflow.output_settings.dryrun
+            is_real = snakemake_adapter.is_real_run(workflow)
             if is_real and self.plan.origins and not self._is_locked:
                 from rwpipe.trials.suite import try_before_run
 
@@ -61,13 +49,12 @@ class Pipeline:
             print(f"rwpipe: {error}", file=sys.stderr)
             raise SystemExit(error.exit_status) from None
         # No rule names a conda environment, but Snakemake would still insist on conda itself.
-        deployment = workflow.deployment_settings
-        deployment.deployment_method = set(deployment.deployment_method) - {DeploymentMethod.CONDA}
+        snakemake_adapter.switch_off_conda(workflow)
         self._jobs = batches.schedule(self.plan, self.plan.source.listing("receipts"))
         self._workflow = workflow
         SlurmExecutor.plan, SlurmExecutor.scheduled = self.plan, self._jobs
-        ExecutorPluginRegistry().get_plugin("slurm").executor = SlurmExecutor
-        ExecutorPluginRegistry().get_plugin("local").executor = _LocalExecutor
+        snakemake_adapter.replace_executor("slurm", SlurmExecutor)
+        snakemake_adapter.run_local_jobs_in_threads()  # a rule only waits for its fork
 
     def _lock(self) -> None:
         if not self._is_locked:
@@ -78,7 +65,9 @@ class Pipeline:
     def _take_over(self) -> None:
         prepare.check_folder(self.plan)
         self._lock()
-        _clear_marks_of_dead_runs(self.plan.root)
+        # Our lock proves that no other run is alive here, and receipts are never half written.
+        snakemake_adapter.remove_locks(self.plan.root / "receipts")
+        snakemake_adapter.remove_incomplete_markers(self.plan.root)
         prepare.void_damaged(self.plan)
         prepare.level_dates(self.plan, _DECLARED)
 
@@ -142,9 +131,7 @@ class Pipeline:
     def _inputs(self, stage: str, wildcards: Any) -> list[str]:
         if batches.is_batched(self.plan):
             # They are only the unfinished ones, so a change in them is no reason to run again.
-            # These settings do not exist yet while the Snakefile is read.
-            dag = self._workflow.dag_settings
-            dag.rerun_triggers = frozenset(dag.rerun_triggers) - {RerunTrigger.INPUT}
+            snakemake_adapter.ignore_changed_inputs(self._workflow)
         return [self.path(job.receipt) for job in self._named(stage, wildcards).needs]
 
     def sampling_threads(self, wildcards: Any) -> int:
@@ -164,10 +151,10 @@ class Pipeline:
 
 
 def _plan_for(workflow: Any) -> Plan:
-    config = dict(workflow.config_settings.config)
+    config = snakemake_adapter.config_of(workflow)
     if "request" in config:  # from `rwpipe run`, which starts Snakemake inside the result folder
         return Plan.from_request(Path(), config["request"])
-    files = workflow.overwrite_configfiles
+    files = snakemake_adapter.config_files_of(workflow)
     if len(files) > 1:
         raise StudyError("give one study with --configfile, and change keys with --config")
     results = Path(str(config.pop("results", "results")))
@@ -175,23 +162,6 @@ def _plan_for(workflow: Any) -> Plan:
     plugins = config.pop("plugin", ())
     # The file is read again because Snakemake's own reading allows repeated keys and guesses types.
     study = load_study(files[0] if files else "quick", plugins=plugins, **config)
-    cores = workflow.resource_settings.cores
-    settings = Settings(
-        cores=cores if isinstance(cores, int) else 1, jobs_per_hurst=parts and int(parts)
-    )
+    cores = snakemake_adapter.cores_of(workflow)
+    settings = Settings(cores=cores, jobs_per_hurst=parts and int(parts))
     return Plan(study, results / study.name, settings, tuple(doubts_about_files(study)))
-
-
-def _clear_marks_of_dead_runs(root: Path) -> None:
-    """Our lock proves that no other run is alive here, and receipts are never half written."""
-    prefix = f"{root / 'receipts'}/"
-    for path in Path(".snakemake/locks").glob("*.lock"):
-        with contextlib.suppress(FileNotFoundError):
-            if any(line.startswith(prefix) for line in path.read_text().splitlines()):
-                path.unlink()
-    marks = Path(".snakemake/incomplete")
-    for path in [path for path in marks.rglob("*") if path.is_file()]:
-        encoded = "".join(part.lstrip("@") for part in path.relative_to(marks).parts)
-        with contextlib.suppress(ValueError, FileNotFoundError):
-            if Path(base64.urlsafe_b64decode(encoded).decode()).is_relative_to(root):
-                path.unlink()

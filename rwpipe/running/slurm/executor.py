@@ -2,6 +2,9 @@
 
 The plugin's settings and a profile's resources still shape each `sbatch` call. Its own polling
 waits for ever after a cancelled job or a database outage, so `Queue` takes its place.
+
+This is the one adapter for snakemake-executor-plugin-slurm: no other module imports it or uses its
+private parts. pyproject.toml caps the plugin, and tests/test_adapters.py checks what is assumed.
 """
 
 import asyncio
