@@ -6,14 +6,14 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
-  - dask>=2025.1
+  - dask>=2025.1,<2027
   - defusedxml>=0.7.1
-  - distributed>=2025.1
+  - distributed>=2025.1,<2027
   - filelock>=4.7
   - jinja2>=3.1
   - matplotlib>=3.10.7
   - mpmath>=1.3
-  - numba>=0.64
+  - numba>=0.64,<0.69
   - numcodecs>=0.15
   - numpy>=2.4.5
   - openpyxl>=3.1.2
@@ -23,8 +23,8 @@ dependencies:
   - pyyaml>=6.0.3
   - rich>=13.7
   - scipy>=1.15
-  - snakemake>=9.20,<10
-  - snakemake-executor-plugin-slurm>=2.8,<3
+  - snakemake>=9.20,<9.28
+  - snakemake-executor-plugin-slurm>=2.8,<2.9
   - threadpoolctl>=3.7
   - xarray>=2025.8
   - zarr>=3.1.3,<4

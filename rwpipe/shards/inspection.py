@@ -1,4 +1,8 @@
-"""Questions to a user's Dask cluster. Nested functions travel by value, so rwpipe may be absent."""
+"""Questions to a user's Dask cluster. Nested functions travel by value, so rwpipe may be absent.
+
+This is the one module that uses Dask's private parts: `is_adaptive` reads the scheduler's counters.
+So pyproject.toml caps Dask, and tests/test_adapters.py checks what is assumed here.
+"""
 
 import uuid
 from pathlib import Path
