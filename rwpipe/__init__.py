@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from rwpipe.errors import DamagedError, RwpipeError, StudyError
+from rwpipe.released import serve_moved_paths
 from rwpipe.version import __version__
 
 if TYPE_CHECKING:
@@ -49,6 +50,8 @@ _HOMES = {
     "run_study": "notebook",
     "sample_paths": "notebook",
 }
+
+serve_moved_paths()
 
 
 def __getattr__(name: str) -> Any:

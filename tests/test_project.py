@@ -27,7 +27,7 @@ LAYERS = [
 LAYERS += ["stages", "running", "cli"]
 NUMERICS = ["arrays", "quadrature", "expressions", "parameters", "compiled", "gaussian", "affine"]
 NUMERICS += ["payoffs", "interface", "plugin", "kernels", "schemes", "models", "exact", "sampling"]
-NUMERICS += ["controls", "inference", "sampler"]
+NUMERICS += ["controls", "inference"]
 
 
 def test_environment_yml_is_in_step_with_pyproject():
