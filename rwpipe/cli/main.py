@@ -24,7 +24,7 @@ class _Parser(argparse.ArgumentParser):
         parsed, unknown = super().parse_known_args(args, namespace)
         if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
             near = _nearest(flags[0], self._option_string_actions)
-            hint = "; flags for Snakemake go after --" * self.prog.endswith(" run")
+            hint = "; flags for Snakemake go after --" if self.prog.endswith(" run") else ""
             self.error(f"unrecognized arguments: {flags[0]}{near or hint}")
         return parsed, unknown
 

@@ -27,7 +27,7 @@ class _Meter:
         ]
         start = 0 if is_batched(plan) else cost.START_SECONDS
         self._seconds = {
-            receipt: start + (job.stage != "sample") * work_seconds(plan, job)
+            receipt: start if job.stage == "sample" else start + work_seconds(plan, job)
             for receipt, job in plan.jobs.items()
         }
         self._first: float | None = None
@@ -46,13 +46,14 @@ class _Meter:
         # The estimate of the pace gives way to the measured one as work gets done.
         prior = 10.0
         is_working = all(re.fullmatch(r"SLURM: \d+ running", reason) for reason in reasons)
-        self._busy_seconds += (time.monotonic() - self._read_at) * is_working
+        if is_working:
+            self._busy_seconds += time.monotonic() - self._read_at
         self._read_at = time.monotonic()
         # A long job that is not sampling shows no progress until it ends.
         under_way = min(self._busy_seconds, max((jobs[receipt] for receipt in left), default=0))
         done_seconds = max(self._first - remaining, under_way)
         pace = (self._busy_seconds + prior / plan.settings.cores) / (done_seconds + prior)
-        words = [f"{paths:,} of {all_paths:,} paths"] * bool(all_paths)
+        words = [f"{paths:,} of {all_paths:,} paths"] if all_paths else []
         words += [f"{len(jobs) - len(left)} of {len(jobs)} jobs"]
         # Nobody knows how long a queue takes, so no time is promised while jobs wait in one.
         if is_working:
@@ -75,7 +76,10 @@ class _Events:
 
 def follow(plan: Plan, has_ended: Callable[[float], bool], shares_terminal: bool) -> None:
     """Show progress until `has_ended`, which waits up to the seconds that it is given."""
-    (_draw if sys.stderr.isatty() and not shares_terminal else _log)(plan, has_ended)
+    if sys.stderr.isatty() and not shares_terminal:
+        _draw(plan, has_ended)
+    else:
+        _log(plan, has_ended)
 
 
 def _log(plan: Plan, has_ended: Callable[[float], bool]) -> None:

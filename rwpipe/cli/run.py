@@ -116,7 +116,8 @@ def _print_forecast(plan: Plan) -> None:
     if plan.study.sweep:
         print(f"  sweep  {len(plan.study.points):,} points of {', '.join(plan.study.sweep)}")
     jobs = f"{ahead.jobs} of {len(plan.jobs)} jobs"
-    jobs += f", batched into {ahead.starts}" * (ahead.starts < ahead.jobs)
+    if ahead.starts < ahead.jobs:
+        jobs += f", batched into {ahead.starts}"
     print(f"  to do  {jobs}, {ahead.paths_to_simulate:,} new paths")
     print(f"  time   about {seconds}")
     where = "in the largest job" if plan.settings.on_cluster else "for all processes together"

@@ -64,13 +64,13 @@ def _show(path: Path, is_found: bool) -> None:
             is_complete &= done == wanted
         if exact := {n for n in result.receipts if n.startswith(f"receipts/exact-H{hurst!r}-")}:
             left = len(exact.intersection(waiting))
-            share = f" at {left} of {len(exact)} points" * (0 < left < len(exact))
+            share = f" at {left} of {len(exact)} points" if 0 < left < len(exact) else ""
             parts.append(f"exact values {'to do' if left else 'done'}{share}")
         lines.append(f"  H = {hurst:<8} {', '.join(parts)}")
     if is_live:
         lines += [f"  {reason}" for reason in Notes(path).waiting()]
     idle = "complete" if is_complete else "unfinished; run the study again to carry on"
-    place = f" (in {path})" * is_found
+    place = f" (in {path})" if is_found else ""
     print(f"{study['name']}: {'running' if is_live else idle}{place}", *lines, sep="\n")
     note_earlier_results(result)
     list_unused(result, path)

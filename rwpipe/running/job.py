@@ -82,7 +82,8 @@ def last_words(root: Path, job: Job) -> str:
         lines = (root / job.log).read_text(errors="replace").splitlines()
     except OSError:
         return f"It wrote no log; do the nodes see {root.resolve()}?"
-    return "\n".join([f"Its log is {root.resolve() / job.log}{':' * bool(lines)}", *lines[-12:]])
+    where = f"Its log is {root.resolve() / job.log}"
+    return "\n".join([f"{where}:", *lines[-12:]]) if lines else where
 
 
 def _peak_megabytes() -> int:

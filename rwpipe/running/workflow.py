@@ -88,7 +88,8 @@ class Pipeline:
         words = plan.root / job.log, str(plan.root), plan.request, job.receipt, threads
         (plan.root / job.log).write_bytes(b"")
         while (status := forks.run_in_fork(*words)) is None and restarts and not notes.crash():
-            restarts -= not notes.has_progressed(job.attempt())
+            if not notes.has_progressed(job.attempt()):
+                restarts -= 1
             notes.clear(job.label)
         if status == 0 and (plan.root / job.receipt).exists():
             return

@@ -129,7 +129,7 @@ def _chosen(
 ) -> tuple[int, int]:
     time, value = (None if name is None else _named(table, shape, name) for name in (times, values))
     left = [column for column in shape if column not in (time, value)]
-    wanted = (time is None) + (value is None)
+    wanted = [time, value].count(None)
     if len(visible := [column for column in left if column not in hidden]) < wanted <= len(left):
         raise StudyError(
             f"it hides the column {_listed(table, sorted(hidden & set(left)))}; show it, or name "
@@ -143,7 +143,8 @@ def _chosen(
         left.remove(time)
     if value is None:
         left += _unread_numbers(table, shape)
-    if (time is None or value is None) and len(left) != (time is None) + (value is None):
+    missing = [time, value].count(None)
+    if missing and len(left) != missing:
         first = next(row for row in table.body if row.value_columns == shape)
         _check_width(first, table.header.names, shape)
         raise StudyError(

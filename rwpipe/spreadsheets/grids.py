@@ -82,7 +82,9 @@ def _best_separator(lines: list[str], separators: str) -> str:
     # 0,25;0,04 also splits at its commas, so a comma wins only if it gives many more rows.
     best = max(separators, key=lambda mark: pairs[mark] / (3 if mark == "," else 1))
     is_spaced = best == "," and any(re.search(r"\d +\d+,\d", line) for line in lines)
-    return " " if pairs[" "] > pairs[best] - is_spaced else best
+    if pairs[" "] == pairs[best]:
+        return " " if is_spaced else best
+    return " " if pairs[" "] > pairs[best] else best
 
 
 def _remark_mark(separator: str) -> re.Pattern[str]:

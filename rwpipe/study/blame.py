@@ -29,7 +29,7 @@ def blamed(error: BaseException) -> PluginError | None:
     if not frames:
         return None
     frame = frames[-1]
-    function = f", in {frame.name}" * (frame.name != "<module>")
+    function = "" if frame.name == "<module>" else f", in {frame.name}"
     return PluginError(
         f"{frame.filename}, line {frame.lineno}{function}: {cause}\n    {frame.line}"
     )

@@ -98,8 +98,10 @@ class CurveTable:
         """
         texts, inner = [f"{value:.12g}" for value in self.values], self._inner_edges
         if self.interpolation == "linear":
-            is_from_zero = self.times[0] == 0
             slopes = [f"linear from {a} to {b}" for a, b in itertools.pairwise(texts)]
-            texts, inner = [texts[0], *slopes, texts[-1]][is_from_zero:], self.times[is_from_zero:]
+            if self.times[0] == 0:
+                texts, inner = [*slopes, texts[-1]], self.times[1:]
+            else:
+                texts, inner = [texts[0], *slopes, texts[-1]], self.times
         spans = itertools.pairwise([0.0, *inner, np.inf])
         return [f"[{a:.6g}, {b:.6g}): {text}" for (a, b), text in zip(spans, texts, strict=True)]

@@ -168,7 +168,8 @@ class Queue:
         has_progressed = any(
             self._notes.has_progressed(job.attempt(commands.bare(slurm_id))) for job in ticket.jobs
         )
-        ticket.retries -= not has_progressed
+        if not has_progressed:
+            ticket.retries -= 1
         story = f"SLURM job {slurm_id} ({ticket.label}) ended as {end}"
         if isinstance(failure, StudyError):
             ticket.error = failure
