@@ -82,7 +82,7 @@ def _do(work: Callable[[], Any], record: Path, sender: Connection) -> None:
 
 
 def _end_of(status: int, record: Path, files: Sequence[str]) -> PluginError:
-    """The sources are read here, but not run."""
+    """The error for a process that died. The plug-ins' sources are read here, but not run."""
     suspects = [origins.of_file(file) for file in files]
     for entry in entry_points():
         with contextlib.suppress(StudyError):

@@ -83,7 +83,7 @@ def follow(plan: Plan, has_ended: Callable[[float], bool], shares_terminal: bool
 
 
 def _log(plan: Plan, has_ended: Callable[[float], bool]) -> None:
-    """A line now and then, and sooner when the reasons for waiting change."""
+    """Print a line of progress now and then, and sooner when the reasons for waiting change."""
     meter, events, notes = _Meter(plan), _Events(plan), Notes(plan.root)
     printed_at, printed_reasons, is_over = time.monotonic(), notes.waiting(), False
     while not is_over:

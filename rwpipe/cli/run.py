@@ -60,7 +60,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _rehearse(arguments: Namespace) -> None:
-    """All that this process will ask of a plug-in, and its trials."""
+    """Ask of the plug-ins all that this process will ask of them, and run their trials."""
     unseen = io.StringIO()  # What reading the study prints, it prints again later.
     with contextlib.redirect_stdout(unseen), contextlib.redirect_stderr(unseen):
         plan = plan_from(arguments)

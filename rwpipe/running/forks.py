@@ -27,7 +27,7 @@ _IMPORTED_LATE = {
 
 
 def modules_for(plan: "Plan") -> list[str]:
-    """None on a cluster, where they would only fill the login node's memory while it waits."""
+    """The modules to import before forking. On a cluster they would only fill the login node."""
     stages = dict.fromkeys(job.stage for job in plan.jobs.values() if not plan.settings.on_cluster)
     return [
         m for stage in stages for m in (f"rwpipe.stages.{stage}", *_IMPORTED_LATE.get(stage, []))

@@ -22,7 +22,7 @@ _PAUSES = (0.5, 0.5, 1, 2, 2, 4, 5, 5, 5, 5, 5, 10, 10, 10, 10)
 
 
 def run_job(root: str, request: str, receipt: str, threads: int) -> int:
-    """The exit status."""
+    """Run the job that writes this receipt, and return the exit status."""
     notes, author = Notes(Path(root)), Path(receipt).stem
     for pause in (*_PAUSES, None):
         try:
@@ -77,7 +77,7 @@ def finish(plan: Plan, job: Job, threads: int) -> Outcome:
 
 
 def last_words(root: Path, job: Job) -> str:
-    """For a job that ended without a note."""
+    """Say where a job's log is and quote its end, for a job that ended without a note."""
     try:
         lines = (root / job.log).read_text(errors="replace").splitlines()
     except OSError:
@@ -87,7 +87,7 @@ def last_words(root: Path, job: Job) -> str:
 
 
 def _peak_megabytes() -> int:
-    """Of the largest single process."""
+    """The peak memory of this process or of its largest child, whichever is greater."""
     both = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
     peak = max(resource.getrusage(who).ru_maxrss for who in both)
     return round(peak / (1e6 if sys.platform == "darwin" else 1e3))

@@ -75,7 +75,10 @@ def _handling(handler: Any, *numbers: int) -> Iterator[None]:
 
 
 def _stop(process: "subprocess.Popen[bytes]", plan: Plan) -> None:
-    """Any cut is safe. Only jobs on another cluster than SLURM need Snakemake to cancel them."""
+    """Kill Snakemake and its children, which is safe at any moment.
+
+    Only jobs on another cluster than SLURM need Snakemake to cancel them first.
+    """
     if process.poll() is None and plan.settings.on_cluster and not claim.is_staked(plan.root):
         process.send_signal(driver.STOP)
         with contextlib.suppress(subprocess.TimeoutExpired):

@@ -32,18 +32,18 @@ _MONTH = re.compile(
 
 
 def cleaned(text: str) -> str:
-    """With plain spaces and minus signs, and none of the marks that keep a cell as text."""
+    """The text with plain spaces and minus signs, and no mark that keeps a cell as text."""
     text = " ".join(text.replace("−", "-").replace("\ufeff", "").replace("\u200b", "").split())
     return re.sub(r'^="(.*)"$', r"\1", text).strip("'")
 
 
 def shown(text: str) -> str:
-    """For a message."""
+    """A cell's text as a message quotes it."""
     return repr(text[:60]) if text else "an empty cell"
 
 
 def number(text: str) -> Fraction | None:
-    """Exactly, so that 4.1% and 0.041 are the same float.
+    """The number in a cell, or None. It is exact, so that 4.1% and 0.041 are the same float.
 
     >>> [str(number(text)) for text in ("0,25", "4 %", "1/12", "1e-2", "1.000,5")]
     ['1/4', '1/25', '1/12', '1/100', 'None']
@@ -57,7 +57,7 @@ def number(text: str) -> Fraction | None:
 
 
 def tenor(text: str) -> Fraction | None:
-    """In years.
+    """The length in years of a tenor such as 3M, or None if the text is no tenor.
 
     >>> [str(tenor(text)) for text in ("1W", "3 months", "1Y6M", "O/N")]
     ['7/365', '1/4', '3/2', '1/365']

@@ -20,11 +20,11 @@ class Column(NamedTuple):
     cells: list[str]
     heading: str = ""
     higher_headings: tuple[str, ...] = ()
-    """Those that stand over its own, from the lowest."""
+    """The headings that stand over the column's own, from the lowest."""
 
 
 class Columns(NamedTuple):
-    """Still as text."""
+    """The times and the values of a table, still as text, and the words around them."""
 
     places: list[str]
     """Where each pair stands, for messages."""
@@ -40,7 +40,7 @@ class Columns(NamedTuple):
 def find_columns(
     grid: Grid, times: str | None = None, values: str | None = None, hidden_rows: str | None = None
 ) -> Columns:
-    """A column is named by its heading, or by its number from 1."""
+    """Find the times and the values. A column is named by its heading, or its number from 1."""
     if hidden_rows == "skip":
         shown = [r for r in grid.rows if r.line not in grid.hidden_lines or not r.value_columns]
         grid = grid._replace(rows=shown)

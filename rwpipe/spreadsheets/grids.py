@@ -24,7 +24,7 @@ _SPACED_HEADING = re.compile(r"\S+(?: in [\w%]+)?(?: ?[(\[][^)\]]*[)\]]| %(?!\S)
 
 
 def read_grid(path: Path, sheet: str | None = None, headings: Collection[str] = ()) -> Grid:
-    """`headings`, which the file holds, tell its code page."""
+    """Read a text file or a workbook. `headings`, which the file holds, tell its code page."""
     data = _bytes_of(path)
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, sheet)

@@ -32,7 +32,7 @@ class Header(NamedTuple):
         return any(row.cells.count(text) > 1 and row.text == text for row in self.above)
 
     def spilled_heading(self, column: int) -> str:
-        """One to the left, which may have been merged over this column before it was saved."""
+        """A heading to the left, which may have been merged over this column before saving."""
         for row in self.above:
             if not row.cell(column) and any(row.cells[1:column]):
                 return next(filter(None, reversed(row.cells[:column])))
@@ -47,7 +47,10 @@ class Table(NamedTuple):
 
 
 def find_table(grid: Grid, shape: tuple[int, ...], wanted: Collection[str]) -> Table:
-    """`shape` lists the columns that hold numbers, and `wanted` headings that the study names."""
+    """Split a grid into its header, body and titles.
+
+    `shape` lists the columns that hold numbers, and `wanted` the headings that the study names.
+    """
     rows = grid.rows
     first = next(at for at, row in enumerate(rows) if row.value_columns == shape)
     units = _NO_ROW
@@ -70,14 +73,14 @@ def find_table(grid: Grid, shape: tuple[int, ...], wanted: Collection[str]) -> T
 
 
 def _may_name(row: Row, shape: tuple[int, ...]) -> bool:
-    """A title that is merged over all columns does not."""
+    """Whether a row may name the columns. A title that is merged over all of them does not."""
     texts = [row.cell(column) for column in shape if row.cell(column)]
     is_words = not row.value_columns and not all(map(is_marked_value, texts))
     return is_words and len(texts) > 1 and row.text != texts[0]
 
 
 def _is_header(remark: Row, width: int, wanted: Collection[str]) -> bool:
-    """As `numpy.savetxt` writes one."""
+    """Whether a comment line names the columns, as the header of `numpy.savetxt` does."""
     has_name = any(cell.casefold() in map(str.casefold, wanted) for cell in remark.cells)
     has_time = sum(map(is_of_times, remark.cells)) == 1
     return len(remark.cells) == width and not remark.value_columns and (has_name or has_time)

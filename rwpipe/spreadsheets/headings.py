@@ -42,7 +42,7 @@ _VALUE_WORDS = (
 
 
 def words_of(heading: str) -> str:
-    """In small letters, with spaces in place of underscores and between joined words.
+    """A heading in small letters, with spaces in place of underscores and between joined words.
 
     >>> words_of("daysToExpiry"), words_of("FWD_VAR")
     ('days to expiry', 'fwd var')
@@ -95,7 +95,7 @@ def time_unit(heading: str) -> str | None:
 
 
 def _time_units_in(text: str) -> list[str]:
-    """In their order, apart from those of a convention such as `365 days per year`."""
+    """The units of time in a text, in order, apart from a convention like `365 days per year`."""
     text = re.sub(rf"day[ -]?count|(\d[ -]?|\b(per|a) )({_ANY_TIME_UNIT})\b", "", text)
     found = [
         unit
@@ -114,7 +114,7 @@ def _unclear_times(heading: str) -> StudyError:
 
 
 def stated_time_unit(title: str) -> str | None:
-    """One that stands alone, in brackets or after `in`, and so is not mentioned in passing."""
+    """A unit of time that stands alone, in brackets or after `in`, and so not in passing."""
     text = words_of(title)
     for unit, words in _TIME_UNIT_WORDS.items():
         if re.search(rf"^({words})( to.*)?$|[(\[]({words})[)\]]|(\bin|units?:?) ({words})\b", text):

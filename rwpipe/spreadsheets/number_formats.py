@@ -15,7 +15,7 @@ _DIGITS = ("0", "#", "?", "general", "@")
 
 
 def shown_number(value: float, code: str) -> str:
-    """With the units that the format adds. Signs of currency and brackets are left out.
+    """A number with the units that its format adds, but with no sign of currency or brackets.
 
     >>> [shown_number(3, code) for code in ('0"M"', '0.0"%"', "0%", "#,##0,", '[=1]0"Y";0" yrs"')]
     ['3M', '3%', '300%', '0.003', '3yrs']

@@ -19,7 +19,7 @@ class Pair(NamedTuple):
 def read_pairs(
     columns: Columns, start: str | None, time_unit: str | None, unit: str | None
 ) -> list[Pair]:
-    """By ascending time. Dates count from `start`, and a unit overrules that of the headings."""
+    """The pairs by ascending time. Dates count from `start`, and a unit overrules a heading's."""
     if len(columns.places) > MAX_PAIRS:
         raise StudyError(f"it has {len(columns.places):,} rows; keep at most {MAX_PAIRS:,}")
     times, values = read_times(columns, start, time_unit), read_values(columns, unit)

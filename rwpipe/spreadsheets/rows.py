@@ -27,7 +27,7 @@ class Row(NamedTuple):
 
 class Grid(NamedTuple):
     rows: list[Row]
-    """Those that are not empty."""
+    """The rows that are not empty."""
     remarks: tuple[Row, ...] = ()
     """The comment lines of a text file, without their marks."""
     is_spaced: bool = False
@@ -49,5 +49,5 @@ def filled_rows(rows: Iterable[tuple[int, Iterable[str]]]) -> list[Row]:
 
 
 def count_pairs(rows: list[Row]) -> int:
-    """How many of them could hold a time and a value."""
+    """How many of these rows could hold a time and a value."""
     return sum(len(row.value_columns) > 1 for row in rows)

@@ -13,7 +13,7 @@ _PARTS_OF_A_YEAR = (16, 24, 32, 48, 52, 64)
 
 
 def read_times(columns: Columns, start: str | None, unit: str | None) -> list[Fraction]:
-    """Dates count from `start`. Plain numbers are in `unit`, or in that of their heading."""
+    """The times in years. Dates count from `start`; numbers are in `unit`, or their heading's."""
     times = (
         _from_dates(columns, start) if _has_dates(columns, start) else _spans(columns, start, unit)
     )
@@ -62,7 +62,7 @@ def _has_dates(columns: Columns, start: str | None) -> bool:
 
 
 def _from_dates(columns: Columns, start: str | None) -> list[Fraction]:
-    """Actual days over 365."""
+    """The years from `start` to each date, as actual days over 365."""
     if not (origin := cells.dates(start or "").get("%Y-%m-%d")):
         raise StudyError(f"start = {start}: write it as year-month-day, as in 2026-12-18")
     readings = [cells.dates(text) for text in columns.times.cells]
@@ -122,7 +122,7 @@ def _refuse_months(columns: Columns, are_dates_likely: bool, has_unit: bool) -> 
 
 
 def _is_odd_fraction(text: str, are_dates_likely: bool) -> bool:
-    """One that is more like a month and its year, or a day and its month, than a time."""
+    """Whether a fraction is more like a month and its year, or a day and its month, than a time."""
     if not (ratio := re.fullmatch(r"(\d\d?)/(\d\d?)", text)):
         return False
     above, below = int(ratio[1]), int(ratio[2])

@@ -34,7 +34,7 @@ def read_values(columns: Columns, unit: str | None) -> list[float]:
 
 
 def unit_of(columns: Columns, unit: str | None) -> str | None:
-    """The study's, or else that of the headings."""
+    """The unit of the values: the study's, or else that of the headings."""
     return unit or _unit_in_headings(columns)[1]
 
 

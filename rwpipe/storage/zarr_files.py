@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def _default_settings() -> Any:
-    """The user's own, from ZARR_ variables or files, would change what is written."""
+    """Use zarr's defaults. The user's ZARR_ variables or files would change what is written."""
     return zarr.config.set(copy.deepcopy(zarr.config.defaults[0]))
 
 

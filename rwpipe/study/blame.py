@@ -21,7 +21,7 @@ def is_plugin_file(path: str) -> bool:
 
 
 def blamed(error: BaseException) -> PluginError | None:
-    """None if no plug-in had a part in it."""
+    """The error at the plug-in's own file and line, or None if no plug-in had a part in it."""
     cause = f"{type(error).__name__}: {error}".removesuffix(": ")
     if isinstance(error, SyntaxError) and error.filename in _FILES:
         return PluginError(f"{error.filename}, line {error.lineno or 1}: SyntaxError: {error.msg}")
@@ -58,7 +58,7 @@ def _is_ctrl_c(error: BaseException) -> bool:
 
 @contextlib.contextmanager
 def blaming(cls: type) -> Iterator[None]:
-    """Also for an error in our own code, on something odd that this plug-in returned."""
+    """Blame this plug-in for any error, even one that its odd result causes in our own code."""
     _FILES.update(files_of(cls))
     try:
         with blaming_plugins():

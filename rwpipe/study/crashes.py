@@ -23,7 +23,7 @@ _FRAME = re.compile(r'^  File "(.*)", line (\d+) in (.*)$', re.MULTILINE)
 
 @functools.lru_cache(maxsize=1)
 def record_crashes(path: Path) -> None:
-    """From now on, in this process. Several processes may share one file."""
+    """From now on, write this process's stack to the file if it crashes. Others may share it."""
     try:
         descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o666)
     except OSError:  # A full disk must not hide the job's own error.
@@ -45,7 +45,7 @@ def record_crashes(path: Path) -> None:
 
 
 def crash_in(path: Path) -> PluginError | None:
-    """The first that the file records inside a plug-in's code."""
+    """The first crash that the file records inside a plug-in's code, if there is one."""
     text = ""
     with contextlib.suppress(OSError):
         text = path.read_text("ascii", errors="replace")
@@ -61,7 +61,7 @@ def crash_in(path: Path) -> PluginError | None:
 
 
 def _unescaped(path: str) -> str:
-    """faulthandler writes ASCII only."""
+    """Undo the escapes in a path from faulthandler, which writes ASCII only."""
     escape = r"\\(?:x([0-9a-f]{2})|u([0-9a-f]{4})|U([0-9a-f]{8}))"
     return re.sub(escape, lambda found: chr(int(found[1] or found[2] or found[3], 16)), path)
 

@@ -33,7 +33,7 @@ def origin_of(cls: type) -> Origin:
 
 
 def classes_in(origin: Origin) -> list[type[Plugin]]:
-    """Those that a file defines, apart from helper classes that others derive from."""
+    """The plug-in classes that a file defines, apart from helpers that others derive from."""
     with _LOCK:
         if (key := (origin.digest, origin.path_of(origin.name))) not in _LOADED:
             modules = _Modules(origin)
@@ -99,7 +99,7 @@ class _Modules:
 
 @functools.cache
 def entry_points() -> importlib.metadata.EntryPoints:
-    """Each is named after the kind that it gives. Listing them runs none."""
+    """The entry points of installed plug-ins, each named after its kind. Listing runs none."""
     return importlib.metadata.entry_points(group=ENTRY_POINTS)
 
 

@@ -21,7 +21,7 @@ _MOST_BYTES = 2**24
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """`files` are by their names in `folder`. For a file, that one comes first."""
+    """A plug-in's source. `files` are by their names in `folder`, and a main file comes first."""
 
     form: Literal["file", "package", "object"]
     name: str
@@ -30,7 +30,7 @@ class Origin:
 
     @functools.cached_property
     def digest(self) -> str:
-        """For a single file it is the SHA-256 of its bytes, whatever it is called."""
+        """The SHA-256 of the source. That of a single file does not depend on its name."""
         (_, first), *others = self.files.items()
         running = hashlib.sha256(first)
         for name, data in others:
@@ -108,7 +108,7 @@ def of_class(cls: type) -> Origin:
 
 
 def files_of(cls: type) -> list[str]:
-    """Those that hold its own methods, or else that of its module."""
+    """The files that hold a class's own methods, or else the file of its module."""
     methods = [item for item in vars(cls).values() if inspect.isfunction(item)]
     files = [own.__code__.co_filename for own in methods if own.__module__ == cls.__module__]
     return list(dict.fromkeys(files)) or [getattr(sys.modules.get(cls.__module__), "__file__", "")]
@@ -125,7 +125,7 @@ def _within_limit(origin: Origin) -> Origin:
 
 
 def _imported(source: bytes) -> Iterator[str]:
-    """Top-level names. Text that is no Python has none; running it gives the error."""
+    """The top-level names that a source imports. Bad Python has none, and fails when it is run."""
     with contextlib.suppress(SyntaxError, ValueError):
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):

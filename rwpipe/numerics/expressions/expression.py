@@ -40,7 +40,7 @@ class Expression:
         return _on_arrays(self.root, values)
 
     def at_hurst(self, hurst: float) -> "Expression":
-        """With this number for H."""
+        """The formula with this number in place of H."""
         return Expression(self.text, with_value(self.root, "H", hurst))
 
     def undecided_steps(self, t: Floats, hurst: float) -> Floats:

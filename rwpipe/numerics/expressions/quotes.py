@@ -83,7 +83,7 @@ def forward_variances(pairs: list[Pair], quote: str, interpolation: str) -> list
 
 
 def _exact(number: float) -> Fraction:
-    """As it was written, so that equal quotes give equal forward variances."""
+    """The number as it was written, so that equal quotes give equal forward variances."""
     return Fraction(repr(number))
 
 

@@ -24,7 +24,7 @@ class Source(NamedTuple):
     places: tuple[str, ...] = ()
     """Where each pair stands."""
     headings: tuple[str, ...] = ()
-    """Those over its values, from the lowest."""
+    """The headings over the table's values, from the lowest."""
     titles: tuple[str, ...] = ()
     is_named: bool = False
     """Whether the study named the column of the values."""
@@ -77,7 +77,7 @@ class CurveTable:
         return found[(grid[0] < found) & (found < grid[-1])].tolist()
 
     def mean_up_to(self, end: float) -> float:
-        """The midpoint rule is exact between two of its times."""
+        """The curve's mean from 0 to `end`. The midpoint rule is exact between two of its times."""
         edges = np.array([0.0, *(time for time in self.times if 0 < time < end), end])
         return float(np.diff(edges) @ self((edges[:-1] + edges[1:]) / 2)) / end
 
@@ -87,7 +87,7 @@ class CurveTable:
 
     @functools.cached_property
     def identity(self) -> str:
-        """Stores are keyed by it."""
+        """A text that names the pairs and the interpolation. Stores are keyed by it."""
         pairs = np.array([self.times, self.values], "<f8").tobytes()
         return f"table({self.interpolation},{hashlib.sha256(pairs).hexdigest()})"
 

@@ -109,7 +109,7 @@ def _inline(given: dict[str, Any]) -> Columns:
 
 
 def _entries(key: str, given: Any) -> list[str]:
-    """As cells, with any arithmetic done."""
+    """The entries of a list as the texts of cells, with any arithmetic done."""
     is_many = isinstance(given, list | tuple | range) or np.ndim(given) == 1
     texts = [cleaned(str(entry)) for entry in (given if is_many else [given])]
     for at, text in enumerate(texts):

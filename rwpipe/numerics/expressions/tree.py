@@ -43,7 +43,7 @@ def _power(base: Any, exponent: Any) -> Any:
 
 
 def _special(name: str) -> Callable[[Any], Any]:
-    """SciPy is slow to import, so it waits until a formula needs it."""
+    """A function of scipy.special, which is slow to import and so waits until it is called."""
     return lambda x: getattr(importlib.import_module("scipy.special"), name)(x)
 
 
@@ -86,7 +86,7 @@ def evaluate(node: Node, values: Mapping[str, Any], operations: Operations = NUM
 
 
 def with_value(node: Node, variable: str, value: float) -> Node:
-    """With a number for this variable, and the parts that become constant folded."""
+    """The formula with a number for this variable, and the parts that become constant folded."""
     if not node.arguments:
         return Node("number", value=value) if node == Node("variable", value=variable) else node
     node = Node(node.operation, tuple(with_value(a, variable, value) for a in node.arguments))

@@ -17,7 +17,7 @@ from rwpipe.storage.lock import WORK
 
 _CLAIM = f"{WORK}/slurm.json"
 _PAUSES = (0, 2, 4, 8, 16, 30)
-"""In seconds, before each look at the jobs that are being cancelled."""
+"""The seconds to wait before each look at the jobs that are being cancelled."""
 
 
 def job_name(root: Path, prefix: str | None = None) -> str:
@@ -30,7 +30,7 @@ def _place(root: Path) -> str:
 
 
 def stake(root: Path, name: str, clusters: Collection[str]) -> None:
-    """Before a job is submitted."""
+    """Record the jobs' name and clusters in the result, before a job is submitted."""
     claim = {"name": name, "clusters": sorted(clusters)}
     write_if_changed(root / _CLAIM, json.dumps(claim).encode())
 
@@ -40,12 +40,12 @@ def is_staked(root: Path) -> bool:
 
 
 def release(root: Path) -> None:
-    """No job is left."""
+    """Delete the record of the result's jobs, once none is left."""
     (root / _CLAIM).unlink(missing_ok=True)
 
 
 def _own_claim(root: Path) -> dict[str, Any] | None:
-    """The jobs of a copy's original are not ours."""
+    """The record of this folder's jobs. One that was copied with the folder does not count."""
     try:
         claim: dict[str, Any] = json.loads((root / _CLAIM).read_bytes())
     except (OSError, ValueError):

@@ -43,9 +43,9 @@ class Listed(NamedTuple):
 
 class Partition(NamedTuple):
     minutes: int | None
-    """Its MaxTime."""
+    """The partition's MaxTime, or None if it has no limit."""
     cpus: int
-    """Of its largest node."""
+    """The CPUs of the partition's largest node."""
 
 
 def _call(words: list[str], script: str = "", seconds: float = _TIMEOUT_SECONDS) -> list[str]:
@@ -76,7 +76,7 @@ def on_cluster(name: str, cluster: str) -> str:
 
 
 def cluster_of(name: str) -> str:
-    """It is empty for the cluster of this machine."""
+    """The cluster in the name of a job or partition. It is empty for that of this machine."""
     return name.partition(";")[2]
 
 
@@ -93,7 +93,7 @@ def _own(name: str, cluster: str) -> list[str]:
 
 
 def clusters_for(command: str) -> list[str]:
-    """Those that an `sbatch` line may submit to, as far as that is known beforehand.
+    """The clusters that an `sbatch` line may submit to, as far as that is known beforehand.
 
     >>> clusters_for("sbatch -M north,south --qos long")
     ['north', 'south']
@@ -113,7 +113,7 @@ def as_pattern(path: str) -> str:
 
 
 def submit(command: str, script: str) -> str:
-    """The job's id. `command` is a shell line, since a profile's `slurm_extra` is one."""
+    """Submit a job and return its id. `command` is a shell line, as `slurm_extra` is one."""
     printed = _call(["sh", "-c", command], script)
     # A site's filter may print more than the id.
     if ids := [line for line in printed if re.fullmatch(r"\d+(;\S+)?", line)]:
@@ -153,7 +153,7 @@ def past_state(job_id: str) -> str | None:
 
 
 def cancel(name: str, clusters: Collection[str] = (), ids: Collection[str] = ()) -> None:
-    """These jobs, or all of this name. One cluster's failure does not spare the others."""
+    """Cancel these jobs, or all of this name. One cluster's failure does not spare the others."""
     failure = None
     for cluster in sorted(set(map(cluster_of, ids)) or clusters) or [""]:
         own = [bare(job_id) for job_id in ids if cluster_of(job_id) == cluster]

@@ -40,7 +40,7 @@ class Queue:
         self.state: str | None = None
 
     def advance(self, tickets: list[Ticket]) -> None:
-        """Call it often. New tickets are submitted at once, but `squeue` is asked only when due."""
+        """Submit new tickets and follow the others. Call it often; it polls only when due."""
         tickets = [ticket for ticket in tickets if ticket.is_open]
         if time.monotonic() - self._polled_at >= self._poll_seconds:
             self._poll(tickets)
@@ -149,7 +149,7 @@ class Queue:
                 )
 
     def _judge(self, ticket: Ticket, state: str | None) -> None:
-        """Of a job that left no receipt. The state is None if `squeue` does not list it."""
+        """Retry a job that left no receipt, or wait for its files. An unlisted one has no state."""
         state = state or commands.past_state(str(ticket.slurm_id))
         ticket.ended_at = ticket.ended_at or time.monotonic()
         may_be_hidden = state in ("COMPLETED", None) and not self._failure(ticket)

@@ -4,7 +4,7 @@ import enum
 import re
 
 PATIENCE_SECONDS = 90.0
-"""For what may pass, while nothing of ours is under way that could make it pass."""
+"""How long to bear an obstacle that may pass, while no job of ours could make it pass."""
 
 
 class Outlook(enum.Enum):
@@ -44,7 +44,7 @@ _BARRING_REASON = re.compile(
 
 
 def outlook(message: str) -> Outlook:
-    """A cause that cannot pass outweighs any advice to try again.
+    """Classify a refusal. A cause that cannot pass outweighs any advice to try again.
 
     >>> outlook("Please try again later; Invalid account or account/partition combination").name
     'FINAL'

@@ -11,7 +11,7 @@ from rwpipe.planning.plan import Plan
 
 
 def resources_of(plan: Plan, job_of: Callable[[Any], Job]) -> dict[str, Any]:
-    """`job_of` takes Snakemake's wildcards."""
+    """The resources of a rule. `job_of` finds the job from Snakemake's wildcards."""
     site = {"slurm_account": plan.settings.account, "slurm_partition": plan.settings.partition}
     return {
         "runtime": lambda wildcards, attempt: attempt * _minutes(plan, job_of(wildcards)),

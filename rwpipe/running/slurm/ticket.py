@@ -12,7 +12,7 @@ _MOST_MINUTES = 14 * 24 * 60
 @dataclass(eq=False)
 class Ticket:
     jobs: list[Job]
-    """One, unless the user has grouped rules."""
+    """The jobs that the script runs. There is one, unless the user has grouped rules."""
     sbatch: str
     """The shell line, without time and memory."""
     script: str
@@ -56,12 +56,12 @@ class Ticket:
         return f"{self.sbatch} --time={self.minutes} {memory}={self.megabytes}"
 
     def start_over(self, end: str) -> None:
-        """With more time and memory."""
+        """Have the job submitted again after this end, with more time and memory."""
         self._last_megabytes = self.megabytes
         self._ends, self.slurm_id, self.ended_at = (*self._ends, end), None, None
 
     def shorten(self, limit: int | None = None) -> bool:
-        """To this limit, or by half if it is not known. False if that is not possible."""
+        """Cut the job's time to this limit, or by half if it is not known. False if it cannot."""
         if self.minutes == 1:
             return False
         self.longest_minutes = limit if limit and limit < self.minutes else self.minutes // 2

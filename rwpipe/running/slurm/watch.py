@@ -19,12 +19,12 @@ class Watch:
         self.listed: dict[str, Listed] = {}
 
     def expect_on(self, clusters: Collection[str]) -> None:
-        """Before a job is submitted, and again once its cluster is known."""
+        """Watch these clusters too. Call it before a submission, and once its cluster is known."""
         self._clusters.update(clusters)
         claim.stake(self._root, self._name, self._clusters)
 
     def look(self, ours: set[str]) -> None:
-        """Ask once. A federation's own view is used for as long as it shows all these jobs."""
+        """Ask `squeue` once. A federation's own view is used while it shows all these jobs."""
         asks_siblings, self._asks_siblings = self._asks_siblings, False
         fresh = commands.listing(self._name, self._clusters, asks_siblings)
         if asks_siblings:
@@ -39,7 +39,7 @@ class Watch:
             commands.cancel(self._name, self._clusters, [job_id])
 
     def forget(self, job_id: str) -> None:
-        """Its work is over, though a revoked record or its last moments may still be listed."""
+        """Take a job as gone, though a revoked record or its last moments may still be listed."""
         self._gone.add(job_id)
 
     def cancel_strays(self, ours: set[str]) -> list[str]:
