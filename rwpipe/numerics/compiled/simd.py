@@ -5,7 +5,6 @@ LLVM maps a vector to whatever registers the CPU has, so the bits of a result ar
 with SSE, AVX2, AVX-512 or NEON.
 """
 
-import functools
 import hashlib
 import operator
 from collections.abc import Callable
@@ -49,9 +48,17 @@ def inlined(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     return numba.njit(**always, **options)(function)
 
 
-# For code that allocates nothing. Counting references to arrays would double a short loop's time.
-bare_kernel = functools.partial(kernel, **numba_adapter.NO_REFERENCE_COUNTS)
-bare_inlined = functools.partial(inlined, **numba_adapter.NO_REFERENCE_COUNTS)
+def bare_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile an entry point that allocates nothing.
+
+    It counts no references to arrays, which would double a short loop's time.
+    """
+    return kernel(function, **numba_adapter.NO_REFERENCE_COUNTS)
+
+
+def bare_inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a helper that allocates nothing, and so counts no references to arrays."""
+    return inlined(function, **numba_adapter.NO_REFERENCE_COUNTS)
 
 
 class VectorType(types.Type):
