@@ -8,11 +8,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study, run_study
-from rwpipe.analysis.controls import passes
-from rwpipe.analysis.in_memory import sampler_of
+from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.numerics.controls.fitting import fit
-from rwpipe.numerics.controls.sampler import HedgedSampler
-from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.controls.sampler import HedgedSampler, sample_controls
 from rwpipe.study.schema import Study
 
 PATHS, TIMED_PATHS, ROUNDS = 10**6, 2**14, 7
@@ -21,20 +19,23 @@ PAYOFFS = {"put 0.8": {"put": 0.8}, "call 1": {"call": 1.0}, "call 1.2": {"call"
 
 def time_ratio(study: Study) -> float:
     """For the three payoffs together, with the pilot fit charged to a run of PATHS paths."""
-    sampler, payoffs = sampler_of(study, study.hurst[0]), list(study.named_payoffs.values())
+    sampler, payoffs = (
+        FreshSimulation(study, study.hurst[0]).sampler,
+        list(study.named_payoffs.values()),
+    )
     hedged = HedgedSampler(sampler)
     coefficients = dict(zip(payoffs, fit(hedged, payoffs), strict=True))
 
     def plain() -> None:
-        x, q = sampler.sample(study.seed, 0, TIMED_PATHS)
+        observed = sampler.sample(study.seed, 0, TIMED_PATHS).observed
         for payoff in payoffs:
-            Statistics.paired(payoff(x, q))
+            study.design.statistics(payoff(observed))
 
     def controlled() -> None:
-        for terminal, controls in passes(hedged, coefficients, study.seed, 0, TIMED_PATHS):
-            for payoff, control in controls.items():
-                Statistics.paired(payoff(*terminal))
-                Statistics.paired(payoff(*terminal) - control)
+        terminal, controls = sample_controls(hedged, coefficients, study.seed, 0, TIMED_PATHS)
+        for payoff, control in controls.items():
+            study.design.statistics(payoff(terminal.observed))
+            study.design.statistics(payoff(terminal.observed) - control)
 
     work: dict[str, tuple[Callable[[], object], int]] = {
         "plain": (plain, TIMED_PATHS),

@@ -7,8 +7,8 @@ import numpy as np
 
 from rwpipe import Study, load_study
 from rwpipe.analysis.exact_values import ExactValues, exact_values
-from rwpipe.analysis.sampled import SampledStatistics
-from rwpipe.notebook import sample_statistics
+from rwpipe.analysis.in_memory import sample_statistics
+from rwpipe.analysis.shard import SampledStatistics
 
 HURSTS = [0.02, 0.05, 0.07, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5]
 MATURITIES = [1 / 52, 1 / 12, 0.25, 1, 1, 2]

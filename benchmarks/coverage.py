@@ -7,12 +7,10 @@ from threadpoolctl import threadpool_limits
 
 from rwpipe import law, load_study
 from rwpipe.analysis.assessment import error_series
-from rwpipe.analysis.curves import sampled_curve
-from rwpipe.analysis.sampled import checked_factor
+from rwpipe.analysis.case import Case
+from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.numerics.exact.expectation import from_law
-from rwpipe.numerics.inference.curve import REFERENCE
-from rwpipe.numerics.inference.statistics import Statistics
-from rwpipe.numerics.sampling.terminal import Sampler
+from rwpipe.numerics.inference.level_values import REFERENCE
 
 SEEDS = 2000
 PAYOFFS = {"cubic": "x^3", "digital": "heaviside(x)"}
@@ -29,18 +27,18 @@ class Coverage(NamedTuple):
 def coverage(seeds: int, samples: int, steps: list[int], reference: int) -> dict[str, Coverage]:
     """At H = 0.15, over the seeds 1, 2, …"""
     study = load_study("quick", hurst=0.15, steps=steps, reference_steps=reference, payoffs=PAYOFFS)
-    sampler = Sampler(study.model, 0.15, 1.0, study.levels, checked_factor(study, 0.15)[0])
+    sampler = FreshSimulation(study, 0.15).sampler
     laws = [law(0.15, n) for n in (*steps, reference)]
-    true_errors = {}
-    for name, formula in study.exact_payoffs.items():
+    case, true_errors = Case(study, 0.15, study.schemes[0]), {}
+    for name, formula in study.named_payoffs.items():
         values = np.array([from_law(formula, each).value for each in laws])
         true_errors[name] = values[-1] - values[:-1]
 
     def one_run(seed: int) -> list[Coverage]:
-        x, outcomes = sampler.sample(seed, 0, samples).x, []
+        observed, outcomes = sampler.sample(seed, 0, samples).observed, []
         for name, payoff in study.named_payoffs.items():
-            curve = sampled_curve(study, study.schemes[0], Statistics.paired(payoff(x, None)))
-            series = error_series(curve, REFERENCE)
+            (means,) = case.sampled_means(study.design.statistics(payoff(observed)))
+            series = error_series(means, REFERENCE)
             if series.obstacle:
                 outcomes.append(Coverage(0, 0, 0))
                 continue

@@ -162,7 +162,7 @@ class Sweep:
 
 def digests(bench: Workbench) -> list[str]:
     return [
-        store.record(array, *shard)["sha256"]
+        store.record(array, *shard).sha256
         for samples in Result(bench.root).samples
         for store in [samples.store.listed()]
         for shard in store.shards(samples.paths)

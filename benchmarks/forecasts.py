@@ -13,10 +13,17 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.corpus import Trial, trial
 from rwpipe.analysis.assessment import assess
-from rwpipe.analysis.curves import SecondMoments, exact_curve
-from rwpipe.analysis.readings import Case, Reading, controlled_reading, exact_reading, plain_reading
-from rwpipe.analysis.records import variables_of
-from rwpipe.numerics.inference.curve import OWN_LIMIT, Curve
+from rwpipe.analysis.case import Case, SecondMoments
+from rwpipe.analysis.estimates import (
+    QuantityEstimate,
+    controlled_estimate,
+    exact_estimate,
+    plain_estimate,
+)
+from rwpipe.analysis.records import fields_of, variables_of
+from rwpipe.numerics.inference.level_values import OWN_LIMIT, LevelValues
+from rwpipe.numerics.inference.theory import theorem_for
+from rwpipe.numerics.interface.schemes import Scheme
 
 SETS = {"tuning": range(160), "held-out": range(160, 240)}
 
@@ -27,29 +34,40 @@ def outcomes(found: Trial) -> Iterator[dict[str, Any]]:
     (hurst,) = study.hurst
     moments = SecondMoments(study, hurst)
     for scheme in study.schemes:
-        for name, payoff in study.exact_payoffs.items():
-            truth = exact_curve(found.fine, scheme, found.exact[name], found.fine.steps)
+        case = Case(study, hurst, scheme, computed=found.exact)
+        for name, quote in study.exact_quotes.items():
+            quantity, truth = quote.value, _truth(found, scheme, name)
             if np.abs(truth.errors(OWN_LIMIT)).max() < 1e-9 * truth.scale:
                 continue
             tolerance = 2 * _attainable_bias(truth, study.steps[-1], random)
-            case = Case(study.model_copy(update={"tolerance": tolerance}), hurst, scheme, payoff)
-            exact = exact_reading(case, found.exact[name])
-            readings = {
+            exact = exact_estimate(case, quantity)
+            estimates = {
                 "exact": exact,
                 "exact, limit withheld": _without_limit(case, exact, truth, found, name),
-                "monte_carlo": plain_reading(case, found.sampled),
-                "control_variates": controlled_reading(case, found.sampled),
+                "monte_carlo": plain_estimate(case, quantity, found.sampled),
+                "control_variates": controlled_estimate(case, quantity, found.sampled),
             }
-            is_zero = moments.error_is_zero(scheme, payoff)
-            for method, reading in readings.items():
-                if reading is not None:
-                    assessed = assess(case, reading, is_zero and reading.statistics is not None)
-                    fields = dict(variables_of("", assessed))
-                    labels = {"trial": study.seed, "scheme": scheme.label, "payoff": name}
-                    yield labels | {"method": method} | _judged(fields, truth, tolerance / 2)
+            is_zero = moments.error_is_zero(case, quantity)
+            theorem = theorem_for(study.model, scheme, quantity, hurst)
+            for method, estimate in estimates.items():
+                if estimate is None:
+                    continue
+                is_known_zero = is_zero and bool(estimate.statistics)
+                fields = {}
+                for field in fields_of(assess(case, estimate, tolerance, theorem, is_known_zero)):
+                    fields |= variables_of(*field)
+                labels = {"trial": study.seed, "scheme": scheme.label, "payoff": name}
+                yield labels | {"method": method} | _judged(fields, truth, tolerance / 2)
 
 
-def _envelope(truth: Curve, steps: Any) -> Any:
+def _truth(found: Trial, scheme: Scheme, name: str) -> LevelValues:
+    """The exact values on the fine meshes."""
+    fine = found.fine
+    case = Case(fine, fine.hurst[0], scheme, computed=found.exact)
+    return exact_estimate(case, fine.quotes[name].value).values
+
+
+def _envelope(truth: LevelValues, steps: Any) -> Any:
     """The largest bias from these steps on.
 
     Between two doublings the time-step error is a power of n, or linear in log n if it changes
@@ -64,28 +82,28 @@ def _envelope(truth: Curve, steps: Any) -> Any:
     return np.interp(np.log(steps), meshes, np.maximum.accumulate(bias[::-1])[::-1])
 
 
-def _attainable_bias(truth: Curve, finest: int, random: np.random.Generator) -> float:
+def _attainable_bias(truth: LevelValues, finest: int, random: np.random.Generator) -> float:
     """One that is first met between half of the finest level and half of the finest check."""
     steps = math.exp(random.uniform(math.log(finest / 2), math.log(truth.steps[-1] / 2)))
     return float(_envelope(truth, steps)) * 1.0001
 
 
 def _without_limit(
-    case: Case, exact: Reading, truth: Curve, found: Trial, name: str
-) -> Reading | None:
+    case: Case, exact: QuantityEstimate, truth: LevelValues, found: Trial, name: str
+) -> QuantityEstimate | None:
     """What Monte Carlo would see with no noise: the reference mesh in place of the limit."""
     reference = case.study.reference
-    left_point = exact_curve(found.fine, reference.scheme, found.exact[name], found.fine.steps)
+    left_point = _truth(found, reference.scheme, name)
     if reference.steps not in truth.steps:
         return None
     at = list(truth.steps).index(reference.steps)
     own = truth if case.scheme.has_kernel_error else left_point
-    values = np.r_[exact.curve.values[:OWN_LIMIT], own.values[at], left_point.values[at]]
-    curve = replace(exact.curve, values=values, reference_steps=reference.steps)
-    return replace(exact, curve=curve)
+    values = np.r_[exact.values.values[:OWN_LIMIT], own.values[at], left_point.values[at]]
+    on_mesh = replace(exact.values, values=values, reference_steps=reference.steps)
+    return replace(exact, values=on_mesh)
 
 
-def _judged(fields: dict[str, Any], truth: Curve, allowed: float) -> dict[str, Any]:
+def _judged(fields: dict[str, Any], truth: LevelValues, allowed: float) -> dict[str, Any]:
     """1 or 0 for each promise that was made, and NaN for one that was not."""
     judged = dict.fromkeys(["grows", "turns", "met", "excess", "holds"], math.nan)
     if is_rated := "rate" in fields:

@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.kernel import ROUNDS, Work
 from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study
-from rwpipe.analysis.in_memory import sampler_of
-from rwpipe.analysis.transform_values import reference_values
+from rwpipe.analysis.exact_values import reference_values
+from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.machine import machine
 from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.sampling.draws import Draws
@@ -28,7 +28,7 @@ SMILE = load_study("rough_heston", payoffs={"call": {"call": STRIKES}}, schemes=
 def sampling(scheme: str, steps: int) -> Work:
     """X and Q, random numbers included, as a shard computes them."""
     study = load_study("rough_heston", schemes=[scheme], steps=steps, methods="monte_carlo")
-    sampler, paths = sampler_of(study, HURST), 2**22 // steps
+    sampler, paths = FreshSimulation(study, HURST).sampler, 2**22 // steps
     return lambda: sampler.sample(1, 0, paths), paths
 
 
@@ -51,7 +51,9 @@ def compare_meshes() -> None:
 
 def our_smile() -> list[float]:
     found = reference_values(SMILE, HURST)
-    return [estimate.value for name in SMILE.named_payoffs for estimate in found[name].values()]
+    return [
+        estimate.value for own in SMILE.named_payoffs.values() for estimate in found[own].values()
+    ]
 
 
 def quickest_quantlib(truth: list[float]) -> functools.partial[list[float]]:

@@ -9,13 +9,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study
-from rwpipe.analysis.sampled import checked_factor, payoff_values
+from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.machine import machine
 from rwpipe.numerics.compiled import integrals
 from rwpipe.numerics.compiled.stream import fill_normals
 from rwpipe.numerics.compiled.tiles import BLOCK, GROUPS, TILE_STEPS, Tile
-from rwpipe.numerics.inference.statistics import Statistics
-from rwpipe.numerics.sampling.terminal import Sampler
 
 STEPS = 4096
 ROUNDS = 21
@@ -30,13 +28,13 @@ Work = tuple[Callable[[], object], int]
 def sampling(steps: int, with_payoffs: bool = False, **overrides: Any) -> Work:
     """The paper's seven levels at H = 0.05, as a shard computes them."""
     study = load_study("paper", hurst=0.05, reference_steps=steps, **overrides)
-    sampler = Sampler(study.model, 0.05, 1.0, study.levels, checked_factor(study, 0.05)[0])
+    sampler = FreshSimulation(study, 0.05).sampler
     paths = 2**25 // steps
 
     def work() -> None:
-        x, q = sampler.sample(study.seed, 0, paths)
-        for name, payoff in study.sampled_payoffs.items() if with_payoffs else ():
-            Statistics.paired(payoff_values(name, payoff, x, q, 0.05, 0))
+        observed = sampler.sample(study.seed, 0, paths).observed
+        for (payoff,), _ in study.recording.kept if with_payoffs else ():
+            study.design.statistics(payoff(observed))
 
     return work, paths
 
@@ -51,7 +49,7 @@ def dense_product(paths: int = 512) -> Work:
 
 def parts() -> dict[str, Work]:
     """The three passes over a tile, each as often as 64 blocks of paths need it."""
-    factor = checked_factor(load_study("paper"), 0.05)[0]
+    factor = FreshSimulation(load_study("paper"), 0.05).sampler.factor
     tile, sums = Tile(TILE_STEPS), np.zeros((GROUPS, 7, integrals.SLOTS))
     ratios = STEPS // 2 ** np.arange(1, 7)
     passes: dict[str, Callable[[], object]] = {

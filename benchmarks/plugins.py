@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.kernel import ROUNDS, Work
 from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study
-from rwpipe.analysis.in_memory import sampler_of
+from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.installation import HOME
 
 PLUGINS = sorted((HOME / "examples").glob("*.py"))
@@ -29,7 +29,9 @@ KERNELS = {
 def sampling(steps: int, **overrides: Any) -> Work:
     """One level on the reference mesh itself, so that the scheme takes the largest share."""
     mesh = {"hurst": 0.05, "steps": steps, "reference_steps": steps, "methods": "monte_carlo"}
-    sampler = sampler_of(load_study("paper", plugins=PLUGINS, **mesh, **overrides), 0.05)
+    sampler = FreshSimulation(
+        load_study("paper", plugins=PLUGINS, **mesh, **overrides), 0.05
+    ).sampler
     return lambda: sampler.sample(1, 0, 2**22 // steps), 2**22 // steps
 
 

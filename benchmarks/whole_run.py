@@ -10,8 +10,7 @@ from pathlib import Path
 
 from benchmarks.timing import verdict
 from rwpipe import load_study
-from rwpipe.analysis.sampled import checked_factor
-from rwpipe.numerics.sampling.terminal import Sampler
+from rwpipe.analysis.in_memory import FreshSimulation
 
 CORES = 2
 PROBE_PATHS = 2**17
@@ -20,7 +19,7 @@ PROBE_PATHS = 2**17
 def probe(hurst: float) -> float:
     """Seconds per path in the sampler."""
     study = load_study("paper")
-    sampler = Sampler(study.model, hurst, 1.0, study.levels, checked_factor(study, hurst)[0])
+    sampler = FreshSimulation(study, hurst).sampler
     sampler.sample(1, 0, 1)
     started = time.perf_counter()
     sampler.sample(1, 0, PROBE_PATHS)

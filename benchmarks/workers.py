@@ -15,7 +15,7 @@ from rwpipe.planning import prepare
 from rwpipe.planning.plan import Plan
 from rwpipe.running.job import finish
 from rwpipe.shards.cluster import Cluster, connect
-from rwpipe.stages.sample import order_for, submitted
+from rwpipe.stages.sample import submitted, task_for
 
 SHARDS = 24
 ROUNDS = 7
@@ -36,11 +36,11 @@ def filling(shard_size: int) -> Iterator[tuple[Plan, Callable[[Cluster, int], in
         prepare.lay_out(plan)
         (factor_job,), (job,) = plan.jobs_of("factor"), plan.jobs_of("sample")
         finish(plan, factor_job, 1)
-        fresh, order = plan.all_samples[0].store.shards(plan.study.paths), order_for(plan, job)
+        fresh, task = plan.all_samples[0].store.shards(plan.study.paths), task_for(plan, job)
 
         def fill(cluster: Cluster, count: int) -> int:
             shards = list(itertools.islice(fresh, count))
-            tasks = submitted(cluster.submit, order, [[shard] for shard in shards], set(shards), 1)
+            tasks = submitted(cluster.submit, task, [[shard] for shard in shards], set(shards), 1)
             return sum(work.paths for work in cluster.results(tasks))
 
         yield plan, fill

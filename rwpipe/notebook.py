@@ -11,17 +11,26 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from rwpipe.analysis.checks import Outcome
 from rwpipe.analysis.dataset import with_doubts
-from rwpipe.analysis.exact_values import ExactValues, exact_values, law_of, refuse_infinite_payoffs
+from rwpipe.analysis.exact_values import (
+    ExactValues,
+    exact_values,
+    joined,
+    law_of,
+    reference_values,
+    refuse_infinite_payoffs,
+)
+from rwpipe.analysis.in_memory import sample_statistics
 from rwpipe.analysis.model_checks import table_checks
-from rwpipe.analysis.sampled import SampledStatistics, factor_of_kernel
-from rwpipe.analysis.sweep_summary import Measurements, summarise_points
-from rwpipe.analysis.transform_values import joined, mesh_values, reference_values
+from rwpipe.analysis.shard import SampledStatistics
+from rwpipe.analysis.summary import Measurements, summarise
 from rwpipe.errors import StudyError
 from rwpipe.numerics.compiled.tiles import BLOCK, Tile, to_rows
 from rwpipe.numerics.exact.law import Law
 from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.gaussian.methods import checked_factor
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.parameters import Plugin
 from rwpipe.study.curves import doubts_about_files
@@ -56,7 +65,7 @@ def sample_paths(
     >>> bool(np.allclose(paths.driver, paths.brownian))
     True
     """
-    from rwpipe.numerics.sampling.paths import block_starts, sweep, tile_length
+    from rwpipe.numerics.sampling.paths import block_starts, tile_length, tiles_of_block
 
     mesh = {"steps": steps, "reference_steps": steps, "samples": 2 if paths == 1 else paths}
     study = load_study(
@@ -76,7 +85,7 @@ def sample_paths(
     driver, increments = np.zeros((count, n + 1)), np.zeros((count, n))
     for start in block_starts(0, count):
         rows, kept = slice(start, start + BLOCK), min(BLOCK, count - start)
-        for _ in sweep(factor, study.seed, start, tile):
+        for _ in tiles_of_block(factor, study.seed, start, tile):
             columns = slice(tile.first_step, tile.first_step + tile.steps)
             driver[rows, columns] = to_rows(tile.driver)[:kept, : tile.steps]
             increments[rows, columns] = to_rows(tile.xi)[:kept, : tile.steps]
@@ -99,7 +108,7 @@ def sample_paths(
 @functools.lru_cache(maxsize=8)
 def _remembered_factor(kernel: Kernel, hurst: float, steps: int, maturity: float) -> Factor:
     """Building and checking a factor takes far longer than sampling a few paths with it."""
-    return factor_of_kernel("state_space", kernel, hurst, steps, maturity)[0]
+    return checked_factor("state_space", kernel, hurst, steps, maturity)[0]
 
 
 def law(
@@ -141,9 +150,9 @@ def run_study(
     _try_plugins(loaded)
     refuse_infinite_payoffs(loaded)
     with threadpool_limits(1):
-        summary = summarise_points(loaded, _measurements(loaded))
+        summary = summarise(loaded, _measurements(loaded))
     for check in json.loads(summary.attrs["checks"]):
-        if check["outcome"] != "passed":
+        if check["outcome"] != Outcome.PASSED:
             warnings.warn(check["message"], stacklevel=2)
     return with_doubts(summary, doubts_about_files(loaded))
 
@@ -176,9 +185,7 @@ def _measurements(study: Study) -> Iterator[Measurements]:
 
 
 def _computed_values(study: Study, hurst: float) -> ExactValues:
-    if study.model.has_transform:
-        return joined(reference_values(study, hurst), mesh_values(study, hurst))
-    return exact_values(study, hurst) if study.exact_payoffs else {}
+    return joined(reference_values(study, hurst), exact_values(study, hurst))
 
 
 def _refuse_sweep(study: Study) -> None:
@@ -191,10 +198,3 @@ def _try_plugins(study: Study) -> None:
         from rwpipe.trials.suite import try_before_run
 
         try_before_run(study)
-
-
-def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
-    # Importing Numba takes a second, which a study with no sampling is spared.
-    from rwpipe.analysis import in_memory
-
-    return in_memory.sample_statistics(study, hurst)

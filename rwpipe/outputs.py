@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
+from rwpipe.analysis.upgrade import completed
 from rwpipe.errors import StudyError
 from rwpipe.numerics.parameters import suggestion
 from rwpipe.presentation.latex import latex_tables
-from rwpipe.presentation.selection import completed
 from rwpipe.presentation.tables import all_tables, csv_files
 from rwpipe.storage.files import write_bytes
 from rwpipe.storage.result import REPORT, is_result
@@ -54,6 +54,8 @@ def plot(summary: xr.Dataset | Location, name: str | None = None) -> "Figure":
     from rwpipe.presentation.figures.style import styled
 
     entries = catalogue(_opened(summary))
+    if not entries:
+        raise StudyError("there is no figure, as no payoff has a value; the report says why")
     if name is not None and name not in entries:
         raise StudyError(f"there is no figure {name!r}; {suggestion(name, entries)}")
     with styled():

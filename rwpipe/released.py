@@ -16,6 +16,7 @@ KEPT = (
     "rwpipe.numerics.parameters",
     "rwpipe.numerics.gaussian.cells",
     "rwpipe.numerics.gaussian.factor",
+    "rwpipe.numerics.gaussian.kernel",
 )
 """The released paths that are still real modules, and so must not move."""
 

@@ -11,7 +11,7 @@ import yaml
 import rwpipe
 from rwpipe.installation import HOME
 from rwpipe.numerics.parameters import keys_of
-from rwpipe.study.kinds import KERNELS, MODELS, SCHEMES, role_of
+from rwpipe.study.kinds import KERNELS, MODELS, PRODUCTS, SCHEMES, role_of
 
 LAYERS = [
     "spreadsheets",
@@ -26,8 +26,9 @@ LAYERS = [
 ]
 LAYERS += ["stages", "running", "cli"]
 NUMERICS = ["arrays", "quadrature", "expressions", "parameters", "compiled", "gaussian", "affine"]
-NUMERICS += ["payoffs", "interface", "plugin", "kernels", "schemes", "models", "exact", "sampling"]
-NUMERICS += ["controls", "inference"]
+NUMERICS += ["payoffs", "quantities", "interface", "plugin", "kernels", "schemes", "models"]
+NUMERICS += ["products", "exact", "sampling"]
+NUMERICS += ["controls", "inference", "designs"]
 
 
 def test_environment_yml_is_in_step_with_pyproject():
@@ -48,7 +49,7 @@ def test_the_schema_file_is_in_step_with_the_code():
 
 def test_every_key_is_documented():
     text = (HOME / "config/README.md").read_text()
-    plugins = MODELS | SCHEMES | KERNELS
+    plugins = MODELS | SCHEMES | KERNELS | PRODUCTS
     keys = {
         *rwpipe.Study.model_fields,
         *plugins,
@@ -113,5 +114,6 @@ def test_every_public_name_is_there_and_documented():
 
 
 def test_each_built_in_kind_is_listed_in_its_own_role():
-    for role, kinds in {"model": MODELS, "scheme": SCHEMES, "kernel": KERNELS}.items():
+    roles = {"model": MODELS, "scheme": SCHEMES, "kernel": KERNELS, "payoff": PRODUCTS}
+    for role, kinds in roles.items():
         assert {role_of(cls) for cls in kinds.values()} == {role}

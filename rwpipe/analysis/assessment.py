@@ -1,74 +1,105 @@
-"""Everything that the summary says about one curve."""
+"""The errors, the rate and the forecasts of any quantity under one scheme."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from rwpipe.analysis.forecasts import forecast
-from rwpipe.analysis.readings import Case, Reading
-from rwpipe.analysis.records import Assessment, Errors, Fit, Interval, Measured, Volatilities
-from rwpipe.analysis.volatilities import is_lognormal, volatility_curve
+from rwpipe.analysis.case import Case, is_lognormal
+from rwpipe.analysis.estimates import QuantityEstimate
+from rwpipe.analysis.records import Assessment, Errors, Fit, Forecast, Interval, Measured
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE, Curve
-from rwpipe.numerics.inference.rates import ErrorSeries, Slope
-from rwpipe.numerics.inference.theory import theorem_for
+from rwpipe.numerics.inference import sufficient
+from rwpipe.numerics.inference.bias import Bias, SlowRates
+from rwpipe.numerics.inference.extrapolation import extrapolate, samples_for
+from rwpipe.numerics.inference.level_values import OWN_LIMIT, REFERENCE, LevelValues
+from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, ErrorSeries, Slope
+from rwpipe.numerics.inference.verdicts import Verdict
+from rwpipe.numerics.interface.schemes import Theorem
+
+_NO_THEOREM = Theorem()
 
 
-def error_series(curve: Curve, against: int) -> ErrorSeries:
-    covariance = curve.covariance(curve.contrasts(against))
-    errors = curve.errors(against)
-    return ErrorSeries(curve.steps, errors, covariance, curve.reference_steps, curve.scale)
+def error_series(values: LevelValues, against: int) -> ErrorSeries:
+    covariance = values.covariance(values.contrasts(against))
+    errors = values.errors(against)
+    return ErrorSeries(values.steps, errors, covariance, values.reference_steps, values.scale)
 
 
-def _step_errors(case: Case, curve: Curve) -> ErrorSeries:
+def _step_errors(case: Case, values: LevelValues) -> ErrorSeries:
     scheme = case.scheme
     is_own = scheme.unnamed() == case.study.reference_scheme or scheme.has_kernel_error
-    series = error_series(curve, OWN_LIMIT)
+    series = error_series(values, OWN_LIMIT)
     return replace(series, shares_reference=is_own, fastest_rate=scheme.fastest_rate)
 
 
-def assess(case: Case, reading: Reading, is_known_zero: bool = False) -> Assessment:
-    """The rate is that of the time-step error."""
-    curve = reading.curve
-    total, series = error_series(curve, REFERENCE), _step_errors(case, curve)
-    theorem = theorem_for(case.study.model, case.scheme, case.payoff, case.hurst)
-    obstacle = "zero_error" if is_known_zero else series.obstacle
-    is_unseen = not reading.is_reached and not is_lognormal(case.study)
-    if obstacle == "zero_error" and is_unseen:  # errors too small to see prove nothing
-        obstacle = "too_few_levels"
-    errors = Errors(
-        value=Measured(curve.values[:OWN_LIMIT], curve.value_stderr[:OWN_LIMIT]),
-        reference=Measured(float(curve.values[REFERENCE]), float(curve.value_stderr[REFERENCE])),
-        reference_steps=curve.reference_steps,
-        error=Measured(total.errors, total.stderr),
-        resolved=total.resolved & (not is_known_zero or case.scheme.has_kernel_error),
-        step_error=Measured(series.errors, series.stderr),
-        kernel_error=Measured(*curve.kernel_error),
-    )
-    found = Assessment(obstacle or theorem.standing, errors)
-    if obstacle != "zero_error":
-        slopes = series.local_slopes()
+def assess(
+    case: Case,
+    estimate: QuantityEstimate,
+    tolerance: float | None = None,
+    theorem: Theorem = _NO_THEOREM,
+    is_known_zero: bool = False,
+) -> Assessment:
+    """The rate is that of the time-step error.
+
+    Conclusions rest on the levels that are finer than any on which the quantity has no value.
+    """
+    whole = estimate.values
+    total, series = error_series(whole, REFERENCE), _step_errors(case, whole)
+    errors = _errors(whole, total, series)
+    if is_known_zero and not case.scheme.has_kernel_error:
+        errors = replace(errors, resolved=np.zeros_like(errors.resolved))
+    skipped = int(np.flatnonzero(np.isnan(whole.values)).max(initial=-1)) + 1
+    if skipped >= len(whole.steps):
+        return Assessment(Verdict.TOO_FEW_LEVELS, errors)
+    values = whole.from_level(skipped)
+    if skipped:
+        series = _step_errors(case, values)
+
+    obstacle = Verdict.ZERO_ERROR if is_known_zero else series.obstacle
+    is_unseen = not estimate.is_reached and not is_lognormal(case.study)
+    if obstacle is Verdict.ZERO_ERROR and is_unseen:  # Errors too small to see prove nothing.
+        obstacle = Verdict.TOO_FEW_LEVELS
+    found = Assessment(obstacle or Verdict(theorem.standing), errors)
+    if obstacle is not Verdict.ZERO_ERROR:
+        slopes = [*(Slope() for _ in range(skipped)), *series.local_slopes()]
         found.local_slope = Measured(*np.transpose(slopes))
         found.fit = None if obstacle else _fit(series, slopes)
         found.theory_rate, found.theory_source = theorem.rate, theorem.source
-        if curve.samples and reading.is_reached:
-            found.samples_needed = float(f"{curve.samples * series.sample_growth():.1e}")
-        if reading.plain is not None:
-            found.variance_gain = _gain(error_series(reading.plain, REFERENCE), total)
-    if obstacle == "not_a_power_law":
-        found.flaw = series.flaw or ""
+        if values.samples and estimate.is_reached:
+            found.samples_needed = float(f"{values.samples * series.sample_growth():.1e}")
+        if estimate.plain is not None:
+            found.variance_gain = _gain(error_series(estimate.plain, REFERENCE), total)
+    if obstacle is Verdict.NOT_A_POWER_LAW:
+        found.flaw = series.flaw
     if not is_unseen:
-        sharp_rate = theorem.rate if theorem.standing == "sharp_rate" else None
-        found.forecast = forecast(case, curve, series, obstacle, case.study.tolerance, sharp_rate)
-    if (volatilities := volatility_curve(case, reading)) is not None:
-        found.volatilities = _volatilities(case, volatilities, obstacle == "zero_error")
+        sharp_rate = theorem.rate if theorem.standing == Verdict.SHARP_RATE else None
+        found.forecast = _forecast(case, values, series, obstacle, tolerance, sharp_rate)
     return found
+
+
+def _errors(values: LevelValues, total: ErrorSeries, step: ErrorSeries) -> Errors:
+    stderr = _blank_like(values.values, values.value_stderr)
+    kernel_error, kernel_stderr = values.kernel_error
+    return Errors(
+        value=Measured(values.values[:OWN_LIMIT], stderr[:OWN_LIMIT]),
+        reference=Measured(float(values.values[REFERENCE]), float(stderr[REFERENCE])),
+        reference_steps=values.reference_steps,
+        error=Measured(total.errors, _blank_like(total.errors, total.stderr)),
+        resolved=total.resolved,
+        step_error=Measured(step.errors, _blank_like(step.errors, step.stderr)),
+        kernel_error=Measured(kernel_error, float(_blank_like(kernel_error, kernel_stderr))),
+    )
+
+
+def _blank_like(values: Floats | float, others: Floats | float) -> Floats:
+    return np.where(np.isnan(values), math.nan, others)
 
 
 def _gain(plain: ErrorSeries, controlled: ErrorSeries) -> Floats:
     blank = np.full(len(plain.errors), math.nan)
-    return np.divide(plain.stderr, controlled.stderr, out=blank, where=controlled.stderr > 0) ** 2
+    ratios = np.divide(plain.stderr, controlled.stderr, out=blank, where=controlled.stderr > 0)
+    return _blank_like(plain.errors + controlled.errors, ratios**2)
 
 
 def _interval(slope: Slope) -> Interval:
@@ -76,36 +107,72 @@ def _interval(slope: Slope) -> Interval:
 
 
 def _fit(series: ErrorSeries, local_slopes: list[Slope]) -> Fit:
+    """`local_slopes` has an entry for every level, also for any that `series` leaves out."""
+    fitted = np.pad(series.fitted, (len(local_slopes) - len(series.steps), 0))
     return Fit(
-        fitted=series.fitted,
+        fitted=fitted,
         rate=_interval(series.rate),
         rate_stderr=series.rate.stderr,
+        rate_coefficient=series.coefficient,
         corrected_rate=_interval(series.corrected_rate),
-        finest_slope=Measured(*local_slopes[np.flatnonzero(series.fitted)[-1]]),
+        finest_slope=Measured(*local_slopes[np.flatnonzero(fitted)[-1]]),
     )
 
 
-def _volatilities(case: Case, curve: Curve, is_zero: bool) -> Volatilities:
-    """Conclusions rest on the levels that are finer than any with no implied volatility."""
-    # Where a volatility is NaN, so is its standard error.
-    stderr, error = curve.value_stderr + 0 * curve.values, curve.errors(REFERENCE)
-    found = Volatilities(
-        Measured(curve.values[:OWN_LIMIT], stderr[:OWN_LIMIT]),
-        Measured(float(curve.values[REFERENCE]), float(stderr[REFERENCE])),
-        Measured(error, curve.stderr(curve.contrasts(REFERENCE)) + 0 * error),
-    )
-    if case.scheme.has_kernel_error and not np.isnan(curve.values[OWN_LIMIT:]).any():
-        found.implied_vol_kernel_error = Measured(*curve.kernel_error)
-    first = int(np.flatnonzero(np.isnan(curve.values)).max(initial=-1)) + 1
-    if first >= len(curve.steps):
+def _forecast(
+    case: Case,
+    values: LevelValues,
+    series: ErrorSeries,
+    obstacle: Verdict | None,
+    tolerance: float | None,
+    sharp_rate: float | None,
+) -> Forecast:
+    """The bias and the noise each get half of the tolerance."""
+    found = Forecast()
+    if values.samples and tolerance:
+        deviation = values.value_stderr[values.finest] * math.sqrt(values.samples)
+        found.samples_for_tolerance = samples_for(deviation, tolerance / 2)
+    if series.measured.sum() < MIN_LEVELS:
         return found
-    curve = curve.from_level(first)
-    series = _step_errors(case, curve)
-    obstacle = "zero_error" if is_zero else series.obstacle
-    found.implied_vol_verdict = obstacle or "no_theorem"
-    found.implied_vol_rate = None if obstacle else _interval(series.rate)
-    ahead = forecast(case, curve, series, obstacle, case.study.vol_tolerance)
-    found.extrapolated_implied_vol = ahead.extrapolated
-    found.steps_for_vol_tolerance = ahead.steps_for_tolerance
-    found.samples_for_vol_tolerance = ahead.samples_for_tolerance
+    hurst, scheme, bias = case.hurst, case.scheme, None
+    of_reference = case.study.reference_scheme.slowest_rate(hurst)
+    slow = SlowRates(scheme.slowest_rate(hurst), scheme.faint_rate(hurst), of_reference)
+    if obstacle is not Verdict.ZERO_ERROR:
+        bias = Bias(series, slow)
+        rate = math.nan if obstacle else sharp_rate or series.corrected_rate.value
+        value, half_width, found.extrapolation_rate = extrapolate(values, bias, rate)
+        found.extrapolated = Interval(value, value - half_width, value + half_width)
+    if tolerance and scheme.states_rate:
+        found.steps_for_tolerance = _steps_for(case, values, series, bias, slow, tolerance / 2)
     return found
+
+
+def _steps_for(
+    case: Case,
+    values: LevelValues,
+    series: ErrorSeries,
+    bias: Bias | None,
+    slow: SlowRates,
+    allowed: float,
+) -> float:
+    """Return the steps for a bias within `allowed`; infinity if the kernel error is beyond it."""
+    error, doubt = 0.0, 0.0
+    if case.scheme.has_kernel_error:
+        error, doubt = _kernel_error(values, series, slow.reference)
+    if abs(error) + doubt >= allowed:
+        return math.inf if abs(error) - doubt > allowed else math.nan
+    steps = values.steps[0] if bias is None else bias.steps_for(allowed - doubt, error)
+    if case.reference.is_computed:
+        measured = sufficient.as_measured(series, allowed - doubt, error)
+        slowest = sufficient.at_slowest_rate(series, allowed - doubt, error, slow.scheme)
+        steps = np.fmin(steps, np.fmin(measured, slowest))
+    return float(steps)
+
+
+def _kernel_error(
+    values: LevelValues, series: ErrorSeries, reference_rate: float
+) -> tuple[float, float]:
+    """Return it with its doubt. A sampled one is that on the reference mesh, which is biased."""
+    error, stderr = values.kernel_error
+    left = np.abs(series.errors) * (values.steps / values.reference_steps) ** reference_rate
+    return error, Z_95 * stderr + float(left[series.resolved].max(initial=0))

@@ -1,156 +1,222 @@
-"""Warnings about single payoffs, gathered so that each kind is said once."""
+"""Warnings about single payoffs and schemes, gathered so that each kind is said once."""
 
+import enum
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from rwpipe.analysis.case import Case, is_lognormal
 from rwpipe.analysis.checks import Check, heavy_columns
-from rwpipe.analysis.readings import Case, Reading
-from rwpipe.analysis.records import Assessment
-from rwpipe.analysis.volatilities import is_lognormal
+from rwpipe.analysis.estimates import QuantityEstimate
+from rwpipe.analysis.findings import fine_mesh
 from rwpipe.numerics.arrays import Mask
-from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE
+from rwpipe.numerics.exact import routes
+from rwpipe.numerics.inference.level_values import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.interface.general import TransformModel
+from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.numerics.interface.schemes import Scheme
-from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.quantities import Linear
 from rwpipe.study.schema import Study
+from rwpipe.words import joined, some_of
 
-INVERSION_TOLERANCE = 1e-6
-"""Of the forward, or of 1 for a digital."""
 
-_FIXED_VOLATILITY = "As the volatility is not random, implied volatilities there are √(Q/T)."
-_WITHHELD = "No implied volatility is given there."
+class _Trouble(enum.Enum):
+    UNSAMPLED = enum.auto()
+    TINY = enum.auto()
+    IMPRECISE = enum.auto()
+
+
+class _Subject(NamedTuple):
+    title: str
+    strike: str
 
 
 class Cautions:
+    """What the numbers of each case warn of."""
+
     def __init__(self, study: Study) -> None:
         self._study = study
         self._heavy: dict[str, str] = {}  # what each entry is about
         # By kind of trouble, then by where it lies, the payoffs that have it.
-        self._found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        self._found: dict[_Trouble, dict[str, list[_Subject]]] = defaultdict(dict)
+        self._withheld: dict[_Trouble, dict[str, None]] = defaultdict(dict)
 
     def add_tails(
         self,
         name: str,
         hurst: float,
-        statistics: Statistics,
-        how: str = "",
-        only: Scheme | None = None,
+        samples: Sequence[Statistics],
+        is_controlled: bool = False,
+        scheme: Scheme | None = None,
     ) -> None:
-        """`only` picks one scheme's levels."""
-        levels = [self._study.levels[column] for column in heavy_columns(statistics)]
-        if meshes := sorted({n for scheme, n in levels if not only or scheme == only.unnamed()}):
-            where = f"H = {hurst}{f', {only.label}' if only else ''}"
-            self._heavy[f"{name}{how} ({where}, steps {', '.join(map(str, meshes))})"] = name
+        """With a scheme, only the levels whose noise enters its results count."""
+        levels, places = self._study.levels, {at for own in samples for at in heavy_columns(own)}
+        where = f"H = {hurst}"
+        if scheme and len(own := self._study.design.levels_behind(scheme)) < len(levels):
+            places, where = places.intersection(own), f"{where}, {scheme.label}"
+        if meshes := sorted({levels[place].steps for place in places}):
+            subject = f"{name} with its controls" if is_controlled else name
+            self._heavy[f"{subject} ({where}, steps {', '.join(map(str, meshes))})"] = name
 
     def add_missed_variance(self, hurst: float, share: float) -> None:
         self._heavy[f"X (H = {hurst}, where the sample misses {share:.0%} of it)"] = "X"
 
-    def add(self, case: Case, name: str, reading: Reading, found: Assessment) -> None:
-        option, is_sampled = case.payoff, reading.statistics is not None
-        if reading.statistics is not None and reading.is_reached:
-            how = " with its controls" * reading.is_controlled
-            only = None if self._study.is_paired else case.scheme
-            self.add_tails(name, case.hurst, reading.statistics, how, only)
-        if not isinstance(option, Option):
+    def add(self, case: Case, name: str, estimates: Mapping[Measure, QuantityEstimate]) -> None:
+        quote, value = self._study.quotes[name], estimates[Measure.VALUE]
+        if value.is_reached:
+            self.add_tails(name, case.hurst, value.statistics, value.is_controlled, case.scheme)
+        if quote.strike is None:
             return
-        where = (
-            f"{option.strike:g}"
-            if option.log_moneyness is None
-            else f"k = {option.log_moneyness:g}"
-        )
-        subject = f"the {option.kind} at {where}"
-        unit = 1.0 if option.is_digital else option.forward
-        is_computed = np.full(len(reading.reached), not is_sampled)
-        is_computed[OWN_LIMIT:] = np.isinf(reading.curve.reference_steps)
-        is_loose = (reading.curve.value_stderr > INVERSION_TOLERANCE * unit) & is_computed
-        self._note("loose", case, subject, is_loose)
-        is_missed = ~reading.reached
-        if found.volatilities is not None:
-            is_missed[:OWN_LIMIT] |= np.isnan(found.volatilities.implied_vol.value)
-            is_missed[REFERENCE] |= np.isnan(found.volatilities.reference_implied_vol.value)
-        self._note("unsampled", case, subject, is_missed & ~is_computed)
-        self._note("tiny", case, subject, is_missed & is_computed & ~is_loose)
+        is_computed = np.full(len(value.reached), value.values.samples is None)
+        is_computed[OWN_LIMIT:] = np.isinf(value.values.reference_steps)
+        is_imprecise = value.is_imprecise & is_computed
+        is_missed = ~value.reached
+        for estimate in estimates.values():
+            is_missed |= np.isnan(estimate.values.values)
+        self._note(_Trouble.IMPRECISE, case, quote, is_imprecise)
+        self._note(_Trouble.UNSAMPLED, case, quote, is_missed & ~is_computed)
+        self._note(_Trouble.TINY, case, quote, is_missed & is_computed & ~is_imprecise)
 
-    def _note(self, kind: str, case: Case, subject: str, affected: Mask) -> None:
+    def _note(self, trouble: _Trouble, case: Case, quote: Quote, affected: Mask) -> None:
         meshes = [str(n) for n, hit in zip(case.study.steps, affected, strict=False) if hit]
-        places = [f"steps {', '.join(meshes)}"] * bool(meshes)
-        places += ["the reference"] * bool(affected[REFERENCE])
-        if places:
-            where = "every level" if affected.all() else " and ".join(places)
-            scheme = f", {case.scheme.label}" * (len(case.study.schemes) > 1)
-            self._found[kind][f"H = {case.hurst}{scheme}, {where}"].append(subject)
+        places = [f"steps {', '.join(meshes)}"] if meshes else []
+        if affected[REFERENCE]:
+            places.append("the reference")
+        if not places or (strike := quote.strike) is None:
+            return
+        scheme = case.scheme.label if len(case.study.schemes) > 1 else None
+        levels = "every level" if affected.all() else " and ".join(places)
+        at = f"{strike.level:g}" if strike.log_moneyness is None else f"k = {strike.as_given:g}"
+        where = joined(f"H = {case.hurst}", scheme, levels)
+        self._found[trouble].setdefault(where, []).append(_Subject(quote.title, at))
+        if Measure.IMPLIED_VOL in quote.quantities:
+            self._withheld[trouble]["implied volatility"] = None
+        if not isinstance(quote.value, Linear):
+            self._withheld[trouble][quote.title] = None
 
-    def checks(self) -> list[Check]:
-        volatilities = _FIXED_VOLATILITY if is_lognormal(self._study) else _WITHHELD
-        troubles = {
-            "unsampled": (
-                "wings",
-                "Too few paths reach the strike of {}; raise samples.",
-                f"{volatilities} The prices' standard errors allow for missed paths.",
-            ),
-            "tiny": (
-                "wings",
-                "The exact method cannot tell the price of {} from its bound.",
-                volatilities,
-            ),
-            "loose": (
-                "inversion",
-                "The Fourier inversion does not converge for {}.",
-                "That can happen at |rho| = 1, or where the volatility starts at 0. Those values "
-                "are only as good as their error estimates.",
-            ),
-        }
-        checks = []
+    def _about_withheld(self, trouble: _Trouble) -> str:
+        if not (withheld := self._withheld[trouble]):
+            return ""
+        if is_lognormal(self._study):
+            return "As the volatility is not random, implied volatilities there are √(Q/T)."
+        return f"No {' or '.join(withheld)} is given there."
+
+    def _about(self, trouble: _Trouble, subjects: str) -> tuple[str, str, str]:
+        """Return the check's name, its message, and the end of its details."""
+        withheld = self._about_withheld(trouble)
+        if trouble is _Trouble.UNSAMPLED:
+            allowance = "The prices' standard errors allow for missed paths."
+            message = f"Too few paths reach the strike of {subjects}; raise samples."
+            return "wings", message, joined(withheld, allowance, by=" ")
+        if trouble is _Trouble.TINY:
+            message = f"The exact method cannot tell the price of {subjects} from its bound."
+            return "wings", message, withheld
+        return (
+            "inversion",
+            f"The Fourier inversion does not converge for {subjects}.",
+            "That can happen at |rho| = 1, or where the volatility starts at 0. Those values are "
+            "only as good as their error estimates.",
+        )
+
+    def checks(self) -> Iterator[Check]:
         if self._heavy:
-            message = (
-                f"A few paths carry the variance of {some_of(dict.fromkeys(self._heavy.values()))}"
-            )
-            details = (
+            names = some_of(dict.fromkeys(self._heavy.values()))
+            yield Check.warning(
+                "heavy tails",
+                f"A few paths carry the variance of {names}: intervals there are unreliable.",
                 f"This concerns {'; '.join(self._heavy)}. Raise samples; if the warning stays, the "
-                "tails are too heavy for Monte Carlo."
+                "tails are too heavy for Monte Carlo.",
             )
-            checks.append(
-                Check(
-                    "heavy tails", "warning", f"{message}: intervals there are unreliable.", details
-                )
-            )
-        for kind, (name, line, more) in troubles.items():
-            if places := self._found.get(kind):
-                subjects = some_of(_shortened(s for found in places.values() for s in found), 8)
-                details = f"This concerns {_listed(places)}. {more}"
-                checks.append(Check(name, "warning", line.format(subjects), details))
-        return checks
+        for trouble in _Trouble:
+            if places := self._found[trouble]:
+                subjects = some_of(_in_words(itertools.chain(*places.values())), 8)
+                name, message, more = self._about(trouble, subjects)
+                listed = [f"{', '.join(_in_words(own))} ({where})" for where, own in places.items()]
+                details = joined(f"This concerns {'; '.join(listed)}.", more, by=" ")
+                yield Check.warning(name, message, details)
 
 
-def some_of(names: Iterable[str], most: int = 3) -> str:
-    """As many as fit a line.
+def _in_words(subjects: Iterable[_Subject]) -> list[str]:
+    """Name each once, with a run of like options shortened to its strikes.
 
-    >>> some_of("ab"), some_of("abcde")
-    ('a and b', 'a, b and 3 more')
-    """
-    *others, last = distinct = list(names)
-    if len(distinct) > most:
-        others, last = distinct[: most - 1], f"{len(distinct) - most + 1} more"
-    return " and ".join(filter(None, [", ".join(others), last]))
-
-
-def _shortened(subjects: Iterable[str]) -> list[str]:
-    """Each once, with a run of like options shortened to its strikes.
-
-    >>> _shortened(["the put at 1", "the put at 2", "the call at 3"])
+    >>> _in_words([_Subject("put", "1"), _Subject("put", "2"), _Subject("call", "3")])
     ['the put at 1', '2', 'the call at 3']
     """
     words, previous = [], ""
-    for subject in dict.fromkeys(subjects):
-        kind, _, strike = subject.rpartition(" at ")
-        words.append(strike if kind == previous else subject)
-        previous = kind
+    for title, strike in dict.fromkeys(subjects):
+        words.append(strike if title == previous else f"the {title} at {strike}")
+        previous = title
     return words
 
 
-def _listed(by_place: dict[str, list[str]]) -> str:
-    return "; ".join(
-        f"{', '.join(_shortened(found))} ({place})" for place, found in by_place.items()
-    )
+def coverage_checks(study: Study) -> Iterator[Check]:
+    """Yield warnings on what a study asks for and a method does not cover."""
+    yield from _beyond_exact(study)
+    if study.is_sampled:
+        yield from _not_smooth(study)
+        yield from _beyond_transform(study)
+        yield from _beyond_controls(study)
+    yield from _beyond_forecasts(study)
+
+
+def _by_reason(reasons: Mapping[str, str | None]) -> dict[str, list[str]]:
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        if reason:
+            names.setdefault(reason, []).append(name)
+    return names
+
+
+def _beyond_exact(study: Study) -> Iterator[Check]:
+    if "exact" not in study.methods:
+        return
+    left_out = _by_reason({name: study.exact_obstacle(own) for name, own in study.quotes.items()})
+    if study.exact_quotes and (general := [s.label for s in study.schemes if not routes.serves(s)]):
+        left_out[routes.GENERAL_SCHEME] = general
+    if left_out:
+        message = f"The exact method cannot serve {some_of(itertools.chain(*left_out.values()))}."
+        details = " ".join(f"This concerns {', '.join(n)}: {why}." for why, n in left_out.items())
+        yield Check.warning("exact", message, details)
+
+
+def _not_smooth(study: Study) -> Iterator[Check]:
+    obstacles = {name: study.sampling_obstacle(quote) for name, quote in study.quotes.items()}
+    for reason, names in _by_reason(obstacles).items():
+        message = f"Sampling cannot serve {some_of(names)}: {reason}."
+        details = f"This concerns {', '.join(names)}. Sampled values are left out; exact ones hold."
+        yield Check.warning("smoothness", message, details)
+    caveats = {name: quote.sampling_caveat for name, quote in study.sampled_quotes.items()}
+    for reason, names in _by_reason(caveats).items():
+        message = f"Take care with {some_of(names)}: {reason}."
+        yield Check.warning("smoothness", message, f"This concerns {', '.join(names)}.")
+
+
+def _beyond_transform(study: Study) -> Iterator[Check]:
+    names = [name for name, reference in study.references.items() if not reference.is_computed]
+    if names and isinstance(study.model, TransformModel):
+        message = f"The reference for {some_of(names)} is {fine_mesh(study)}, not the limit."
+        details = f"This concerns {', '.join(names)}: {routes.BEYOND_TRANSFORM}."
+        yield Check.warning("reference", message, f"{details} That mesh has a bias of its own.")
+
+
+def _beyond_controls(study: Study) -> Iterator[Check]:
+    names = [scheme.label for scheme in study.schemes if not study.design.can_hedge(scheme)]
+    if names and "control_variates" in study.methods:
+        message = f"There are no controls for {some_of(names)}, so the plain means stand there."
+        details = "Under this model only a TracedScheme says which of its sums have mean zero."
+        yield Check.warning("controls", message, details)
+
+
+def _beyond_forecasts(study: Study) -> Iterator[Check]:
+    silent = [scheme.label for scheme in study.schemes if not scheme.states_rate]
+    quotes = study.quotes.values()
+    if silent and any(study.tolerance_of(quote, own) for quote in quotes for own in Measure):
+        message = f"No steps are forecast for {some_of(silent)}, as no slowest_rate is stated."
+        details = (
+            "A general scheme's method slowest_rate(hurst) gives the slowest term of its error."
+        )
+        yield Check.warning("forecast", message, details)

@@ -1,12 +1,14 @@
 """What every run checks about its own numbers."""
 
+import enum
+import math
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.exact.law import Estimate
-from rwpipe.numerics.inference.curve import OWN_LIMIT, REFERENCE, Curve
+from rwpipe.numerics.inference.level_values import OWN_LIMIT, REFERENCE, LevelValues
 from rwpipe.numerics.inference.statistics import Statistics
 
 FALSE_ALARM = 1e-4
@@ -16,19 +18,28 @@ MAX_CONCENTRATION = 0.05
 """Above it some 20 paths carry the variance, and a standard error is itself off by over 10%."""
 
 
+class Outcome(enum.StrEnum):
+    PASSED = "passed"
+    WARNING = "warning"
+    FAILED = "failed"
+
+
 @dataclass(frozen=True)
 class Check:
-    """`outcome` is "passed", "warning" or "failed". The message is one line."""
-
     name: str
-    outcome: str
+    outcome: Outcome
     message: str
+    """It is one line."""
     details: str = ""
     severity: float = 0.0
     """It picks the point of a sweep that speaks for all."""
 
+    @classmethod
+    def warning(cls, name: str, message: str, details: str = "") -> "Check":
+        return cls(name, Outcome.WARNING, message, details)
+
     def to_plain(self) -> dict[str, str]:
-        return {key: text for key, text in asdict(self).items() if key != "severity"}
+        return {key: str(text) for key, text in asdict(self).items() if key != "severity"}
 
 
 class Scores:
@@ -60,25 +71,29 @@ class Scores:
     def check(self, name: str, claim: str, alarm: str) -> Check:
         gap = f"the largest of {self.count} gaps is {self.worst:.1f} standard errors"
         if self.passed:
-            return Check(name, "passed", f"{claim}: {gap}.", severity=self.worst)
+            return Check(name, Outcome.PASSED, f"{claim}: {gap}.", severity=self.worst)
         message = f"{alarm} for {self.where}. Do not trust these numbers."
-        return Check(name, "failed", message, f"{gap.capitalize()}.", self.worst)
+        return Check(name, Outcome.FAILED, message, f"{gap.capitalize()}.", self.worst)
 
 
 def compare_methods(
-    scores: Scores, sampled: Curve, exact: Curve, exact_reference: Estimate | None, where: str
+    scores: Scores,
+    sampled: LevelValues,
+    exact: LevelValues,
+    exact_reference: Estimate | None,
+    where: str,
 ) -> float:
     """Compare the values, and the far less noisy differences between neighbouring levels."""
-    levels = np.eye(len(sampled.values))[:OWN_LIMIT]
+    differences = sampled.values - exact.values
+    is_known = ~np.isnan(differences)
+    levels = np.eye(len(differences))[:OWN_LIMIT][is_known[:OWN_LIMIT]]
     weights = np.vstack([levels, np.diff(levels, axis=0)])
-    gaps = weights @ (sampled.values - exact.values)
-    stderr = np.hypot(sampled.stderr(weights), exact.stderr(weights)) * (
-        sampled.stderr(weights) > 0
-    )
-    if exact_reference is not None:
+    gaps, noise = weights @ np.nan_to_num(differences), sampled.stderr(weights)
+    stderr = np.where(noise > 0, np.hypot(noise, exact.stderr(weights)), 0.0)
+    if exact_reference is not None and is_known[REFERENCE]:
         gaps = np.r_[gaps, sampled.values[REFERENCE] - exact_reference.value]
         stderr = np.r_[stderr, np.hypot(sampled.value_stderr[REFERENCE], exact_reference.error)]
-    return scores.add(gaps, stderr, sampled.scale, where)
+    return scores.add(gaps, stderr, sampled.scale, where) if len(gaps) else math.nan
 
 
 def heavy_columns(statistics: Statistics) -> list[int]:

@@ -1,28 +1,30 @@
-"""The exact method applied to a study at one H."""
+"""The means that are computed with no paths: those of the exact method, and exact references."""
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from rwpipe.errors import StudyError
-from rwpipe.numerics.exact import reach
+from rwpipe.numerics.affine.transform import Transform
 from rwpipe.numerics.exact.against_law import check_integrable
-from rwpipe.numerics.exact.asset_limit import limit_transform
-from rwpipe.numerics.exact.asset_mesh import mesh_transform
+from rwpipe.numerics.exact.by_transform import expectations
 from rwpipe.numerics.exact.expectation import from_law, from_moments
-from rwpipe.numerics.exact.fourier import VarianceOfFrequency, prices
+from rwpipe.numerics.exact.gaussian_limit import GaussianLimitTransform
+from rwpipe.numerics.exact.gaussian_mesh import GaussianMeshTransform
 from rwpipe.numerics.exact.law import Estimate, Law
 from rwpipe.numerics.exact.limit_spectrum import limit_law
 from rwpipe.numerics.exact.moments import limit_moments, mesh_moments
+from rwpipe.numerics.exact.routes import MAX_SPECTRUM_STEPS, Route, route_of
 from rwpipe.numerics.exact.spectrum import mesh_law
+from rwpipe.numerics.interface.general import HasLimitTransform, HasMeshTransform, TransformModel
+from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
-from rwpipe.numerics.payoffs.options import Option
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import blaming_point
-from rwpipe.study.targets import Target, limit_of, targets
+from rwpipe.study.targets import Target, limit_of, limits, targets
 
-ExactValues = dict[str, dict[str, Estimate]]
-"""By payoff name, then by the name of a target."""
+ExactValues = dict[Payoff, dict[str, Estimate]]
+"""The means of some payoffs, each by the name of a target."""
 
 _QUICK_STEPS = 128
 
@@ -35,7 +37,7 @@ def law_of(study: Study, hurst: float, target: Target) -> Law:
 
 
 def moments_of(study: Study, hurst: float, target: Target, order: int) -> list[Estimate]:
-    """E X^p for p = 2…order."""
+    """Return E X^p for p = 2…order."""
     if order < 2:
         return []
     kernel, maturity = study.model.kernel(hurst), study.maturity
@@ -46,75 +48,104 @@ def moments_of(study: Study, hurst: float, target: Target, order: int) -> list[E
     return mesh_moments(study.gaussian_model, hurst, cells, order)
 
 
-def transform_of(study: Study, hurst: float, target: Target) -> VarianceOfFrequency:
-    """The asset's transform, in a model whose volatility is Gaussian."""
-    model, maturity, forward = study.gaussian_model, study.maturity, study.forward
-    kernel, volatility = model.kernel(hurst), model.affine_volatility(hurst)
-    assert volatility is not None and forward is not None
+def transform_of(study: Study, hurst: float, target: Target) -> Transform:
+    model, scheme, maturity = study.model, target.scheme, study.maturity
+    if isinstance(model, TransformModel):
+        if target == limit_of(study):
+            return model.transform(hurst, maturity)
+        if target.steps is None:
+            assert isinstance(scheme, HasLimitTransform)
+            return scheme.limit_transform(model, hurst, maturity)
+        assert isinstance(scheme, HasMeshTransform)
+        return scheme.transform(model, study.mesh(hurst, target.steps))
+    kernel, volatility = model.kernel(hurst), study.gaussian_model.affine_volatility(hurst)
+    assert volatility is not None
     if target.steps is None:
-        own_kernel, breaks = (
-            target.gaussian.limit_kernel(kernel, maturity),
-            model.time_breaks(hurst, maturity),
-        )
-        return limit_transform(volatility, forward.rho, own_kernel, maturity, breaks)
-    cells = target.gaussian.cells(kernel, target.steps, maturity)
-    return mesh_transform(volatility, forward.rho, cells)
+        own_kernel = target.gaussian.limit_kernel(kernel, maturity)
+        breaks = study.gaussian_model.time_breaks(hurst, maturity)
+        return GaussianLimitTransform(volatility, own_kernel, maturity, breaks)
+    return GaussianMeshTransform(volatility, target.gaussian.cells(kernel, target.steps, maturity))
+
+
+def reference_values(study: Study, hurst: float) -> ExactValues:
+    """Compute the limit, and the own limit of each scheme that approximates the kernel."""
+    law = functools.partial(law_of, study, hurst)
+    wanted = dict.fromkeys(limits(study), study.limit_payoffs)
+    return joined(*(_at(study, hurst, *pair, law) for pair in wanted.items()))
 
 
 def exact_values(
-    study: Study, hurst: float, laws: Callable[[Target], Law] | None = None
+    study: Study, hurst: float, law: Callable[[Target], Law] | None = None
 ) -> ExactValues:
-    """The mean of each payoff that can be served, at each target."""
-    served = study.exact_payoffs.items()
-    values: ExactValues = {name: {} for name, _ in served}
-    by_moments = {name: p for name, p in served if reach.needs_only_moments(p)}
-    by_law = {n: p for n, p in served if isinstance(p, Formula) and n not in by_moments}
-    options = {name: p for name, p in served if isinstance(p, Option)}
-    order = max((payoff.degree or 0 for payoff in by_moments.values()), default=0)
+    """Compute all that the exact method needs, apart from what `reference_values` has."""
+    law, payoffs = law or functools.partial(law_of, study, hurst), list(study.exact_payoffs)
+    no_reference = [payoff for payoff in payoffs if payoff not in study.limit_payoffs]
+    wanted = {target: payoffs if target.steps else no_reference for target in targets(study)}
     # Where it is cheap, the reference mesh is included so that it is cross-checked too.
-    is_cheap = study.is_sampled and study.reference.steps <= reach.MAX_SPECTRUM_STEPS
-    for target in [*targets(study), *([Target(*study.reference)] if is_cheap else [])]:
-        moments = moments_of(study, hurst, target, order)
-        for name, payoff in by_moments.items():
-            assert payoff.shape is not None
-            values[name][target.name] = from_moments(payoff.shape, moments)
-        if options and target.name not in values[next(iter(options))]:
-            found = prices(transform_of(study, hurst, target), list(options.values()))
-            for name, estimate in zip(options, found, strict=True):
-                values[name][target.name] = estimate
-    for target in targets(study) if by_law else ():
-        law = (laws or functools.partial(law_of, study, hurst))(target)
-        for name, payoff in by_law.items():
-            with _blaming(name, payoff, hurst, target):
-                values[name][target.name] = from_law(payoff, law)
-    return values
+    if no_reference and study.is_sampled and study.reference.steps <= MAX_SPECTRUM_STEPS:
+        cheap = [p for p in no_reference if route_of(study.model, p) is not Route.SPECTRUM]
+        wanted.setdefault(Target(*study.reference), cheap)
+    return joined(*(_at(study, hurst, *pair, law) for pair in wanted.items()))
+
+
+def joined(*parts: ExactValues) -> ExactValues:
+    whole: ExactValues = {}
+    for part in parts:
+        for payoff, values in part.items():
+            whole.setdefault(payoff, {}).update(values)
+    return whole
+
+
+def _at(
+    study: Study,
+    hurst: float,
+    target: Target,
+    payoffs: Collection[Payoff],
+    law: Callable[[Target], Law],
+) -> ExactValues:
+    by_route: dict[Route | None, list[Payoff]] = {route: [] for route in Route}
+    for payoff in payoffs:
+        by_route[route_of(study.model, payoff)].append(payoff)
+    found: dict[Payoff, Estimate] = {}
+    if shapes := {p: shape for p in by_route[Route.MOMENTS] if (shape := p.equivalent_polynomial)}:
+        moments = moments_of(study, hurst, target, max(own.degree or 0 for own in shapes.values()))
+        found |= {payoff: from_moments(shape, moments) for payoff, shape in shapes.items()}
+    if by_route[Route.TRANSFORM]:
+        found |= expectations(transform_of(study, hurst, target), by_route[Route.TRANSFORM])
+    if formulas := [p for p in by_route[Route.SPECTRUM] if isinstance(p, Formula)]:
+        own_law = law(target)
+        for formula in formulas:
+            with _blaming(study, formula, hurst, target):
+                found[formula] = from_law(formula, own_law)
+    name = target.name
+    return {payoff: {name: estimate} for payoff, estimate in found.items()}
 
 
 def refuse_infinite_payoffs(study: Study) -> None:
-    """A first look, before any work, at the limit and the coarse meshes of the extreme H."""
+    """Take a first look, before any work, at the limit and the coarse meshes of the extreme H."""
     for place in sorted({0, len(study.points) - 1}):
         with blaming_point(study.points[place]):
             _refuse_infinite_at_point(study.at(place))
 
 
 def _refuse_infinite_at_point(study: Study) -> None:
-    served = study.exact_payoffs.items()
-    general = {name: p for name, p in served if isinstance(p, Formula) and p.shape is None}
+    formulas = [p for p in study.exact_payoffs if isinstance(p, Formula) and p.shape is None]
     quick = [t for t in targets(study) if t.steps is not None and t.steps <= _QUICK_STEPS]
-    for hurst in sorted({study.hurst[0], study.hurst[-1]}) if general else ():
+    for hurst in sorted({study.hurst[0], study.hurst[-1]}) if formulas else ():
         limit = limit_law(study.model.kernel(hurst), study.maturity, degree=96)
         for target in [limit_of(study), *quick]:
             law = limit if target.steps is None else law_of(study, hurst, target)
-            for name, payoff in general.items():
-                with _blaming(name, payoff, hurst, target):
-                    check_integrable(payoff.expression, law)
+            for formula in formulas:
+                with _blaming(study, formula, hurst, target):
+                    check_integrable(formula.expression, law)
 
 
 @contextlib.contextmanager
-def _blaming(name: str, payoff: Formula, hurst: float, target: Target) -> Iterator[None]:
+def _blaming(study: Study, payoff: Formula, hurst: float, target: Target) -> Iterator[None]:
     try:
         yield
     except (StudyError, ArithmeticError) as error:
+        name = study.exact_payoffs[payoff]
         where = f"with {target.steps} steps" if target.steps else "in the limit"
         raise StudyError(
             f"payoffs.{name} = {payoff.text}: at H = {hurst}, {where}, {error}; change the payoff"

@@ -1,82 +1,107 @@
-"""A curve's verdict in plain sentences, and in a few words."""
+"""A verdict in plain sentences, and in a few words."""
 
 import math
 
 import numpy as np
 
-from rwpipe.analysis.readings import Case
+from rwpipe.analysis.case import Case
 from rwpipe.analysis.records import Assessment, Errors, Finding, Fit
 from rwpipe.analysis.rounding import brief, slope
-from rwpipe.numerics.exact.reach import GENERAL_SCHEME
+from rwpipe.numerics.exact.routes import GENERAL_SCHEME
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95, Slope
+from rwpipe.numerics.inference.verdicts import Flaw, Verdict
+from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.study.schema import Study
+from rwpipe.words import joined
 
 KERNEL_DOMINATES, PRE_ASYMPTOTIC = "kernel error dominates", "not yet asymptotic"
 
 _NEAR = 0.05
 """A slope this close to a theorem's rate has reached it."""
 
-_NO_RATE = {
-    "zero_error": ("zero error", "The {error} is zero at every level, so there is no rate to fit."),
-    "sign_change": (
+VERDICT_NAMES: dict[str, str] = {
+    Verdict.SHARP_RATE: "sharp rate",
+    Verdict.PROVEN_BOUND: "proven bound",
+    Verdict.NO_THEOREM: "no theorem",
+    Verdict.ZERO_ERROR: "zero error",
+    Verdict.SIGN_CHANGE: "changes sign",
+    Verdict.NOT_A_POWER_LAW: "not a power law",
+    Verdict.TOO_FEW_LEVELS: "too few levels",
+    Verdict.NOT_AVAILABLE: "not available",
+}
+
+_NO_RATE: dict[Verdict | Flaw, tuple[str, str]] = {
+    Verdict.ZERO_ERROR: (
+        "zero error",
+        "The {error} is zero at every level, so there is no rate to fit.",
+    ),
+    Verdict.SIGN_CHANGE: (
         "changes sign",
         "The {error} changes sign between levels, so no single rate describes it.",
     ),
-    "too_few_levels": (
+    Verdict.TOO_FEW_LEVELS: (
         "too few levels",
         f"Fewer than {MIN_LEVELS} neighbouring levels have a {{error}} that stands clear of the "
         "noise, so no rate is given.",
     ),
-    "grows": ("rises in places", "The {error} grows between some levels, so it has no rate."),
-    "stalls": (
+    Flaw.GROWS: ("rises in places", "The {error} grows between some levels, so it has no rate."),
+    Flaw.STALLS: (
         "does not fall",
         "The {error} does not measurably fall as the mesh is refined, so it has no rate.",
     ),
-    "steepens": (
+    Flaw.STEEPENS: (
         "steepens",
         "The {error} falls ever more steeply, as it would before a change of sign, so no rate is "
         "given.",
     ),
-    "plunges": (
+    Flaw.PLUNGES: (
         "too steep to trust",
         "The {error} falls faster than rate {fastest:g}, as it would before a change of sign, "
         "and noise hides whether that lasts, so no rate is given.",
     ),
-    "bends": ("slope drifts", "The slope of the {error} drifts too far for one rate to hold."),
+    Flaw.BENDS: ("slope drifts", "The slope of the {error} drifts too far for one rate to hold."),
 }
 
 
-def unserved(case: Case) -> Finding:
-    reason = case.study.exact_obstacle(case.payoff) or GENERAL_SCHEME
+def unserved(method: str, reason: str) -> Finding:
+    subject = "The exact method" if method == "exact" else "Sampling"
     what = "scheme" if reason == GENERAL_SCHEME else "payoff"
-    sentence = f"The exact method cannot serve this {what}: {reason}."
-    return Finding("not_available", "not available", sentence)
+    note = VERDICT_NAMES[Verdict.NOT_AVAILABLE]
+    sentence = f"{subject} cannot serve this {what}: {reason}."
+    return Finding(Verdict.NOT_AVAILABLE, note, sentence, why_no_rate=note)
 
 
 def findings(case: Case, found: Assessment, is_reached: bool) -> Finding:
     is_split = case.scheme.has_kernel_error
-    sentences = [_about_kernel(case, found.errors)] if is_split else []
+    has_kernel_part = is_split and not math.isnan(found.errors.kernel_error.value)
+    sentences = [_about_kernel(case, found.errors)] if has_kernel_part else []
+    why_no_rate, is_early = "", False
     if (fit := found.fit) is None:
-        note, sentence = _NO_RATE[found.flaw or found.verdict]
+        why_no_rate, sentence = _NO_RATE[found.flaw or found.verdict]
         error = "time-step error" if is_split else "weak error"
         sentences.append(sentence.format(error=error, fastest=case.scheme.fastest_rate))
     else:
-        # By the corrected rate, since the reference mesh steepens the plain one.
+        # The corrected rate decides, since the reference mesh steepens the plain one.
         is_off = _misses_theory(found, fit.corrected_rate.low, fit.corrected_rate.high)
         is_early = is_off and _misses_theory(found, *Slope(*fit.finest_slope).interval)
-        note = PRE_ASYMPTOTIC * is_early
         sentences += [_about_rate(case, fit), _about_theory(found)]
         if is_off:
             which = "These meshes" if is_early else "The coarser meshes"
             sentences.append(f"{which} have not reached the asymptotic rate.")
-    if is_split and _kernel_dominates(found.errors):
-        note = KERNEL_DOMINATES + f"; {note}" * bool(note)
+    kernel_dominates = is_split and _kernel_dominates(found.errors)
     if not is_reached:
-        note = "too far out" if found.verdict == "too_few_levels" else note
         sentences.append("Its strike or threshold is too far out for this method to reach.")
-    if case.study.model.has_transform and math.isfinite(found.errors.reference_steps):
+        if found.verdict is Verdict.TOO_FEW_LEVELS:
+            why_no_rate, kernel_dominates = "too far out", False
+    if isinstance(case.study.model, TransformModel) and not case.reference.is_computed:
         sentences.append(f"It is measured against {fine_mesh(case.study)}, not against the limit.")
-    return Finding(found.verdict, note, " ".join(sentences + _about_samples(case, found)))
+    note = joined(
+        KERNEL_DOMINATES if kernel_dominates else None,
+        PRE_ASYMPTOTIC if is_early else why_no_rate,
+        by="; ",
+    )
+    finding = " ".join(sentences + _about_samples(case, found))
+    return Finding(found.verdict, note, finding, why_no_rate, kernel_dominates, is_early)
 
 
 def fine_mesh(study: Study) -> str:
@@ -110,21 +135,27 @@ def _about_rate(case: Case, fit: Fit) -> str:
 def _about_theory(found: Assessment) -> str:
     rate, source = found.theory_rate, found.theory_source
     return {
-        "sharp_rate": f"The sharp asymptotic rate is {rate:.3g} ({source}).",
-        "proven_bound": f"A rate of at least {rate:.3g} is proven ({source}); it is only a bound.",
-        "no_theorem": "We know of no theorem for this case.",
+        Verdict.SHARP_RATE: f"The sharp asymptotic rate is {rate:.3g} ({source}).",
+        Verdict.PROVEN_BOUND: (
+            f"A rate of at least {rate:.3g} is proven ({source}); it is only a bound."
+        ),
+        Verdict.NO_THEOREM: "We know of no theorem for this case.",
     }[found.verdict]
 
 
 def _misses_theory(found: Assessment, low: float, high: float) -> bool:
     is_below, is_above = high < found.theory_rate - _NEAR, low > found.theory_rate + _NEAR
-    return bool(is_below or (is_above and found.verdict == "sharp_rate"))
+    return bool(is_below or (is_above and found.verdict == Verdict.SHARP_RATE))
 
 
 def _about_samples(case: Case, found: Assessment) -> list[str]:
     if not math.isfinite(found.samples_needed):
         return []
-    gain = "enough levels for a rate" if found.verdict == "too_few_levels" else "the other levels"
+    gain = (
+        "enough levels for a rate"
+        if found.verdict == Verdict.TOO_FEW_LEVELS
+        else "the other levels"
+    )
     sentences = [f"About {found.samples_needed:.2g} samples would resolve {gain}."]
     if "control_variates" not in case.study.methods and case.study.has_hedges:
         sentences.append("The method control_variates usually needs far fewer.")

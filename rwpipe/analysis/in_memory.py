@@ -2,82 +2,64 @@
 
 import functools
 import json
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from rwpipe import capacity
-from rwpipe.analysis.controls import controlled_values, passes
-from rwpipe.analysis.sampled import (
-    SampledStatistics,
-    check_terminal,
-    checked_factor,
-    payoff_values,
-    separate_sampler,
-)
+from rwpipe.analysis.shard import SampledStatistics, Simulation, evaluate_shard
 from rwpipe.numerics.controls.coefficients import Coefficients
-from rwpipe.numerics.controls.fitting import fit
-from rwpipe.numerics.controls.sampler import AnyHedgedSampler, with_hedges
-from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.sampling.separate import SeparateSampler
-from rwpipe.numerics.sampling.terminal import Sampler
 from rwpipe.study.kinds import origins_of
 from rwpipe.study.pools import Pool
 from rwpipe.study.schema import Study
 
 
-def sampler_of(study: Study, hurst: float) -> Sampler | SeparateSampler:
-    if not study.is_paired:
-        return separate_sampler(study, hurst)
-    factor, _ = checked_factor(study, hurst)
-    return Sampler(study.model, hurst, study.maturity, study.levels, factor)
+class FreshSimulation(Simulation):
+    """It computes its own setup, and fits its own coefficients."""
+
+    def __init__(self, study: Study, hurst: float) -> None:
+        super().__init__(study.design, hurst)
+        self._hedged = study.recording.controlled_payoffs
+
+    def setup_arrays(self) -> Mapping[str, Any]:
+        return self.design.set_up(self.hurst).arrays
+
+    def coefficients(self, payoffs: Sequence[Payoff]) -> dict[Payoff, Coefficients]:
+        return {payoff: self._fitted[payoff] for payoff in payoffs}
+
+    @functools.cached_property
+    def _fitted(self) -> dict[Payoff, Coefficients]:
+        from rwpipe.numerics.controls.fitting import fit
+
+        return dict(zip(self._hedged, fit(self.hedged_sampler, self._hedged), strict=True))
 
 
 def sample_statistics(study: Study, hurst: float) -> SampledStatistics:
-    if study.controlled_payoffs:
-        # Neither a plug-in's code nor a pool's payoffs are part of the study's text.
-        if origins_of(study.parts) or isinstance(study, Pool):
-            hedged, coefficients = _fitted(study, hurst)
-        else:
-            written = json.dumps(study.written() | {"seed": 0, "samples": 2})
-            hedged, coefficients = _remembered_fit(written, hurst)
-        sampler = hedged.sampler
-    else:
-        sampler = sampler_of(study, hurst)
-    names = {payoff: name for name, payoff in study.controlled_payoffs.items()}
-    statistics_of = functools.partial(Statistics.of_levels, is_paired=study.is_paired)
+    simulation, size = _simulation_of(study, hurst), study.paths_per_shard
+    # Built here, they can be interrupted, which they could not be in a thread.
+    simulation.sampler  # noqa: B018
+    simulation.coefficients(study.recording.controlled_payoffs)
 
     def shard(first: int) -> SampledStatistics:
-        count, controlled = min(study.paths_per_shard, study.paths - first), {}
-        if names:
-            for (x, q), controls in passes(hedged, coefficients, study.seed, first, count):
-                check_terminal(x, q, hurst, first)
-                for payoff, control in controls.items():
-                    plain = payoff_values(names[payoff], payoff, x, q, hurst, first)
-                    values = controlled_values(names[payoff], plain, control, first)
-                    controlled[payoff] = statistics_of(values)
-        else:
-            x, q = sampler.sample(study.seed, first, count)
-            check_terminal(x, q, hurst, first)
-        payoffs = {
-            payoff: statistics_of(payoff_values(name, payoff, x, q, hurst, first))
-            for name, payoff in (*study.sampled_payoffs.items(), *study.wing_payoffs.items())
-        }
-        gaps = Statistics.squared_gaps(x)
-        return SampledStatistics(statistics_of(x), gaps, payoffs, controlled)
+        paths = range(first, min(first + size, study.design.paths))
+        arrays = evaluate_shard(study, simulation, paths, study.recording.names)
+        return SampledStatistics.of(study.design, arrays)
 
     with ThreadPoolExecutor(min(capacity.cores(), 4)) as pool:
-        shards = pool.map(shard, range(0, study.paths, study.paths_per_shard))
+        shards = pool.map(shard, range(0, study.design.paths, size))
         return functools.reduce(SampledStatistics.merged, shards)
 
 
+def _simulation_of(study: Study, hurst: float) -> Simulation:
+    # Neither a plug-in's code nor a pool's payoffs are part of the study's text.
+    is_told_by_text = not origins_of(study.parts) and not isinstance(study, Pool)
+    if study.recording.controlled_payoffs and is_told_by_text:
+        return _remembered(json.dumps(study.written() | {"seed": 0, "samples": 2}), hurst)
+    return FreshSimulation(study, hurst)
+
+
 @functools.lru_cache(maxsize=4)
-def _remembered_fit(
-    written: str, hurst: float
-) -> tuple[AnyHedgedSampler, dict[Payoff, Coefficients]]:
-    """Kept, since a study is often run again with another seed or more samples."""
-    return _fitted(Study.model_validate(json.loads(written)), hurst)
-
-
-def _fitted(study: Study, hurst: float) -> tuple[AnyHedgedSampler, dict[Payoff, Coefficients]]:
-    sampler, payoffs = with_hedges(sampler_of(study, hurst)), [*study.controlled_payoffs.values()]
-    return sampler, dict(zip(payoffs, fit(sampler, payoffs), strict=True))
+def _remembered(written: str, hurst: float) -> Simulation:
+    """Its fit is kept, since a study is often run again with another seed or more samples."""
+    return FreshSimulation(Study.model_validate(json.loads(written)), hurst)

@@ -15,7 +15,7 @@ _LOWEST_VOLATILITY = 0.03
 
 
 def model_checks(study: Study) -> list[Check]:
-    own = [Check("model", "warning", text) for text in study.model.cautions()]
+    own = [Check.warning("model", text) for text in study.model.cautions()]
     return [*own, *table_checks(study), *_steps_on_mesh_points(study)]
 
 
@@ -27,10 +27,10 @@ def table_checks(study: Study) -> Iterator[Check]:
         end = table.times[-1]
         if end > max(_LONGEST_CURVE, study.maturity):
             message = f"The table of model.{key} runs to {end:g} years. Are those days?"
-            yield Check("table", "warning", message, "If so, add time_unit: days.")
+            yield Check.warning("table", message, "If so, add time_unit: days.")
         if len(table.times) > 1 and end < min(_SHORTEST_CURVE, study.maturity / 10):
             message = f"The table of model.{key} ends after {end:.2g} years. Is its unit right?"
-            yield Check("table", "warning", message, "The key time_unit overrules its heading.")
+            yield Check.warning("table", message, "The key time_unit overrules its heading.")
         if key in ("xi", "v0"):
             volatilities = np.sqrt(np.abs(table.values)) if key == "xi" else np.abs(table.values)
             yield from _unlikely_level(key, volatilities)
@@ -42,14 +42,14 @@ def _unlikely_level(key: str, volatilities: Floats) -> Iterator[Check]:
     advice = f"The {keys} what a table holds."
     if volatilities.min() > 1:
         message = f"{means} above 100%. Are they percent? {advice}"
-        yield Check("table", "warning", message, "If so, add unit: percent.")
+        yield Check.warning("table", message, "If so, add unit: percent.")
     if 0 < volatilities.max() < _LOWEST_VOLATILITY:
         message = f"{means} below {_LOWEST_VOLATILITY:.0%}. Were they scaled twice? {advice}"
-        yield Check("table", "warning", message, "With unit: decimal they are taken as written.")
+        yield Check.warning("table", message, "With unit: decimal they are taken as written.")
 
 
 def _steps_on_mesh_points(study: Study) -> Iterator[Check]:
-    meshes = {*study.steps, *[study.finest_steps] * study.is_sampled}
+    meshes = {*study.steps, study.finest_steps} if study.is_sampled else set(study.steps)
     for key, curve in study.model.named_curves.items():
         if not isinstance(curve, Expression) or "heaviside" not in str(curve.root):
             continue
@@ -65,4 +65,4 @@ def _steps_on_mesh_points(study: Study) -> Iterator[Check]:
                 "or by rounding either one. A curve that is given as a table, with times and "
                 "values, takes the new level there."
             )
-            yield Check("heaviside", "warning", message, details)
+            yield Check.warning("heaviside", message, details)

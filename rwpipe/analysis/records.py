@@ -1,4 +1,4 @@
-"""What is concluded about one curve. Each field is the summary's variable of the same name."""
+"""What is concluded about one quantity. `variables.py` says where the summary holds each field."""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from rwpipe.numerics.arrays import Floats, Mask
+from rwpipe.numerics.inference.verdicts import Flaw, Verdict
 
 T = TypeVar("T", float, Floats)
 
@@ -37,6 +38,7 @@ class Fit:
     fitted: Mask
     rate: Interval
     rate_stderr: float
+    rate_coefficient: float
     corrected_rate: Interval
     finest_slope: Measured[float]
 
@@ -47,26 +49,14 @@ class Forecast:
     extrapolation_rate: float = math.nan
     steps_for_tolerance: float = math.nan
     samples_for_tolerance: float = math.nan
-
-
-@dataclass
-class Volatilities:
-    implied_vol: Measured[Floats]
-    reference_implied_vol: Measured[float]
-    implied_vol_error: Measured[Floats]
-    implied_vol_kernel_error: Measured[float] | None = None
-    implied_vol_verdict: str = "too_few_levels"
-    implied_vol_rate: Interval | None = None
-    extrapolated_implied_vol: Interval | None = None
-    steps_for_vol_tolerance: float = math.nan
-    samples_for_vol_tolerance: float = math.nan
+    cost_for_tolerance: float = math.nan
 
 
 @dataclass
 class Assessment:
-    verdict: str
+    verdict: Verdict
     errors: Errors
-    flaw: str = ""
+    flaw: Flaw | None = None
     local_slope: Measured[Floats] | None = None
     fit: Fit | None = None
     theory_rate: float = math.nan
@@ -74,27 +64,38 @@ class Assessment:
     samples_needed: float = math.nan
     forecast: Forecast | None = None
     variance_gain: Floats | None = None
-    volatilities: Volatilities | None = None
 
 
 @dataclass(frozen=True)
 class Finding:
-    verdict: str
+    """A verdict in words, with a flag for each thing that the words say."""
+
+    verdict: Verdict
     note: str
     finding: str
+    why_no_rate: str = ""
+    kernel_dominates: bool = False
+    pre_asymptotic: bool = False
 
 
-def variables_of(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """A record's fields, or one value's parts, by the names of the summary's variables.
+def fields_of(record: Any) -> Iterator[tuple[str, Any]]:
+    """Yield the fields of a record and of the records inside it, apart from those that are None."""
+    for field in fields(record):
+        value = getattr(record, field.name)
+        if is_dataclass(value):
+            yield from fields_of(value)
+        elif value is not None:
+            yield field.name, value
 
-    >>> dict(variables_of("rate", Interval(1.0, 0.9, 1.1)))
+
+def variables_of(name: str, value: Any) -> dict[str, Any]:
+    """Return the parts of one field, by the names of the summary's variables.
+
+    >>> variables_of("rate", Interval(1.0, 0.9, 1.1))
     {'rate': 1.0, 'rate_low': 0.9, 'rate_high': 1.1}
     """
-    if is_dataclass(value):
-        for field in fields(value):
-            yield from variables_of(field.name, getattr(value, field.name))
-    elif isinstance(value, Measured | Interval):
-        for part, number in value._asdict().items():
-            yield name if part == "value" else f"{name}_{part}", number
-    elif value is not None:
-        yield name, value
+    if isinstance(value, Measured):
+        return {name: value.value, f"{name}_stderr": value.stderr}
+    if isinstance(value, Interval):
+        return {name: value.value, f"{name}_low": value.low, f"{name}_high": value.high}
+    return {name: str(value) if isinstance(value, str) else value}  # An enumeration becomes text.

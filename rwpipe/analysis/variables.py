@@ -1,8 +1,13 @@
 """Every variable of the summary dataset: its dimensions, its meaning and its blank value."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from rwpipe.numerics.interface.products import Measure
 from rwpipe.study.schema import Study
 
 CURVE = ("hurst", "scheme", "payoff", "method")
@@ -11,21 +16,21 @@ MESH = ("hurst", "scheme", "steps")
 
 
 def sweep_labels(study: Study) -> dict[str, list[Any]]:
-    """Along the dimension of each swept key, which comes before the others."""
+    """Return the labels along the dimension of each swept key, which comes before the rest."""
     return {dimension_of(key): list(values) for key, values in (study.sweep or {}).items()}
 
 
 def dimension_of(key: str) -> str:
-    """It is named as the key, unless a variable has that name."""
+    """The dimension is named as the key, unless a variable has that name."""
     return f"sweep.{key}" if key in VARIABLES else key
 
 
 def labels_of(study: Study) -> dict[str, list[Any]]:
-    """Along each dimension."""
+    """Return the labels along each other dimension."""
     return {
         "hurst": list(study.hurst),
         "scheme": [scheme.label for scheme in study.schemes],
-        "payoff": list(study.named_payoffs),
+        "payoff": list(study.quotes),
         "method": list(study.methods),
         "steps": list(study.steps),
     }
@@ -35,6 +40,9 @@ class Variable(NamedTuple):
     dims: tuple[str, ...]
     meaning: str
     blank: Any = math.nan
+
+    def blank_array(self, shape: Sequence[int]) -> NDArray[Any]:
+        return np.full(shape, self.blank, dtype=object if self.blank == "" else None)
 
 
 def _with_stderr(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, Variable]:
@@ -50,7 +58,7 @@ def _with_interval(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, 
 
 
 VARIABLES = {
-    **_with_stderr("value", LEVEL, "expected payoff with this many steps"),
+    **_with_stderr("value", LEVEL, "expected payoff, or a Greek or the like, with this many steps"),
     **_with_stderr(
         "reference", CURVE, "the reference scheme at reference_steps, or the exact limit"
     ),
@@ -68,11 +76,15 @@ VARIABLES = {
         "rate", CURVE, "minus the least-squares slope of log |step_error| on log steps"
     ),
     "rate_stderr": Variable(CURVE, "standard error of rate"),
+    "rate_coefficient": Variable(CURVE, "C of the fitted line |step_error| = C steps^-rate"),
     **_with_interval("corrected_rate", CURVE, "rate that allows for the reference mesh's own bias"),
     **_with_stderr("finest_slope", CURVE, "local slope at the finest fitted level"),
     "verdict": Variable(CURVE, "what can be said of the rate", ""),
     "flaw": Variable(CURVE, "why the verdict is not_a_power_law", ""),
     "note": Variable(CURVE, "why there is no rate, or what qualifies it, in a few words", ""),
+    "why_no_rate": Variable(CURVE, "why there is no rate, in a few words", ""),
+    "kernel_dominates": Variable(CURVE, "whether the kernel error is the larger part", False),
+    "pre_asymptotic": Variable(CURVE, "whether the slopes have yet to reach a proven rate", False),
     "finding": Variable(CURVE, "the verdict in plain sentences", ""),
     "theory_rate": Variable(CURVE, "the proven rate, where a theorem applies"),
     "theory_source": Variable(CURVE, "who proved it", ""),
@@ -104,3 +116,45 @@ VARIABLES = {
         CURVE[:3], "largest gap of a sampled method from exact, in standard errors"
     ),
 }
+
+NODE_VARIABLES = {
+    "fewest_nodes": Variable(CURVE, "the fewest nodes in this scheme's family"),
+    "most_nodes": Variable(CURVE, "the most nodes in this scheme's family"),
+    "decay_law": Variable(CURVE, "how the family's kernel error falls with the nodes N", ""),
+    "decay": Variable(CURVE, "the constant c of decay_law"),
+    "decay_intercept": Variable(CURVE, "the logarithm of the factor before decay_law"),
+    "decay_from": Variable(CURVE, "the fewest nodes that decay_law is fitted to"),
+    "decay_to": Variable(CURVE, "the most nodes that decay_law is fitted to"),
+    "decay_misfit": Variable(CURVE, "the largest factor between an error and decay_law"),
+    "decay_is_steady": Variable(CURVE, "whether decay_law is more than a trend", False),
+    "nodes_for_tolerance": Variable(CURVE, "nodes for a kernel error of half the tolerance"),
+    "basis_for_tolerance": Variable(CURVE, "what nodes_for_tolerance rests on", ""),
+    "nodes_for_vol_tolerance": Variable(CURVE, "nodes for half of vol_tolerance"),
+    "basis_for_vol_tolerance": Variable(CURVE, "what nodes_for_vol_tolerance rests on", ""),
+}
+"""A summary has these only if some of its schemes differ in nothing but their nodes."""
+
+_IMPLIED_VOL_VARIABLES = {
+    "value": "implied_vol",
+    "reference": "reference_implied_vol",
+    "error": "implied_vol_error",
+    "kernel_error": "implied_vol_kernel_error",
+    "rate": "implied_vol_rate",
+    "verdict": "implied_vol_verdict",
+    "extrapolated": "extrapolated_implied_vol",
+    "steps_for_tolerance": "steps_for_vol_tolerance",
+    "samples_for_tolerance": "samples_for_vol_tolerance",
+    "cost_for_tolerance": "cost_for_vol_tolerance",
+}
+
+
+def variable_for(measure: Measure, field: str) -> str | None:
+    """Return the variable that holds a field of `records.py` in this measure, if any does."""
+    return field if measure is Measure.VALUE else _IMPLIED_VOL_VARIABLES.get(field)
+
+
+def column_of(measure: Measure, field: str) -> str:
+    """Return the same for a field that every measure has."""
+    name = variable_for(measure, field)
+    assert name is not None, field
+    return name

@@ -10,66 +10,64 @@ from dataclasses import dataclass
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats, Mask
-from rwpipe.numerics.inference.curve import Curve
+from rwpipe.numerics.inference.level_values import LevelValues
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.payoffs.options import Option
 
 FEW, ENOUGH, MANY = 25, 100, 400
-"""Counts of the paths that carry a price."""
+"""Effective sample sizes."""
 
 _RARE = 0.05  # of the paths
 
 
-def margin(payoff: Payoff, curve: Curve) -> Floats:
-    """How far each price lies from the nearer of its bounds. A formula has none."""
-    if not isinstance(payoff, Option):
-        return np.full(len(curve.values), np.inf)
-    return np.minimum(curve.values, payoff.ceiling - curve.values).clip(0)
+def margin(payoff: Payoff, means: LevelValues) -> Floats:
+    """Return how far each mean lies from the nearer of its bounds. A formula has none."""
+    if (bounds := payoff.bounds) is None:
+        return np.full(len(means.values), np.inf)
+    return np.minimum(means.values, bounds.ceiling - means.values).clip(0)
 
 
-def carriers(payoff: Payoff, curve: Curve) -> Floats:
-    """About how many paths carry each price: (margin / standard error)², as in Kish's formula."""
-    noise = np.maximum(curve.value_stderr + curve.rounding, 1e-150)
+def effective_sample_size(payoff: Payoff, means: LevelValues) -> Floats:
+    """Return (margin / standard error)², which is Kish's count of the paths behind each mean."""
+    noise = np.maximum(means.value_stderr + means.rounding, 1e-150)
     with np.errstate(over="ignore"):
-        return (margin(payoff, curve) / noise) ** 2
+        return (margin(payoff, means) / noise) ** 2
 
 
-def one_path(payoff: Payoff, curve: Curve) -> float:
-    """What one more path, with a payoff of ordinary size, would add to the mean."""
-    assert curve.samples is not None
-    if not isinstance(payoff, Option):
-        return max(curve.scale, 1.0) / curve.samples
-    return payoff.discount * (1.0 if payoff.is_digital else payoff.strike) / curve.samples
+def one_path(payoff: Payoff, means: LevelValues) -> float:
+    """Return what one more path, with a payoff of ordinary size, would add to the mean."""
+    assert means.samples is not None
+    bounds = payoff.bounds
+    return (bounds.typical if bounds else max(means.scale, 1.0)) / means.samples
 
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """Each field has an entry for each value of a curve."""
+    """How well a sample covers one strike. Each field has an entry for each of the values."""
 
     reached: Mask
     is_thin: Mask
-    """Whether a path that the sample missed could matter to the price."""
+    """Whether a path that the sample missed could matter to the mean."""
     inflation: Floats
     """The factor on the out-of-the-money side's standard error."""
 
     @classmethod
-    def of(cls, side: Payoff, plain: Curve) -> "Reach":
-        """From the plain means of the out-of-the-money side."""
+    def of(cls, side: Payoff, plain: LevelValues) -> "Reach":
+        """Judge it by the plain means of the out-of-the-money side."""
         assert plain.samples is not None
-        count = carriers(side, plain)
+        count = effective_sample_size(side, plain)
         reached, is_rare = count > FEW, count < _RARE * plain.samples
         inflation = np.where(is_rare, np.sqrt(MANY / count.clip(FEW, MANY)), 1.0)
         return cls(reached, ~reached | (is_rare & (count < ENOUGH)), inflation)
 
+    @classmethod
+    def only_where(cls, reached: Mask) -> "Reach":
+        return cls(reached, ~reached, np.ones(len(reached)))
+
     def assured(self, where: Mask) -> "Reach":
-        return Reach(
-            self.reached | where, self.is_thin & ~where, np.where(where, 1, self.inflation)
-        )
+        inflation = np.where(where, 1, self.inflation)
+        return Reach(self.reached | where, self.is_thin & ~where, inflation)
 
-    def inflated(self, side: Curve) -> Curve:
-        return side.widened(self.inflation * side.value_stderr)
-
-    def widened(self, price: Curve, side: Curve, unseen: Floats) -> Curve:
-        """`unseen` is what missed paths may add to the price."""
-        doubt = np.where(self.inflation > 1, self.inflation * side.value_stderr, 0)
-        return price.widened(np.maximum(doubt, unseen * self.is_thin))
+    def least_stderr(self, side: LevelValues, unseen: Floats) -> Floats:
+        """Return a floor for the standard errors. `unseen` is what missed paths may add."""
+        inflated = np.where(self.inflation > 1, self.inflation * side.value_stderr, 0)
+        return np.maximum(inflated, np.where(self.is_thin, unseen, 0))

@@ -14,7 +14,7 @@ from rwpipe.cli.isolation import in_own_process, may_run_plugins
 from rwpipe.cli.progress import follow
 from rwpipe.cli.settings import asks_for_a_part, plan_from, snakemake_arguments
 from rwpipe.errors import RwpipeError
-from rwpipe.numerics.exact.reach import needs_spectrum
+from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.planning.forecast import forecast, paths_to_repeat
 from rwpipe.planning.plan import Plan
 from rwpipe.planning.prepare import check_folder, is_done, is_finished, make_current
@@ -69,7 +69,7 @@ def _rehearse(arguments: Namespace) -> None:
 
 def _refuse_what_cannot_run(plan: Plan, is_dry: bool) -> None:
     study, (report,) = plan.study, plan.jobs_of("report")
-    has_formula = any(needs_spectrum(p) and p.shape is None for p in study.exact_payoffs.values())
+    has_formula = any(isinstance(p, Formula) and p.shape is None for p in study.exact_payoffs)
     if has_formula and not is_done(plan, report):
         from rwpipe.analysis.exact_values import refuse_infinite_payoffs
 

@@ -10,7 +10,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from rwpipe import capacity
-from rwpipe.cli.studies import source_of, study_from
+from rwpipe.cli.studies import replaced_by_built_in, source_of, study_from
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.installation import HOME, shipped_studies
 from rwpipe.planning import cost, footprint
@@ -43,6 +43,12 @@ def plan_from(arguments: Namespace) -> Plan:
         unused = ", ".join(cls.kind for cls in kinds.plugins)
         print(f"WARNING: the study names no kind of its plug-ins ({unused}).", file=sys.stderr)
     root = _root(arguments, study)
+    for kind in replaced_by_built_in(root, study):
+        print(
+            f"WARNING: in {root}, {kind} was a plug-in's kind. This run takes the built-in one; "
+            "add --plugin to keep yours.",
+            file=sys.stderr,
+        )
     plan = Plan(study, root, _settings(arguments, study), _doubts(study, root))
     return plan if arguments.jobs_per_hurst else _split_as_finished(plan)
 

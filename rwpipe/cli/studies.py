@@ -10,12 +10,12 @@ from pathlib import Path
 from rwpipe.analysis.model_checks import model_checks
 from rwpipe.analysis.sweep_checks import merged_checks
 from rwpipe.cli.isolation import in_own_process, may_run_plugins
-from rwpipe.errors import StudyError, printable
+from rwpipe.errors import DamagedError, StudyError, printable
 from rwpipe.installation import shipped_studies
 from rwpipe.storage.result import STUDY, Result, is_result
 from rwpipe.study.curves import doubts_about_files, implications, tables_of
 from rwpipe.study.importing import origin_of
-from rwpipe.study.kinds import Kinds
+from rwpipe.study.kinds import Kinds, origins_of
 from rwpipe.study.loading import StudySource, curve_files, find_study, read_override, read_study
 from rwpipe.study.schema import Study
 from rwpipe.study.text import as_yaml
@@ -27,15 +27,28 @@ def source_of(given: str) -> StudySource:
     return Result(given).index["study"] if is_folder else given
 
 
+def replaced_by_built_in(folder: Path, study: Study) -> list[str]:
+    """Return the kinds that plug-ins gave to the result in this folder, and that are ours now."""
+    try:
+        plugins = Result(folder).plugins if is_result(folder) else []
+    except DamagedError:  # A run writes its index again.
+        return []
+    theirs = {kind for plugin in plugins for kind in plugin["kinds"]} - set(origins_of(study.parts))
+    return sorted({part.kind for part in study.parts} & theirs)
+
+
 def study_from(arguments: Namespace, kinds: Kinds) -> Study:
     source, overrides = source_of(arguments.study), dict(map(read_override, arguments.set))
+    given = Path(arguments.study)
+    folder = given.parent if given.name == STUDY else given
     try:
         study = read_study(source, overrides, kinds)
     except StudyError:
-        given = Path(arguments.study)
-        if is_result(folder := given.parent if given.name == STUDY else given):
-            Result(folder).demand_plugins(kinds.find)
+        if is_result(folder):
+            Result(folder).demand_plugins(kinds.find_plugin)
         raise
+    if replaced_by_built_in(folder, study):
+        Result(folder).demand_plugins(kinds.find_plugin)
     for doubt in doubts_about_files(study):
         print(f"WARNING: {printable(doubt)}", file=sys.stderr)
     return study

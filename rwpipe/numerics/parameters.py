@@ -1,7 +1,6 @@
 """Field types for models, schemes and studies, which accept values as people write them."""
 
 import difflib
-import inspect
 import os
 import re
 from collections.abc import Collection, Sequence
@@ -191,10 +190,3 @@ class Plugin(Parameters):
         """Its kind, and then in brackets the keys that `model_dump` picks."""
         listed = " ".join(f"{key}={value}" for key, value in self.model_dump(**choices).items())
         return f"{self.kind}({listed})" if listed else self.kind
-
-    @classmethod
-    def _withdraw(cls, claims: Collection[str], after: Collection[str], base: type) -> None:
-        """A class that redefines one of `after` inherits none of its parent's `claims`."""
-        own = set(vars(cls))
-        for claim in set(claims) - own if own.intersection(after) else ():
-            setattr(cls, claim, inspect.getattr_static(base, claim))

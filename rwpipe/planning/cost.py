@@ -4,13 +4,17 @@ The constants are those of one AVX2 core. Expect them to hold within a factor of
 """
 
 import math
+from collections.abc import Iterable
 
 from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
 from rwpipe.numerics.controls.pilot import pilot_paths
-from rwpipe.numerics.exact.reach import MAX_OPTION_STEPS, needs_spectrum, table_pieces
+from rwpipe.numerics.exact.routes import MAX_OPTION_STEPS, Route, route_of, table_pieces
+from rwpipe.numerics.interface.models import Model
+from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.payoffs.variance import Realised
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import limits, targets
 
@@ -38,20 +42,16 @@ def shard_count(study: Study) -> int:
 
 def curve_count(study: Study) -> int:
     """The curves of error against steps, at one H and one point of a sweep."""
-    return len(study.schemes) * len(study.named_payoffs) * len(study.methods)
+    return len(study.schemes) * len(study.quotes) * len(study.methods)
 
 
 def own_steps(study: Study) -> list[int]:
     return [steps for scheme, steps in study.levels if not scheme.reads_reference]
 
 
-def _recorded_payoffs(study: Study) -> list[object]:
-    groups = study.sampled_payoffs, study.wing_payoffs, study.controlled_payoffs
-    return [payoff for group in groups for payoff in group.values()]
-
-
 def records_per_shard(study: Study) -> int:
-    return 2 + len(_recorded_payoffs(study))
+    """A record of several payoffs has the square of their number of statistics."""
+    return 2 + sum(len(output.payoffs) ** 2 for output in study.recording.names)
 
 
 def statistics_bytes(levels: int) -> int:
@@ -71,29 +71,21 @@ def _recording_seconds(study: Study, paths: int) -> float:
 
 def payoff_seconds(study: Study, paths: int) -> float:
     """To evaluate the payoffs on this many paths, and to record them."""
-    payoffs = _recorded_payoffs(study)
+    payoffs = [payoff for output in study.recording.names for payoff in output.payoffs]
     per_level = 40e-9 + sum(90e-9 if isinstance(p, Option) else 30e-9 for p in payoffs)
     return paths * len(study.levels) * per_level + _recording_seconds(study, paths)
 
 
-def _reference_path_seconds(study: Study) -> float:
-    if not study.is_paired:
-        return 0.0
-    n = study.reference.steps
-    per_step = {"state_space": 12e-9, "cholesky": 1.5e-10 * n, "eigen": 3e-10 * n}[study.factor]
-    return n * (per_step + study.model.seconds_per_step + 1e-9 * len(set(own_steps(study))))
-
-
 def _path_seconds(study: Study) -> float:
-    per_path = _reference_path_seconds(study) + sum(
+    hedged = len(study.recording.controlled_payoffs)
+    per_path = study.design.shared_seconds(is_hedged=hedged > 0) + sum(
         scheme.seconds_per_step * steps
         for scheme, steps in study.levels
         if not scheme.reads_reference
     )
-    if hedged := len(study.controlled_payoffs):
-        meshes = [steps for _, steps in study.levels]
-        periods = sum(min(steps, MAX_PERIODS) for steps in meshes)
-        per_path += 5e-9 * sum(meshes) * study.is_paired + 20e-9 * periods
+    if hedged:
+        periods = sum(min(steps, MAX_PERIODS) for _, steps in study.levels)
+        per_path += 20e-9 * periods
         per_path = per_path * math.ceil(hedged / PAYOFFS_PER_PASS) + 6e-9 * periods * hedged
     return per_path + 5e-5 * len(study.levels) / BLOCK
 
@@ -110,52 +102,41 @@ def is_brief(study: Study, paths: int) -> bool:
 
 def controls_seconds(study: Study) -> float:
     paths = pilot_paths(study.finest_steps)
-    fits = len(study.controlled_payoffs) * len(study.levels)
+    fits = len(study.recording.controlled_payoffs) * len(study.levels)
     return paths * _path_seconds(study) + 1e-6 * paths * fits
 
 
-def _transform_seconds(study: Study) -> float:
-    if not any(isinstance(payoff, Option) for payoff in study.exact_payoffs.values()):
-        return 0.0
-    meshes = [*study.steps * len(study.schemes), *[study.reference_steps or 0] * study.is_sampled]
+def _inversions(payoffs: Iterable[Payoff]) -> float:
+    """Return the work of inverting a transform for these payoffs, in units of one smile."""
+    kinds = {type(payoff) for payoff in payoffs}
+    on_variance = 2.0 if Realised in kinds else 0.0
+    return on_variance + (1.0 if kinds - {Realised} else 0.0)
+
+
+def _by_route(study: Study, route: Route) -> list[Payoff]:
+    return [payoff for payoff in study.exact_payoffs if route_of(study.model, payoff) is route]
+
+
+def _gaussian_transform_seconds(study: Study) -> float:
+    meshes = list(study.steps) * len(study.schemes)
+    if study.is_sampled:
+        meshes.append(study.finest_steps)
     limits = 1 + sum(scheme.has_kernel_error for scheme in study.schemes)
-    return (2.5 + 0.5 * table_pieces(study.model, study.maturity)) * limits + sum(
-        0.1 + 3e-7 * n**2 for n in meshes if n <= MAX_OPTION_STEPS
-    )
+    in_limits = (2.5 + 0.5 * table_pieces(study.model, study.maturity)) * limits
+    on_meshes = sum(0.1 + 3e-7 * n**2 for n in meshes if n <= MAX_OPTION_STEPS)
+    return _inversions(_by_route(study, Route.TRANSFORM)) * (in_limits + on_meshes)
 
 
 def reference_seconds(study: Study) -> float:
-    return 0.2 * len(limits(study))
-
-
-def factor_seconds(study: Study) -> float:
-    if not study.is_paired:  # each level is tabulated, and then timed
-        return sum(0.02 + n * (2e-5 + 500 * s.seconds_per_step) for s, n in study.levels)
-    n = study.reference.steps
-    return {"state_space": 4e-5 * n, "cholesky": 5e-11 * n**3, "eigen": 3e-9 * n**3}[study.factor]
-
-
-def factor_bytes(study: Study) -> int:
-    if not study.is_paired:
-        return sum(3000 + 24 * steps for _, steps in study.levels)
-    n = study.reference.steps
-    return 8 * n * {"state_space": 40, "cholesky": 2 * n, "eigen": 4 * n}[study.factor]
-
-
-def factor_file_bytes(study: Study) -> int:
-    if study.is_paired and study.factor == "state_space":  # Its states grow like log n.
-        n = study.reference.steps
-        return 4000 + 8 * n * (2 * n.bit_length() + 4)
-    return 4000 + factor_bytes(study) if study.is_paired else factor_bytes(study)
+    return 0.2 * len(limits(study)) * _inversions(study.limit_payoffs)
 
 
 def has_spectra(study: Study) -> bool:
-    return not study.model.has_transform and any(map(needs_spectrum, study.exact_payoffs.values()))
+    return bool(_by_route(study, Route.SPECTRUM))
 
 
 def _spectrum_sizes(study: Study) -> list[int]:
-    needed = has_spectra(study)
-    return [n for _ in study.schemes for n in (*study.steps, 768) if needed]
+    return [*study.steps, 768] * len(study.schemes) if has_spectra(study) else []
 
 
 def spectrum_seconds(study: Study) -> float:
@@ -167,17 +148,15 @@ def spectrum_bytes(study: Study) -> int:
 
 
 def exact_seconds(study: Study) -> float:
-    if study.model.has_transform:
-        return sum(0.05 + 2e-4 * target.steps for target in targets(study) if target.steps)
-    by_quadrature = sum(payoff.shape is None for payoff in study.exact_payoffs.values())
-    seconds = 1.5 * by_quadrature * len(_spectrum_sizes(study)) + _transform_seconds(study)
-    if not (model := study.gaussian_model).is_linear:
+    if not isinstance(model := study.model, Model):
+        on_meshes = sum(0.05 + 2e-4 * target.steps for target in targets(study) if target.steps)
+        return _inversions(study.exact_payoffs) * on_meshes
+    by_quadrature = sum(payoff.shape is None for payoff in _by_route(study, Route.SPECTRUM))
+    seconds = 1.5 * by_quadrature * len(_spectrum_sizes(study)) + _gaussian_transform_seconds(study)
+    if not model.is_linear and any(payoff.degree == 3 for payoff in study.exact_payoffs):
         per_pair = 3e-8 if model.has_gaussian_moments(study.hurst[0]) else 3e-7
-        has_cubic = any(payoff.degree == 3 for payoff in study.exact_payoffs.values())
         limit = 1 + 0.03 * table_pieces(model, study.maturity) ** 2
-        seconds += (
-            has_cubic * len(study.schemes) * (limit + per_pair * sum(n**2 for n in study.steps))
-        )
+        seconds += len(study.schemes) * (limit + per_pair * sum(n**2 for n in study.steps))
     return seconds
 
 
@@ -191,17 +170,15 @@ def aggregate_seconds(study: Study) -> float:
 
 
 def summing_up_seconds(study: Study, stage: str) -> float:
-    return (
-        aggregate_seconds(study)
-        if stage == "aggregate"
-        else _DRAWING_SECONDS * (stage == "figures")
-    )
+    if stage == "aggregate":
+        return aggregate_seconds(study)
+    return _DRAWING_SECONDS if stage == "figures" else 0.0
 
 
 def work_seconds(study: Study, stage: str) -> float:
     """All of a stage at one H."""
     work = {
-        "factor": factor_seconds,
+        "factor": lambda study: study.design.setup_cost.seconds,
         "spectrum": spectrum_seconds,
         "reference": reference_seconds,
         "exact": exact_seconds,

@@ -4,10 +4,10 @@ A sweep has many small files, so each file and folder is rounded up to whole blo
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from rwpipe.numerics.payoffs.options import Option
 from rwpipe.planning import cost
 from rwpipe.planning.jobs import Job
 from rwpipe.planning.plan import Plan
@@ -18,7 +18,7 @@ from rwpipe.study.schema import Study
 
 _BLOCK_BYTES = 4096
 _PADDING_COMPRESSION = 200  # LZ4 shrinks the NaN that fill a short shard by more than this.
-_SUMMARY_FILES, _SUMMARY_FOLDERS = 200, 430
+_SUMMARY_FILES, _SUMMARY_FOLDERS = 210, 450
 _FIGURE_BYTES, _PANEL_BYTES = 330e3, 25e3  # as PNG, as PDF and inside the report
 
 
@@ -68,15 +68,15 @@ def _files_of_job(plan: PointPlan, job: Job) -> Iterator[Entries]:
     study = plan.study
     yield Entries(1, 1000)  # its receipt
     if job.stage == "factor":
-        yield Entries(1, cost.factor_file_bytes(study))
+        yield Entries(1, study.design.setup_cost.file_bytes)
     elif job.stage == "controls":
-        yield Entries(len(study.controlled_payoffs), 200 + 2400 * len(study.levels))
+        yield Entries(len(study.recording.controlled_payoffs), 200 + 2400 * len(study.levels))
     elif job.stage == "spectrum":
         for target in plan.spectrum_files(job.hurst):
             yield Entries(1, 300 + 60 * (target.steps or 2600))
     elif job.stage in ("reference", "exact"):
         meshes = len(study.schemes) * (len(study.steps) + 2)
-        yield Entries(1, 200 + 110 * meshes * len(study.named_payoffs))
+        yield Entries(1, 200 + 110 * meshes * len(study.limit_payoffs | study.exact_payoffs))
 
 
 def _store(plan: PointPlan, samples: Samples) -> Iterator[Entries]:
@@ -88,13 +88,19 @@ def _store(plan: PointPlan, samples: Samples) -> Iterator[Entries]:
     yield Entries(1, 2500 + described + 1500 * arrays)  # the group's zarr.json
     yield Entries(1, 600 + described + 200 * arrays)  # layout.json
 
+    widths = Counter(len(output.payoffs) for output in plan.outputs.values())
     span = layout["shard_size"] * pack_size
     whole_files, rest = divmod(samples.paths, span)
     for number, paths in ((whole_files, span), (int(rest > 0), rest)):
         shards = math.ceil(paths / layout["shard_size"])
         statistics = cost.statistics_bytes(levels)
         yield Entries(number, shards * (900 + 2 * statistics))  # X also has its squared gaps.
-        yield Entries(number * (len(samples.recorded) - 1), shards * (900 + statistics))
+        yield Entries(
+            number * (len(plan.study.recording.observables) - 1), shards * (900 + statistics)
+        )
+        for width, count in widths.items():
+            own = cost.statistics_bytes(width * levels)
+            yield Entries(number * count, shards * (900 + own))
         if plan.study.keeps_values:
             padding = (shards * layout["shard_size"] - paths) / _PADDING_COMPRESSION
             yield Entries(number * arrays, 8 * levels * (paths + padding) + 32 * pack_size)
@@ -107,30 +113,32 @@ def _summary(plan: Plan) -> Iterator[Entries]:
     yield Entries(2 * _figure_count(study), _figure_bytes(study) / 2)
 
     cases = len(study.points) * len(study.hurst)
-    has_options = any(isinstance(payoff, Option) for payoff in study.named_payoffs.values())
+    has_options = any(quote.strike for quote in study.quotes.values())
     curves = cases * cost.curve_count(study)
-    names = max(map(len, study.named_payoffs)) + max(len(s.label) for s in study.schemes)
+    names = max(map(len, study.quotes)) + max(len(s.label) for s in study.schemes)
     row = (850 if has_options else 400) + 5 * names + 60 * len(study.sweep or ())
     yield Entries(1, curves * (1500 + row * len(study.steps)))  # tables and summary
     shown_rows = min(curves * len(study.steps) // cases * min(cases, 24), 10_000)
     yield Entries(1, 100e3 + 600 * shown_rows)  # the report's tables
 
     arrays = len(plan.points[0].arrays) if study.is_sampled else 0
-    listed = 500 * len(plan.jobs) + cases * study.is_sampled * (800 + 250 * arrays)
+    listed = 500 * len(plan.jobs) + (cases * (800 + 250 * arrays) if arrays else 0)
     yield Entries(1, listed + 8 * len(str(study.written())))  # index, provenance and requests
 
 
 def _figure_count(study: Study) -> int:
     """At least as many as the catalogue of figures has."""
     if len(study.points) > 1:
-        return 6 + len(study.sweep or ()) + 2 * ("maturity" in (study.sweep or ()))
+        titles = {quote.title for quote in study.quotes.values() if quote.term_structure}
+        over_maturity = 2 + len(titles) if "maturity" in (study.sweep or ()) else 0
+        return 6 + len(study.sweep or ()) + over_maturity
     general, per_payoff = 5 + min(len(study.hurst), 4), 1 if len(study.schemes) == 1 else 2
     if any(scheme.has_kernel_error for scheme in study.schemes):
         general, per_payoff = general + 2, per_payoff + 1
-    return general + per_payoff * min(len(study.named_payoffs), 24)
+    return general + per_payoff * min(len(study.quotes), 24)
 
 
 def _figure_bytes(study: Study) -> float:
     """Figures have a panel or a line for each H, scheme or payoff."""
-    panels = min(len(study.hurst), 4) + len(study.schemes) + min(len(study.named_payoffs), 12) / 2
+    panels = min(len(study.hurst), 4) + len(study.schemes) + min(len(study.quotes), 12) / 2
     return _FIGURE_BYTES + _PANEL_BYTES * (panels - 2)

@@ -5,7 +5,6 @@ from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
 from rwpipe.planning.cost import (
     curve_count,
-    factor_bytes,
     own_steps,
     records_per_shard,
     shard_count,
@@ -20,16 +19,17 @@ BASE_MEGABYTES, WORKER_BASE_MEGABYTES = 1000, 500
 def worker_megabytes(study: Study) -> int:
     """With headroom, for a cluster's limits and for the default number of cores."""
     tiles = BLOCK * 8 * _values_per_path(study)
-    if hedged := len(study.controlled_payoffs):
+    if hedged := len(study.recording.controlled_payoffs):
         meshes = [steps for _, steps in study.levels]
         tiles += BLOCK * 8 * (3 * sum(meshes[:-1]) + 3 * max(meshes[:-1], default=0))
         tiles += BLOCK * 8 * 14 * MAX_PERIODS * len(meshes)
         tiles += 8 * study.paths_per_shard * len(meshes) * (hedged + 2 * PAYOFFS_PER_PASS)
-    return WORKER_BASE_MEGABYTES + (2 * factor_bytes(study) + tiles + _record_bytes(study)) // 10**6
+    return WORKER_BASE_MEGABYTES + (_setup_bytes(study) + tiles + _record_bytes(study)) // 10**6
 
 
-def factoring_bytes(study: Study) -> int:
-    return (6 if study.is_paired else 50) * factor_bytes(study)
+def _setup_bytes(study: Study) -> int:
+    """A worker holds the factor or the tables twice: as read, and as used."""
+    return 2 * study.design.setup_cost.held_bytes
 
 
 def _values_per_path(study: Study) -> int:
@@ -47,20 +47,22 @@ def _record_bytes(study: Study) -> int:
 def _sampler_bytes(study: Study) -> int:
     """Its factor, and its arrays for one block of paths."""
     values = _values_per_path(study)
-    if hedged := min(len(study.controlled_payoffs), PAYOFFS_PER_PASS):
+    if hedged := min(len(study.recording.controlled_payoffs), PAYOFFS_PER_PASS):
         values += sum(14 * min(steps, MAX_PERIODS) + 50 * hedged for _, steps in study.levels)
-    return 2 * factor_bytes(study) + 8 * BLOCK * values
+    return _setup_bytes(study) + 8 * BLOCK * values
 
 
 def shard_bytes(study: Study) -> int:
     """What a worker is expected to hold for one shard."""
-    arrays = 6 + min(len(study.controlled_payoffs), PAYOFFS_PER_PASS)
+    arrays = 6 + min(len(study.recording.controlled_payoffs), PAYOFFS_PER_PASS)
     values = arrays * min(study.paths_per_shard, study.paths) * len(study.levels)
     return _sampler_bytes(study) + 8 * values + _record_bytes(study)
 
 
 def fitting_bytes(study: Study) -> int:
-    fits = max(min(len(study.controlled_payoffs) * len(study.levels), 256), len(study.levels))
+    fits = max(
+        min(len(study.recording.controlled_payoffs) * len(study.levels), 256), len(study.levels)
+    )
     return _sampler_bytes(study) + 450_000 * fits
 
 

@@ -63,7 +63,7 @@ def forecast(plan: Plan) -> Forecast:
 
 def paths_to_repeat(plan: Plan) -> int:
     """Paths that are simulated a second time."""
-    can_repeat = plan.study.controlled_payoffs or not plan.study.keeps_values
+    can_repeat = plan.study.recording.controlled_payoffs or not plan.study.keeps_values
     return sum(_stored(samples)[1] for samples in plan.all_samples if can_repeat)
 
 
@@ -73,10 +73,15 @@ def _stored(samples: Samples) -> tuple[int, int]:
     hedges = [array for array, _, _ in samples.controlled.values()]
     with contextlib.suppress(DamagedError):
         for shard, count in store.shards(samples.paths):
-            if store.seems_complete(store.terminal, shard, 1):
-                record = store.record("x", shard)
-                held = min(count, record["count"])
-                needs = (hedges, held) if "bytes" in record else (samples.recorded, count)
-                simulated += held
-                repeated += held * (not store.seems_complete(needs[0], shard, needs[1]))
+            if not store.seems_complete(store.observables, shard, 1):
+                continue
+            record = store.record("x", shard)
+            held = min(count, record.paths)
+            simulated += held
+            if record.has_chunk:
+                is_enough = store.seems_complete(hedges, shard, held)
+            else:
+                is_enough = store.seems_complete(samples.recorded, shard, count)
+            if not is_enough:
+                repeated += held
     return simulated, repeated

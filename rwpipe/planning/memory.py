@@ -49,7 +49,7 @@ def _job_megabytes(plan: Plan, job: Job) -> float:
     if job.stage == "controls":
         return _WORKER + footprint.fitting_bytes(study) / 1e6
     if job.stage == "factor":
-        return _FORK + footprint.factoring_bytes(study) / 1e6
+        return _FORK + study.design.setup_cost.peak_bytes / 1e6
     if job.stage == "spectrum":
         return _FORK + cost.spectrum_bytes(study) / 2e6
     if job.stage == "aggregate":

@@ -12,13 +12,12 @@ from rwpipe.planning.point import PointPlan
 from rwpipe.storage.files import Source, key_of, seal, write_if_changed
 from rwpipe.storage.lock import WORK
 from rwpipe.storage.notes import Notes
-from rwpipe.storage.result import STUDY, Samples
+from rwpipe.storage.result import STUDY, Index, Samples
 from rwpipe.study.importing import entry_points
-from rwpipe.study.kinds import Kinds, digests_of, origins_of
+from rwpipe.study.kinds import Kinds, digests_of, origins_of, sources_of
 from rwpipe.study.origins import Origin
 from rwpipe.study.pools import Places, pooled, sharing_paths
 from rwpipe.study.schema import Study
-from rwpipe.study.stand_ins import sources_of
 from rwpipe.study.text import as_yaml
 from rwpipe.version import PACKED_FORMAT, PLAIN_FORMAT, SWEPT_FORMAT, __version__
 
@@ -128,11 +127,9 @@ class Plan:
                 names.append(exact_file(job))
         return [*dict.fromkeys(names), *(origin.saved_in for origin in self.origins)]
 
-    def index(self) -> dict[str, Any]:
-        """What readers need, so that they never have to derive a name."""
+    def index(self) -> Index:
         study = self.study
-        plugins = {"plugins": sources_of(study)} if self.origins else {}
-        return {
+        index: Index = {
             "format_version": self.format_version,
             "study": study.written(),
             "scheme_labels": {
@@ -145,9 +142,12 @@ class Plan:
             ],
             "artefacts": self.artefacts,
             "receipts": list(self.jobs),
-            **plugins,
-            **({"doubts": list(self.doubts)} if self.doubts else {}),
         }
+        if self.origins:
+            index["plugins"] = sources_of(study.parts)
+        if self.doubts:
+            index["doubts"] = list(self.doubts)
+        return index
 
     @functools.cached_property
     def _request(self) -> dict[str, Any]:

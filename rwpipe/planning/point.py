@@ -7,6 +7,7 @@ of a sweep share whatever they both name.
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,15 +19,15 @@ from rwpipe.storage.files import Source, key_of
 from rwpipe.storage.layout import next_layout
 from rwpipe.storage.packs import pack_size_for
 from rwpipe.storage.result import Samples
-from rwpipe.storage.store import TALLIES, Store
+from rwpipe.storage.store import CONTROLLED_PREFIX, PLAIN_PREFIX, STATISTICS_ONLY, Layout, Store
 from rwpipe.study.identity import model_identity, paths_identity
 from rwpipe.study.kinds import digests_of
 from rwpipe.study.pools import Places
+from rwpipe.study.recording import Output
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target, limits, targets
-from rwpipe.version import CONTROLS_VERSION, SAMPLER_VERSION, __version__
+from rwpipe.version import CONTROLS_VERSION, __version__
 
-_TERMINAL = {"x": "X, the sum of psi * dW", "q": "Q, the sum of psi^2 * dt"}
 _SMALL_BYTES, _SMALL_RECORDS = 2**28, 2000
 
 
@@ -35,16 +36,19 @@ def hurst_label(hurst: float) -> str:
     return f"H{hurst!r}"
 
 
-def payoff_array(payoff: Payoff) -> str:
-    return f"payoff_{key_of(payoff.identity())}"
+def array_name(output: Output) -> str:
+    """Return the name of an output's array, from all that fixes its values."""
+    if len(output.payoffs) > 1:
+        parts = [array_name(Output.of(payoff, output.is_controlled)) for payoff in output.payoffs]
+        return f"joint_{key_of(parts)}"
+    identity = output.payoffs[0].identity()
+    if output.is_controlled:
+        return f"{CONTROLLED_PREFIX}{key_of([identity, CONTROLS_VERSION])}"
+    return f"{PLAIN_PREFIX}{key_of(identity)}"
 
 
-def controlled_array(payoff: Payoff) -> str:
-    return f"controlled_{key_of([payoff.identity(), CONTROLS_VERSION])}"
-
-
-def tally_name(payoff: Payoff) -> str:
-    return f"{TALLIES}/{payoff_array(payoff)}"
+def _identities(payoffs: Iterable[Payoff]) -> list[str]:
+    return sorted(key_of(payoff.identity()) for payoff in payoffs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +83,8 @@ class PointPlan:
         return [self._model_key, digests] if digests else repr(self.study.model.kernel(hurst))
 
     def factor_job(self, hurst: float) -> Job:
-        study, kernel = self.study, self._kernel_key(hurst)
-        if study.is_paired:
-            name = self._named(hurst, kernel, study.reference.steps, study.factor, SAMPLER_VERSION)
-        else:
-            name = self._named(hurst, self.store_identity(hurst) | {"seed": None})
-        return self._job("factor", name, hurst)
+        key = self.study.design.setup_key(self._kernel_key(hurst), self.store_identity(hurst))
+        return self._job("factor", self._named(hurst, *key), hurst)
 
     def factor_file(self, hurst: float) -> str:
         return f"factors/{self.factor_job(hurst).name}.npz"
@@ -92,20 +92,19 @@ class PointPlan:
     def spectrum_files(self, hurst: float) -> dict[Target, str]:
         if not cost.has_spectra(self.study):
             return {}
-        return {
-            target: f"spectra/{name}-n{target.steps or 'inf'}.json"
-            for target in targets(self.study)
-            for content in [(self._kernel_key(hurst), target.name, digests_of([target.scheme]))]
-            for name in [self._named(hurst, *content, __version__)]
-        }
+        files = {}
+        for target in targets(self.study):
+            content = self._kernel_key(hurst), target.name, digests_of([target.scheme]), __version__
+            files[target] = f"spectra/{self._named(hurst, *content)}-n{target.steps or 'inf'}.json"
+        return files
 
     def coefficient_files(self, hurst: float) -> dict[Payoff, str]:
         """The fit depends on neither the seed nor the other payoffs."""
-        if not (payoffs := self.study.controlled_payoffs.values()):
-            return {}
         paths = self.store_identity(hurst) | {"seed": None}
         return {
-            p: f"controls/{self._named(hurst, paths, controlled_array(p))}.json" for p in payoffs
+            output.payoffs[0]: f"controls/{self._named(hurst, paths, name)}.json"
+            for output, name in self._kept.items()
+            if output.is_controlled
         }
 
     def store_identity(self, hurst: float) -> dict[str, Any]:
@@ -113,44 +112,56 @@ class PointPlan:
         return self._paths_identity | {"hurst": hurst}
 
     @functools.cached_property
-    def arrays(self) -> dict[str, str]:
-        """The arrays of each store, and what they hold."""
-        terminal = _TERMINAL if self.study.needs_q else {"x": _TERMINAL["x"]}
-        plain = {payoff_array(p): p.text for p in self.study.sampled_payoffs.values()}
-        hedged = self.study.controlled_payoffs.values()
-        return (
-            terminal | {controlled_array(p): f"{p.text}, less its control" for p in hedged} | plain
-        )
-
-    @property
-    def statistics_key(self) -> str:
-        """In a shard's record."""
-        return "paired" if self.study.is_paired else "separate"
+    def _kept(self) -> dict[Output, str]:
+        return {output: array_name(output) for output in self.study.recording.kept}
 
     @functools.cached_property
-    def tallies(self) -> list[str]:
-        return [tally_name(payoff) for payoff in self.study.wing_payoffs.values()]
+    def statistics_only(self) -> dict[str, Output]:
+        """The arrays of each store that have records and no chunks."""
+        outputs = self.study.recording.summarised
+        return {f"{STATISTICS_ONLY}/{array_name(output)}": output for output in outputs}
+
+    @functools.cached_property
+    def outputs(self) -> dict[str, Output]:
+        """What each array holds, apart from those of the observables."""
+        return {name: output for output, name in self._kept.items()} | self.statistics_only
+
+    @functools.cached_property
+    def arrays(self) -> dict[str, str]:
+        """The zarr arrays of each store, with their descriptions."""
+        arrays = {own.name: own.description for own in self.study.recording.observables}
+        for output, name in self._kept.items():
+            text = output.payoffs[0].text
+            arrays[name] = f"{text}, less its control" if output.is_controlled else text
+        return arrays
+
+    def _controlled_form(self, payoff: Payoff) -> tuple[str, float, float]:
+        """Return the array, the sign and the offset that give a payoff less its control."""
+        is_hedged = Output.of(payoff, is_controlled=True) in self._kept
+        parity = Parity(payoff) if is_hedged else payoff.out_of_the_money
+        return self._kept[Output.of(parity.payoff, is_controlled=True)], parity.sign, parity.offset
 
     def samples(self, hurst: float) -> Samples:
-        name = f"samples/{self._named(hurst, self.store_identity(hurst))}.zarr"
-        payoffs = {name: payoff_array(payoff) for name, payoff in self.study.named_payoffs.items()}
-        hedged = set(self.study.controlled_payoffs.values())
-        controlled = {
-            name: (controlled_array(side), sign, offset)
-            for name, payoff in self.study.named_payoffs.items()
-            for side, sign, offset in [
-                Parity(payoff) if payoff in hedged else payoff.out_of_the_money
-            ]
-            if hedged
-        }
-        store, arrays = Store(self.source, name, self.study.keeps_values), list(self.arrays)
-        return Samples(hurst, store, self.study.paths, arrays, payoffs, self.tallies, controlled)
+        study, name = self.study, f"samples/{self._named(hurst, self.store_identity(hurst))}.zarr"
+        named, controlled = study.named_payoffs, {}
+        if study.recording.controlled_payoffs:
+            controlled = {own: self._controlled_form(payoff) for own, payoff in named.items()}
+        return Samples(
+            hurst=hurst,
+            store=Store(self.source, name, study.keeps_values),
+            paths=study.design.paths,
+            arrays=list(self.arrays),
+            payoffs={own: self._kept[Output.of(payoff)] for own, payoff in named.items()},
+            statistics_only=list(self.statistics_only),
+            controlled=controlled,
+            sums=study.weighted_sums,
+        )
 
     @functools.cached_property
     def all_samples(self) -> list[Samples]:
         return [self.samples(hurst) for hurst in self.study.hurst if self.study.is_sampled]
 
-    def layout(self, hurst: float) -> dict[str, Any]:
+    def layout(self, hurst: float) -> Layout:
         identity = self.store_identity(hurst)
         return {
             "identity": identity,
@@ -161,8 +172,8 @@ class PointPlan:
         }
 
     @functools.cached_property
-    def _layouts(self) -> list[dict[str, Any]]:
-        """Those that the stores will have. A store that exists keeps its shard size."""
+    def _layouts(self) -> list[Layout]:
+        """The layouts that the stores will have. A store that exists keeps its shard size."""
         return [next_layout(s.store, self.layout(s.hurst)) for s in self.all_samples]
 
     @property
@@ -171,7 +182,7 @@ class PointPlan:
 
     @functools.cached_property
     def reading_effort(self) -> float:
-        """Of checking all its samples, in units of what takes only a moment."""
+        """The work of checking all its samples, in units of what takes only a moment."""
         study, arrays = self.study, len(self.arrays)
         shards = sum(math.ceil(study.paths / layout["shard_size"]) for layout in self._layouts)
         size = 8 * study.paths * len(study.levels) * arrays * len(study.hurst) if shards else 0
@@ -192,9 +203,11 @@ class PointPlan:
         needs = [self.factor_job(hurst)]
         if files := sorted(self.coefficient_files(hurst).values()):
             needs.append(self._job("controls", self._named(hurst, files), hurst, *needs))
-        recorded = sorted([*self.arrays, *self.tallies])
+        recorded = sorted([*self.arrays, *self.statistics_only])
         content = [self.store_identity(hurst), self.study.paths, recorded, self.parts]
-        name = self._named(hurst, *content, *["statistics"] * (not self.study.keeps_values))
+        if not self.study.keeps_values:
+            content.append("statistics")
+        name = self._named(hurst, *content)
         parts = (
             self._job("sample", f"{name}-{j}", hurst, *needs, part=j) for j in range(self.parts)
         )
@@ -202,7 +215,7 @@ class PointPlan:
 
     def _reference_job(self, hurst: float) -> Job:
         study, wanted = self.study, limits(self.study)
-        payoffs = {name: payoff.identity() for name, payoff in study.limit_payoffs.items()}
+        payoffs = _identities(study.limit_payoffs)
         code = __version__, digests_of([*study.model_parts, *(t.scheme for t in wanted)])
         name = self._named(hurst, self._model_key, [t.name for t in wanted], payoffs, code)
         return self._job("reference", name, hurst)
@@ -210,7 +223,7 @@ class PointPlan:
     def _exact_jobs(self, hurst: float) -> list[Job]:
         study, files = self.study, list(self.spectrum_files(hurst).values())
         spectrum = [self._job("spectrum", self._named(hurst, files), hurst)] if files else []
-        payoffs = {name: payoff.identity() for name, payoff in study.exact_payoffs.items()}
+        payoffs = _identities(study.exact_payoffs)
         meshes = (
             [target.name for target in targets(study)],
             study.is_sampled and study.reference_steps,
@@ -220,6 +233,6 @@ class PointPlan:
         return [*spectrum, self._job("exact", name, hurst, *spectrum)]
 
     def value_jobs(self, hurst: float) -> list[Job]:
-        """Those that need no paths."""
+        """Return the jobs that need no paths."""
         reference = [self._reference_job(hurst)] if self.study.limit_payoffs else []
         return reference + (self._exact_jobs(hurst) if self.study.exact_payoffs else [])

@@ -9,7 +9,7 @@ from rwpipe.installation import commit, source_digest
 from rwpipe.machine import machine
 from rwpipe.numerics.controls.pilot import PILOT_SEED, PILOT_START, pilot_paths
 from rwpipe.planning.plan import Plan
-from rwpipe.study.stand_ins import sources_of
+from rwpipe.study.kinds import sources_of
 from rwpipe.version import CONTROLS_VERSION, SAMPLER_VERSION, __version__
 
 STREAM = {
@@ -37,7 +37,7 @@ def provenance(plan: Plan, stores: list[dict[str, Any]]) -> dict[str, Any]:
         "machines": list({str(entry): entry for entry in machines}.values()),
         "stream": {**STREAM, "seed": (plan.study.sweep or {}).get("seed", plan.study.seed)},
         **_controls(plan),
-        **({"plugins": sources_of(plan.study)} if plan.origins else {}),
+        **({"plugins": sources_of(plan.study.parts)} if plan.origins else {}),
         **_factors(plan, [receipt for job, receipt in receipts.items() if job.stage == "factor"]),
         "samples": [{k: v for k, v in store.items() if k != "machines"} for store in stores],
         "digests": {k: v for receipt in receipts.values() for k, v in receipt["files"].items()},
@@ -46,15 +46,13 @@ def provenance(plan: Plan, stores: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _factors(plan: Plan, receipts: list[dict[str, Any]]) -> dict[str, Any]:
-    if plan.study.is_paired:
-        keys = ["hurst", "method", "steps", "covariance_error"]
-        return {"factors": [{key: receipt[key] for key in keys} for receipt in receipts]}
-    keys = ["hurst", "history_error", "seconds_per_path"]
-    return {"factors": [], "tables": [{key: receipt[key] for key in keys} for receipt in receipts]}
+    design = plan.study.design
+    facts = [{key: receipt[key] for key in design.fact_keys} for receipt in receipts]
+    return {"factors": [], design.provenance_key: facts}
 
 
 def _controls(plan: Plan) -> dict[str, Any]:
-    if not plan.study.controlled_payoffs:
+    if "control_variates" not in plan.study.methods:
         return {}
     counts = sorted({pilot_paths(pool.study.finest_steps) for pool in plan.pools})
     paths = counts[0] if len(counts) == 1 else counts

@@ -1,16 +1,23 @@
-"""The cells and captions that the headline table shares with the full ones."""
+"""What every table for reading is made of: its cells, its columns and its legend."""
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import pandas as pd
+import xarray as xr
+
 from rwpipe.analysis import rounding
+from rwpipe.analysis.overview import overview_of
 from rwpipe.analysis.rounding import BLANK
 from rwpipe.numerics.inference.rates import Z_95
-from rwpipe.numerics.payoffs.options import Option
-from rwpipe.study.schema import Study
+from rwpipe.presentation.labels import payoff_labels
+from rwpipe.presentation.selection import spread_over, swept_dims
 from rwpipe.study.sweeps import brief
+
+MOST_SHORT_ROWS = 16
+"""The length of a table on the first screen."""
 
 Cell = Callable[[Any], str]
 Columns = dict[str, Cell]
@@ -50,19 +57,8 @@ def kernel_error(row: Any) -> str:
     return rounding.brief(row.kernel_error, row.kernel_error_stderr) if is_split else BLANK
 
 
-def tolerances(study: Study) -> dict[str, str]:
-    """By the study's key, each tolerance that it sets, with its units."""
-    has_options = any(isinstance(payoff, Option) for payoff in study.named_payoffs.values())
-    units = {"tolerance": "price" if has_options else "value", "vol_tolerance": "volatility"}
-    sizes = {key: f"{size:g}" for key in units if (size := getattr(study, key))}
-    for key, values in (study.sweep or {}).items():
-        if key in sizes and len(values) > 1:
-            sizes[key] += f" to {values[-1]:g}"
-    return {key: f"{size} in {units[key]}" for key, size in sizes.items()}
-
-
 def key_columns(dims: list[str]) -> Columns:
-    """Of the swept keys, for rows that start with them. Their names may be no identifiers."""
+    """Return the swept keys, for rows that start with them. Their names may be no identifiers."""
     return {dim: functools.partial(_value_at, at) for at, dim in enumerate(dims)}
 
 
@@ -71,20 +67,43 @@ def _value_at(position: int, row: Any) -> str:
 
 
 def filled_columns(rows: list[Any], columns: Columns) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows of the columns that have anything to show."""
+    """Return the header and the rows of the columns that have anything to show."""
     cells = {heading: [cell(row) for row in rows] for heading, cell in columns.items()}
     filled = {h: column for h, column in cells.items() if h == "rate" or set(column) - {BLANK, ""}}
     return list(filled), [list(row) for row in zip(*filled.values(), strict=True)]
 
 
 def legend(header: list[str], cells: list[list[str]], methods: set[str]) -> list[str]:
-    """Sentences on only those marks and columns that a table has."""
-    text = "".join(map("".join, cells))
-    source = ", which here holds no sampling error" * (methods == {"exact"})
-    sentences = {
-        f"± gives the 95% interval{source}.": "±" in text,
-        "† marks an error that cannot be told from zero.": "†" in text,
-        "The reference mesh's bias steepens all slopes but the corrected rate.": "corrected"
-        in header,
-    }
-    return [sentence for sentence, applies in sentences.items() if applies]
+    """Return sentences on only those marks and columns that a table has."""
+    text, sentences = "".join(map("".join, cells)), []
+    if "±" in text:
+        source = ", which here holds no sampling error" if methods == {"exact"} else ""
+        sentences.append(f"± gives the 95% interval{source}.")
+    if "†" in text:
+        sentences.append("† marks an error that cannot be told from zero.")
+    if "corrected" in header:
+        sentences.append("The reference mesh's bias steepens all slopes but the corrected rate.")
+    return sentences
+
+
+def short_table(
+    title: str,
+    caption: str,
+    summary: xr.Dataset,
+    frame: pd.DataFrame,
+    columns: Columns,
+    schemes: Mapping[str, str],
+) -> Table:
+    """Return a few rows of a table for the first screen, each led by what tells it apart."""
+    payoffs, leading = payoff_labels(overview_of(summary)), key_columns(swept_dims(summary))
+    if frame["hurst"].nunique() > 1:
+        leading["H"] = lambda row: str(row.hurst)
+    if frame["scheme"].nunique() > 1:
+        leading["scheme"] = lambda row: schemes[row.scheme]
+    if "payoff" in frame:
+        leading["payoff"] = lambda row: payoffs[row.payoff].plain
+    rows = spread_over(list(frame.itertuples(index=False)), MOST_SHORT_ROWS)
+    header, cells = filled_columns(rows, leading | columns)
+    if len(rows) < len(frame):
+        caption += f" These are {len(rows)} of its {len(frame):,} rows."
+    return Table(title, caption, header, {"": cells})

@@ -31,7 +31,7 @@ def _latex(table: Table, label: str) -> str:
     )
 
     def line(cells: list[str]) -> str:
-        ragged = [r"\raggedright " * (name in shares) for name in table.header]
+        ragged = [r"\raggedright " if name in shares else "" for name in table.header]
         return " & ".join(map(str.__add__, ragged, cells)) + r" \tabularnewline"
 
     head = [r"\toprule", line(list(map(_stacked, table.header))), r"\midrule"]
@@ -43,7 +43,8 @@ def _latex(table: Table, label: str) -> str:
         *(*head, r"\endfirsthead", *head, r"\endhead"),
     ]
     for position, (heading, rows) in enumerate(table.groups.items()):
-        lines += [r"\addlinespace"] * (position > 0)
+        if position:
+            lines.append(r"\addlinespace")
         lines.append(rf"\multicolumn{{{len(table.header)}}}{{@{{}}l}}{{{_group(heading)}}} \\*")
         lines += [line(list(map(escape, row))) for row in rows]
     return "\n".join([*lines, r"\bottomrule", r"\end{longtable}", r"\endgroup"]) + "\n"

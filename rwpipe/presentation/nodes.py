@@ -1,74 +1,72 @@
-"""Schemes that differ only in `nodes`: how their kernel error decays, and the nodes needed."""
+"""The tables and the sentence on schemes that differ only in their nodes."""
 
-import math
-from collections.abc import Iterator
+import functools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rwpipe.analysis.rounding import factor
+from rwpipe.analysis.nodes import node_families
+from rwpipe.analysis.overview import Overview, overview_of
+from rwpipe.analysis.rounding import BLANK, factor
 from rwpipe.analysis.variables import CURVE
-from rwpipe.numerics.inference.node_decay import POWER, fit_decay, nodes_needed
+from rwpipe.numerics.inference.node_decay import POWER, Basis
 from rwpipe.numerics.inference.rates import MIN_LEVELS
-from rwpipe.presentation.selection import study_of, swept_dims
+from rwpipe.presentation.cells import Columns, Table, short_table
+from rwpipe.presentation.selection import by_best_method, served, swept_dims
+from rwpipe.presentation.tolerances import goals
 from rwpipe.presentation.typeset import Typeset
+from rwpipe.words import counted, some_of
 
-_ERRORS = {"tolerance": "kernel_error", "vol_tolerance": "implied_vol_kernel_error"}
-_NAMES = [name for error in _ERRORS.values() for name in (error, f"{error}_stderr")]
+TITLE = "Nodes"
+CAPTION = (
+    "The decay is fitted to the kernel error in value. The nodes needed keep that error within "
+    "half of the tolerance; unless marked as a forecast, they are the fewest tried that do."
+)
+
+_COLUMNS = {
+    "fewest_nodes": "fewest_nodes",
+    "most_nodes": "most_nodes",
+    "decay_law": "decay_law",
+    "decay": "decay",
+    "decay_from": "fitted_from",
+    "decay_to": "fitted_to",
+    "decay_misfit": "misfit",
+    "decay_is_steady": "steady",
+    "nodes_for_tolerance": "nodes_for_tolerance",
+    "basis_for_tolerance": "basis_for_tolerance",
+    "nodes_for_vol_tolerance": "nodes_for_vol_tolerance",
+    "basis_for_vol_tolerance": "basis_for_vol_tolerance",
+}
+"""The table's column for each variable of the summary."""
 
 
 def families(summary: xr.Dataset) -> dict[str, xr.Dataset]:
-    """By label, each with its members along `scheme`, and the coordinates `nodes` and `most`."""
-    members: dict[str, list[tuple[int, int, str]]] = {}
-    for scheme in study_of(summary).schemes:
-        if (found := scheme.node_count) and scheme.label in summary["scheme"].values:
-            members.setdefault(found.family, []).append((found.nodes, found.most, scheme.label))
-    return {
-        family: summary.sel(scheme=list(labels)).assign_coords(
-            nodes=("scheme", list(counts)), most=most[0]
-        )
-        for family, own in members.items()
-        for counts, most, labels in [zip(*sorted(own), strict=True)]
-        if len(set(counts)) == len(counts) > 1
-    }
+    """Return each family with its members along `scheme`, and the coordinate `nodes`."""
+    found = {}
+    for family, members in node_families(overview_of(summary), summary["scheme"].values).items():
+        own = summary.sel(scheme=[scheme.stored for scheme in members.values()])
+        found[family] = own.assign_coords(nodes=("scheme", list(members)))
+    return found
 
 
 def is_about_nodes(summary: xr.Dataset) -> bool:
-    """Whether it has enough node counts for them to lead the report."""
+    """Return whether it has enough node counts for them to lead the report."""
     return any(own.sizes["scheme"] >= MIN_LEVELS for own in families(summary).values())
 
 
 def nodes_table(summary: xr.Dataset) -> pd.DataFrame:
-    found = families(summary).items()
-    return pd.DataFrame([row for family, data in found for row in _rows(family, data)])
-
-
-def _rows(family: str, data: xr.Dataset) -> Iterator[dict[str, Any]]:
-    study, nodes, most = study_of(data), data["nodes"].values.astype(float), int(data["most"])
-    dims = [*swept_dims(data), *CURVE]
-    others = [dim for dim in dims if dim != "scheme"]
-    arrays = {name: data[name].transpose(*others, "scheme").values for name in _NAMES}
-    labels = {dim: data[dim].values.tolist() for dim in others}
-    for at in np.ndindex(*map(len, labels.values())):
-        own = {name: array[at] for name, array in arrays.items()}
-        if np.isnan(own["kernel_error"]).any():
-            continue
-        row = dict.fromkeys(dims, family) | {
-            d: labels[d][i] for d, i in zip(others, at, strict=True)
-        }
-        decay = fit_decay(nodes, own["kernel_error"], own["kernel_error_stderr"])
-        row |= {"fewest_nodes": int(nodes[0]), "most_nodes": int(nodes[-1])}
-        law, rate, _, first, last, misfit, is_steady = decay or ("", *[math.nan] * 5, False)
-        row |= {"decay_law": law, "decay": rate, "fitted_from": first, "fitted_to": last}
-        row |= {"misfit": misfit, "steady": is_steady}
-        for key, name in _ERRORS.items():
-            tolerance, needed = row.get(key, getattr(study, key)), (math.nan, "")
-            if tolerance and not np.isnan(own[name]).all():
-                needed = nodes_needed(nodes, own[name], own[f"{name}_stderr"], tolerance / 2, most)
-            row[f"nodes_for_{key}"], row[f"basis_for_{key}"] = needed
-        yield row
+    """Its column `scheme` names a family."""
+    dims, frames = [*swept_dims(summary), *CURVE], []
+    for family, members in families(summary).items():
+        one = members[list(_COLUMNS)].isel(scheme=[0])
+        frame = one.to_dataframe(dim_order=dims).reset_index()[[*dims, *_COLUMNS]]
+        frames.append(frame.dropna(subset="most_nodes").assign(scheme=family))
+    if not frames:
+        return pd.DataFrame()
+    table = pd.concat(frames, ignore_index=True).rename(columns=_COLUMNS)
+    return table.astype({"fewest_nodes": int, "most_nodes": int})
 
 
 def decay_in_words(law: str, rate: float, misfit: float, is_steady: bool) -> Typeset:
@@ -82,12 +80,76 @@ def decay_in_words(law: str, rate: float, misfit: float, is_steady: bool) -> Typ
     return Typeset(form.format(plain), form.format(tex))
 
 
-def need_in_words(row: Any, key: str) -> str:
-    nodes = getattr(row, f"nodes_for_{key}")
-    return {
-        "measured": f"{'≤ ' * (nodes == row.fewest_nodes > 1)}{nodes:.0f}",
-        "forecast": f"{nodes:.0f} (forecast)",
-        "more": f"more than {row.most_nodes}",
-        "unclear": "lost in noise",
-        "": "–",
-    }[getattr(row, f"basis_for_{key}")]
+def _need(row: Any, key: str) -> tuple[Basis | None, float]:
+    basis = getattr(row, f"basis_for_{key}")
+    return Basis(basis) if basis else None, getattr(row, f"nodes_for_{key}")
+
+
+def _need_cell(row: Any, key: str) -> str:
+    match _need(row, key):
+        case Basis.MEASURED, nodes:
+            return f"≤ {nodes:.0f}" if nodes == row.fewest_nodes > 1 else f"{nodes:.0f}"
+        case Basis.FORECAST, nodes:
+            return f"{nodes:.0f} (forecast)"
+        case Basis.MORE, _:
+            return f"more than {row.most_nodes}"
+        case Basis.UNCLEAR, _:
+            return "lost in noise"
+    return BLANK
+
+
+def node_columns(overview: Overview) -> Columns:
+    def decay(row: Any) -> str:
+        return decay_in_words(row.decay_law, row.decay, row.misfit, row.steady)
+
+    def span(row: Any) -> str:
+        return f"{row.fitted_from:.0f} to {row.fitted_to:.0f}" if row.decay_law else BLANK
+
+    columns: Columns = {"kernel error falls like": decay, "fitted on N": span}
+    for measure, goal in goals(overview).items():
+        columns[f"nodes for {goal.words}"] = functools.partial(
+            _need_cell, key=measure.tolerance_key
+        )
+    return columns
+
+
+def _by_best_method(summary: xr.Dataset) -> pd.DataFrame:
+    if not is_about_nodes(summary) or (frame := nodes_table(summary)).empty:
+        return pd.DataFrame()
+    best = by_best_method(served(summary))
+    methods = dict(zip(best["payoff"].values, best["method"].values, strict=True))
+    return frame[frame["method"] == frame["payoff"].map(methods)]
+
+
+def short_nodes_table(summary: xr.Dataset) -> Table | None:
+    if (frame := _by_best_method(summary)).empty:
+        return None
+    names = {family: family for family in frame["scheme"]}
+    return short_table(TITLE, CAPTION, summary, frame, node_columns(overview_of(summary)), names)
+
+
+def about_nodes(summary: xr.Dataset) -> str:
+    """Return the sentence on the nodes that each family needs in its most demanding case."""
+    if (frame := _by_best_method(summary)).empty:
+        return ""
+    keys, clauses = [measure.tolerance_key for measure in goals(overview_of(summary))], []
+    for family, rows in frame.groupby("scheme", sort=False):
+        needs = [_need(row, key) for key in keys for row in rows.itertuples()]
+        if known := [(basis, nodes) for basis, nodes in needs if basis]:
+            basis, nodes = max(known, key=_demand)
+            count = {
+                Basis.MEASURED: f"at most {counted(nodes, 'node')}",
+                Basis.FORECAST: f"a forecast {counted(nodes, 'node')}",
+                Basis.MORE: f"more than {counted(rows['most_nodes'].max(), 'node')}",
+                Basis.UNCLEAR: "an unclear number of nodes",
+            }[basis]
+            clauses.append(f"{count} with “{family}”")
+    if not clauses:
+        return ""
+    cases = " in the hardest case measured" if len(frame) > frame["scheme"].nunique() else ""
+    return f"Keeping the kernel error within half of the tolerance{cases} takes {some_of(clauses)}."
+
+
+def _demand(need: tuple[Basis, float]) -> tuple[int, float]:
+    basis, nodes = need
+    return list(Basis).index(basis), np.nan_to_num(nodes)

@@ -6,7 +6,12 @@ import pandas as pd
 import xarray as xr
 
 from rwpipe.analysis import rounding
+from rwpipe.analysis.findings import VERDICT_NAMES
+from rwpipe.analysis.overview import Overview, overview_of
 from rwpipe.analysis.rounding import BLANK, factor, number
+from rwpipe.analysis.variables import column_of
+from rwpipe.numerics.interface.products import Measure
+from rwpipe.presentation import maturities, nodes
 from rwpipe.presentation.cells import (
     Cell,
     Columns,
@@ -19,25 +24,19 @@ from rwpipe.presentation.cells import (
     legend,
     rate_of,
     slope_of,
-    tolerances,
 )
 from rwpipe.presentation.labels import (
     METHOD_NAMES,
-    VERDICT_NAMES,
+    payoff_cell,
     payoff_labels,
+    scheme_labels,
     split_schemes,
 )
-from rwpipe.presentation.needs import (
-    MATURITY_CAPTION,
-    NODES_CAPTION,
-    maturity_columns,
-    node_columns,
-    schemes_in,
-)
-from rwpipe.presentation.selection import study_of, swept_dims
+from rwpipe.presentation.selection import swept_dims
 from rwpipe.presentation.tables import all_tables
+from rwpipe.presentation.tolerances import goals, tolerance_columns
 from rwpipe.presentation.typeset import Typeset, escape
-from rwpipe.study.schema import Study
+from rwpipe.words import joined
 
 
 def _extrapolated(name: str) -> Cell:
@@ -46,29 +45,37 @@ def _extrapolated(name: str) -> Cell:
     )
 
 
-def _needs(study: Study, key: str) -> Columns:
-    if (goal := tolerances(study).get(key)) is None:
+def _needs(overview: Overview, measure: Measure) -> Columns:
+    if (goal := goals(overview).get(measure)) is None:
         return {}
+    steps, paths = (column_of(measure, f"{what}_for_tolerance") for what in ("steps", "samples"))
+    coarsest = overview.steps[0]
     return {
-        f"steps for {goal}": lambda row: rounding.steps_needed(
-            getattr(row, f"steps_for_{key}"), study.steps[0]
-        ),
-        f"paths for {goal}": lambda row: factor(getattr(row, f"samples_for_{key}")),
+        **tolerance_columns(overview, measure),
+        f"steps for {goal.words}": lambda row: rounding.steps_needed(getattr(row, steps), coarsest),
+        f"paths for {goal.words}": lambda row: factor(getattr(row, paths)),
     }
 
 
 def _verdict(row: Any) -> str:
-    kernel = f"kernel error {kernel_error(row)}" * (kernel_error(row) != BLANK)
-    proved = f"{VERDICT_NAMES[row.verdict]} {row.theory_rate:.3g}" * (row.theory_rate > 0)
-    theory = (proved or VERDICT_NAMES[row.verdict]) * pd.notna(row.rate)
-    return "; ".join(filter(None, [kernel, theory, row.note]))
+    kernel = "" if kernel_error(row) == BLANK else f"kernel error {kernel_error(row)}"
+    theory = VERDICT_NAMES[row.verdict] if pd.notna(row.rate) else ""
+    if theory and row.theory_rate > 0:
+        theory += f" {row.theory_rate:.3g}"
+    return joined(kernel, theory, row.note, by="; ")
 
 
-def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
+def _error(row: Any) -> str:
+    text = estimate_of("error")(row)
+    return text if row.resolved or text == BLANK else f"{text} †"
+
+
+def _specifications(overview: Overview) -> dict[str, tuple[str, str, Columns]]:
     forecast = "These are forecasts, not measurements."
-    if tolerances(study):
+    if goals(overview):
         forecast += " The bias may take half of the tolerance"
-        forecast += ", and the noise the other half." if study.is_sampled else "."
+        forecast += ", and the noise the other half." if overview.is_sampled else "."
+    of_asset = f", and asset / {overview.asset_mean} 1" if overview.asset_mean else ""
     return {
         "rates": (
             "Weak rates",
@@ -85,7 +92,7 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
             "The error is reference − value.",
             {
                 "value": estimate_of("value"),
-                "error": lambda row: estimate_of("error")(row) + " †" * (not row.resolved),
+                "error": _error,
                 "local slope": slope_of("local_slope"),
             },
         ),
@@ -95,7 +102,7 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
             {
                 "extrapolated value": _extrapolated("extrapolated"),
                 "assumed rate": lambda row: number(row.extrapolation_rate),
-                **_needs(study, "tolerance"),
+                **_needs(overview, Measure.VALUE),
             },
         ),
         "implied_volatility": (
@@ -116,7 +123,7 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
                     else VERDICT_NAMES[row.implied_vol_verdict]
                 ),
                 "extrapolated volatility": _extrapolated("extrapolated_implied_vol"),
-                **_needs(study, "vol_tolerance"),
+                **_needs(overview, Measure.IMPLIED_VOL),
             },
         ),
         "variance_gain": (
@@ -133,8 +140,12 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
                 "time-step part": estimate_of("step_error"),
             },
         ),
-        "steps_by_maturity": ("Steps at each maturity", MATURITY_CAPTION, maturity_columns(study)),
-        "nodes": ("Nodes", NODES_CAPTION, node_columns(study)),
+        "steps_by_maturity": (
+            maturities.TITLE,
+            maturities.CAPTION,
+            maturities.maturity_columns(overview),
+        ),
+        "nodes": (nodes.TITLE, nodes.CAPTION, nodes.node_columns(overview)),
         "strong_errors": (
             "Strong errors",
             "The root mean square gap in X from the reference path.",
@@ -147,12 +158,10 @@ def _specifications(study: Study) -> dict[str, tuple[str, str, Columns]]:
         ),
         "martingale": (
             "Martingale check",
-            "Under a martingale scheme X has mean 0"
-            + f", and asset / {study.asset_mean} 1" * bool(study.forward)
-            + ".",
+            f"Under a martingale scheme X has mean 0{of_asset}.",
             {
                 "mean of X": estimate_of("mean_x"),
-                f"mean of asset / {study.asset_mean}": estimate_of("mean_asset"),
+                f"mean of asset / {overview.asset_mean}": estimate_of("mean_asset"),
             },
         ),
     }
@@ -167,21 +176,21 @@ _SPLIT_REMARKS = {
 
 
 def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
-    study, tables = study_of(summary), {}
-    payoffs = {name: label.cell for name, label in payoff_labels(study).items()}
+    overview, tables = overview_of(summary), {}
+    payoffs = {name: payoff_cell(label) for name, label in payoff_labels(overview).items()}
     leading: dict[str, Cell] = {
         "payoff": lambda row: payoffs[row.payoff],
         "steps": lambda row: str(row.steps),
     }
-    specifications = _specifications(study)
+    specifications = _specifications(overview)
     for name, frame in all_tables(summary).items():
         title, caption, columns = specifications[name]
         columns = {key: cell for key, cell in leading.items() if key in frame} | columns
         rows = list(frame.itertuples(index=False))
         header, cells = filled_columns(rows, columns)
-        heading = _heading(
-            study, schemes_in(frame, study), swept_dims(summary), _SPLIT_REMARKS.get(name)
-        )
+        # A family of schemes may have the stored name of one of its members.
+        schemes = {} if name == "nodes" else scheme_labels(overview)
+        heading = _heading(overview, schemes, swept_dims(summary), _SPLIT_REMARKS.get(name))
         groups: dict[str, list[list[str]]] = {}
         for row, texts in zip(rows, cells, strict=True):
             groups.setdefault(heading(row), []).append(texts)
@@ -191,17 +200,16 @@ def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
 
 
 def _heading(
-    study: Study, schemes: dict[str, str], swept: list[str], split_remark: str | None
+    overview: Overview, schemes: dict[str, str], swept: list[str], split_remark: str | None
 ) -> Cell:
-    split, keys = split_schemes(study), key_columns(swept)
+    split, keys = split_schemes(overview), key_columns(swept)
 
     def heading(row: Any) -> str:
         method = METHOD_NAMES.get(getattr(row, "method", ""))
         remark = split_remark if row.scheme in split else None
         point = ", ".join(f"{key} = {cell(row)}" for key, cell in keys.items())
-        rest = "; ".join(
-            filter(None, [f"= {row.hurst}", point, schemes[row.scheme], method, remark])
-        )
+        scheme = schemes.get(row.scheme, row.scheme)
+        rest = joined(f"= {row.hurst}", point, scheme, method, remark, by="; ")
         return Typeset(f"H {rest}", f"$H$ {escape(rest)}")
 
     return heading

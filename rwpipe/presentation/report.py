@@ -8,15 +8,14 @@ from typing import Any
 import jinja2
 import xarray as xr
 
-from rwpipe.presentation import prose
-from rwpipe.presentation.answer import answer
-from rwpipe.presentation.costs import cost_table
-from rwpipe.presentation.headline import headline_table
-from rwpipe.presentation.needs import need_tables
-from rwpipe.presentation.points import readable_part, setting
+from rwpipe.analysis.overview import overview_of
+from rwpipe.presentation import methods
+from rwpipe.presentation.cells import key_columns
+from rwpipe.presentation.headline import answer, headline_table, need_tables
+from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels, setting
 from rwpipe.presentation.readable import readable_tables
-from rwpipe.presentation.selection import plugins_of, study_of
-from rwpipe.study.curves import implications
+from rwpipe.presentation.selection import best_curves, readable_part, swept_dims
+from rwpipe.presentation.tolerances import cost_table
 from rwpipe.version import __version__
 
 _IN_MEMORY = {"code": {"version": __version__, "commit": None}}
@@ -27,7 +26,7 @@ def render_report(
     summary: xr.Dataset, pictures: Sequence[tuple[str, str, bytes]], has_files: bool = True
 ) -> str:
     """`pictures` holds each figure's name, caption and PNG, the key figure first."""
-    study, recorded = study_of(summary), summary.attrs.get("provenance")
+    overview, recorded = overview_of(summary), summary.attrs.get("provenance")
     provenance = json.loads(recorded) if recorded else _IN_MEMORY
     part, thinning = readable_part(summary)
     environment = jinja2.Environment(
@@ -37,29 +36,47 @@ def render_report(
         trim_blocks=True,
     )
     return environment.get_template("report.html.j2").render(
-        study=study,
-        model=prose.describe_model(study),
-        curves=implications(study),
+        study=overview,
+        model=methods.describe_model(overview),
+        curves=overview.curve_sentences,
         notice=summary.attrs.get("notice"),
         answer=answer(summary),
         headline=headline_table(summary),
-        maturity=setting(study, "maturity", "g"),
+        maturity=setting(overview, "maturity", "g"),
         leading=list(filter(None, [*need_tables(summary), cost_table(summary)])),
-        findings=prose.findings(part),
+        findings=_findings(part),
         thinning=thinning,
         has_files=has_files,
-        noise=prose.about_noise(summary),
+        noise=methods.about_noise(summary),
         figures=[
             (name, caption, base64.b64encode(png).decode()) for name, caption, png in pictures
         ],
         tables=readable_tables(part),
         checks=json.loads(summary.attrs["checks"]),
-        methods=prose.methods_paragraph(summary, provenance),
-        bibtex=prose.bibtex(provenance),
+        methods=methods.methods_paragraph(summary, provenance),
+        bibtex=methods.bibtex(provenance),
         provenance=provenance,
-        plugins=plugins_of(summary).get("sources", []),
+        plugins=methods.plugins_of(summary).get("sources", []),
         provenance_text=_shortened(provenance),
     )
+
+
+def _findings(summary: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
+    """Return pairs of a case and its sentences, under a heading for each payoff."""
+    overview, keys = overview_of(summary), key_columns(swept_dims(summary))
+    payoffs, schemes = payoff_labels(overview), scheme_labels(overview)
+
+    def case(row: Any) -> str:
+        point = "".join(f"{key} = {cell(row)}, " for key, cell in keys.items())
+        return f"{point}H = {row.hurst}, {schemes[row.scheme]} ({METHOD_NAMES[row.method]})"
+
+    groups = {}
+    for name, rows in best_curves(summary).groupby("payoff", sort=False):
+        label = payoffs[name]
+        is_only_name = label.plain == name and label.text != name
+        heading = f"{name}: {label.text}" if is_only_name else label.plain
+        groups[heading] = [(case(row), row.finding) for row in rows.itertuples(index=False)]
+    return groups
 
 
 def _shortened(provenance: dict[str, Any]) -> str:

@@ -1,104 +1,105 @@
-"""A summary, or any selection of one, in the one form that tables and figures expect."""
+"""The parts of a summary that a table or a figure shows: by method, by point, or a readable few."""
 
-import functools
 import json
+import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from rwpipe.analysis.checks import Check
-from rwpipe.analysis.dataset import strikes_of
-from rwpipe.analysis.variables import VARIABLES, dimension_of, labels_of, sweep_labels
+from rwpipe.analysis.overview import Overview, overview_of
+from rwpipe.analysis.variables import CURVE, VARIABLES, dimension_of
 from rwpipe.errors import StudyError
-from rwpipe.presentation.labels import VERDICT_NAMES
+from rwpipe.numerics.inference.verdicts import Verdict
+from rwpipe.presentation.labels import split_schemes
 from rwpipe.study.fields import METHODS
-from rwpipe.study.schema import Study
-from rwpipe.study.stand_ins import shown_study
+from rwpipe.study.sweeps import at_point
 
-_ESSENTIAL = ("value", "error", "step_error", "rate", "verdict")
-
-
-def study_of(summary: xr.Dataset) -> Study:
-    return _shown_study(summary.attrs["study"], summary.attrs.get("plugins", "{}"))
-
-
-@functools.lru_cache(maxsize=8)
-def _shown_study(written: str, plugins: str) -> Study:
-    return shown_study(json.loads(written), json.loads(plugins))
+_MOST_CASES, _MOST_ROWS = 24, 1500
+"""These limit the report's tables, in which a case is one H at one point."""
 
 
 def swept_dims(summary: xr.Dataset) -> list[str]:
-    return list(sweep_labels(study_of(summary)))
+    return [dimension_of(key) for key in overview_of(summary).sweep]
 
 
-def plugins_of(summary: xr.Dataset) -> dict[str, Any]:
-    return dict(json.loads(summary.attrs.get("plugins", "{}")))
+def _is_served(summary: xr.Dataset) -> xr.DataArray:
+    return summary["verdict"] != Verdict.NOT_AVAILABLE.value
 
 
-def completed(summary: xr.Dataset) -> xr.Dataset:
-    """With all its dimensions, and blanks for the variables that an older version lacks."""
-    is_summary = isinstance(summary, xr.Dataset) and "study" in summary.attrs
-    if not is_summary or any(name not in summary for name in _ESSENTIAL):
-        raise StudyError(
-            "this is no summary; give what run_study or open_results returns, or a selection "
-            "such as summary.sel(hurst=0.1) that keeps all its variables"
-        )
-    study = study_of(summary)
-    swept = sweep_labels(study)
-    labels = {dim: _selected(summary, dim, own) for dim, own in (swept | labels_of(study)).items()}
-    variables = {}
-    for name, (dims, _, blank) in VARIABLES.items():
-        sizes = {dim: len(labels[dim]) for dim in (*swept, *dims)}
-        kind = object if blank == "" else None
-        found = summary.variables.get(name, xr.Variable((), np.array(blank, kind)))
-        variables[name] = found.set_dims(sizes)
-    strikes = xr.Variable("payoff", [strikes_of(study)[name] for name in labels["payoff"]])
-    if swept and "strike" in summary.variables:  # it may move with the forward
-        moving = [dim for dim in swept if dim in summary["strike"].dims]
-        strikes = summary["strike"].variable.set_dims([*moving, "payoff"])
-    whole = xr.Dataset(variables, {**labels, "strike": strikes}, summary.attrs)
-    if study.sweep:  # what is said of the sweep must hold for the points that were selected
-        sweep = {key: sorted(whole[dimension_of(key)].values.tolist()) for key in study.sweep}
-        whole.attrs["study"] = json.dumps(json.loads(summary.attrs["study"]) | {"sweep": sweep})
-    if "reference_steps" not in summary:  # before version 0.6, only the exact method had a limit
-        steps = xr.where(whole["method"] == "exact", np.inf, study.reference_steps or np.nan)
-        whole["reference_steps"] = whole["reference_steps"].fillna(steps)
-    return (whole if "note" in summary else _marked_as_outdated(whole)).sortby([*swept, "steps"])
-
-
-def _marked_as_outdated(summary: xr.Dataset) -> xr.Dataset:
-    """A summary from before version 0.3, whose rates were not checked for a power law."""
-    names = np.vectorize(VERDICT_NAMES.get, otypes=[object])(summary["verdict"].values)
-    message = "An earlier version drew these conclusions, which can mislead; run the study again."
-    checks = [*json.loads(summary.attrs["checks"]), Check("age", "warning", message).to_plain()]
-    notes = summary["note"].where(summary["rate"].notnull(), names)
-    return summary.assign(note=notes).assign_attrs(checks=json.dumps(checks))
-
-
-def _selected(summary: xr.Dataset, dim: str, known: list[Any]) -> Any:
-    if dim in summary.coords:
-        if summary[dim].size == 0:
-            raise StudyError(f"the selection holds no {dim}; select at least one")
-        return np.atleast_1d(summary[dim].values)
-    if len(known) > 1:
-        raise StudyError(f"the selection does not say which {dim} it holds; leave out drop=True")
-    return known
+def _where_any(summary: xr.Dataset, mask: xr.DataArray) -> xr.Dataset:
+    """Keep the schemes, payoffs and methods for which the mask holds anywhere."""
+    dims = "scheme", "payoff", "method"
+    return summary.isel({dim: mask.any(set(mask.dims) - {dim}).values for dim in dims})
 
 
 def served(summary: xr.Dataset) -> xr.Dataset:
-    """Without the schemes, payoffs and methods that have no values."""
-    has_values = summary["value"].notnull().any(["hurst", "steps", *swept_dims(summary)])
-    if not has_values.any():
+    """Leave out the schemes, payoffs and methods that serve no case."""
+    if not (is_served := _is_served(summary)).any():
         raise StudyError("the selection holds no values: its method serves none of its payoffs")
-    kept = {dim: has_values.any(set(has_values.dims) - {dim}).values for dim in has_values.dims}
-    return summary.isel(kept)
+    return _where_any(summary, is_served)
+
+
+def has_values(summary: xr.Dataset) -> bool:
+    """A quantity that is served may still have none, if its strike is out of reach."""
+    return bool(summary["value"].notnull().any())
+
+
+def with_values(summary: xr.Dataset) -> xr.Dataset:
+    """Leave out the schemes, payoffs and methods that have nothing to draw."""
+    return _where_any(summary, summary["value"].notnull())
 
 
 def by_best_method(summary: xr.Dataset) -> xr.Dataset:
-    """Each payoff by the exact method if that serves every scheme, or else by the best sampling."""
-    merit = [METHODS.index(m) for m in summary["method"].values]
-    values = summary["value"]
-    counts = values.count([dim for dim in values.dims if dim not in ("payoff", "method")])
-    best = (counts * len(METHODS) + xr.DataArray(merit, dims="method")).argmax("method")
-    return summary.isel({"method": best})
+    """Take each payoff by the exact method if that serves every scheme, or by the best sampling."""
+    merit = xr.DataArray([METHODS.index(m) for m in summary["method"].values], dims="method")
+    is_served = _is_served(summary)
+    counts = is_served.sum([dim for dim in is_served.dims if dim not in ("payoff", "method")])
+    return summary.isel({"method": (counts * len(METHODS) + merit).argmax("method")})
+
+
+def part_of(frame: pd.DataFrame, overview: Overview) -> NDArray[np.str_]:
+    """Return which part of the error each row's slopes and extrapolation are about."""
+    return np.where(frame["scheme"].isin(split_schemes(overview)), "time_step", "whole")
+
+
+def best_curves(summary: xr.Dataset) -> pd.DataFrame:
+    """Return a row per point, H, scheme and payoff, by its best method, with the finest errors."""
+    finest = by_best_method(served(summary)).isel(steps=-1)
+    names = [name for name, variable in VARIABLES.items() if variable.dims[:4] == CURVE]
+    order = [*swept_dims(summary), "hurst", "payoff", "scheme"]
+    frame = finest[names].to_dataframe(dim_order=order).reset_index()
+    return frame.assign(part=part_of(frame, overview_of(summary)))
+
+
+def point_summary(summary: xr.Dataset, places: Mapping[str, int]) -> xr.Dataset:
+    """Return one point as a study of its own. `places` holds an index for each swept key."""
+    own = summary.isel(places)
+    point = {key: own[dimension_of(key)].item() for key in overview_of(summary).sweep}
+    written = at_point(json.loads(summary.attrs["study"]), point, None)
+    return own.drop_vars(swept_dims(summary)).assign_attrs(study=json.dumps(written))
+
+
+def spread_over(values: Sequence[Any], most: int) -> list[Any]:
+    """Pick at most this many, evenly, with both ends."""
+    picks = np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int)
+    return [values[pick] for pick in picks]
+
+
+def readable_part(summary: xr.Dataset) -> tuple[xr.Dataset, str]:
+    """Return few enough points and values of H for a page, and a sentence if that is not all."""
+    swept = swept_dims(summary)
+    counts = {dim: summary.sizes[dim] for dim in (*swept, "hurst")}
+    whole = math.prod(counts.values())
+    most = min(_MOST_CASES, max(_MOST_ROWS * whole // summary["value"].size, 2))
+    while math.prod(counts.values()) > (most if swept else _MOST_CASES):
+        counts[max(counts, key=counts.__getitem__)] -= 1
+    if (shown := math.prod(counts.values())) == whole:
+        return summary, ""
+    picks = {dim: spread_over(range(summary.sizes[dim]), count) for dim, count in counts.items()}
+    keys = " and ".join("H" if d == "hurst" else d for d in counts if summary.sizes[d] > 1)
+    sentence = f"These tables show {shown} of the {whole:,} values of {keys}, evenly picked."
+    return summary.isel(picks), sentence

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from rwpipe.analysis.overview import Overview, overview_of
 from rwpipe.analysis.variables import CURVE, LEVEL, MESH
+from rwpipe.numerics.designs import Coupling
 from rwpipe.numerics.inference.theory import benchmark_rates
-from rwpipe.presentation.labels import split_schemes
+from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.maturities import maturities_table
 from rwpipe.presentation.nodes import nodes_table
-from rwpipe.presentation.selection import study_of, swept_dims
-from rwpipe.study.schema import Study
+from rwpipe.presentation.selection import part_of, swept_dims
 
 _FORECAST = ["steps_for_tolerance", "samples_for_tolerance"]
 _VOL_FORECAST = ["steps_for_vol_tolerance", "samples_for_vol_tolerance"]
@@ -36,14 +36,19 @@ def _with_interval(*names: str) -> list[str]:
     return [f"{name}{end}" for name in names for end in ("", "_low", "_high")]
 
 
-def part_of(frame: pd.DataFrame, study: Study) -> NDArray[np.str_]:
-    """Which part of the error each row's slopes and extrapolation are about."""
-    return np.where(frame["scheme"].isin(split_schemes(study)), "time_step", "whole")
-
-
-def _with_part(frame: pd.DataFrame, study: Study) -> pd.DataFrame:
+def _with_part(frame: pd.DataFrame, overview: Overview) -> pd.DataFrame:
     later = frame.filter(["reference_steps"])
-    return frame.drop(columns=later.columns).assign(part=part_of(frame, study), **later)
+    return frame.drop(columns=later.columns).assign(part=part_of(frame, overview), **later)
+
+
+def _with_own_tolerances(frame: pd.DataFrame, overview: Overview) -> pd.DataFrame:
+    """Add the tolerance behind each row's forecasts, if any payoff has one of its own."""
+    for measure in Measure:
+        if any(measure in label.tolerances for label in overview.payoffs.values()):
+            rows = frame.to_dict("records")
+            sizes = [overview.tolerance_of(row["payoff"], measure, row) for row in rows]
+            frame = frame.assign(**{f"payoff_{measure.tolerance_key}": np.array(sizes, float)})
+    return frame
 
 
 def _rates_table(summary: xr.Dataset) -> pd.DataFrame:
@@ -80,17 +85,20 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
         ),
         "implied_volatility_rates": _frame(summary, CURVE, vol_rates),
     }
-    study = study_of(summary)
+    overview = overview_of(summary)
     split = _frame(summary, LEVEL, _with_stderr("error", "kernel_error", "step_error"))
-    tables = {name: _with_part(frame, study) for name, frame in with_parts.items()}
+    tables = {name: _with_part(frame, overview) for name, frame in with_parts.items()}
+    tables["extrapolation"] = _with_own_tolerances(tables["extrapolation"], overview)
     tables |= {
         "implied_volatility": _frame(summary, LEVEL, volatilities),
         "variance_gain": gains_table(summary),
-        "error_split": split[part_of(split, study) == "time_step"],
+        "error_split": split[part_of(split, overview) == "time_step"],
         "strong_errors": _frame(summary, MESH, [*_with_stderr("strong_error"), "cost"]),
         "martingale": _frame(summary, MESH, _with_stderr("mean_x", "mean_asset")),
     }
-    if not study.is_paired:  # there are no strong errors for the cost to stand beside
+    if (
+        overview.coupling is Coupling.SEPARATE
+    ):  # there are no strong errors for the cost to stand beside
         tables["cost"] = _frame(summary, MESH, ["cost"])
     tables |= {"steps_by_maturity": maturities_table(summary), "nodes": nodes_table(summary)}
     return {name: table for name, table in tables.items() if len(table)}
@@ -98,7 +106,7 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 def csv_files(summary: xr.Dataset) -> dict[str, str]:
     return {
-        f"{'tables/' * (name not in _AT_THE_TOP)}{name}.csv": _as_csv(table)
+        f"{name}.csv" if name in _AT_THE_TOP else f"tables/{name}.csv": _as_csv(table)
         for name, table in all_tables(summary).items()
     }
 

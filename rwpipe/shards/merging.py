@@ -3,22 +3,21 @@
 import hashlib
 import json
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
-from rwpipe.analysis.sampled import SampledStatistics
-from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.inference.statistics import Statistics
-from rwpipe.planning.point import PointPlan, controlled_array, payoff_array, tally_name
-from rwpipe.shards.replay import Replayer
-from rwpipe.storage.records import Record, statistics_in
-from rwpipe.storage.result import Samples
+from threadpoolctl import threadpool_limits
 
-_GAPS = "squared_gaps"
+from rwpipe.analysis.shard import SampledStatistics, evaluate_shard
+from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.payoffs.observables import X
+from rwpipe.planning.point import PointPlan
+from rwpipe.shards.stored_simulation import StoredSimulation, known_arrays
+from rwpipe.storage.records import SQUARED_GAPS, ShardDetails, ShardRecord
+from rwpipe.storage.result import Samples
 
 
 class _Totals:
-    """By array, and under one further name for the squared gaps of X."""
+    """Running statistics by array, and what the provenance says of the shards."""
 
     def __init__(self) -> None:
         self.statistics: dict[str, Statistics] = {}
@@ -31,41 +30,40 @@ class _Totals:
         total = self.statistics.get(name)
         self.statistics[name] = part if total is None else total.merged(part)
 
-    def note_provenance(self, array: str, record: Record) -> None:
-        self.digests[array].update(record["sha256"].encode())
-        self.machines[json.dumps(record["machine"])] = record["machine"]
-        self.seconds += record["seconds"]
-        if array == "x":
-            self.factors.add(record["factor_sha256"])
+    def note_provenance(self, array: str, record: ShardRecord, details: ShardDetails) -> None:
+        self.digests[array].update(record.sha256.encode())
+        self.machines[json.dumps(details.machine)] = details.machine
+        self.seconds += details.seconds
+        if details.factor_sha256 and array == X.name:
+            self.factors.add(details.factor_sha256)
 
 
 def merge_shards(plan: PointPlan, hurst: float) -> tuple[SampledStatistics, dict[str, Any]]:
-    """The statistics of one H, and its store's provenance."""
-    study, samples, totals = plan.study, plan.samples(hurst), _Totals()
-    store = samples.store.listed()
+    """Return the statistics of one H, and its store's provenance."""
+    samples, totals = plan.samples(hurst), _Totals()
+    store, key = samples.store.listed(), plan.study.design.coupling.value
     last = (samples.paths - 1) // store.shard_size
     last_count = samples.paths - last * store.shard_size
     # If `samples` was lowered to the middle of the last shard, its records cover too many paths.
     last_records = [store.record(array, last, last_count) for array in samples.recorded]
-    is_cut = any(record["count"] != last_count for record in last_records)
+    is_cut = any(record.paths != last_count for record in last_records)
     for group in store.groups(samples.paths):
         for array in samples.recorded:
             for shard, count in group:
-                record = store.whole_record(array, shard, count)
-                totals.note_provenance(array, record)
-                if not (is_cut and shard == last):
-                    _add_record(totals, array, record, plan.statistics_key)
+                record, details = store.whole_record(array, shard, count)
+                totals.note_provenance(array, record, details)
+                if is_cut and shard == last:
+                    continue
+                totals.add(array, details.statistics(key))
+                if array == X.name:
+                    totals.add(SQUARED_GAPS, details.statistics(SQUARED_GAPS))
+    parts = []
+    if found := totals.statistics:
+        outputs = {output: found[name] for name, output in plan.outputs.items()}
+        parts.append(SampledStatistics(found[X.name], found[SQUARED_GAPS], outputs))
     if is_cut:
-        for array, values in _first_values(plan, samples, last, last_count):
-            totals.add(array, Statistics.of_levels(values, study.is_paired))
-            if array == "x":
-                totals.add(_GAPS, Statistics.squared_gaps(values))
-
-    found = totals.statistics
-    payoffs = {p: found[payoff_array(p)] for p in study.sampled_payoffs.values()}
-    payoffs |= {p: found[tally_name(p)] for p in study.wing_payoffs.values()}
-    controlled = {p: found[controlled_array(p)] for p in study.controlled_payoffs.values()}
-    return SampledStatistics(found["x"], found[_GAPS], payoffs, controlled), {
+        parts.append(_of_first_paths(plan, samples, last, last_count))
+    return parts[0].merged(parts[1]) if len(parts) > 1 else parts[0], {
         "hurst": hurst,
         "store": store.name,
         "paths": samples.paths,
@@ -77,19 +75,11 @@ def merge_shards(plan: PointPlan, hurst: float) -> tuple[SampledStatistics, dict
     }
 
 
-def _add_record(totals: _Totals, array: str, record: Record, key: str) -> None:
-    totals.add(array, Statistics.from_plain(statistics_in(record, key)))
-    if array == "x":
-        totals.add(_GAPS, Statistics.from_plain(statistics_in(record, _GAPS)))
-
-
-def _first_values(
-    plan: PointPlan, samples: Samples, shard: int, count: int
-) -> Iterator[tuple[str, Floats]]:
-    store = samples.store
-    if not all("bytes" in store.record(array, shard) for array in samples.arrays):
-        yield from Replayer(plan, samples).arrays(shard, count)
-        return
-    yield from ((array, store.read(array, shard, count)) for array in samples.arrays)
-    for payoff in plan.study.wing_payoffs.values():
-        yield tally_name(payoff), payoff(*(store.read(a, shard, count) for a in ("x", "q")))
+def _of_first_paths(plan: PointPlan, samples: Samples, shard: int, count: int) -> SampledStatistics:
+    """Evaluate a shard's first paths again. They are simulated only if they were not kept."""
+    study, store, outputs = plan.study, samples.store, plan.study.recording.names
+    simulation, paths = StoredSimulation(plan, samples.hurst), store.paths_of(shard, count)
+    known = known_arrays(plan, store, shard, outputs)
+    with threadpool_limits(1):  # as on a worker, since threads can reorder a sum
+        arrays = evaluate_shard(study, simulation, paths, outputs, known)
+        return SampledStatistics.of(study.design, arrays)

@@ -6,17 +6,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from rwpipe.analysis.dataset import with_doubts
-from rwpipe.analysis.exact_values import ExactValues
-from rwpipe.analysis.sweep_summary import Measurements, summarise_points
-from rwpipe.analysis.transform_values import joined
-from rwpipe.planning.jobs import Job, Outcome
+from rwpipe.analysis.exact_values import ExactValues, joined
+from rwpipe.analysis.summary import Measurements, summarise
+from rwpipe.planning.jobs import Job, Outcome, exact_file
 from rwpipe.planning.plan import Plan
 from rwpipe.planning.point import PointPlan
 from rwpipe.planning.provenance import provenance
 from rwpipe.presentation.latex import latex_tables
 from rwpipe.presentation.tables import csv_files
 from rwpipe.shards.merging import merge_shards
-from rwpipe.stages.exact import read_values
+from rwpipe.storage.computed import read_values
 from rwpipe.storage.files import write_bytes
 from rwpipe.storage.result import REPORT, SUMMARY
 from rwpipe.storage.zarr_files import dataset_to_files
@@ -24,7 +23,7 @@ from rwpipe.storage.zarr_files import dataset_to_files
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
     stores: list[dict[str, Any]] = []
-    summary = with_doubts(summarise_points(plan.study, _measurements(plan, stores)), plan.doubts)
+    summary = with_doubts(summarise(plan.study, _measurements(plan, stores)), plan.doubts)
     record = provenance(plan, stores)
     summary.attrs["provenance"] = json.dumps(record)
 
@@ -46,7 +45,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
 
 
 def _measurements(plan: Plan, stores: list[dict[str, Any]]) -> Iterator[Measurements]:
-    """A point at a time. The provenance of what each reads is added to `stores`."""
+    """Yield a point at a time. The provenance of what each reads is added to `stores`."""
     for point, own in zip(plan.study.points, plan.points, strict=True):
         sampled = {}
         for hurst in own.study.hurst if own.study.is_sampled else ():
@@ -57,4 +56,5 @@ def _measurements(plan: Plan, stores: list[dict[str, Any]]) -> Iterator[Measurem
 
 def _computed(plan: Plan, point: PointPlan, hurst: float) -> ExactValues:
     jobs = [job for job in point.value_jobs(hurst) if job.stage != "spectrum"]
-    return joined(*(read_values(plan, job) for job in jobs))
+    payoffs = point.study.limit_payoffs | point.study.exact_payoffs
+    return joined(*(read_values(plan.source, exact_file(job), payoffs) for job in jobs))

@@ -4,10 +4,9 @@ from threadpoolctl import threadpool_limits
 
 from rwpipe.errors import DamagedError
 from rwpipe.numerics.controls.fitting import fit
-from rwpipe.numerics.controls.sampler import with_hedges
 from rwpipe.planning.jobs import Job, Outcome
 from rwpipe.planning.plan import Plan
-from rwpipe.shards.samplers import factor_digest, stored_sampler
+from rwpipe.shards.stored_simulation import StoredSimulation
 from rwpipe.storage.files import seal, write_bytes
 
 
@@ -16,8 +15,8 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     missing = [payoff for payoff, name in files.items() if not _is_intact(plan, name)]
     if missing:
         with threadpool_limits(1):  # more threads could change the order of a sum
-            sampler = stored_sampler(pool, job.hurst, factor_digest(pool, job.hurst))
-            for payoff, fitted in zip(missing, fit(with_hedges(sampler), missing), strict=True):
+            sampler = StoredSimulation(pool, job.hurst).hedged_sampler
+            for payoff, fitted in zip(missing, fit(sampler, missing), strict=True):
                 write_bytes(plan.root / files[payoff], seal(fitted.to_plain()))
     return list(files.values()), {}
 

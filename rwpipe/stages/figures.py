@@ -21,6 +21,7 @@ _FORMATS = {"png": None, "pdf": {"CreationDate": None}}
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
     draw = functools.partial(_draw_share, plan.source, job.needs[0].receipt)
+    (plan.root / "figures").mkdir(exist_ok=True)  # The rule declares it, even if it stays empty.
     captions = None
     if threads > 1:
         # A fork is spared the seconds that the imports take.

@@ -4,10 +4,8 @@ import json
 
 from rwpipe.planning.jobs import Job, Outcome
 from rwpipe.planning.plan import Plan
-from rwpipe.presentation.answer import answer
-from rwpipe.presentation.headline import headline_table
-from rwpipe.presentation.needs import need_tables
-from rwpipe.presentation.prose import about_noise
+from rwpipe.presentation.headline import answer, headline_table, need_tables
+from rwpipe.presentation.methods import about_noise
 from rwpipe.presentation.report import render_report
 from rwpipe.storage.datasets import read_summary
 from rwpipe.storage.files import write_bytes
@@ -17,11 +15,10 @@ from rwpipe.storage.result import REPORT
 def run(plan: Plan, job: Job, threads: int) -> Outcome:
     source, (aggregate, figures) = plan.source, job.needs
     drawn = source.read_sealed(figures.receipt)
-    pictures = [
-        (name, caption, source.read(file, drawn["files"][file]))
-        for name, caption in drawn["captions"].items()
-        for file in [f"figures/{name}.png"]
-    ]
+    pictures = []
+    for name, caption in drawn["captions"].items():
+        file = f"figures/{name}.png"
+        pictures.append((name, caption, source.read(file, drawn["files"][file])))
     summary = read_summary(source, aggregate.receipt)
     write_bytes(plan.root / REPORT, render_report(summary, pictures).encode())
     table = headline_table(summary)

@@ -13,8 +13,8 @@ from rwpipe.planning.jobs import Job, Outcome
 from rwpipe.planning.plan import Plan
 from rwpipe.planning.prepare import open_shards
 from rwpipe.shards.cluster import ClusterLostError, connect
-from rwpipe.shards.samplers import factor_digest
-from rwpipe.shards.tasks import Order, Work, fill_shard, settle_group
+from rwpipe.shards.stored_simulation import factor_digest
+from rwpipe.shards.tasks import Task, Work, fill_shard, settle_group
 from rwpipe.storage.audit import fingerprint
 from rwpipe.storage.notes import Notes
 from rwpipe.storage.store import Shard
@@ -50,9 +50,9 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     }
 
 
-def order_for(plan: Plan, job: Job) -> Order:
+def task_for(plan: Plan, job: Job) -> Task:
     factor = factor_digest(plan.at(job.places), job.hurst)
-    return Order(
+    return Task(
         str(plan.root.resolve()), plan.request, job.places, job.hurst, factor, code_version()
     )
 
@@ -69,7 +69,7 @@ def _work_off(plan: Plan, job: Job, threads: int) -> Iterator[Work]:
     groups.sort(key=lacking.isdisjoint)
     paths = [count for group in groups for _, count in group]
     is_brief = cost.is_brief(pool.study, sum(paths))
-    workers, work = min(threads, len(paths)), (order_for(plan, job), groups, lacking)
+    workers, work = min(threads, len(paths)), (task_for(plan, job), groups, lacking)
     if workers == 1 and is_batched(plan) and not plan.settings.has_scheduler:
         # Starting a cluster of one would take longer than a small point's paths.
         yield from submitted(operator.call, *work, samples.store.pack_size)
@@ -80,7 +80,7 @@ def _work_off(plan: Plan, job: Job, threads: int) -> Iterator[Work]:
 
 def submitted(
     submit: Callable[..., Any],
-    order: Order,
+    task: Task,
     groups: list[list[Shard]],
     lacking: set[Shard],
     pack_size: int,
@@ -89,7 +89,7 @@ def submitted(
     for group in groups:
         fills = []
         for shard in (shard for shard in group if shard in lacking):
-            fills.append(submit(fill_shard, order, *shard))
+            fills.append(submit(fill_shard, task, *shard))
             yield fills[-1]
         if pack_size > 1 or not fills:
-            yield submit(settle_group, order, group, fills)
+            yield submit(settle_group, task, group, fills)

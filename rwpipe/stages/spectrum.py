@@ -4,8 +4,8 @@ from rwpipe.analysis.exact_values import law_of
 from rwpipe.errors import DamagedError
 from rwpipe.planning.jobs import Job, Outcome
 from rwpipe.planning.plan import Plan
+from rwpipe.storage.computed import read_law, write_law
 from rwpipe.storage.notes import Notes
-from rwpipe.storage.spectra import read_law, write_law
 
 
 def run(plan: Plan, job: Job, threads: int) -> Outcome:

@@ -11,7 +11,7 @@ from rwpipe.storage.earlier import sources_of_earlier_results
 from rwpipe.storage.layout import remove_array
 from rwpipe.storage.receipts import receipt_faults
 from rwpipe.storage.result import MANIFEST, Result, Samples
-from rwpipe.storage.store import TALLIES, Store
+from rwpipe.storage.store import CONTROLLED_PREFIX, PLAIN_PREFIX, STATISTICS_ONLY, Store
 
 _KEYED_FOLDERS = ("samples", "factors", "controls", "spectra", "exact", "plugins", "receipts")
 
@@ -42,9 +42,9 @@ def faults(result: Result) -> Iterator[str]:
 def fingerprint(samples: Samples, part: int, parts: int) -> str:
     """Of the sizes and dates of one job's files: it changes when any is written to or lost."""
     store, running = samples.store, hashlib.sha256()
-    for shelf in map(store.shelf, samples.recorded):
+    for array in map(store.array, samples.recorded):
         for group in store.groups(samples.paths, part, parts):
-            for name in shelf.settled_names(group[0][0]):
+            for name in array.settled_names(group[0][0]):
                 with contextlib.suppress(FileNotFoundError, NotADirectoryError):
                     stat = (store.source.path / name).stat()
                     running.update(f"{name} {stat.st_size} {stat.st_mtime_ns}\n".encode())
@@ -80,7 +80,7 @@ def unused(result: Result) -> dict[str, int]:
     entries = [path for folder in _KEYED_FOLDERS for path in (source.path / folder).glob("[!.]*")]
     for samples in (samples for samples in result.stores if samples.store.name not in kept):
         used.update(f"{samples.store.name}/{array}" for array in samples.recorded)
-        for pattern in ("payoff_*", "controlled_*", f"{TALLIES}/*"):
+        for pattern in (f"{PLAIN_PREFIX}*", f"{CONTROLLED_PREFIX}*", f"{STATISTICS_ONLY}/*"):
             entries += (source.path / samples.store.name).glob(pattern)
     names = sorted({path.relative_to(source.path).as_posix() for path in entries} - used)
     return {name: sum(source.size(file) or 0 for file in source.names(name)) for name in names}

@@ -59,6 +59,7 @@ def open_samples(
 
     `x` (and `q`, for a model of an asset) has dimensions (path, level), and `payoff_value` has
     (payoff, path, level). With control variates, `controlled_value` is that less the control.
+    A skew has no value on a path, so the two payoffs that it is a function of stand in its place.
     Select levels with `.sel(scheme=..., steps=...)`; the last is any reference mesh.
     A missing or damaged chunk raises DamagedError when it is computed.
     `hurst` may be left out if the study has only one. In a sweep, name the point too, as in
@@ -68,8 +69,8 @@ def open_samples(
 
     result = Result(path)
     samples = _choose(result, {"hurst": hurst, **point})
-    store, labels = samples.store, result.index["scheme_labels"]
-    levels = [(labels.get(scheme, scheme), steps) for scheme, steps in store.layout["levels"]]
+    store, schemes = samples.store, result.index["scheme_labels"]
+    levels = [(schemes.get(scheme, scheme), steps) for scheme, steps in store.layout["levels"]]
     chunks = tuple(count for _, count in store.shards(samples.paths)), (len(levels),)
 
     def lazy(array: str) -> Any:
@@ -78,14 +79,19 @@ def open_samples(
 
     variables: dict[str, Any] = {
         array: (("path", "level"), lazy(array), {"long_name": store.layout["arrays"][array]})
-        for array in store.terminal
+        for array in store.observables
     }
-    stacked = da.stack([lazy(array) for array in samples.payoffs.values()])
-    variables["payoff_value"] = ("payoff", "path", "level"), stacked
-    if samples.controlled:
-        terms = samples.controlled.values()
-        stacked = da.stack([offset + sign * lazy(array) for array, sign, offset in terms])
-        variables["controlled_value"] = ("payoff", "path", "level"), stacked
+    by_variable = {
+        "payoff_value": {name: lazy(array) for name, array in samples.payoffs.items()},
+        "controlled_value": {
+            name: offset + sign * lazy(array)
+            for name, (array, sign, offset) in samples.controlled.items()
+        },
+    }
+    for variable, values in by_variable.items():
+        if values:
+            sums = [sum(w * values[name] for w, name in own) for own in samples.sums.values()]
+            variables[variable] = ("payoff", "path", "level"), da.stack([*values.values(), *sums])
     index = pd.MultiIndex.from_tuples(levels, names=["scheme", "steps"])
     coordinates = xr.Coordinates.from_pandas_multiindex(index, "level")
     attributes = {
@@ -102,9 +108,8 @@ def open_samples(
     elif result.source.size("provenance.json"):
         attributes["provenance"] = result.source.read("provenance.json").decode()
     dataset = xr.Dataset(variables, coordinates, attributes)
-    return dataset.assign_coords(payoff=list(samples.payoffs), hurst=samples.hurst).assign_coords(
-        samples.point or {}
-    )
+    labels = {"payoff": [*samples.payoffs, *samples.sums], "hurst": samples.hurst}
+    return dataset.assign_coords(labels | (samples.point or {}))
 
 
 def _choose(result: Result, wanted: dict[str, Any]) -> Samples:

@@ -12,65 +12,65 @@ import numpy as np
 from rwpipe.errors import DamagedError
 from rwpipe.storage.files import digest, seal, write_if_changed
 from rwpipe.storage.packs import PACK_SIZE, pack_size_for
-from rwpipe.storage.records import parse_records
-from rwpipe.storage.shelf import is_pack
-from rwpipe.storage.store import COMPRESSION, LAYOUT, Store
+from rwpipe.storage.records import read_pack_records, read_record
+from rwpipe.storage.shard_array import is_pack
+from rwpipe.storage.store import COMPRESSION, LAYOUT, Layout, Store
 from rwpipe.version import PACKED_FORMAT, PLAIN_FORMAT
 
 _GROWING = ("paths", "arrays", "pack_size")
 
 
-def ensure_layout(store: Store, wanted: dict[str, Any]) -> None:
-    """Make room for `wanted`: identity, levels, shard_size, paths and arrays."""
+def ensure_layout(store: Store, wanted: Layout) -> None:
+    """Make room for the paths and the arrays that are wanted."""
     new = next_layout(store, wanted)
     if store.metadata_faults() or any(store.layout.get(key) != new.get(key) for key in _GROWING):
         _write(store, new)
 
 
-def next_layout(store: Store, wanted: dict[str, Any]) -> dict[str, Any]:
+def next_layout(store: Store, wanted: Layout) -> Layout:
     """An existing store keeps its shard size, arrays and length. It gets packs only as it grows."""
     try:
         old = store.layout
     except DamagedError:
-        old = _recovered(store) or {**wanted, "paths": 0}
-    new = {
-        **wanted,
-        "shard_size": old["shard_size"],
-        "paths": max(old["paths"], wanted["paths"]),
-        "arrays": {**old["arrays"], **wanted["arrays"]},
-        "pack_size": old.get("pack_size", 1),
-    }
-    if new["pack_size"] == 1 and new["paths"] > old["paths"]:
-        new["pack_size"] = pack_size_for(math.ceil(new["paths"] / new["shard_size"]))
-    if new["pack_size"] == 1:
-        del new["pack_size"]
+        old = _recovered(store, wanted)
+    new = wanted.copy()
+    new["shard_size"], new["paths"] = old["shard_size"], max(old["paths"], wanted["paths"])
+    new["arrays"] = {**old["arrays"], **wanted["arrays"]}
+    pack_size = old.get("pack_size", 1)
+    if pack_size == 1 and new["paths"] > old["paths"]:
+        pack_size = pack_size_for(math.ceil(new["paths"] / new["shard_size"]))
+    if pack_size > 1:
+        new["pack_size"] = pack_size
     return new
 
 
 def remove_array(store: Store, array: str) -> None:
-    arrays = {name: value for name, value in store.layout["arrays"].items() if name != array}
-    _write(store, {**store.layout, "arrays": arrays})
+    layout = store.layout.copy()
+    layout["arrays"] = {name: text for name, text in layout["arrays"].items() if name != array}
+    _write(store, layout)
     shutil.rmtree(store.source.path / store.name / array)
 
 
-def _recovered(store: Store) -> dict[str, Any] | None:
-    """The records know the shard size, so a lost layout costs no samples."""
-    found, pack_size = [], 1
+def _recovered(store: Store, wanted: Layout) -> Layout:
+    """The records know the shard size, so a lost layout costs no samples. A new store has none."""
+    layout = wanted.copy()
+    layout["paths"] = 0
     for name in store.source.listing(f"{store.name}/x/records"):
         with contextlib.suppress(DamagedError, KeyError):
-            content = parse_records(store.source.read(name), name)
-            for record in content.values() if is_pack(name) else [content]:
-                owner, _, shard, size = record["place"]
-                if owner == store.name:
-                    found.append((shard * size + record["count"], size))
-            pack_size = PACK_SIZE if is_pack(name) else pack_size
-    if not found:
-        return None
-    paths, size = max(found)
-    return {"paths": paths, "shard_size": size, "pack_size": pack_size, "arrays": {}}
+            data = store.source.read(name)
+            if is_pack(name):
+                records = list(read_pack_records(data, name).values())
+                layout["pack_size"] = PACK_SIZE
+            else:
+                records = [read_record(data, name)]
+            for record in records:
+                owner, _, shard, size = record.place
+                if owner == store.name and (end := shard * size + record.paths) > layout["paths"]:
+                    layout["paths"], layout["shard_size"] = end, size
+    return layout
 
 
-def _write(store: Store, layout: dict[str, Any]) -> None:
+def _write(store: Store, layout: Layout) -> None:
     files = _metadata(layout)
     files[LAYOUT] = seal(
         {**layout, "metadata": {name: digest(data) for name, data in files.items()}}
@@ -79,7 +79,7 @@ def _write(store: Store, layout: dict[str, Any]) -> None:
         write_if_changed(store.source.path / store.name / name, data)
 
 
-def _metadata(layout: dict[str, Any]) -> dict[str, bytes]:
+def _metadata(layout: Layout) -> dict[str, bytes]:
     levels = tuple(map(tuple, layout["levels"]))
     files = dict(
         _pattern(levels, layout["paths"], layout["shard_size"], layout.get("pack_size", 1))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from rwpipe.storage.files import replacing
-from rwpipe.storage.records import Record
+from rwpipe.storage.records import ShardRecord
 
 PACK_SIZE = 64
 MOST_UNPACKED_SHARDS = 512
@@ -21,23 +21,24 @@ def pack_size_for(shards: int) -> int:
     return PACK_SIZE if shards > MOST_UNPACKED_SHARDS else 1
 
 
-def table(shards: range, records: Mapping[str, Record]) -> bytes:
-    """How the pack of these shards begins."""
-    found = (records.get(str(shard), {}) for shard in shards)
+def table(shards: range, records: Mapping[int, ShardRecord]) -> bytes:
+    """Return the bytes with which the pack of these shards begins."""
+    found = (records.get(shard) for shard in shards)
     return b"".join(
-        _ENTRY.pack(r["offset"], r["bytes"]) if "bytes" in r else _ABSENT for r in found
+        _ENTRY.pack(own.offset, own.chunk_bytes) if own and own.has_chunk else _ABSENT
+        for own in found
     )
 
 
 def write_pack(
-    path: Path, shards: range, chunks: Iterable[tuple[int, Record, bytes]]
-) -> dict[str, Record]:
+    path: Path, shards: range, chunks: Iterable[tuple[int, ShardRecord, bytes]]
+) -> dict[int, ShardRecord]:
     """Copy the chunks one at a time, and return their records with the offsets."""
     records = {}
     with replacing(path) as file:
         file.seek(len(shards) * _ENTRY.size)
         for shard, record, data in chunks:
-            records[str(shard)] = {**record, "offset": file.tell()}
+            records[shard] = record._replace(offset=file.tell())
             file.write(data)
         file.seek(0)
         file.write(table(shards, records))

@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.storage.files import Source
@@ -21,6 +21,19 @@ SUMMARY = "summary.zarr"
 REPORT = "report.html"
 
 
+class Index(TypedDict):
+    """What readers need, so that they never have to derive a name."""
+
+    format_version: int
+    study: dict[str, Any]
+    scheme_labels: dict[str, str]
+    samples: list[dict[str, Any]]
+    artefacts: list[str]
+    receipts: list[str]
+    plugins: NotRequired[list[dict[str, Any]]]
+    doubts: NotRequired[list[str]]
+
+
 class Samples(NamedTuple):
     """The part of a store that the study uses."""
 
@@ -30,20 +43,32 @@ class Samples(NamedTuple):
     arrays: list[str]
     payoffs: dict[str, str]
     """The array of each named payoff."""
-    tallies: list[str]
+    statistics_only: list[str]
+    """The arrays that have records and no chunks."""
     controlled: dict[str, tuple[str, float, float]]
     """With control variates, each named payoff as an array, a sign and an offset."""
+    sums: dict[str, list[tuple[float, str]]]
+    """Each quote that is a weighted sum of named payoffs, as pairs of a weight and a name."""
     point: Point | None = None
-    """That of a sweep which uses it."""
+    """The point of a sweep that uses it."""
 
     def to_plain(self) -> dict[str, Any]:
-        plain = self._asdict() | {"store": self.store.name}
-        return {key: value for key, value in plain.items() if key != "point" or value}
+        plain = {
+            "hurst": self.hurst,
+            "store": self.store.name,
+            "paths": self.paths,
+            "arrays": self.arrays,
+            "payoffs": self.payoffs,
+            "tallies": self.statistics_only,
+            "controlled": self.controlled,
+        }
+        optional = {"sums": self.sums, "point": self.point}
+        return plain | {key: value for key, value in optional.items() if value}
 
     @property
     def recorded(self) -> list[str]:
-        """All that has a record per shard."""
-        return [*self.arrays, *self.tallies]
+        """All the arrays that have a record for each shard."""
+        return [*self.arrays, *self.statistics_only]
 
 
 def is_result(folder: Path) -> bool:
@@ -75,7 +100,7 @@ class Result:
         if self.source.size(INDEX) is None and not self.source.names("receipts"):
             raise StudyError(f"{path} is not an rwpipe result; give a folder such as results/quick")
         refuse_newer_format(self.source)
-        self.index: dict[str, Any] = self.source.read_sealed(INDEX)
+        self.index: Index = self.source.read_sealed(INDEX)
 
     @property
     def receipts(self) -> list[str]:
@@ -86,7 +111,7 @@ class Result:
         return list(self.index.get("plugins", []))
 
     def demand_plugins(self, find: Callable[[str], object]) -> None:
-        """`find` gives the class of a kind, if it was named or is installed."""
+        """`find` gives the plug-in of a kind, if it was named or is installed."""
         for plugin in self.plugins:
             if plugin["form"] != "object" and not any(map(find, plugin["kinds"])):
                 raise StudyError(
@@ -122,6 +147,7 @@ class Result:
                 entry["payoffs"],
                 entry.get("tallies", []),
                 entry.get("controlled", {}),
+                entry.get("sums", {}),
                 entry.get("point"),
             )
             for entry in self.index["samples"]
@@ -137,7 +163,9 @@ class Result:
             own[0]._replace(
                 paths=max(samples.paths for samples in own),
                 arrays=list(dict.fromkeys(name for samples in own for name in samples.arrays)),
-                tallies=list(dict.fromkeys(name for samples in own for name in samples.tallies)),
+                statistics_only=list(
+                    dict.fromkeys(name for s in own for name in s.statistics_only)
+                ),
             )
             for own in users.values()
         ]

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rwpipe.numerics.expressions.table import CurveTable
-from rwpipe.numerics.parameters import Plugin
 from rwpipe.spreadsheets.headings import TIME_UNITS
 from rwpipe.study.schema import Study
 
@@ -14,7 +13,7 @@ def tables_of(study: Study) -> dict[str, CurveTable]:
     """By their keys, such as model.xi and schemes.mine.level."""
     parts = dict(zip(("model", "model.kernel"), study.model_parts, strict=False))
     parts |= {f"schemes.{scheme.label}": scheme for scheme in study.schemes}
-    parts |= {f"payoffs.{name}": p for name, p in study.payoffs.items() if isinstance(p, Plugin)}
+    parts |= {f"payoffs.{name}": part for name, part in study.payoff_kinds.items()}
     return {
         f"{place}.{type(part).model_fields[name].alias or name}": value
         for place, part in parts.items()
@@ -30,18 +29,28 @@ def doubts_about_files(study: Study) -> list[str]:
 
 
 def implications(study: Study) -> list[str]:
-    """A sentence on each table of the model. It also serves a model that is only a stand-in."""
+    """Return a sentence on each table of the model."""
     maturities = (study.sweep or {}).get("maturity", [study.maturity])
-    return [
-        _implication(key, _from_written(value), maturities)
-        for key, value in study.model.written().items()
-        if isinstance(value, dict) and {"times", "values"} <= set(value)
-    ]
+    return implications_of(study.model.written(), maturities)
 
 
-def _from_written(written: Mapping[str, Any]) -> CurveTable:
-    interpolation = written.get("interpolation", "step")
-    return CurveTable(tuple(written["times"]), tuple(written["values"]), interpolation)
+def implications_of(model: Mapping[str, Any], maturities: Sequence[float]) -> list[str]:
+    """Return the same for a model as it is written, which needs none of its code."""
+    return [_implication(key, table, maturities) for key, table in _written_tables(model).items()]
+
+
+def has_jumps(model: Mapping[str, Any]) -> bool:
+    """Return whether a written model has a table that jumps."""
+    tables = _written_tables(model).values()
+    return any(table.interpolation == "step" and len(set(table.values)) > 1 for table in tables)
+
+
+def _written_tables(model: Mapping[str, Any]) -> dict[str, CurveTable]:
+    return {
+        key: CurveTable(tuple(own["times"]), tuple(own["values"]), own.get("interpolation", "step"))
+        for key, own in model.items()
+        if isinstance(own, dict) and {"times", "values"} <= set(own)
+    }
 
 
 def _implication(key: str, table: CurveTable, maturities: Sequence[float]) -> str:

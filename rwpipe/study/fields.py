@@ -15,11 +15,9 @@ from pydantic import (
 )
 
 from rwpipe.errors import StudyError
-from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.interface.general import GeneralModel, reference_scheme_of
 from rwpipe.numerics.interface.models import AnyModel
-from rwpipe.numerics.interface.payoffs import PayoffFunction
 from rwpipe.numerics.interface.schemes import MAX_LABEL, Scheme, as_label
 from rwpipe.numerics.parameters import (
     Count,
@@ -31,13 +29,11 @@ from rwpipe.numerics.parameters import (
     choice_of,
     is_list,
     keys_of,
-    read_choice,
     read_count,
-    read_number,
 )
-from rwpipe.numerics.payoffs.black_scholes import OPTION_KINDS
 from rwpipe.study.editor_forms import ONE_OR_MANY, forms_of
 from rwpipe.study.kinds import MODELS, SCHEMES, Kinds
+from rwpipe.study.payoffs import read_entry, written_entry
 from rwpipe.study.sweeps import Sweep
 
 MAX_STEPS = 2**18
@@ -45,19 +41,9 @@ MAX_SAMPLES = 10**11
 MAX_PAYOFFS = 200
 MAX_SHARDS = 10**7
 MAX_SCHEMES = 16
-MAX_LOG_MONEYNESS = 20
 
 METHODS = ("monte_carlo", "control_variates", "exact")
 """From the noisiest to the most precise."""
-
-SHOWN = "shown"
-"""The context in which a summary's study is read: its stand-ins are taken as they are."""
-
-Strikes = list[float] | dict[str, list[float]]
-"""The strikes themselves, or {"log_moneyness": the logarithms of strike / forward}."""
-
-PayoffEntry = Expression | dict[str, Strikes] | PayoffFunction
-"""A formula in x, {kind of option: strikes}, or a plug-in's."""
 
 
 def folder_name(value: Any) -> str:
@@ -82,21 +68,12 @@ def _hurst(value: float) -> float:
     return value
 
 
-def _vol_tolerance(value: float) -> float:
-    if not 1e-12 <= value < 1:
-        raise StudyError(
-            "it is a volatility from 1e-12 to below 1; for 0.1 volatility points, write 0.001"
-        )
-    return value
-
-
 def kinds_in(info: ValidationInfo) -> Kinds:
     return info.context if isinstance(info.context, Kinds) else Kinds()
 
 
 def _read(role: str, value: Any, info: ValidationInfo) -> Any:
-    is_stand_in = info.context == SHOWN and isinstance(value, Plugin)
-    return value if is_stand_in else kinds_in(info).read(role, value)
+    return kinds_in(info).read(role, value)
 
 
 def _model(value: Any, info: ValidationInfo) -> AnyModel:
@@ -109,42 +86,6 @@ def _model(value: Any, info: ValidationInfo) -> AnyModel:
     if isinstance(model, GeneralModel):  # its own scheme needs no naming of its own
         kinds_in(info).add(type(reference_scheme_of(model)))
     return model
-
-
-def _payoff(value: Any, info: ValidationInfo) -> PayoffEntry:
-    if isinstance(value, Expression):
-        return value
-    is_object = isinstance(value, Plugin) or callable(value)
-    is_kind = isinstance(value, str) and kinds_in(info).names_payoff(value)
-    if is_object or is_kind or (isinstance(value, dict) and "kind" in value):
-        function: PayoffFunction = _read("payoff", value, info)
-        return function
-    if not isinstance(value, dict):
-        return Expression.read(as_text(value, "a formula in x, or an option like {call: 1}"), ["x"])
-    if len(value) != 1:
-        raise StudyError(f"an option has one key, one of {', '.join(OPTION_KINDS)}")
-    ((kind, given),) = value.items()
-    return {read_choice(kind, OPTION_KINDS): _strikes(given)}
-
-
-def _strikes(given: Any) -> Strikes:
-    if not isinstance(given, dict):
-        if (strikes := sorted({read_number(strike) for strike in as_list(given)}))[0] <= 0:
-            raise StudyError("a strike must be positive; or write {log_moneyness: [-0.1, 0, 0.1]}")
-        return strikes
-    if len(given) != 1:
-        raise StudyError("write strikes as a list, or as {log_moneyness: [-0.1, 0, 0.1]}")
-    ((key, entries),) = given.items()
-    logarithms = sorted({read_number(entry) + 0.0 for entry in as_list(entries)})  # no −0.0
-    if max(map(abs, logarithms)) > MAX_LOG_MONEYNESS:
-        raise StudyError(f"it is log(strike / forward), so keep it within ±{MAX_LOG_MONEYNESS}")
-    return {read_choice(key, ["log_moneyness"]): logarithms}
-
-
-def _written_payoff(entry: PayoffEntry) -> Any:
-    if isinstance(entry, PayoffFunction):
-        return entry.written()
-    return entry.text if isinstance(entry, Expression) else entry
 
 
 def _scheme(value: Any, info: ValidationInfo) -> Scheme:
@@ -171,7 +112,7 @@ def _one_per_node_count(given: Any, info: ValidationInfo) -> list[Any]:
 def _has_node_counts(entry: Any, kinds: Kinds) -> bool:
     if not isinstance(entry, dict) or not is_list(entry.get("nodes")):
         return False
-    scheme = kinds.find(as_word(str(entry.get("kind"))))
+    scheme = kinds.find(as_word(str(entry.get("kind"))), "scheme")
     nodes = keys_of(scheme).get("nodes") if scheme else None
     return nodes is not None and nodes.annotation is int
 
@@ -209,7 +150,6 @@ ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))
 
 Name = Annotated[str, BeforeValidator(folder_name)]
 Hurst = Annotated[Number, AfterValidator(_hurst)]
-VolTolerance = Annotated[Number, AfterValidator(_vol_tolerance)]
 Steps = Annotated[Count, Field(ge=1, le=MAX_STEPS)]
 Method = Annotated[str, *choice_of(*METHODS)]
 FactorName = Annotated[str, *choice_of(*FACTOR_METHODS)]
@@ -226,9 +166,9 @@ Schemes = Annotated[
 ]
 Maturity = Annotated[Number, Field(ge=1e-6, le=1000), WithJsonSchema(ONE_OR_MANY)]
 SweepEntry = Annotated[Sweep, WithJsonSchema({"type": "object"})]
-AnyPayoff = Annotated[
+PayoffEntry = Annotated[
     Any,
-    PlainValidator(_payoff),
-    PlainSerializer(_written_payoff),
+    PlainValidator(lambda value, info: read_entry(value, kinds_in(info))),
+    PlainSerializer(written_entry),
     WithJsonSchema({"type": ["string", "number", "object"]}),
 ]

@@ -3,7 +3,6 @@
 from typing import Any
 
 from rwpipe.numerics.interface.general import GeneralScheme
-from rwpipe.numerics.interface.models import WithAsset
 from rwpipe.study.kinds import digests_of
 from rwpipe.study.schema import Study
 from rwpipe.version import SAMPLER_VERSION
@@ -17,7 +16,7 @@ def model_identity(study: Study) -> dict[str, Any]:
 
 
 def paths_identity(study: Study) -> dict[str, Any]:
-    """At any one H. The sample count and the payoffs are no part of it."""
+    """Return what fixes the paths at any one H, and which of their observables are kept."""
     identity: dict[str, Any] = {
         "model": model_identity(study),
         "hurst": None,
@@ -29,6 +28,7 @@ def paths_identity(study: Study) -> dict[str, Any]:
     }
     if digests := digests_of([*study.model_parts, study.reference_scheme, *study.schemes]):
         identity["plugins"] = digests
-    if study.needs_q and not isinstance(study.model, WithAsset):
-        identity["keeps_q"] = True
+    for observable in study.recording.observables:
+        if observable not in study.usual_observables:
+            identity[f"keeps_{observable.name}"] = True
     return identity

@@ -1,41 +1,34 @@
 """The keys of a study, and what follows from them."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
 from rwpipe.errors import StudyError
-from rwpipe.numerics.exact import reach
-from rwpipe.numerics.expressions.expression import Expression
-from rwpipe.numerics.interface.general import GeneralModel, reference_scheme_of
+from rwpipe.numerics import quantities
+from rwpipe.numerics.designs import Design, design_for
+from rwpipe.numerics.exact import routes
+from rwpipe.numerics.interface.general import GeneralModel, TransformModel, reference_scheme_of
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import Model, WithAsset
-from rwpipe.numerics.interface.payoffs import NamedPayoff, PayoffFunction
+from rwpipe.numerics.interface.products import Market, Measure, Quote
 from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.models.linear import Linear
-from rwpipe.numerics.parameters import Count, Number, Parameters, Plugin
+from rwpipe.numerics.parameters import Count, Parameters, Plugin
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.payoffs.formula import Formula
-from rwpipe.numerics.payoffs.options import Forward, is_vanilla
+from rwpipe.numerics.payoffs.observables import Observable, Q, X
+from rwpipe.numerics.payoffs.options import Forward
 from rwpipe.numerics.schemes.left_point import LeftPoint
 from rwpipe.study import fields
 from rwpipe.study.fields import ASCENDING, list_of
-from rwpipe.study.kinds import digests_of
-from rwpipe.study.strikes import named_options
+from rwpipe.study.payoffs import Tolerance, VolTolerance, named_quotes, needs_asset, terms_of
+from rwpipe.study.recording import Recording, recording_of
+from rwpipe.study.references import Reference, reference_for
 
 _MAX_SHARD_VALUES = 2**21  # paths × levels; it bounds a worker's memory
-APART = "\N{NO-BREAK SPACE}"  # no name in a study may hold one, so our own names displace none
 _SAMPLED_FIRST = AfterValidator(lambda methods: tuple(m for m in fields.METHODS if m in methods))
-
-
-def with_sides(payoffs: Mapping[str, Payoff]) -> dict[str, Payoff]:
-    """And the out-of-the-money side of each option in the money."""
-    sides = {name: payoff.out_of_the_money.payoff for name, payoff in payoffs.items()}
-    return {**payoffs} | {
-        f"{name}{APART}(other side)": side for name, side in sides.items() if side != payoffs[name]
-    }
 
 
 def _reference_scheme_of(model: Any) -> Scheme:
@@ -43,6 +36,27 @@ def _reference_scheme_of(model: Any) -> Scheme:
 
 
 _OWN_SCHEME = Field(default_factory=lambda keys: (_reference_scheme_of(keys.get("model")),))
+
+
+def _payoffs_behind(quotes: Mapping[str, Quote]) -> dict[Payoff, str]:
+    """Return their payoffs and the out-of-the-money sides, each with the name of a quote."""
+    return {
+        own: name
+        for name, quote in quotes.items()
+        for payoff in quote.value.payoffs
+        for own in (payoff, payoff.out_of_the_money.payoff)
+    }
+
+
+def _part_name(name: str, payoff: Payoff) -> str:
+    return f"{name}: {payoff.text}"
+
+
+def _without_repeats(named: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    pairs = list(named)
+    if len(dict(pairs)) < len(pairs):
+        raise StudyError("payoffs: a name and a strike spell another payoff's name; rename one")
+    return dict(pairs)
 
 
 class Keys(Parameters):
@@ -55,14 +69,111 @@ class Keys(Parameters):
     reference_steps: fields.Steps | None = None
     samples: Annotated[Count, Field(ge=2, le=fields.MAX_SAMPLES)] | None = None
     seed: Annotated[Count, Field(ge=0, le=2**64 - 1)] = 1
-    payoffs: dict[fields.Label, fields.AnyPayoff]
+    payoffs: dict[fields.Label, fields.PayoffEntry]
     methods: Annotated[tuple[fields.Method, ...], *list_of(8), _SAMPLED_FIRST] = ("monte_carlo",)
     schemes: fields.Schemes = _OWN_SCHEME
     factor: fields.FactorName = "state_space"
     shard_size: Annotated[Count, Field(ge=1)] | None = None
     keep: fields.Keep | None = None
-    tolerance: Annotated[Number, Field(ge=1e-15)] | None = None
-    vol_tolerance: fields.VolTolerance | None = None
+    tolerance: Tolerance | None = None
+    vol_tolerance: VolTolerance | None = None
+
+    # The model and its parts
+
+    @property
+    def gaussian_model(self) -> Model:
+        assert isinstance(self.model, Model), "only these have exact values"
+        return self.model
+
+    @property
+    def has_hedges(self) -> bool:
+        """Whether control_variates can serve its model."""
+        return isinstance(self.model, Model | TransformModel)
+
+    @functools.cached_property
+    def reference_scheme(self) -> Scheme:
+        return _reference_scheme_of(self.model)
+
+    def mesh(self, hurst: float, steps: int) -> Mesh:
+        return Mesh(hurst, self.model.kernel(hurst), steps, self.maturity)
+
+    def is_martingale(self, scheme: Scheme, hurst: float) -> bool:
+        """Return whether the scheme is a martingale on all the study's meshes."""
+        return scheme.is_martingale_on(self.model, self.mesh(hurst, self.steps[0]))
+
+    @property
+    def model_parts(self) -> list[Plugin]:
+        kernel = self.model.named_kernel if isinstance(self.model, Model) else None
+        return [self.model, kernel] if kernel else [self.model]
+
+    @property
+    def payoff_kinds(self) -> dict[str, Plugin]:
+        """The entries of `payoffs` that are named by a kind."""
+        terms = {name: terms_of(entry) for name, entry in self.payoffs.items()}
+        return {name: own for name, own in terms.items() if isinstance(own, Plugin)}
+
+    @property
+    def parts(self) -> list[Plugin]:
+        """All that it names by a kind."""
+        schemes = self.reference_scheme, *self.schemes
+        return [*self.model_parts, *schemes, *self.payoff_kinds.values()]
+
+    # What is reported
+
+    @functools.cached_property
+    def market(self) -> Market:
+        if not isinstance(self.model, WithAsset):
+            return Market(self.maturity)
+        forward, discount = self.model.forward_and_discount(self.maturity)
+        return Market(self.maturity, self.model.rho, self.model.spot, forward, discount)
+
+    @functools.cached_property
+    def quotes_by_entry(self) -> dict[str, dict[str, Quote]]:
+        """For each entry of `payoffs`, a quote for each of its strikes."""
+        for name, entry in self.payoffs.items():
+            if needs_asset(entry):
+                self._demand_asset(name)
+        return {
+            name: named_quotes(name, entry, lambda: self.market)
+            for name, entry in self.payoffs.items()
+        }
+
+    def _demand_asset(self, name: str) -> None:
+        kind = self.payoff_kinds.get(name)
+        what = f"a {kind.kind}" if kind else "an option"
+        if not isinstance(self.model, WithAsset):
+            raise StudyError(
+                f"payoffs.{name} is {what}, but the {self.model.kind} model has no asset; write a "
+                "formula in x, or choose rough_bergomi, rough_stein_stein or custom"
+            )
+        if self.model.rho is None:
+            raise StudyError(f"model.rho is missing; add it, since payoffs.{name} is {what}")
+
+    @functools.cached_property
+    def quotes(self) -> dict[str, Quote]:
+        """The rows of the results, by name."""
+        named = [pair for quotes in self.quotes_by_entry.values() for pair in quotes.items()]
+        if not 0 < len(named) <= fields.MAX_PAYOFFS:
+            raise StudyError(f"payoffs: there are {len(named)}; give 1 to {fields.MAX_PAYOFFS}")
+        return _without_repeats(named)
+
+    @functools.cached_property
+    def references(self) -> dict[str, Reference]:
+        """What the sampled values of each quote are measured against."""
+        return {name: reference_for(self.model, quote) for name, quote in self.quotes.items()}
+
+    def tolerance_of(self, quote: Quote, measure: Measure) -> float | None:
+        """Return a quote's own tolerance in this measure, or else the study's."""
+        common = self.tolerance if measure is Measure.VALUE else self.vol_tolerance
+        return quote.tolerances.get(measure, common)
+
+    @property
+    def asset_mean(self) -> str:
+        """The word for the asset's mean: "forward" with interest, and otherwise "spot"."""
+        keys = self.model.yield_keys() if isinstance(self.model, WithAsset) else []
+        return "forward" if any(getattr(self.model, key) is not None for key in keys) else "spot"
+
+    # Sampling
 
     @property
     def is_sampled(self) -> bool:
@@ -74,60 +185,19 @@ class Keys(Parameters):
 
     @property
     def paths(self) -> int:
-        """`samples`, or 0 without Monte Carlo."""
+        """This is `samples`, or 0 if nothing is sampled."""
         return (self.samples or 0) if self.is_sampled else 0
 
     @property
-    def gaussian_model(self) -> Model:
-        assert isinstance(self.model, Model), "only these have exact values"
-        return self.model
-
-    @property
-    def has_hedges(self) -> bool:
-        """Whether control_variates can serve its model."""
-        return isinstance(self.model, Model) or self.model.has_transform
-
-    @property
-    def is_paired(self) -> bool:
-        """Whether its levels share a reference path."""
-        return not self.model.has_transform
-
-    @functools.cached_property
-    def reference_scheme(self) -> Scheme:
-        return _reference_scheme_of(self.model)
-
-    @property
     def reference(self) -> Level:
+        """The level of the reference mesh."""
         assert self.reference_steps is not None
         return Level(self.reference_scheme, self.reference_steps)
 
     @property
     def finest_steps(self) -> int:
-        """Of any sampled level."""
+        """The steps of the finest sampled level."""
         return self.reference_steps or self.steps[-1]
-
-    def mesh(self, hurst: float, steps: int) -> Mesh:
-        return Mesh(hurst, self.model.kernel(hurst), steps, self.maturity)
-
-    def is_martingale(self, scheme: Scheme, hurst: float) -> bool:
-        """On all the study's meshes."""
-        return scheme.is_martingale_on(self.model, self.mesh(hurst, self.steps[0]))
-
-    @property
-    def model_parts(self) -> list[Plugin]:
-        kernel = self.model.named_kernel if isinstance(self.model, Model) else None
-        return [self.model, kernel] if kernel else [self.model]
-
-    @property
-    def parts(self) -> list[Plugin]:
-        """All that it names by a kind."""
-        functions = [entry for entry in self.payoffs.values() if isinstance(entry, PayoffFunction)]
-        return [*self.model_parts, self.reference_scheme, *self.schemes, *functions]
-
-    @property
-    def needs_q(self) -> bool:
-        has_function = any(isinstance(entry, PayoffFunction) for entry in self.payoffs.values())
-        return has_function or isinstance(self.model, WithAsset)
 
     @functools.cached_property
     def levels(self) -> list[Level]:
@@ -135,13 +205,17 @@ class Keys(Parameters):
 
         The order and the names of the study's schemes play no part.
         """
+        levels = []
+        for scheme in sorted(self.schemes, key=lambda scheme: scheme.identity):
+            levels += [Level(scheme.unnamed(), steps) for steps in self.steps]
+            if scheme.has_kernel_error:  # Its finest mesh stands for its own limit.
+                levels.append(Level(scheme.unnamed(), self.finest_steps))
         last = [self.reference] if self.reference_steps else []
-        levels = [
-            Level(scheme.unnamed(), steps)
-            for scheme in sorted(self.schemes, key=lambda scheme: scheme.identity)
-            for steps in (*self.steps, *[self.finest_steps] * scheme.has_kernel_error)
-        ]
         return [level for level in dict.fromkeys(levels) if level not in last] + last
+
+    @functools.cached_property
+    def design(self) -> Design:
+        return design_for(self.model, self.maturity, self.levels, self.paths, self.factor)
 
     @property
     def paths_per_shard(self) -> int:
@@ -150,23 +224,34 @@ class Keys(Parameters):
         default = min(2**16, 2**28 // self.finest_steps, largest // 2)
         return min(self.shard_size or 2 ** (default.bit_length() - 1), largest)
 
+    def sampling_obstacle(self, quote: Quote) -> str | None:
+        """Return why sampling cannot serve this quote, or None if it can."""
+        return next(filter(None, (own.sampling_obstacle for own in quote.value.payoffs)), None)
+
+    @functools.cached_property
+    def sampled_quotes(self) -> dict[str, Quote]:
+        return {name: q for name, q in self.quotes.items() if not self.sampling_obstacle(q)}
+
     @functools.cached_property
     def named_payoffs(self) -> dict[str, Payoff]:
-        """The payoffs, with each list of strikes spelled out."""
-        named: list[tuple[str, Payoff]] = []
-        for name, entry in self.payoffs.items():
-            if isinstance(entry, Expression):
-                named.append((name, Formula(entry)))
-                continue
-            if isinstance(entry, PayoffFunction):
-                named.append((name, NamedPayoff(entry, digests_of([entry])[entry.kind])))
-                continue
-            named += named_options(name, entry, self.model, self.maturity)
-        if not 0 < len(named) <= fields.MAX_PAYOFFS:
-            raise StudyError(f"payoffs: there are {len(named)}; give 1 to {fields.MAX_PAYOFFS}")
-        if len(dict(named)) < len(named):
-            raise StudyError("payoffs: a name and a strike spell another payoff's name; rename one")
-        return dict(named)
+        """The payoffs whose values on each path can be read back from a result."""
+        named = []
+        for name, quote in self.sampled_quotes.items():
+            payoffs = quote.value.payoffs
+            if quote.value.is_mean:
+                named.append((name, payoffs[0]))
+            else:
+                named += [(_part_name(name, payoff), payoff) for payoff in payoffs]
+        return _without_repeats(named)
+
+    @functools.cached_property
+    def weighted_sums(self) -> dict[str, list[tuple[float, str]]]:
+        """The quotes that are sums of `named_payoffs`, each as pairs of a weight and a name."""
+        return {
+            name: [(weight, _part_name(name, payoff)) for weight, payoff in value.terms]
+            for name, quote in self.sampled_quotes.items()
+            if isinstance(value := quote.value, quantities.Linear) and not value.is_mean
+        }
 
     @property
     def forward(self) -> Forward | None:
@@ -175,62 +260,45 @@ class Keys(Parameters):
         return None if rho is None else Forward(rho)
 
     @property
-    def asset_mean(self) -> str:
-        """In a word."""
-        keys = self.model.yield_keys() if isinstance(self.model, WithAsset) else []
-        return "forward" if any(getattr(self.model, key) is not None for key in keys) else "spot"
+    def usual_observables(self) -> tuple[Observable, ...]:
+        """Those that are stored whatever the payoffs, so that an option can be added later."""
+        return (X, Q) if isinstance(self.model, WithAsset) else (X,)
 
     @functools.cached_property
-    def sampled_payoffs(self) -> dict[str, Payoff]:
-        """All that Monte Carlo evaluates, by a name for messages."""
-        checks: dict[str, Payoff] = (
-            {f"asset{APART}/ {self.asset_mean}": self.forward} if self.forward else {}
+    def recording(self) -> Recording:
+        checks = {f"asset / {self.asset_mean}": self.forward} if self.forward else {}
+        has_controls = "control_variates" in self.methods
+        hedges_in_the_money = (
+            has_controls
+            and self.design.hedges_in_the_money
+            and not all(self.is_martingale(s, hurst) for s in self.schemes for hurst in self.hurst)
         )
-        return {**self.named_payoffs, **checks}
+        return recording_of(
+            self.sampled_quotes, checks, self.usual_observables, has_controls, hedges_in_the_money
+        )
+
+    # What is computed with no paths
 
     @functools.cached_property
-    def wing_payoffs(self) -> dict[str, Payoff]:
-        """The out-of-the-money sides that are no payoffs of the study, by their options' names."""
-        own = set(self.named_payoffs.values())
-        return {name: side for name, side in self._sides.items() if side not in own}
+    def limit_payoffs(self) -> dict[Payoff, str]:
+        """The payoffs whose limits are computed to serve as a reference."""
+        names = [name for name, reference in self.references.items() if reference.is_computed]
+        return _payoffs_behind({name: self.quotes[name] for name in names})
+
+    def exact_obstacle(self, quote: Quote) -> str | None:
+        """Return why the exact method serves this quote under no scheme, or None if it does."""
+        for payoff in quote.value.payoffs:
+            if found := routes.obstacle(self.model, payoff, self.steps[-1], self.maturity):
+                return found
+        return None if any(map(routes.serves, self.schemes)) else routes.GENERAL_SCHEME
 
     @functools.cached_property
-    def controlled_payoffs(self) -> dict[str, Payoff]:
-        """What control variates hedge. An option in the money follows by parity, if that holds."""
-        if "control_variates" not in self.methods:
+    def exact_quotes(self) -> dict[str, Quote]:
+        """The quotes that the exact method is asked for and can serve."""
+        if "exact" not in self.methods:
             return {}
-        if self.is_paired or self._keeps_parity:
-            return self._sides
-        vanillas = {p: name for name, p in self.named_payoffs.items() if is_vanilla(p)}
-        own = {f"{n}{APART}itself": p for p, n in vanillas.items() if p.out_of_the_money[0] != p}
-        return {**self._sides, **own}
+        return {name: q for name, q in self.quotes.items() if not self.exact_obstacle(q)}
 
     @functools.cached_property
-    def _keeps_parity(self) -> bool:
-        return all(self.is_martingale(s, hurst) for s in self.schemes for hurst in self.hurst)
-
-    @functools.cached_property
-    def limit_payoffs(self) -> dict[str, Payoff]:
-        """Those that sampling measures against the model's transform."""
-        payoffs = self.named_payoffs if self.model.has_transform else {}
-        return {name: payoff for name, payoff in payoffs.items() if reach.by_transform(payoff)}
-
-    @functools.cached_property
-    def _sides(self) -> dict[str, Payoff]:
-        names = {p.out_of_the_money.payoff: name for name, p in self.named_payoffs.items()}
-        return {name: side for side, name in names.items()}
-
-    def exact_obstacle(self, payoff: Payoff) -> str | None:
-        """Why the exact method serves this payoff under no scheme, if so."""
-        found = reach.obstacle(self.model, payoff, self.steps[-1])
-        found = found or reach.table_obstacle(self.model, payoff, self.maturity)
-        return found or (None if any(map(reach.serves, self.schemes)) else reach.GENERAL_SCHEME)
-
-    @functools.cached_property
-    def exact_payoffs(self) -> dict[str, Payoff]:
-        """The payoffs that the exact method is asked for and can serve."""
-        return {
-            name: payoff
-            for name, payoff in self.named_payoffs.items()
-            if "exact" in self.methods and self.exact_obstacle(payoff) is None
-        }
+    def exact_payoffs(self) -> dict[Payoff, str]:
+        return _payoffs_behind(self.exact_quotes)

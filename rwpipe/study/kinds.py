@@ -14,6 +14,7 @@ from rwpipe.errors import RwpipeError, StudyError
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.payoffs import PayoffFunction
+from rwpipe.numerics.interface.products import Product
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.parameters import Plugin, as_text, as_word, suggestion
 from rwpipe.numerics.payoffs.black_scholes import OPTION_KINDS
@@ -21,11 +22,11 @@ from rwpipe.study import importing, origins
 from rwpipe.study.blame import fault_of_class, place_of
 from rwpipe.study.origins import Origin
 
-ROLES: dict[str, type] = {
-    "model": AnyModel,
-    "scheme": Scheme,
-    "kernel": KernelFunction,
-    "payoff": PayoffFunction,
+ROLES: dict[str, tuple[type, ...]] = {
+    "model": (AnyModel,),
+    "scheme": (Scheme,),
+    "kernel": (KernelFunction,),
+    "payoff": (PayoffFunction, Product),
 }
 _PAYOFF_WORDS = (*OPTION_KINDS, "x", "e", "pi")
 
@@ -48,15 +49,31 @@ def _discover(package: str) -> dict[str, type[Plugin]]:
 MODELS = _discover("rwpipe.numerics.models")
 SCHEMES = _discover("rwpipe.numerics.schemes")
 KERNELS = _discover("rwpipe.numerics.kernels")
-_BUILT_IN = MODELS | SCHEMES | KERNELS
+PRODUCTS = _discover("rwpipe.numerics.products")
+_BUILT_IN = {"model": MODELS, "scheme": SCHEMES, "kernel": KERNELS, "payoff": PRODUCTS}
+_BUILT_IN_CLASSES = {cls for kinds in _BUILT_IN.values() for cls in kinds.values()}
+
+_RESERVED = {
+    *("linear", "rough_bergomi", "rough_stein_stein", "rough_heston", "custom"),
+    *("left_point", "hybrid", "markovian", "euler", "hqe", "ivi", "markovian_weak"),
+    *("fractional", "shifted", "gamma"),
+}
+"""The kinds that no release has let a plug-in take. Never add to them: a user may have a plug-in
+of any other kind, which must keep working when that kind becomes built in."""
 
 
 def is_built_in(cls: type) -> bool:
-    return cls in _BUILT_IN.values()
+    return cls in _BUILT_IN_CLASSES
 
 
 def role_of(cls: type) -> str | None:
-    return next((role for role, base in ROLES.items() if base in cls.__mro__), None)
+    ancestors = set(cls.__mro__)
+    return next((role for role, bases in ROLES.items() if ancestors.intersection(bases)), None)
+
+
+def _built_in(word: str, role: str | None = None) -> type[Plugin] | None:
+    roles = [role] if role else ROLES
+    return next((_BUILT_IN[own][word] for own in roles if word in _BUILT_IN[own]), None)
 
 
 def origins_of(parts: Iterable[Plugin]) -> dict[str, Origin]:
@@ -69,11 +86,33 @@ def digests_of(parts: Iterable[Plugin]) -> dict[str, str]:
     return {kind: origin.digest for kind, origin in origins_of(parts).items()}
 
 
+def sources_of(parts: Iterable[Plugin]) -> list[dict[str, Any]]:
+    """Describe their plug-ins for the provenance. It names no path outside the result."""
+    by_kind, described = origins_of(parts), {}
+    for origin in by_kind.values():
+        described[origin.digest] = {
+            "name": origin.name,
+            "form": origin.form,
+            "kinds": [kind for kind, other in by_kind.items() if other.digest == origin.digest],
+            "sha256": origin.digest,
+            "imports_not_covered": origin.other_imports(),
+        }
+        if origin.form == "object":
+            described[origin.digest]["source"] = b"".join(origin.files.values()).decode()
+        else:
+            described[origin.digest]["saved_as"] = origin.saved_as
+    return list(described.values())
+
+
 class Kinds:
-    """One name stands for one class. An installed one is imported only once a study names it."""
+    """A name stands for a plug-in if there is one, and otherwise for a built-in class.
+
+    An installed plug-in is imported only once a study names it.
+    """
 
     def __init__(self, plugins: Iterable[PluginSource] = (), installed: bool = False) -> None:
-        self.classes, self._uses_installed = dict(_BUILT_IN), installed
+        self._plugins: dict[str, type[Plugin]] = {}
+        self._uses_installed = installed
         files = {}
         for plugin in plugins:
             if isinstance(plugin, str | os.PathLike | Origin):
@@ -87,28 +126,37 @@ class Kinds:
 
     @property
     def plugins(self) -> list[type[Plugin]]:
-        return [cls for cls in self.classes.values() if not is_built_in(cls)]
+        return list(self._plugins.values())
 
     def of_role(self, role: str) -> dict[str, Any]:
-        return {kind: cls for kind, cls in self.classes.items() if role_of(cls) == role}
+        own = {kind: cls for kind, cls in self._plugins.items() if role_of(cls) == role}
+        return _BUILT_IN[role] | own
 
     def add(self, cls: type[Plugin]) -> None:
-        if cls in self.classes.values():
+        if is_built_in(cls) or cls in self._plugins.values():
             return
         if problem := _flaw(cls):
             raise fault_of_class(cls, problem)
-        if (other := self.classes.setdefault(cls.kind, cls)) is not cls:
+        other = _built_in(cls.kind) if cls.kind in _RESERVED else None
+        if (other := other or self._plugins.setdefault(cls.kind, cls)) is not cls:
             owner = f"a built-in {role_of(other)}" if is_built_in(other) else place_of(other)
             raise fault_of_class(cls, f"the kind {cls.kind} is taken by {owner}; choose another")
 
-    def find(self, word: str) -> type[Plugin] | None:
+    def find_plugin(self, word: str) -> type[Plugin] | None:
         for cls in importing.installed(word) if self._uses_installed else ():
             self.add(cls)
-        return self.classes.get(word)
+        return self._plugins.get(word)
+
+    def find(self, word: str, role: str) -> type[Plugin] | None:
+        """Prefer a class in this role. One in another role serves to name the mistake."""
+        plugin = self.find_plugin(word)
+        if plugin and role_of(plugin) == role:
+            return plugin
+        return _built_in(word, role) or plugin or _built_in(word)
 
     def demand(self, kind: str, digest: str) -> None:
         """A job or a worker must have the very package that the run started with."""
-        found = self.find(kind)
+        found = self.find_plugin(kind)
         if found is None or importing.origin_of(found).digest != digest:
             problem = "differs from the one that the run started with" if found else "is missing"
             raise RwpipeError(
@@ -118,7 +166,9 @@ class Kinds:
 
     def names_payoff(self, text: str) -> bool:
         """Whether a payoff's text is a kind, and not a formula."""
-        return text not in _PAYOFF_WORDS and role_of(self.find(text) or object) == "payoff"
+        return (
+            text not in _PAYOFF_WORDS and role_of(self.find(text, "payoff") or object) == "payoff"
+        )
 
     def read(self, role: str, value: Any) -> Any:
         """From `name` or `{kind: name, …}`, or from a class or its instance."""
@@ -134,9 +184,9 @@ class Kinds:
         if "kind" not in settings:
             raise StudyError(f"add a kind, one of {', '.join(known)}")
         given = settings.pop("kind")
-        found = self.find(as_word(as_text(given, f"one of {', '.join(known)}")))
+        found = self.find(as_word(as_text(given, f"one of {', '.join(known)}")), role)
         if found is None:
-            choices = [*known, *sorted(importing.entry_points().names - set(self.classes))]
+            choices = [*known, *sorted(importing.entry_points().names - set(self._plugins))]
             hint = f"{suggestion(str(given), choices)} " if choices else ""
             raise StudyError(
                 f"{str(given)[:60]!r} is not known; {hint}(for a plug-in, add --plugin FILE.py)"
@@ -147,7 +197,8 @@ class Kinds:
         fitting = []
         for kind, scheme in self.of_role("scheme").items():
             with contextlib.suppress(AttributeError):  # its answer may rest on a required key
-                fitting += [kind] * scheme.model_construct().fits(model)
+                if scheme.model_construct().fits(model):
+                    fitting.append(kind)
         return fitting
 
 

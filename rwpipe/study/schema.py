@@ -6,8 +6,7 @@ from typing import Any
 from pydantic import ValidationInfo, model_validator
 
 from rwpipe.errors import StudyError
-from rwpipe.numerics.exact import reach
-from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
+from rwpipe.numerics.exact import routes
 from rwpipe.study import fields, sweeps
 from rwpipe.study.keys import Keys
 from rwpipe.study.kinds import Kinds
@@ -48,16 +47,14 @@ class Study(Keys):
     @model_validator(mode="before")
     @classmethod
     def _read_sweep(cls, given: Any, info: ValidationInfo) -> Any:
-        if not isinstance(given, dict) or info.context == fields.SHOWN:
+        if not isinstance(given, dict):
             return given
         return sweeps.with_sweep_read(given, fields.kinds_in(info))
 
     @model_validator(mode="after")
     def _check_across_keys(self, info: ValidationInfo) -> "Study":
-        if info.context == fields.SHOWN:
-            return self
         self._check_schemes(fields.kinds_in(info))
-        if self.named_payoffs and self.is_sampled:
+        if self.quotes and self.is_sampled:
             self._check_sampling()
         self._check_exact()
         return self
@@ -71,9 +68,10 @@ class Study(Keys):
         for scheme in (*self.schemes, self.reference_scheme):
             if not scheme.fits(self.model):
                 fitting = ", ".join(kinds.schemes_for(self.model)) or "none of those known"
+                model = "model with its kernel" if len(self.model_parts) > 1 else "model"
                 raise StudyError(
-                    f"schemes: {scheme.kind} does not fit the {self.model.kind} model"
-                    f"{' with its kernel' * (len(self.model_parts) > 1)}; these do: {fitting}"
+                    f"schemes: {scheme.kind} does not fit the {self.model.kind} {model}; these "
+                    f"do: {fitting}"
                 )
 
     def _check_sampling(self) -> None:
@@ -82,10 +80,14 @@ class Study(Keys):
                 f"methods: control_variates needs a Gaussian driver, which the {self.model.kind} "
                 "model lacks; use monte_carlo"
             )
-        if self.is_paired:
-            self._check_reference_path()
-        else:
-            self._check_fine_mesh()
+        if not self.named_payoffs and not self.exact_quotes:
+            name, quote = next(iter(self.quotes.items()))
+            raise StudyError(
+                f"payoffs.{name}: sampling cannot serve it, as {self.sampling_obstacle(quote)}; "
+                "move rho away from ±1, or use the exact method where the model has it"
+            )
+        self.design.check(self.reference_steps, self.steps, self.methods[0])
+        self._check_references()
         if self.samples is None:
             raise StudyError(f"samples is missing; {self.methods[0]} needs it, as in samples: 1e6")
         for scheme, steps in self.levels:
@@ -100,50 +102,33 @@ class Study(Keys):
                 f"{self.paths_per_shard} paths; lower it or raise shard_size"
             )
 
-    def _check_reference_path(self) -> None:
-        if (n := self.reference_steps) is None:
+    def _check_references(self) -> None:
+        by_mesh = [name for name, reference in self.references.items() if not reference.is_computed]
+        if by_mesh and self.reference_steps is None:
             raise StudyError(
-                f"reference_steps is missing; {self.methods[0]} needs it, as in "
-                "reference_steps: 4096"
-            )
-        if misfits := [steps for steps in self.steps if n % steps]:
-            raise StudyError(
-                f"steps = {misfits[0]}: it does not divide reference_steps = {n}; choose a "
-                "divisor, or a reference that is a multiple of all the steps"
-            )
-        if n > (limit := FACTOR_METHODS[self.factor].max_steps):
-            raise StudyError(
-                f"reference_steps = {n}: the {self.factor} factor reaches {limit} steps; "
-                "use factor: state_space"
-            )
-
-    def _check_fine_mesh(self) -> None:
-        beyond = [name for name in self.named_payoffs if name not in self.limit_payoffs]
-        if beyond and self.reference_steps is None:
-            raise StudyError(
-                f"payoffs.{beyond[0]}: {reach.BEYOND_TRANSFORM}; to measure it against a fine "
+                f"payoffs.{by_mesh[0]}: {routes.BEYOND_TRANSFORM}; to measure it against a fine "
                 "mesh, add reference_steps, as in reference_steps: 4096"
             )
         if self.finest_steps < self.steps[-1]:
             raise StudyError(
                 f"reference_steps = {self.reference_steps}: it is coarser than {self.steps[-1]} "
-                "steps; raise it" + ", or remove it" * (not beyond)
+                f"steps; {'raise it' if by_mesh else 'raise it, or remove it'}"
             )
 
     def _check_exact(self) -> None:
-        if not self.is_sampled and not self.exact_payoffs:
-            reasons = dict.fromkeys(map(self.exact_obstacle, self.named_payoffs.values()))
+        if not self.is_sampled and not self.exact_quotes:
+            reasons = dict.fromkeys(map(self.exact_obstacle, self.quotes.values()))
             raise StudyError(
                 "methods = [exact]: it can serve none of the payoffs, as "
                 f"{' and '.join(filter(None, reasons))}; add monte_carlo or control_variates"
             )
-        if not self.is_sampled and (left := [s.kind for s in self.schemes if not reach.serves(s)]):
+        if not self.is_sampled and (left := [s.kind for s in self.schemes if not routes.serves(s)]):
             raise StudyError(
-                f"methods = [exact]: it cannot serve {left[0]}, as {reach.GENERAL_SCHEME}; add "
+                f"methods = [exact]: it cannot serve {left[0]}, as {routes.GENERAL_SCHEME}; add "
                 "monte_carlo or control_variates"
             )
-        for name, payoff in self.exact_payoffs.items():
-            if self.steps[-1] > (limit := reach.max_steps(self.model, payoff)):
+        for payoff, name in self.exact_payoffs.items():
+            if self.steps[-1] > (limit := routes.max_steps(self.model, payoff)):
                 raise StudyError(
                     f"steps = {self.steps[-1]}: for the payoff {name!r} the exact method reaches "
                     f"{limit} steps; lower steps, or use monte_carlo alone"

@@ -163,7 +163,7 @@ def _in_schemes(given: Any, swept: str, value: float, kinds: Kinds | None) -> li
     """In each scheme that has this key."""
     key, schemes, is_used = swept.removeprefix("schemes."), [], False
     for scheme in (as_mapping(scheme, kinds) for scheme in as_list(given)):
-        known = kinds.find(as_word(str(scheme.get("kind")))) if kinds else None
+        known = kinds.find(as_word(str(scheme.get("kind"))), "scheme") if kinds else None
         has_key = key in (keys_of(known) if known else scheme)
         schemes.append(scheme | {key: value} if has_key else scheme)
         is_used |= has_key

@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from rwpipe.numerics.exact import reach
+from rwpipe.numerics.exact import routes
 from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.general import HasLimitTransform
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.study.schema import Study
 
@@ -25,17 +26,17 @@ class Target(NamedTuple):
 
 
 def limit_of(study: Study, scheme: Scheme | None = None) -> Target:
-    """The model's, or the one that a scheme tends to."""
+    """Return the model's limit, or the one that a scheme tends to."""
     is_own = scheme is not None and scheme.has_kernel_error
     return Target(scheme.unnamed() if scheme and is_own else study.reference_scheme, None)
 
 
 def limits(study: Study) -> list[Target]:
-    """Those whose values can be computed."""
-    known = [s for s in study.schemes if reach.serves(s) or study.model.has_transform]
+    """Return the limits whose values can be computed."""
+    known = [s for s in study.schemes if routes.serves(s) or isinstance(s, HasLimitTransform)]
     return list(dict.fromkeys(limit_of(study, scheme) for scheme in (None, *known)))
 
 
 def targets(study: Study) -> list[Target]:
-    schemes = [scheme.unnamed() for scheme in study.schemes if reach.serves(scheme)]
+    schemes = [scheme.unnamed() for scheme in study.schemes if routes.serves(scheme)]
     return [*limits(study), *(Target(scheme, n) for scheme in schemes for n in study.steps)]

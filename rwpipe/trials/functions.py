@@ -16,7 +16,8 @@ from rwpipe.numerics.gaussian.state_space import state_count
 from rwpipe.numerics.interface.faults import fault_in, real_array
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.models import Model
-from rwpipe.numerics.interface.payoffs import NamedPayoff, PayoffFunction
+from rwpipe.numerics.interface.payoffs import PayoffFunction, PluginPayoff
+from rwpipe.numerics.payoffs.observables import Q, X
 from rwpipe.numerics.quadrature import GRADED_START, panel_rule
 from rwpipe.trials.setting import SEED, Setting, agree, demand_same
 
@@ -98,7 +99,8 @@ def try_payoff(function: PayoffFunction, setting: Setting) -> Iterator[str]:
     random = np.random.default_rng(SEED)
     q = 0.04 * setting.study.maturity * random.lognormal(size=256)
     x = np.sqrt(q) * random.standard_normal(256)
-    _try_pointwise(function.values, NamedPayoff(function, ""), x=x, q=q)
+    payoff = PluginPayoff(function, digest="")
+    _try_pointwise(function.values, lambda x, q: payoff({X: x, Q: q}), x=x, q=q)
     yield "shapes, finite values, determinism, independence of the batch"
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled.tiles import BLOCK, Tile
 from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
+from rwpipe.numerics.interface.claims import redefines
 from rwpipe.numerics.interface.faults import fault_in
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.general import (
@@ -15,6 +16,7 @@ from rwpipe.numerics.interface.general import (
     Noise,
     Simulator,
     Supply,
+    TransformModel,
     simulator_of,
     sums_of,
     terms_of,
@@ -23,7 +25,7 @@ from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.interface.traced import TOTALS, TracedScheme, as_traced, traces_of
 from rwpipe.numerics.sampling.draws import Draws
 from rwpipe.numerics.sampling.general import GeneralLevels
-from rwpipe.numerics.sampling.paths import sweep, tile_length
+from rwpipe.numerics.sampling.paths import tile_length, tiles_of_block
 from rwpipe.study.blame import fault_of_class
 from rwpipe.trials.setting import SEED, Setting, agree, demand_same
 
@@ -40,7 +42,7 @@ def try_statements(scheme: Scheme, setting: Setting) -> None:
 
 
 def try_gaussian(scheme: GaussianScheme, setting: Setting) -> Iterator[str]:
-    has_filter = type(scheme).filter is not GaussianScheme.filter
+    has_filter = redefines(type(scheme), "filter", GaussianScheme)
     if not (scheme.has_weights or scheme.has_kernel_error or scheme.reads_reference or has_filter):
         raise fault_of_class(type(scheme), "it lacks the method cell_weights")
     kernel, maturity = setting.model.kernel(setting.hurst), setting.study.maturity
@@ -92,7 +94,7 @@ def try_general(scheme: GeneralScheme, setting: Setting) -> Iterator[str]:
 def _supplies(scheme: GeneralScheme, setting: Setting, steps: int) -> Iterator[Supply]:
     """The noise of two blocks of paths."""
     maturity = setting.study.maturity
-    if setting.model.has_transform:
+    if isinstance(setting.model, TransformModel):
         yield from (Draws(SEED, start, BLOCK, steps, maturity / steps) for start in (0, BLOCK))
         return
     factor = setting.factor(steps)
@@ -100,14 +102,14 @@ def _supplies(scheme: GeneralScheme, setting: Setting, steps: int) -> Iterator[S
         levels = GeneralLevels(
             setting.model, setting.hurst, maturity, [Level(scheme, steps)], steps
         )
-        for tile in sweep(factor, SEED, start, Tile(tile_length(factor))):
+        for tile in tiles_of_block(factor, SEED, start, Tile(tile_length(factor))):
             levels.take(tile)
         yield levels.supply(steps, SEED, start)
 
 
 def _spliced(past: Supply, future: Supply, step: int) -> Supply:
     def supply(what: str, draw: int) -> Floats:
-        values, start = past(what, draw), step + (what == "driver")
+        values, start = past(what, draw), step + 1 if what == "driver" else step
         values[:, start:] = future(what, draw)[:, start:]
         return values
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rwpipe.analysis.sampled import factor_of_kernel
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.factor import Factor
+from rwpipe.numerics.gaussian.methods import checked_factor
 from rwpipe.numerics.interface.faults import fault_in
 from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.mesh import Mesh
@@ -37,7 +37,7 @@ class Setting(NamedTuple):
     def factor(self, steps: int) -> Factor:
         study, kernel = self.study, self.model.kernel(self.hurst)
         method = study.factor if study.is_sampled else "cholesky"
-        return factor_of_kernel(method, kernel, self.hurst, steps, study.maturity)[0]
+        return checked_factor(method, kernel, self.hurst, steps, study.maturity)[0]
 
     def sampler(self, level: Level) -> Sampler | SeparateSampler:
         place = self.hurst, self.study.maturity

@@ -8,7 +8,12 @@ from threadpoolctl import threadpool_limits
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.interface.gaussian import GaussianScheme
-from rwpipe.numerics.interface.general import GeneralModel, GeneralScheme, reference_scheme_of
+from rwpipe.numerics.interface.general import (
+    GeneralModel,
+    GeneralScheme,
+    TransformModel,
+    reference_scheme_of,
+)
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.interface.payoffs import PayoffFunction
@@ -89,7 +94,7 @@ def _trials(part: Plugin, setting: Setting, thorough: bool) -> Iterator[str]:
     match part:
         case GeneralScheme():
             yield from schemes.try_general(part, setting)
-            if setting.model.has_transform and (traced := as_traced(part)):
+            if isinstance(setting.model, TransformModel) and (traced := as_traced(part)):
                 yield from means.try_zero_means(traced, setting)
             if part.is_martingale:
                 yield from means.try_martingale(part, setting)

@@ -7,8 +7,7 @@ import pytest
 
 from benchmarks.forecasts import outcomes_of, scores
 from rwpipe import StudyError, load_study, plot, run_study, tables
-from rwpipe.presentation.answer import answer
-from rwpipe.presentation.headline import headline_table
+from rwpipe.presentation.headline import answer, headline_table
 from tests.support.references import at
 
 CUBIC = {"hurst": 0.1, "methods": "exact", "payoffs": {"cubic": "x^3"}}

@@ -6,8 +6,8 @@ import pytest
 from benchmarks.control_coverage import covered
 from rwpipe import load_study, run_study
 from rwpipe.analysis.in_memory import sample_statistics
-from rwpipe.analysis.summary import summarise
-from rwpipe.presentation.prose import about_noise
+from rwpipe.analysis.summary import Measurements, summarise
+from rwpipe.presentation.methods import about_noise
 from tests.support.references import LINEAR, LINEAR_PAYOFFS, STEIN_STEIN_CALLS, Z, assert_within, at
 
 pytestmark = pytest.mark.filterwarnings("ignore:A few paths carry")
@@ -69,11 +69,11 @@ def test_it_agrees_with_plain_means_and_is_never_materially_worse(study):
 def test_a_bad_control_gives_way_to_the_plain_means(fault):
     study = load_study(SMALL, model=BERGOMI, payoffs={"put": {"put": 1}}, methods=BOTH)
     sampled = sample_statistics(study, 0.1)
-    ((payoff, good),) = sampled.controlled.items()
+    ((output, good),) = [pair for pair in sampled.outputs.items() if pair[0].is_controlled]
     changes = {"noisy": {"comoments": 1e4 * good.comoments}, "biased": {"mean": 1.2 * good.mean}}
-    bad = {payoff: dataclasses.replace(good, **changes[fault])}
+    bad = sampled.outputs | {output: dataclasses.replace(good, **changes[fault])}
     plain, found = by_method(
-        summarise(study, {0.1: dataclasses.replace(sampled, controlled=bad)}, {})
+        summarise(study, [Measurements({0.1: dataclasses.replace(sampled, outputs=bad)}, {})])
     )
     np.testing.assert_array_equal(found.error, plain.error)
     assert (found.variance_gain == 1).all()

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 from rwpipe import StudyError, load_study
-from rwpipe.analysis.transform_values import mesh_values, reference_values
+from rwpipe.analysis.exact_values import exact_values, reference_values
 from tests.support import quantlib
 from tests.support.heston import STANDARD, classical_call, study
 from tests.support.references import DATA, mittag_leffler
@@ -22,7 +22,7 @@ def limits(model=STANDARD, **keys):
     """The values and their error estimates, in the order of the payoffs."""
     loaded = load_study(study(model, **keys))
     found = reference_values(loaded, loaded.hurst[0])
-    return np.array([next(iter(found[name].values())) for name in loaded.named_payoffs]).T
+    return np.array([next(iter(found[own].values())) for own in loaded.named_payoffs.values()]).T
 
 
 def calls(strikes):
@@ -38,8 +38,8 @@ def test_the_limit_and_ivi_match_the_reference_file(rows):
         values, _ = limits(model, **keys)
     else:
         loaded = load_study(study(model, **keys, steps=int(first["steps"])))
-        found = mesh_values(loaded, first["hurst"])
-        values = [e.value for name in loaded.named_payoffs for e in found[name].values()]
+        found = exact_values(loaded, first["hurst"])
+        values = [e.value for own in loaded.named_payoffs.values() for e in found[own].values()]
     np.testing.assert_allclose(values, rows.call, rtol=0, atol=1e-8)
 
 
@@ -125,7 +125,7 @@ def test_the_corners_give_prices_with_small_errors(maturity, hurst, v0, rho):
     slopes = np.diff(values) / np.diff(strikes)
     assert errors.max() < 1e-8 and -1 < slopes[0] < slopes[1] < 0
     loaded = load_study(study(model, **keys, payoffs=calls(strikes[-1:]), steps=[256, 1024]))
-    coarse, fine = (e.value for e in next(iter(mesh_values(loaded, hurst).values())).values())
+    coarse, fine = (e.value for e in next(iter(exact_values(loaded, hurst).values())).values())
     assert abs(fine - values[-1]) < abs(fine - coarse) + errors.max()  # iVi is a second route
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rwpipe import load_study, run_study
-from rwpipe.analysis.in_memory import sampler_of
+from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.numerics.affine.history import history_of
 from rwpipe.numerics.affine.process import reverting_kernel
 from tests.support import heston
@@ -23,7 +23,7 @@ BOTH = ["monte_carlo", "control_variates"]
 def sampler(scheme, steps, model=STANDARD, **keys):
     keys |= {"schemes": [scheme], "steps": steps, "methods": "monte_carlo", "samples": 100}
     loaded = load_study(study(model, **keys))
-    return sampler_of(loaded, loaded.hurst[0])
+    return FreshSimulation(loaded, loaded.hurst[0]).sampler
 
 
 @pytest.mark.parametrize("hurst", [0.01, 0.1, 0.49])

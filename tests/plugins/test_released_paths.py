@@ -23,6 +23,7 @@ RELEASED_NAMES = {
     "rwpipe.numerics.parameters": "Count Number TimeCurve choice_of formula_in",
     "rwpipe.numerics.gaussian.cells": "Cells exact_cells",
     "rwpipe.numerics.gaussian.factor": "Filter",
+    "rwpipe.numerics.gaussian.kernel": "Kernel",
     "rwpipe.numerics.models.base": "AffineVolatility AssetModel GaussianMoments Integrand Model",
     "rwpipe.numerics.schemes.base": "NORMAL_COST Scheme",
     "rwpipe.numerics.sampler": "convolution tiles",

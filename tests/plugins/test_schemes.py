@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from rwpipe import StudyError, load_study, run_study
-from rwpipe.analysis.in_memory import sampler_of
+from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.plugin import ExponentialSum, GaussianScheme, GeneralScheme
 from tests.support.plugins import EXAMPLES
 from tests.support.references import assert_within, at
@@ -67,15 +67,17 @@ def test_the_example_of_two_cells_is_the_built_in_scheme():
 @pytest.mark.parametrize("factor", ["state_space", "eigen"])
 def test_a_general_scheme_is_handed_the_reference_path(factor):
     study = load_study(STUDY, model=BERGOMI, schemes=[Again, "left_point", "hybrid"], factor=factor)
-    x, q = sampler_of(study, 0.1).sample(1, 100, 200)
+    x, q = FreshSimulation(study, 0.1).sampler.sample(1, 100, 200)
     for values in (x, q):
         np.testing.assert_allclose(values[:, :3], values[:, 6:9], atol=1e-13)
     without = load_study(study, schemes=["left_point", "hybrid"])
-    assert (sampler_of(without, 0.1).sample(1, 100, 200).x == x[:, 3:]).all()
+    assert (FreshSimulation(without, 0.1).sampler.sample(1, 100, 200).x == x[:, 3:]).all()
 
 
 def test_its_further_numbers_are_independent_and_the_same_in_any_shard():
-    sampler = sampler_of(load_study(STUDY, steps=3, reference_steps=6, schemes=Recorder), 0.1)
+    sampler = FreshSimulation(
+        load_study(STUDY, steps=3, reference_steps=6, schemes=Recorder), 0.1
+    ).sampler
     count = 128 * 400
     whole = sampler.sample(5, 0, count)
     *columns, end = np.vstack(Recorder.seen).T

@@ -11,10 +11,9 @@ import pytest
 
 from rwpipe import StudyError, open_results, tables, write_report, write_tables
 from rwpipe.analysis.exact_values import exact_values
-from rwpipe.analysis.summary import summarise
-from rwpipe.notebook import sample_statistics
-from rwpipe.presentation.answer import answer
-from rwpipe.presentation.headline import headline_table
+from rwpipe.analysis.in_memory import sample_statistics
+from rwpipe.analysis.summary import Measurements, summarise
+from rwpipe.presentation.headline import answer, headline_table
 from rwpipe.presentation.readable import readable_tables
 from rwpipe.presentation.report import render_report
 from rwpipe.study.loading import load_study
@@ -154,7 +153,7 @@ def test_wrong_samples_fail_the_checks_loudly(finished):
     study = load_study(finished.study, samples=200_000)
     wrong = sample_statistics(load_study(study, maturity=1.2), 0.1)
     wrong.x.mean[-1] += 0.05
-    summary = summarise(study, {0.1: wrong}, {0.1: exact_values(study, 0.1)})
+    summary = summarise(study, [Measurements({0.1: wrong}, {0.1: exact_values(study, 0.1)})])
     failed = [
         check["name"]
         for check in json.loads(summary.attrs["checks"])

@@ -144,5 +144,5 @@ def test_the_default_cores_fit_the_memory(tmp_path, monkeypatch, megabytes, core
 
 def test_sample_paths_builds_each_factor_once(monkeypatch):
     first = rwpipe.sample_paths(0.123, 40, 3)
-    monkeypatch.setattr(notebook, "factor_of_kernel", None)
+    monkeypatch.setattr(notebook, "checked_factor", None)
     assert rwpipe.sample_paths(0.123, 40, 2).equals(first.isel(path=[0, 1]))

@@ -92,7 +92,8 @@ def test_replay_finds_wrong_values_whose_digests_are_right(bench, capsys):
     assert "Replayed 6 chunks: 6 are identical" in capsys.readouterr().out
     (samples,) = Result(bench.root).samples
     array = samples.payoffs["cubic"]
-    samples.store.commit(array, 2, 1.001 * samples.store.read(array, 2), {})
+    _, details = samples.store.whole_record(array, 2)
+    samples.store.commit(array, 2, 1.001 * samples.store.read(array, 2), details)
     assert main(["verify", str(bench.root), "--replay", "0,1"]) == 0
     assert main(["verify", str(bench.root), "--replay", "2"]) == 1
     assert f"{array}/c.2.0 differs from its replay" in capsys.readouterr().out

@@ -15,7 +15,7 @@ from rwpipe.planning import prepare
 from rwpipe.planning.forecast import forecast, paths_to_repeat
 from rwpipe.planning.jobs import Settings
 from rwpipe.planning.plan import Plan
-from rwpipe.storage import packs, shelf
+from rwpipe.storage import packs, shard_array
 from rwpipe.storage.files import Source, seal, unseal
 from rwpipe.storage.result import Result
 from tests.support.in_process import plan_of, run_stages
@@ -155,9 +155,9 @@ def test_a_kill_between_a_pack_and_its_records_loses_nothing(bench, monkeypatch)
         original(path, data)
 
     bench.edit(samples=5300)
-    original = shelf.write_bytes
+    original = shard_array.write_bytes
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(shelf, "write_bytes", write_until_killed)
+        patch.setattr(shard_array, "write_bytes", write_until_killed)
         run_stages(bench)
     assert run_stages(bench, draw=True)["paths"] == 0 and verify(bench) == 0
 

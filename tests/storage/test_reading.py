@@ -9,10 +9,12 @@ import pytest
 import xarray as xr
 from zarr.storage import ZipStore
 
-from rwpipe import DamagedError, StudyError, open_results, open_samples, run_study
+from rwpipe import DamagedError, StudyError, open_results, open_samples, plot, run_study, tables
 from rwpipe.cli.main import main
 from rwpipe.storage.files import Source
+from tests.support.in_process import run_stages
 from tests.support.references import DATA, assert_within, at
+from tests.support.runs import Workbench
 
 FORMAT_1 = DATA / "format-1.zip"
 
@@ -148,3 +150,25 @@ def test_a_result_in_format_1_opens_whole(tmp_path, unpacked):
             means, at(summary, scheme=scheme, steps=4, method="monte_carlo").value
         )
     assert samples.q.shape == (300, 7)
+
+
+@pytest.mark.parametrize("file", sorted(DATA.glob("format-*.zip")), ids=lambda file: file.stem)
+def test_a_released_result_resumes_with_no_path_simulated(tmp_path, file):
+    """Its summary is made again by this release, from the very same samples."""
+    study = Source(file).read_sealed("index.json")["study"]
+    bench = Workbench(tmp_path)
+    bench.study = study
+    zipfile.ZipFile(file).extractall(bench.root)
+    (bench.root / "manifest.json").unlink()
+    chunks = {path: path.read_bytes() for path in bench.root.glob("samples/*/*/*.0")}
+    done = run_stages(bench)
+    assert done["aggregate"] == 1 and not done["paths"] and not done["factor"]
+    assert all(path.read_bytes() == data for path, data in chunks.items())
+    before, after = open_results(file), open_results(bench.root)
+    np.testing.assert_allclose(after.value, before.value, rtol=1e-10, atol=1e-13)
+
+
+@pytest.mark.parametrize("file", sorted(DATA.glob("format-*.zip")), ids=lambda file: file.stem)
+def test_a_released_summary_is_shown_by_this_release(file):
+    assert len(tables(file)["errors"]) == open_results(file).value.count()
+    assert plot(file).axes

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from rwpipe.numerics.affine.process import SquareRootProcess
-from rwpipe.numerics.affine.riccati import Quadratic, cumulants_of_x
-from rwpipe.numerics.affine.transform import Transform
+from rwpipe.numerics.affine.riccati import cumulants_of_x
+from rwpipe.numerics.affine.transform import AffineTransform, Exponent
 from rwpipe.numerics.arrays import Complexes, Floats
 from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.quadrature import radau_collocation, tanh_sinh
@@ -33,25 +33,24 @@ class _Panel(NamedTuple):
     high: float
 
 
-class LimitTransform(Transform):
-    """Of the process itself, or of the one in which `approximation` takes the place of K."""
+class LimitTransform(AffineTransform):
+    """The transform of the process, or of the one in which `approximation` takes the place of K."""
 
     def __init__(
         self,
         process: SquareRootProcess,
-        rho: float,
         maturity: float,
         approximation: ExponentialSum | None = None,
     ) -> None:
-        self._process, self._rho = process, rho
+        self._process = process
         self._rules = [_Collocation(process, maturity, approximation, order) for order in _ORDERS]
 
-    def log_moments(self, z: Complexes) -> tuple[Complexes, Floats]:
-        quadratic = Quadratic.of_asset(z, self._rho)
-        stiffness = self._process.kappa + self._process.sigma * (1 + np.abs(z).max())
+    def log_moments(self, exponent: Exponent) -> tuple[Complexes, Floats]:
+        size = np.sqrt(np.abs(exponent.tilt) ** 2 + 2 * np.abs(exponent.level)).max()
+        stiffness = self._process.kappa + self._process.sigma * (1 + size)
         finer, coarser = self._rules
-        coarse, found = coarser.solve(quadratic, stiffness)
-        fine, _ = finer.solve(quadratic, stiffness, found @ coarser.interpolation(finer).T)
+        coarse, found = coarser.solve(exponent, stiffness)
+        fine, _ = finer.solve(exponent, stiffness, found @ coarser.interpolation(finer).T)
         return fine, np.abs(fine - coarse) + _ROUNDING * np.abs(fine)
 
     def cumulants(self, order: int) -> tuple[Floats, Floats]:
@@ -86,11 +85,11 @@ class _Collocation:
         self._bases = functools.cache(self._whole_basis)
 
     def solve(
-        self, quadratic: Quadratic, stiffness: float, guesses: Complexes | None = None
+        self, exponent: Exponent, stiffness: float, guesses: Complexes | None = None
     ) -> tuple[Complexes, Complexes]:
-        """log E S^z for each z, and F as (panel, z, node), of which `guesses` may be given."""
+        """Return the logarithms, and F as (panel, point, node), of which `guesses` may be given."""
         panels = self._panels(stiffness)
-        found = np.zeros((len(panels), len(quadratic.tilt), self._order), dtype=complex)
+        found = np.zeros((len(panels), len(exponent.tilt), self._order), dtype=complex)
         g, total = np.zeros_like(found[0]), np.zeros_like(found[0, :, 0])
         for index, panel in enumerate(panels):
             past = np.zeros_like(g)
@@ -98,7 +97,7 @@ class _Collocation:
                 past += f @ self._block(panel, source).T
             own = self._block(panel, panel)
             guess = _keeping(g[:, -1:], past, own) if guesses is None else guesses[index]
-            found[index] = self._newton(quadratic, past, own.astype(complex), guess)
+            found[index] = self._newton(exponent, past, own.astype(complex), guess)
             g, (on_f, on_g) = past + found[index] @ own.T, self._curves(panel)
             total += found[index] @ on_f + g @ on_g
         return total, found
@@ -108,11 +107,11 @@ class _Collocation:
         return legvander(2 * other._nodes - 1, self._order - 1) @ self._to_lagrange
 
     def _newton(
-        self, quadratic: Quadratic, past: Complexes, own: Complexes, f: Complexes
+        self, exponent: Exponent, past: Complexes, own: Complexes, f: Complexes
     ) -> Complexes:
         """F at a panel's nodes, where g = past + own·F, from a first guess."""
         kappa, sigma = self._process.kappa, self._process.sigma
-        level, tilt = quadratic.level[:, None], quadratic.tilt[:, None]
+        level, tilt = exponent.level[:, None], exponent.tilt[:, None]
         for _ in range(_MOST_NEWTON_STEPS):
             g = past + f @ own.T
             root = tilt + sigma * g

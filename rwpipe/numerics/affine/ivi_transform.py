@@ -12,8 +12,8 @@ import numpy as np
 
 from rwpipe.numerics.affine.history import history_of
 from rwpipe.numerics.affine.process import SquareRootProcess
-from rwpipe.numerics.affine.riccati import Quadratic, cumulants_of_x
-from rwpipe.numerics.affine.transform import Transform
+from rwpipe.numerics.affine.riccati import cumulants_of_x
+from rwpipe.numerics.affine.transform import AffineTransform, Exponent
 from rwpipe.numerics.arrays import Complexes, Floats
 
 
@@ -23,9 +23,9 @@ def keeps_asset_mean(process: SquareRootProcess, rho: float, step: float) -> boo
     return bool((rho * process.sigma - process.kappa) * first_cell <= 1)
 
 
-class IviTransform(Transform):
-    def __init__(self, process: SquareRootProcess, rho: float, steps: int, maturity: float) -> None:
-        self._process, self._rho, self._step = process, rho, maturity / steps
+class IviTransform(AffineTransform):
+    def __init__(self, process: SquareRootProcess, steps: int, maturity: float) -> None:
+        self._process, self._step = process, maturity / steps
         cells = process.kernel_integrals(steps, maturity)
         self.history = history_of(cells[1:], process.kernel, self._step)
         self.inputs = process.input_integrals(steps, maturity)
@@ -33,28 +33,29 @@ class IviTransform(Transform):
         self.damping = 1 + process.kappa * cells[0]
         self._relative_error = self.history.error + 8 * np.finfo(float).eps * math.sqrt(steps + 16)
 
-    def log_moments(self, z: Complexes) -> tuple[Complexes, Floats]:
+    def log_moments(self, exponent: Exponent) -> tuple[Complexes, Floats]:
         kappa, sigma = self._process.kappa, self._process.sigma
-        level, tilt = Quadratic.of_asset(z, self._rho)
+        level, tilt = exponent
 
         def step(_: int, past: Complexes) -> Complexes:
             spread = sigma * self.first_cell
             return _root(level - kappa * past, tilt + sigma * past, self.damping, spread)
 
-        total = self.inputs[::-1] @ self._march(step, like=z)[0]
+        total = self.inputs[::-1] @ self._march(step, like=level)[0]
         return total, self._relative_error * np.abs(total)
 
-    def mean_asset(self) -> float:
-        if keeps_asset_mean(self._process, self._rho, self._step):
+    def mean_asset(self, rho: float) -> float:
+        if keeps_asset_mean(self._process, rho, self._step):
             return 1.0
-        return math.exp(self.log_moments(np.ones(1, dtype=complex))[0][0].real)
+        (logarithm,), _ = self.log_moments(Exponent.of_asset(np.ones(1, dtype=complex), rho))
+        return math.exp(logarithm.real)
 
     def cumulants(self, order: int) -> tuple[Floats, Floats]:
         found = cumulants_of_x(self._process, self.solve_linear, len(self.inputs), order)
         return found, order * self._relative_error * np.abs(found)
 
     def solve_linear(self, source: Floats) -> tuple[Floats, float]:
-        """A `LinearSolver`."""
+        """Solve the linear equation of a `LinearSolver`."""
         kappa = self._process.kappa
         f, past = self._march(lambda i, past: (source[i] - kappa * past) / self.damping, source[:1])
         return (past + self.first_cell * f)[:, 0], float(self.inputs[::-1] @ f[:, 0])

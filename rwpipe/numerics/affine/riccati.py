@@ -1,32 +1,20 @@
 """The Riccati–Volterra equation of a square-root process, on any discretisation of time.
 
-With g = K ∗ F and F = (z² − z)/2 + (ρσz − κ)g + σ²g²/2 (El Euch and Rosenbaum, arXiv 1609.02108),
+With g = K ∗ F and F = level − κg + (tilt + σg)²/2 (El Euch and Rosenbaum, arXiv 1609.02108),
 
-    log E (S_T/S₀)^z = ∫₀ᵀ base(T − s)·F(s) + κ·target(T − s)·g(s) ds
+    log E exp(tilt·X + level·Q) = ∫₀ᵀ base(T − s)·F(s) + κ·target(T − s)·g(s) ds
 """
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from rwpipe.numerics.affine.process import SquareRootProcess
-from rwpipe.numerics.arrays import Complexes, Floats
+from rwpipe.numerics.arrays import Floats
 
 LinearSolver = Callable[[Floats], tuple[Floats, float]]
 """From the source of F + κ·K ∗ F = source, to g = K ∗ F and the integral above."""
-
-
-class Quadratic(NamedTuple):
-    """F = level − κg + (tilt + σg)²/2, in which nothing cancels at |ρ| = 1."""
-
-    level: Complexes
-    tilt: Complexes
-
-    @classmethod
-    def of_asset(cls, z: Complexes, rho: float) -> "Quadratic":
-        return cls(((1 - rho**2) * z - 1) * z / 2, rho * z)
 
 
 def cumulants_of_x(

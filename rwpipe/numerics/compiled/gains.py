@@ -25,10 +25,12 @@ DEGREES = [1, 1] + [
 ]
 """Each gain's degree in the volatility, when a polynomial is hedged."""
 
-CONVENTIONAL, DIGITAL, THRESHOLD, POWER = range(4)
-"""What is hedged: a call or put, a digital, a formula in X that bends somewhere, a polynomial."""
+CONVENTIONAL, DIGITAL, DENSITY, THRESHOLD, POWER, VARIANCE, VOLATILITY = range(7)
+"""What is hedged. On the asset: a call or put, a digital, its density. In X: a formula that bends
+somewhere, a polynomial. Then payoffs on Q, and on its square root."""
 
 _LOGISTIC = 1.7  # 1/(1 + exp(−1.7d)) is within 0.01 of the normal distribution function
+_VOLATILITY_SPREAD = 0.35  # of √Q, relative to its mean, with all the variance still to come
 _LEAST_PAST_WEIGHT = 0.2  # keeps the share below informative at |rho| = 1
 RUN = 16  # periods at a time, whose increments then stay in the first-level cache
 _PLACE, _SLOPE, _WEIGHT = (slot * LANES for slot in range(3))
@@ -61,14 +63,20 @@ def enter_state(
     unit = 1.0 / simd.sqrt(variance)
 
     place, slope, weight = x, unit * _LOGISTIC, zero + 1.0
-    if style <= DIGITAL:
+    if style <= DENSITY:
         log_asset = fma(x, rho, q * (-rho * rho / 2))
         place, weight = fma(variance, 0.5, log_asset), exp(log_asset)
         slope = simd.clip(slope, 1.0, np.inf)  # so that a put's position stays bounded
     if style == DIGITAL:
         weight = weight * unit
+    if style == DENSITY:
+        weight = weight * unit * unit
     if style == POWER:
         slope = unit
+    if style >= VARIANCE:  # Here rho is 0, so that `variance` is the expected Q.
+        place, slope = variance * unit, slope / ((share + 0.02) * _VOLATILITY_SPREAD)
+    if style == VOLATILITY:
+        weight = unit
     store(states, 3 * LANES * row + _PLACE, place)
     store(states, 3 * LANES * row + _SLOPE, slope)
     store(states, 3 * LANES * row + _WEIGHT, weight)
@@ -114,7 +122,7 @@ def _fill_increments(
 
         later, vega = _outlook(squares, weights, period)
         unit, share = enter_state(frame, x, q, later + first, row, states)
-        move = exp(fma(dx, rho, dq * (-rho * rho / 2))) - 1.0 if style <= DIGITAL else dx
+        move = exp(fma(dx, rho, dq * (-rho * rho / 2))) - 1.0 if style <= DENSITY else dx
         martingales = (
             move,
             (dx * dx - dq) * unit * (rho * rho),
@@ -123,6 +131,17 @@ def _fill_increments(
             vega * (dx * normal - covariation) * (unit * unit) * rho,
             surprise * unit,
         )
+        if style >= VARIANCE:
+            news, curvature = vega * normal, fma(normal, normal, -1.0)
+            lever = vega / (later + first + frame[2])
+            martingales = (
+                news + surprise,
+                news,
+                surprise,
+                vega * curvature,
+                vega * curvature * lever,
+                news * lever,
+            )
         enter_increments(martingales, share, row, increments)
         x, q = x + dx, q + dq
     return x, q
@@ -146,6 +165,10 @@ def _fill_positions(
             delta = weight * in_the_money
             delta_gain, hold_gain = fma(delta, move * side, delta_gain), hold_gain + move
             weight, distance = delta * (1.0 - in_the_money), fma(in_the_money, 2.0, -1.0)
+            if (
+                style >= VARIANCE
+            ):  # Deep in the money, these payoffs still move with every increment.
+                weight, distance = delta, 1.0 - in_the_money
         for shape in range(SHAPES):
             store(positions, (row * SHAPES + shape) * LANES, weight)
             weight = weight * distance

@@ -39,13 +39,23 @@ def _fill_increments(
 
         excess, lever = dx * dx - dq, unit * responses[period]
         martingales = (
-            fma(excess, rho * rho / 2, dx * rho) if frame[0] <= gains.DIGITAL else dx,
+            fma(excess, rho * rho / 2, dx * rho) if frame[0] <= gains.DENSITY else dx,
             excess * unit * (rho * rho),
             excess * unit * (lever * lever) * 0.25,
             news * unit,
             excess * unit * lever * rho,
             fma(dx, -responses[period], news) * unit,
         )
+        if frame[0] >= gains.VARIANCE:
+            response, relative = responses[period], lever * unit
+            martingales = (
+                news,
+                news * lever,
+                dx * response,
+                excess * relative * response,
+                excess * (lever * lever) * unit * response,
+                news * (lever * lever),
+            )
         gains.enter_increments(martingales, share, period - run[0], increments)
 
 

@@ -13,64 +13,40 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled.gains import DEGREES, DELTA, GAINS, HOLD
 from rwpipe.numerics.controls.coefficients import Coefficients
 from rwpipe.numerics.controls.pilot import PILOT_SEED, PILOT_START, pilot_paths
+from rwpipe.numerics.controls.regressions import GAP, ONE, PAYOFF, SHARED
 from rwpipe.numerics.controls.sampler import AnyHedgedSampler
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.payoffs.options import Density, Option
 
 _FOLDS = 4
 _FITS_PER_PASS = 256  # payoffs × levels; each takes a third of a megabyte
-_RIDGES = 10.0 ** np.arange(-1, -10.5, -0.5)  # relative to the largest eigenvalue
 _WORTHWHILE = 0.8  # the most of the plain variance that a control may leave, on held-out paths
 _GOOD_ENOUGH = 1.02  # of two fits that are this close, the more damped is the safer
 
-# The rows of a regression: a level's gap in gains, the reference's gains, its gap in payoff, 1.
-_GAP, _SHARED, _PAYOFF, _ONE = slice(0, GAINS), slice(GAINS, 2 * GAINS), 2 * GAINS, 2 * GAINS + 1
-
 
 def fit(sampler: AnyHedgedSampler, payoffs: Sequence[Payoff]) -> Iterator[Coefficients]:
-    """Each payoff's coefficients, which do not depend on the other payoffs."""
+    """Yield each payoff's coefficients, which do not depend on the other payoffs."""
     per_pass = max(_FITS_PER_PASS // len(sampler.levels), 1)
-    ridges = [_RIDGES if sampler.is_paired else _cautious(steps) for _, steps in sampler.levels]
+    ridges = [sampler.regression.ridges(steps) for _, steps in sampler.levels]
     for start in range(0, len(payoffs), per_pass):
         some = payoffs[start : start + per_pass]
         for payoff, products in zip(some, _pilot_products(sampler, some), strict=True):
             by_level = zip(products, ridges, strict=True)
             weights = np.array([_regress(payoff, *level) for level in by_level])
-            gap, shared = weights[:, _GAP], weights[:, _SHARED]
-            if not sampler.is_paired:
-                yield Coefficients(shared, 0 * shared)
-                continue
-            # level = reference − gap, and the last regression is of the reference itself.
-            total = shared[-1] - gap - shared
-            total[-1] = shared[-1]
-            yield Coefficients(gap, total)
-
-
-def _cautious(steps: int) -> Floats:
-    """The ridges for increments that can be very skewed.
-
-    On few steps, a free fit singles out a step that looks sure on the pilot, and whose mean of zero
-    rests on paths too rare for any standard error to show.
-    """
-    return _RIDGES[_RIDGES[0] / steps**2 <= _RIDGES]
+            yield sampler.regression.coefficients(weights)
 
 
 def _pilot_products(sampler: AnyHedgedSampler, payoffs: Sequence[Payoff]) -> Floats:
-    """Sums of products of the regression's rows, as (payoff, level, fold, row, row)."""
-    size, levels = _ONE + 1, len(sampler.levels)
+    """Return sums of products of the regression's rows, as (payoff, level, fold, row, row)."""
+    size, levels = ONE + 1, len(sampler.levels)
     products = np.zeros((len(payoffs), levels, _FOLDS, size, size))
     count = pilot_paths(max(steps for _, steps in sampler.levels))
     blocks = sampler.blocks(payoffs, PILOT_SEED, PILOT_START, count)
-    for fold, ((x, q), gains) in zip(itertools.cycle(range(_FOLDS)), blocks):
-        rows = np.ones((levels, size, len(x)))
+    for fold, (terminal, gains) in zip(itertools.cycle(range(_FOLDS)), blocks):
+        rows = np.ones((levels, size, len(terminal.x)))
         with np.errstate(all="ignore"):
             for payoff, own, total in zip(payoffs, gains, products, strict=True):
-                values = payoff(x, q).T
-                if sampler.is_paired:
-                    rows[:, _GAP], rows[:, _PAYOFF] = own[-1] - own, values[-1] - values
-                    rows[:, _SHARED], rows[-1, _PAYOFF] = own[-1], values[-1]
-                else:  # each level is its own reference
-                    rows[:, _GAP], rows[:, _SHARED], rows[:, _PAYOFF] = 0, own, values
+                sampler.regression.fill(rows, own, payoff(terminal.observed).T)
                 total[:, fold] += rows @ rows.swapaxes(1, 2)
     return products
 
@@ -79,33 +55,35 @@ def _regress(payoff: Payoff, folds: Floats, ridges: Floats) -> Floats:
     """The ridge regression that does best on held-out folds, or no control if none does well."""
     if not (np.abs(folds) < 1e250).all():
         return np.zeros(2 * GAINS)
-    sums = folds[:, _ONE]
-    folds = folds - sums[:, :, None] * sums[:, None, :] / sums[:, _ONE, None, None]
+    sums = folds[:, ONE]
+    folds = folds - sums[:, :, None] * sums[:, None, :] / sums[:, ONE, None, None]
     whole = folds.sum(axis=0)
-    free, starts = _candidates(payoff, is_reference=not whole[_GAP, _GAP].any())
+    free, starts = _candidates(payoff, is_reference=not whole[GAP, GAP].any())
     held_out = np.zeros((len(ridges), len(starts)))
     for fold in folds:
         residuals = _residuals(whole - fold, free, starts, ridges)
         held_out += ((residuals @ fold) * residuals).sum(axis=-1)
     held_out = np.abs(held_out.ravel())  # a perfect hedge leaves rounding of either sign
-    if not held_out.min() < _WORTHWHILE * whole[_PAYOFF, _PAYOFF]:
+    if not held_out.min() < _WORTHWHILE * whole[PAYOFF, PAYOFF]:
         return np.zeros(2 * GAINS)
     best = np.flatnonzero(held_out <= _GOOD_ENOUGH * held_out.min())[0]
-    return -_residuals(whole, free, starts, ridges).reshape(len(held_out), -1)[best, :_PAYOFF]
+    return -_residuals(whole, free, starts, ridges).reshape(len(held_out), -1)[best, :PAYOFF]
 
 
 def _candidates(payoff: Payoff, is_reference: bool) -> tuple[list[int], Floats]:
     """The rows whose weights are fitted, and the residuals that the ridge shrinks towards."""
-    plain = np.eye(_ONE + 1)[_PAYOFF]
-    if not isinstance(payoff, Option):
+    plain = np.eye(ONE + 1)[PAYOFF]
+    if not isinstance(payoff, Option | Density):
         # A gain of higher degree than a polynomial adds nothing but a heavier tail.
         highest = max(DEGREES) if payoff.degree is None else max(payoff.degree, 1)
-        return [row for row in range(_PAYOFF) if DEGREES[row % GAINS] <= highest], plain[None]
+        return [row for row in range(PAYOFF) if DEGREES[row % GAINS] <= highest], plain[None]
     # The asset has a heavy tail, which a call sheds only if its delta is hedged exactly once.
-    free = [row for row in range(_PAYOFF) if row % GAINS not in (DELTA, HOLD)]
+    free = [row for row in range(PAYOFF) if row % GAINS not in (DELTA, HOLD)]
+    if isinstance(payoff, Density) or payoff.is_digital:
+        return free, plain[None]
     hedged = plain.copy()
-    hedged[(_SHARED if is_reference else _GAP).start + DELTA] = -payoff.discount * payoff.forward
-    return free, np.array([plain] if payoff.is_digital else [hedged, plain])
+    hedged[(SHARED if is_reference else GAP).start + DELTA] = -payoff.discount * payoff.forward
+    return free, np.array([hedged, plain])
 
 
 def _residuals(comoments: Floats, free: list[int], starts: Floats, ridges: Floats) -> Floats:

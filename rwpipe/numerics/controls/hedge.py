@@ -9,7 +9,8 @@ import numpy as np
 from rwpipe.numerics.arrays import Floats, Integers
 from rwpipe.numerics.compiled import gains
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.payoffs.options import Density, Option
+from rwpipe.numerics.payoffs.variance import Realised
 
 _FLOOR = 1e-12  # of Var X; it keeps a position finite where no variance is left
 
@@ -25,7 +26,7 @@ class Frame(NamedTuple):
 class Hedge(NamedTuple):
     frame: Frame
     centre: float = 0.0
-    """Where the payoff bends: log(strike/forward), or a value of X."""
+    """Where the payoff bends: log(strike/forward), or a value of X or of √Q."""
     side: float = 1.0
     """1 if it pays above the centre, and −1 if below."""
 
@@ -37,6 +38,14 @@ def hedge_for(payoff: Payoff, variance: float) -> Hedge:
         style = gains.DIGITAL if payoff.is_digital else gains.CONVENTIONAL
         frame = Frame(style, payoff.rho, _FLOOR * variance)
         return Hedge(frame, math.log(payoff.strike / payoff.forward), payoff.side)
+    if isinstance(payoff, Density):
+        frame = Frame(gains.DENSITY, payoff.rho, _FLOOR * variance)
+        return Hedge(frame, math.log(payoff.strike / payoff.forward), payoff.side)
+    if isinstance(payoff, Realised):
+        style = gains.VOLATILITY if payoff.is_on_volatility else gains.VARIANCE
+        # A swap is hedged as a call that is sure to end in the money.
+        centre = math.sqrt(payoff.q_at_strike) if payoff.option else -1e3 * math.sqrt(variance)
+        return Hedge(Frame(style, 0.0, _FLOOR * variance), centre, payoff.side)
     if payoff.degree is not None:
         return Hedge(Frame(gains.POWER, 1.0, variance))
     if payoff.shape is None:  # with no known bend, positions vary smoothly over the range of X

@@ -1,21 +1,23 @@
 """The paths of `Sampler`, with the gains of some payoffs' hedges on every level."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled import gains, periods
 from rwpipe.numerics.compiled.tiles import BLOCK, Tile, aligned_zeros
+from rwpipe.numerics.controls.coefficients import Coefficients
 from rwpipe.numerics.controls.hedge import Book
 from rwpipe.numerics.controls.ledger import Ledger, LevelPlan
+from rwpipe.numerics.controls.regressions import OfGaps, Regression
 from rwpipe.numerics.controls.traced import TracedSampler
 from rwpipe.numerics.gaussian.fitted_tail import NoStateSpaceError
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.state_space import StateSpace, state_space
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.sampling.paths import tile_length
+from rwpipe.numerics.sampling.paths import block_starts, tile_length
 from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Sampler, Terminal
 
@@ -23,8 +25,7 @@ from rwpipe.numerics.sampling.terminal import Sampler, Terminal
 class HedgedSampler:
     """It holds no state between calls, so threads may share it."""
 
-    is_paired = True
-    """Whether the levels share a path with the last, so that their gaps from it are hedged."""
+    regression: Regression = OfGaps()
 
     def __init__(self, sampler: Sampler) -> None:
         gaussian, factor = sampler.gaussian, sampler.factor
@@ -68,6 +69,31 @@ AnyHedgedSampler = HedgedSampler | TracedSampler
 
 def with_hedges(sampler: Sampler | SeparateSampler) -> AnyHedgedSampler:
     return HedgedSampler(sampler) if isinstance(sampler, Sampler) else TracedSampler(sampler)
+
+
+def sample_controls(
+    sampler: AnyHedgedSampler,
+    coefficients: Mapping[Payoff, Coefficients],
+    seed: int,
+    first_path: int,
+    count: int,
+) -> tuple[Terminal, dict[Payoff, Floats]]:
+    """Return X and Q, and each payoff's control as (path, level)."""
+    skipped = first_path % BLOCK
+    padded = len(block_starts(first_path, count)) * BLOCK
+    x, q, *controls = np.empty((2 + len(coefficients), padded, len(sampler.levels)))
+    blocks = sampler.blocks(list(coefficients), seed, first_path, count)
+    for index, (terminal, by_payoff) in enumerate(blocks):
+        rows = slice(index * BLOCK, (index + 1) * BLOCK)
+        x[rows], q[rows] = terminal
+        with np.errstate(all="ignore"):
+            for control, own, fitted in zip(
+                controls, by_payoff, coefficients.values(), strict=True
+            ):
+                control[rows] = fitted.control(own)
+    wanted = slice(skipped, skipped + count)
+    kept: list[Floats] = [control[wanted] for control in controls]
+    return Terminal(x[wanted], q[wanted]), dict(zip(coefficients, kept, strict=True))
 
 
 def _factor_on(kernel: Kernel, steps: int, maturity: float) -> StateSpace | None:

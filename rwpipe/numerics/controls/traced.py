@@ -10,6 +10,7 @@ from rwpipe.numerics.compiled import gains, trace_gains
 from rwpipe.numerics.compiled.tiles import BLOCK, aligned_zeros
 from rwpipe.numerics.controls.hedge import Book
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
+from rwpipe.numerics.controls.regressions import OfLevels, Regression
 from rwpipe.numerics.interface.general import TransformModel, sums_of
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.traced import as_traced, traces_of
@@ -37,7 +38,7 @@ class _Periods(NamedTuple):
 class TracedSampler:
     """A level with no traces has no gains. It holds no state, so threads may share it."""
 
-    is_paired = False
+    regression: Regression = OfLevels()
 
     def __init__(self, sampler: SeparateSampler) -> None:
         self.sampler, self.levels = sampler, sampler.levels

@@ -1,45 +1,37 @@
-"""Prices and moments from a transform."""
+"""The means of payoffs, from the joint transform of X and Q."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection
 
 import numpy as np
 
-from rwpipe.numerics.affine.transform import Transform
-from rwpipe.numerics.arrays import Complexes, Floats
+from rwpipe.numerics.affine.transform import AffineTransform, Transform
+from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.exact.expectation import from_moments
-from rwpipe.numerics.exact.fourier import prices
+from rwpipe.numerics.exact.fourier import asset_means
+from rwpipe.numerics.exact.laplace import variance_means
 from rwpipe.numerics.exact.law import Estimate
 from rwpipe.numerics.payoffs.base import Payoff
-from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.payoffs.options import Density, Option
+from rwpipe.numerics.payoffs.variance import Realised
 
 
-def expectations(transform: Transform, payoffs: Mapping[str, Payoff]) -> dict[str, Estimate]:
-    """Of options and of polynomials in X."""
-    options = {name: payoff for name, payoff in payoffs.items() if isinstance(payoff, Option)}
-    shapes = {name: shape for name, payoff in payoffs.items() if (shape := payoff.shape)}
-    moments = _moments(transform, max((shape.degree or 0 for shape in shapes.values()), default=0))
-    found = {name: from_moments(shape, moments) for name, shape in shapes.items()}
-    if options:
-        found.update(zip(options, _prices(transform, list(options.values())), strict=True))
+def expectations(transform: Transform, payoffs: Collection[Payoff]) -> dict[Payoff, Estimate]:
+    """Return the mean of each payoff on the asset or on Q, and of each polynomial in X."""
+    found: dict[Payoff, Estimate] = {}
+    if on_asset := [payoff for payoff in payoffs if isinstance(payoff, Option | Density)]:
+        found.update(zip(on_asset, asset_means(transform, on_asset), strict=True))
+    if on_variance := [payoff for payoff in payoffs if isinstance(payoff, Realised)]:
+        found.update(zip(on_variance, variance_means(transform, on_variance), strict=True))
+    if shapes := {payoff: shape for payoff in payoffs if (shape := payoff.shape)}:
+        assert isinstance(transform, AffineTransform)
+        moments = _moments(transform, max(shape.degree or 0 for shape in shapes.values()))
+        found.update({payoff: from_moments(shape, moments) for payoff, shape in shapes.items()})
     return found
 
 
-def _prices(transform: Transform, options: list[Option]) -> list[Estimate]:
-    def variance(u: Floats) -> tuple[Complexes, Floats]:
-        values, errors = transform.log_moments(0.5 + 1j * u)
-        return -2 * values / (u * u + 0.25), 2 * errors / (u * u + 0.25)
-
-    # Lewis's formula takes a call as forward − E min(S, strike), which assumes a martingale.
-    defect = transform.mean_asset() - 1
-    return [
-        Estimate(value + option.ceiling * defect * (option.kind == "call"), error)
-        for option, (value, error) in zip(options, prices(variance, options), strict=True)
-    ]
-
-
-def _moments(transform: Transform, order: int) -> list[Estimate]:
-    """E X², …, E X^order."""
+def _moments(transform: AffineTransform, order: int) -> list[Estimate]:
+    """Return E X², …, E X^order."""
     if order < 2:
         return []
     values, errors = transform.cumulants(order)

@@ -1,138 +1,75 @@
-"""Option prices from the asset's transform, by Lewis's formula.
+"""Payoffs on the asset, from its transform by Lewis's formula (2001).
 
 With forward 1, k = log strike and φ(u) = E S^(½ + iu):
 
     E min(S, strike) = (√strike/π)·∫₀^∞ Re[e^(−iuk)·φ] / (u² + ¼) du
     P(S > strike) = (1/(π√strike))·∫₀^∞ Re[e^(−iuk)·φ / (½ + iu)] du
-
-φ is costly and oscillates, but its logarithm is smooth. So that is interpolated from few
-frequencies, and the integrals then take as many nodes as their oscillation needs.
+    the density of log S at k = (1/(π√strike))·∫₀^∞ Re[e^(−iuk)·φ] du
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial import Chebyshev
-from numpy.polynomial.chebyshev import chebfit, chebpts1
 
-from rwpipe.numerics.arrays import Complexes, Floats
+from rwpipe.numerics.affine.transform import Exponent, Transform
+from rwpipe.numerics.exact.frequencies import Factor, Line, Piece, integral, pieces_of
 from rwpipe.numerics.exact.law import Estimate
-from rwpipe.numerics.payoffs.options import Option
-from rwpipe.numerics.quadrature import panel_rule
-
-VarianceOfFrequency = Callable[[Floats], tuple[Complexes, Floats]]
-"""w(u), and its error, where log φ(u) = −(u² + ¼)·w/2. In Black–Scholes w is σ²T."""
-
-_NODES = chebpts1(24)
-_TOLERANCE = 1e-14
-_MAX_PIECES = 48  # tried, whether they are kept or split
-_MAX_RADIANS = 1e5  # in one piece
-_RADIANS_PER_PANEL = 8.0
-_SLOWEST_SETTLING = 0.1  # the power of u at which the slope of the phase nears its limit
+from rwpipe.numerics.payoffs.observables import Q, X
+from rwpipe.numerics.payoffs.options import Density, Option
 
 
-class _Piece(NamedTuple):
-    """A range of frequencies, with a quadrature rule on it."""
-
-    u: Floats
-    terms: Complexes
-    """φ times the weights."""
-    doubts: Floats
-    """How far each term may be off."""
-    end_size: float
-    """|φ| at the upper end."""
-    end_decay: float
-    """The power of u at which |φ| falls there."""
-    end_turning: tuple[float, float]
-    """The slope of φ's phase there, and how much that may still change."""
-
-
-def prices(transform: VarianceOfFrequency, options: Sequence[Option]) -> list[Estimate]:
-    """Where φ falls too slowly to be followed to its end, the error covers all that is left."""
-    variance = float(transform(np.zeros(1))[0][0].real)
+def asset_means(transform: Transform, payoffs: Sequence[Option | Density]) -> list[Estimate]:
+    """Return the mean of each payoff. They are on one asset, and so have one ρ."""
+    rho = payoffs[0].rho
+    line = Line(
+        log_values=lambda u: transform.log_moments(Exponent.of_asset(0.5 + 1j * u, rho)),
+        trend=lambda u: -(u * u + 0.25) / 2,
+        fastest_phase=max(abs(math.log(own.strike / own.forward)) for own in payoffs),
+        pole_distance=0.5,
+    )
+    variance = float(line.ratio(np.zeros(1))[0][0].real)  # In Black–Scholes, the ratio is σ²T.
     if variance == 0:
-        return [Estimate(float(option(np.zeros(1), np.zeros(1))[0]), 0.0) for option in options]
-    reach = max(abs(math.log(option.strike / option.forward)) for option in options)
-    pieces = list(_pieces(transform, variance, reach)) if variance > 0 else []
-    return [_price(option, pieces) for option in options]
+        return [_without_variance(payoff) for payoff in payoffs]
+    pieces = list(pieces_of(line, 1.5 / math.sqrt(variance))) if variance > 0 else []
+    defect = transform.mean_asset(rho) - 1
+    return [
+        _price(payoff, pieces, defect) if isinstance(payoff, Option) else _density(payoff, pieces)
+        for payoff in payoffs
+    ]
 
 
-def _pieces(transform: VarianceOfFrequency, variance: float, reach: float) -> Iterator[_Piece]:
-    """Ranges that triple, each halved until the interpolation is as good as its values."""
-    low, ends = 0.0, [1.5 / math.sqrt(variance)]
-    for _ in range(_MAX_PIECES):
-        high = ends[-1]
-        values, errors = transform(low + (high - low) * (_NODES + 1) / 2)
-        if not np.isfinite(values + errors).all():
-            return
-        fitted = Chebyshev(chebfit(_NODES, values, len(_NODES) - 1), domain=[low, high])
-        misfit = float(np.abs(fitted.coef[-3:]).sum())
-        piece = _with_rule(fitted, misfit + 3 * errors.max(), reach)
-        if piece is None:
-            return
-        if misfit > 3 * errors.max() and piece.doubts @ (1 / (piece.u + 0.5)) > _TOLERANCE:
-            ends.append((low + high) / 2)
-            continue
-        yield piece
-        if piece.end_size < _TOLERANCE:
-            return
-        low = ends.pop()
-        ends = ends or [3 * low]
+def _without_variance(payoff: Option | Density) -> Estimate:
+    if isinstance(payoff, Option):
+        return Estimate(float(payoff({X: np.zeros(1), Q: np.zeros(1)})[0]), 0.0)
+    is_on_spike = payoff.strike == payoff.forward
+    return Estimate(math.inf if is_on_spike else 0.0, 0.0)
 
 
-def _with_rule(variance: Chebyshev, error: float, reach: float) -> _Piece | None:
-    """None if the integrand turns too often, or if φ is plainly wrong."""
-
-    def logarithm(u: Floats) -> Complexes:
-        return -(u * u + 0.25) / 2 * variance(u)
-
-    low, high = variance.domain
-    probes = logarithm(np.linspace(low, high, 65))
-    radians = 64 * np.abs(np.diff(probes)).max() + reach * (high - low)
-    if radians > _MAX_RADIANS or probes.real.max() > 1:  # |φ| is at most 1
-        return None
-    even = np.linspace(low, high, math.ceil(radians / _RADIANS_PER_PANEL) + 2)
-    near_poles = 2.0 ** np.arange(-1, math.log2(high))
-    u, weights = panel_rule(np.union1d(even, near_poles[near_poles > low]), 16)
-    terms = (weights * np.exp(logarithm(u))).astype(complex)
-    rounding = 4 * np.finfo(float).eps * (1 + reach * u)
-    doubts = np.abs(terms) * ((u * u + 0.25) / 2 * error + rounding)
-    decay = (probes[-5] - probes[-1]).real / math.log(high / (high - (high - low) / 16))
-    gap = (high - low) / 8
-    earlier, last = np.diff(probes[-17::8].imag) / gap
-    turning = last, abs(last - earlier) / gap * high / _SLOWEST_SETTLING
-    return _Piece(u, terms, doubts, math.exp(probes[-1].real), decay, turning)
-
-
-def _tail(last: _Piece, option: Option) -> float:
-    """A bound on the integral beyond the last piece."""
-    end, (slope, drift) = last.u[-1], last.end_turning
-    height = last.end_size / end ** (1 if option.is_digital else 2)
-    length = end / max(last.end_decay, 1e-3) if option.is_digital else end
-    # An integrand that keeps turning cancels but for its first turn (van der Corput's lemma).
-    speed = abs(slope - math.log(option.strike / option.forward)) - drift
-    return 2 * height * (min(length, 2 / speed) if speed > 0 else length)
-
-
-def _price(option: Option, pieces: list[_Piece]) -> Estimate:
+def _price(option: Option, pieces: list[Piece], defect: float) -> Estimate:
+    """`defect` is E S − 1, since a call is E S − E min(S, strike)."""
     strike = option.strike / option.forward
-    total, error = 0.0, 0.0
-    for u, terms, doubts, *_ in pieces:
-        factor = 1 / (0.5 + 1j * u) if option.is_digital else 1 / (u * u + 0.25)
-        total += float((np.exp(-1j * u * math.log(strike)) * terms * factor).real.sum())
-        error += float(doubts @ np.abs(factor))
-    error += _tail(pieces[-1], option) if pieces else math.inf
-
+    k = math.log(strike)
+    if option.is_digital:
+        factor = Factor(lambda u: np.exp(-1j * u * k) / (0.5 + 1j * u), 1, [-k])
+        scale, largest = 1 / (math.pi * math.sqrt(strike)), 1.0
+    else:
+        factor = Factor(lambda u: np.exp(-1j * u * k) / (u * u + 0.25), 2, [-k])
+        scale, largest = math.sqrt(strike) / math.pi, min(strike, 1.0)
+    total, error = integral(pieces, factor)
     # The integral is E min(S, strike) or P(S > strike), which cannot leave [0, largest].
-    largest = 1.0 if option.is_digital else min(strike, 1.0)
-    scale = 1 / (math.pi * math.sqrt(strike)) if option.is_digital else math.sqrt(strike) / math.pi
     found, error = min(max(scale * total, 0.0), largest), min(scale * error, largest)
     if option.is_digital:
         value = found if option.side > 0 else 1 - found
     else:
-        value = (option.forward if option.side > 0 else option.strike) - option.forward * found
-        value, error = max(value, 0.0), option.forward * error
+        most = option.forward * (1 + defect) if option.side > 0 else option.strike
+        value, error = max(most - option.forward * found, 0.0), option.forward * error
     value, error = option.discount * value, option.discount * error
     return Estimate(value, error + 4 * float(np.spacing(value)))
+
+
+def _density(payoff: Density, pieces: list[Piece]) -> Estimate:
+    k = math.log(payoff.strike / payoff.forward)
+    total, error = integral(pieces, Factor(lambda u: np.exp(-1j * u * k), 0, [-k]))
+    scale = payoff.factor * math.exp(-k / 2) / math.pi
+    return Estimate(max(scale * total, 0.0), scale * error)

@@ -87,7 +87,8 @@ def limit_moments(
         if settled.all():
             break
     # Unless the rule has plainly converged, one small difference may be luck.
-    return _estimates(nested[:, 0], errors[:, 0] + first + ~settled * second, hurst, _ROUNDING)
+    changes = np.where(settled, first, first + second)
+    return _estimates(nested[:, 0], errors[:, 0] + changes, hurst, _ROUNDING)
 
 
 def _rules(edges: list[float], per_unit: int) -> tuple[Floats, Floats]:

@@ -40,7 +40,7 @@ class Cells:
         """Cov(V_i, V_j) for j = 1…i, for each i = 1…n."""
         row = np.zeros(0)
         for i, loading in enumerate(self.loadings):
-            row = self.loadings[: i + 1] @ loading + np.r_[self.white * (i == 0), row]
+            row = self.loadings[: i + 1] @ loading + np.r_[self.white if i == 0 else 0.0, row]
             yield row
 
     def response(self) -> Floats:

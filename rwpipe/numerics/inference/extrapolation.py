@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rwpipe.numerics.inference.bias import Bias
-from rwpipe.numerics.inference.curve import OWN_LIMIT, Curve
+from rwpipe.numerics.inference.level_values import OWN_LIMIT, LevelValues
 from rwpipe.numerics.inference.rates import Z_95, ErrorSeries
 
 _SLOWEST = 0.02
@@ -18,7 +18,7 @@ class Extrapolation(NamedTuple):
     rate: float
 
 
-def extrapolate(curve: Curve, bias: Bias, rate: float) -> Extrapolation:
+def extrapolate(curve: LevelValues, bias: Bias, rate: float) -> Extrapolation:
     """Richardson's value at this rate, with an interval that does not rest on the rate.
 
     With no rate, the value is the middle of the limits that the errors allow.
@@ -31,7 +31,7 @@ def extrapolate(curve: Curve, bias: Bias, rate: float) -> Extrapolation:
     return Extrapolation(value, max(value - low, high - value), rate)
 
 
-def _plausible_limits(curve: Curve, bias: Bias) -> tuple[float, float]:
+def _plausible_limits(curve: LevelValues, bias: Bias) -> tuple[float, float]:
     finest, noise = curve.values[OWN_LIMIT], Z_95 * curve.value_stderr[OWN_LIMIT]
     if math.isinf(curve.reference_steps):
         # What the meshes alone would suggest, widened if need be to hold the limit, which is known.
@@ -46,7 +46,7 @@ def _plausible_limits(curve: Curve, bias: Bias) -> tuple[float, float]:
     return float(middle - half), float(middle + half)
 
 
-def _richardson(curve: Curve, series: ErrorSeries, rate: float) -> float:
+def _richardson(curve: LevelValues, series: ErrorSeries, rate: float) -> float:
     """From the scheme's two finest usable values."""
     usable = np.flatnonzero(series.fitted).tolist()
     if series.shares_reference and math.isfinite(series.reference_steps):

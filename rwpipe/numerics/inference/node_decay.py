@@ -4,6 +4,7 @@ Gauss rules on geometric panels converge like exp(−c√N) (Bayer and Breneis, 
 equally spaced nodes like a power. Neither is assumed: the one that fits better is given.
 """
 
+import enum
 import math
 from typing import Any, NamedTuple
 
@@ -20,6 +21,11 @@ _FURTHEST = 2  # times the largest count; every rule has a floor, which a fit ca
 _CAUTION = 0.75  # of the decay, in a forecast
 
 
+def decay_law(law: str, rate: float, intercept: float, nodes: Any) -> Floats:
+    """Return the size of the kernel error that a fitted law gives for these node counts."""
+    return np.exp(intercept - rate * _ABSCISSAE[law](nodes))
+
+
 class Decay(NamedTuple):
     law: str
     rate: float
@@ -33,13 +39,23 @@ class Decay(NamedTuple):
     """Otherwise it is only a trend through errors that change sign or scatter."""
 
     def __call__(self, nodes: Any) -> Floats:
-        return np.exp(self.intercept - self.rate * _ABSCISSAE[self.law](nodes))
+        return decay_law(self.law, self.rate, self.intercept, nodes)
+
+
+class Basis(enum.StrEnum):
+    """What a count of nodes rests on, from the least demanding case to the most."""
+
+    MEASURED = "measured"
+    FORECAST = "forecast"
+    UNCLEAR = "unclear"
+    """The kernel error is lost in noise."""
+    MORE = "more"
+    """More nodes are needed than were tried."""
 
 
 class NodesNeeded(NamedTuple):
     nodes: float
-    basis: str
-    """`measured`, `forecast`, `more` than were tried, or `unclear` for noise."""
+    basis: Basis
 
 
 def fit_decay(nodes: Floats, errors: Floats, stderr: Floats) -> Decay | None:
@@ -75,14 +91,14 @@ def nodes_needed(
     sizes, doubts = np.abs(errors), Z_95 * stderr
     failing = np.flatnonzero(~(sizes + doubts < allowed))
     if (first := failing.max(initial=-1) + 1) < len(nodes):
-        return NodesNeeded(float(nodes[first]), "measured")
+        return NodesNeeded(float(nodes[first]), Basis.MEASURED)
     if not sizes[-1] - doubts[-1] >= allowed:
-        return NodesNeeded(math.nan, "unclear")
+        return NodesNeeded(math.nan, Basis.UNCLEAR)
     if (decay := fit_decay(nodes, errors, stderr)) and decay.is_steady and decay.last == nodes[-1]:
         abscissa = _ABSCISSAE[decay.law]
         last_rate = math.log(sizes[-2] / sizes[-1]) / np.diff(abscissa(nodes[-2:]))[0]
         ahead = np.arange(nodes[-1] + 1, min(_FURTHEST * nodes[-1], most) + 1)
         fall = _CAUTION * min(decay.rate, last_rate) * (abscissa(ahead) - abscissa(nodes[-1]))
         if len(met := ahead[(sizes[-1] + doubts[-1]) * np.exp(-fall) < allowed]):
-            return NodesNeeded(float(met[0]), "forecast")
-    return NodesNeeded(math.nan, "more")
+            return NodesNeeded(float(met[0]), Basis.FORECAST)
+    return NodesNeeded(math.nan, Basis.MORE)

@@ -11,6 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from rwpipe.numerics.arrays import Floats, Mask
 from rwpipe.numerics.inference import shape
+from rwpipe.numerics.inference.verdicts import Flaw, Verdict
 
 Z_95 = 1.959963984540054
 RESOLVED = 3.0
@@ -92,30 +93,36 @@ class ErrorSeries:
         return self.corrected_slope(self.fitted)
 
     @property
+    def coefficient(self) -> float:
+        """The C of the fitted line |error| = C·steps^−rate."""
+        sizes = np.abs(self.errors * self.steps**self.rate.value)[self.fitted]
+        return math.exp(np.log(sizes).mean())
+
+    @property
     def changes_sign(self) -> bool:
         return len(set(np.sign(self.errors[self.resolved]))) > 1
 
     @functools.cached_property
-    def obstacle(self) -> str | None:
+    def obstacle(self) -> Verdict | None:
         """Why no rate can be given, if none can."""
         size = max(np.abs(self.errors).max(), self.stderr.max())
         is_negligible = not self.resolved.any() and size <= _NEGLIGIBLE * self.scale
         if is_negligible and self.measured.any():
-            return "zero_error"
+            return Verdict.ZERO_ERROR
         if self.changes_sign:
-            return "sign_change"
+            return Verdict.SIGN_CHANGE
         if self.fitted.sum() < MIN_LEVELS:
-            return "too_few_levels"
-        return "not_a_power_law" if self.flaw else None
+            return Verdict.TOO_FEW_LEVELS
+        return Verdict.NOT_A_POWER_LAW if self.flaw else None
 
     @functools.cached_property
-    def flaw(self) -> str | None:
+    def flaw(self) -> Flaw | None:
         """How a curve with enough levels for a fit fails to be a power law, if it does."""
         first, last = np.flatnonzero(self.fitted)[[0, -1]]
         # The levels beside the fitted ones tell too: an error may rise out of the noise, or
         # drop into it far too soon.
         if first > 0 and self._rises_to(first):
-            return "grows"
+            return Flaw.GROWS
         beyond = min(last + 1, int(self.measured.sum()) - 1)
         slopes = [self._slope_range(level) for level in range(first + 1, beyond + 1)]
         rate = self.corrected_rate if self.shares_reference else self.rate
@@ -198,7 +205,7 @@ class ErrorSeries:
     def sample_growth(self) -> float:
         """By what factor more samples would resolve all levels, or enough of them for a rate."""
         open_levels = ~self.trusted & (self.stderr > 0)
-        if not open_levels.any() or self.obstacle not in (None, "too_few_levels"):
+        if not open_levels.any() or self.obstacle not in (None, Verdict.TOO_FEW_LEVELS):
             return math.nan
         expected = np.maximum(np.abs(self.errors), self.stderr)
         if self.fitted.any():

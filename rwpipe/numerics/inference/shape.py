@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from scipy.optimize import brentq
 
+from rwpipe.numerics.inference.verdicts import Flaw
+
 _SLOWEST = 0.005  # a slope below this is no fall at all
 _STEEPEST = 30.0
 _MOST_DRIFT, _LEAST_RATIO = 0.5, 0.6
@@ -44,7 +46,7 @@ def rate_of_decay(ratio: float, coarse: float, fine: float, reference: float) ->
     return -math.inf if excess(-_STEEPEST) <= 0 else float(brentq(excess, -_STEEPEST, _STEEPEST))
 
 
-def flaw(slopes: Sequence[SlopeRange], least_rate: float, fastest: float = 1.0) -> str | None:
+def flaw(slopes: Sequence[SlopeRange], least_rate: float, fastest: float = 1.0) -> Flaw | None:
     """How the slopes, from coarse to fine, show that there is no one rate.
 
     `least_rate` is the low end of the interval of the rate that is fitted to them all.
@@ -53,19 +55,19 @@ def flaw(slopes: Sequence[SlopeRange], least_rate: float, fastest: float = 1.0) 
     least_rate /= fastest
     flattest, steepest = min(high for _, high in slopes), max(low for low, _ in slopes)
     if flattest < -_SLOWEST:
-        return "grows"
+        return Flaw.GROWS
     if min(flattest, least_rate) < _SLOWEST:
-        return "stalls"
+        return Flaw.STALLS
     if _is_steep_and_unsettled(slopes) or _accelerates(slopes):
-        return "steepens"
+        return Flaw.STEEPENS
     if steepest - flattest > _MOST_DRIFT or flattest < _LEAST_RATIO * steepest:
-        return "bends"
+        return Flaw.BENDS
     pairs = list(itertools.combinations(slopes, 2))
     if any(early.low < 0 < late.low and sum(early) / 2 < late.low for early, late in pairs):
-        return "bends"  # a flat start is the top of a hump, where the error may still be growing
+        return Flaw.BENDS  # a flat start is the top of a hump, where the error may still be growing
     is_settling = any(late.high < early.low + _STEADY for early, late in pairs)
     if least_rate > _STEEP and not is_settling:
-        return "plunges"
+        return Flaw.PLUNGES
     return None
 
 

@@ -29,21 +29,6 @@ class Statistics:
             return cls(columns.shape[1], mean, deviations @ deviations.T, third, fourth)
 
     @classmethod
-    def paired(cls, values: Floats) -> "Statistics":
-        """Of reference − level for each level, then of the reference, the last column of values.
-
-        Differencing path by path keeps the digits that subtracting covariances would lose.
-        """
-        columns = np.array(values.T, order="C")
-        np.subtract(columns[-1], columns[:-1], out=columns[:-1])
-        return cls.of(columns)
-
-    @classmethod
-    def of_levels(cls, values: Floats, is_paired: bool) -> "Statistics":
-        """From (path, level). Levels that share no reference path are taken as they are."""
-        return cls.paired(values) if is_paired else cls.of(np.array(values.T, order="C"))
-
-    @classmethod
     def squared_gaps(cls, x: Floats) -> "Statistics":
         """Of (reference − level)², whose mean is the squared strong error."""
         columns = np.array(x.T, order="C")

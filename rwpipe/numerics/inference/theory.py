@@ -4,8 +4,8 @@ from rwpipe.numerics.expressions.growth import Growth, growth_of
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.interface.schemes import Scheme, Theorem
-from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
+from rwpipe.numerics.quantities import Quantity
 
 
 def benchmark_rates(hurst: float) -> dict[str, float]:
@@ -18,9 +18,10 @@ def benchmark_rates(hurst: float) -> dict[str, float]:
     }
 
 
-def theorem_for(model: AnyModel, scheme: Scheme, payoff: Payoff, hurst: float) -> Theorem:
+def theorem_for(model: AnyModel, scheme: Scheme, quantity: Quantity, hurst: float) -> Theorem:
     """The strongest result that is known to apply. In doubt, none is claimed."""
-    if not (isinstance(model, Model) and isinstance(payoff, Formula)):
+    payoff = quantity.payoffs[0]
+    if not (quantity.is_mean and isinstance(payoff, Formula) and isinstance(model, Model)):
         return Theorem()
     is_smooth = (payoff.degree or 0) >= 2 or (
         payoff.degree is None and growth_of(payoff.expression.root) == Growth.BOUNDED

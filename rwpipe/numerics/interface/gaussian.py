@@ -13,6 +13,7 @@ from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.moving_average import MovingAverage
 from rwpipe.numerics.gaussian.state_space import state_count, state_space
+from rwpipe.numerics.interface.claims import drop_outdated_claims, redefines
 from rwpipe.numerics.interface.faults import Shapes, fault_in, real_array
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import AnyModel, Model
@@ -31,8 +32,9 @@ class GaussianScheme(Scheme):
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
         super().__pydantic_init_subclass__()
-        cls._withdraw(_CLAIMS_ON_DRIVER, ["cell_weights", "limit_kernel"], GaussianScheme)
-        cls.has_kernel_error = cls.limit_kernel is not GaussianScheme.limit_kernel
+        about = ["cell_weights", "limit_kernel"]
+        drop_outdated_claims(cls, _CLAIMS_ON_DRIVER, about, base=GaussianScheme)
+        cls.has_kernel_error = redefines(cls, "limit_kernel", GaussianScheme)
 
     def cell_weights(self, mesh: Mesh) -> Floats:
         """One constant per cell, which takes the kernel's place there.
@@ -48,7 +50,7 @@ class GaussianScheme(Scheme):
 
     @property
     def has_weights(self) -> bool:
-        return type(self).cell_weights is not GaussianScheme.cell_weights
+        return redefines(type(self), "cell_weights", GaussianScheme)
 
     @property
     def _kept_cells(self) -> int:
@@ -116,4 +118,5 @@ class GaussianScheme(Scheme):
         exact = exact_cells(self.limit_kernel(kernel, 1.0), _PROBE_STEPS, 1.0)
         own, whole = self.cells(kernel, _PROBE_STEPS, 1.0), exact.cell_variances().sum()
         missed = abs(float(own.cell_variances().sum() - whole))
-        return missed * (missed > 1e-14), float((exact.loadings[1:, 1:] ** 2).sum())
+        by_cell_means = float((exact.loadings[1:, 1:] ** 2).sum())
+        return (missed if missed > 1e-14 else 0.0), by_cell_means

@@ -4,13 +4,14 @@ import functools
 import itertools
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
 from rwpipe.numerics.affine.process import SquareRootProcess
-from rwpipe.numerics.affine.transform import Transform
+from rwpipe.numerics.affine.transform import AffineTransform
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.interface.claims import drop_outdated_claims
 from rwpipe.numerics.interface.faults import Shapes, fault_in, real_array
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import AnyModel, Model, WithAsset
@@ -51,7 +52,8 @@ class Noise:
             return Noise(self.paths, steps, narrowed(first, steps))
 
         def supply(what: str, draw: int) -> Floats:
-            return self._supply(what, draw)[:, first : first + steps + (what == "driver")]
+            count = steps + 1 if what == "driver" else steps
+            return self._supply(what, draw)[:, first : first + count]
 
         return Noise(self.paths, steps, supply)
 
@@ -71,7 +73,8 @@ class GeneralScheme(Scheme):
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
         super().__pydantic_init_subclass__()
-        cls._withdraw(["transform"], after=["simulator", "tables", "trace"], base=GeneralScheme)
+        about = ["simulator", "tables", "trace"]
+        drop_outdated_claims(cls, ["transform"], about, base=GeneralScheme)
 
     @abstractmethod
     def simulator(self, model: Any, mesh: Mesh) -> Simulator:
@@ -80,17 +83,21 @@ class GeneralScheme(Scheme):
     def fits(self, model: AnyModel) -> bool:
         return model.kind in self.models if self.models else isinstance(model, Model)
 
-    def transform(self, model: Any, mesh: Mesh) -> Transform:
-        """Its own on this mesh, if the model has one too. With it, the exact method applies."""
-        raise NotImplementedError
 
-    @property
-    def has_transform(self) -> bool:
-        return type(self).transform is not GeneralScheme.transform
+@runtime_checkable
+class HasMeshTransform(Protocol):
+    """A general scheme whose law on a mesh is known. The exact method then serves it."""
 
-    def limit_transform(self, model: Any, hurst: float, maturity: float) -> Transform:
-        """That of the process which it converges to, if it has a kernel error."""
-        raise NotImplementedError
+    def transform(self, model: Any, mesh: Mesh) -> AffineTransform:
+        """Return the transform of X and Q on this mesh."""
+
+
+@runtime_checkable
+class HasLimitTransform(Protocol):
+    """A general scheme with a kernel error, which knows the process that it converges to."""
+
+    def limit_transform(self, model: Any, hurst: float, maturity: float) -> AffineTransform:
+        """Return the transform of X and Q in that process."""
 
 
 class GeneralModel(WithAsset):
@@ -110,11 +117,9 @@ class TransformModel(GeneralModel):
     `reference_scheme` serves only the payoffs that the transform does not.
     """
 
-    has_transform = True
-
     @abstractmethod
-    def transform(self, hurst: float, maturity: float) -> Transform:
-        """In continuous time."""
+    def transform(self, hurst: float, maturity: float) -> AffineTransform:
+        """Return the transform of X and Q in continuous time."""
 
     @abstractmethod
     def response(self, mesh: Mesh) -> Floats:
@@ -126,7 +131,7 @@ class SquareRootModel(TransformModel):
 
     @abstractmethod
     def process(self, hurst: float) -> SquareRootProcess:
-        """Its variance."""
+        """Return the process that its variance follows."""
 
 
 def reference_scheme_of(model: GeneralModel) -> Scheme:

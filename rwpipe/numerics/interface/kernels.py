@@ -8,6 +8,7 @@ import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.claims import drop_outdated_claims
 from rwpipe.numerics.interface.faults import real_array
 from rwpipe.numerics.parameters import Plugin
 from rwpipe.numerics.quadrature import Rule
@@ -21,7 +22,8 @@ class KernelFunction(Plugin):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
-        cls._withdraw(["at", "mixture", "variance"], after=["values"], base=KernelFunction)
+        claims = ["at", "mixture", "variance"]
+        drop_outdated_claims(cls, claims, about=["values"], base=KernelFunction)
 
     @abstractmethod
     def values(self, hurst: float, lag: Floats) -> Floats:

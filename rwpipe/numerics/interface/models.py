@@ -1,7 +1,6 @@
 """What a model offers. Those of the Gaussian family are an integrand ψ(t, V_t) of a driver V."""
 
 import inspect
-import math
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple
@@ -13,7 +12,9 @@ from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.claims import drop_outdated_claims
 from rwpipe.numerics.interface.kernels import KernelFunction
+from rwpipe.numerics.interface.products import forward_and_discount
 from rwpipe.numerics.parameters import Curve, Number, Plugin
 
 ANY_HURST = 0.25
@@ -57,9 +58,6 @@ class AnyModel(Plugin):
 
     seconds_per_step: ClassVar[float] = 20e-9
     """Roughly what it adds to one step of one path. It sizes a cluster's jobs."""
-
-    has_transform: ClassVar[bool] = False
-    """Whether its errors are measured against a Fourier price, and not along a reference path."""
 
     def kernel(self, hurst: float) -> Kernel:
         """The kernel of the driver, by default that of W^H."""
@@ -119,9 +117,7 @@ class WithAsset(AnyModel):
     def forward_and_discount(self, maturity: float) -> tuple[float, float]:
         yields = {key: getattr(self, key) or 0.0 for key in self.yield_keys()}
         rate, dividend = yields.get("rate", 0.0), yields.get("dividend", 0.0)
-        if max(abs(rate), abs(dividend)) * maturity > 100:
-            raise StudyError("model: rate or dividend times the maturity is above 100; lower one")
-        return self.spot * math.exp((rate - dividend) * maturity), math.exp(-rate * maturity)
+        return forward_and_discount(self.spot, rate, dividend, maturity)
 
 
 _CLAIMS_ON_INTEGRAND = (
@@ -146,7 +142,7 @@ class Model(AnyModel):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
-        cls._withdraw(_CLAIMS_ON_INTEGRAND, after=["integrand"], base=Model)
+        drop_outdated_claims(cls, _CLAIMS_ON_INTEGRAND, about=["integrand"], base=Model)
 
     @abstractmethod
     def integrand(self, hurst: float, t: Floats) -> Integrand:

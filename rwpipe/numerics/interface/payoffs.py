@@ -1,4 +1,4 @@
-"""A payoff that a study can name."""
+"""A payoff that a plug-in defines."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.interface.faults import real_array
 from rwpipe.numerics.parameters import Plugin
 from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.observables import Observed, Q, X
 
 
 class PayoffFunction(Plugin):
@@ -26,14 +27,16 @@ class PayoffFunction(Plugin):
 
 
 @dataclass(frozen=True)
-class NamedPayoff(Payoff):
+class PluginPayoff(Payoff):
+    """A plug-in's function, with what it returns checked."""
+
+    observables = X, Q
     function: PayoffFunction
     digest: str
-    """Of the function's source."""
+    """The digest of the function's source."""
 
-    def __call__(self, x: Floats, q: Floats | None) -> Floats:
-        assert q is not None
-        function = self.function.values
+    def __call__(self, observed: Observed) -> Floats:
+        x, q, function = observed[X], observed[Q], self.function.values
         found = function(np.array(x).ravel(), np.array(q).ravel())
         return real_array(function, "the payoff", found, {(x.size,): "that of x"}).reshape(x.shape)
 

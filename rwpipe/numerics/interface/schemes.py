@@ -7,6 +7,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple, Self
 
 from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.claims import drop_outdated_claims, redefines
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.parameters import Plugin
@@ -66,7 +67,7 @@ class Scheme(Plugin):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
-        cls._withdraw(["theorem", "title"], after=["kind"], base=Scheme)
+        drop_outdated_claims(cls, ["theorem", "title"], about=["kind"], base=Scheme)
 
     @abstractmethod
     def fits(self, model: AnyModel) -> bool:
@@ -94,7 +95,7 @@ class Scheme(Plugin):
     @property
     def states_rate(self) -> bool:
         """Whether its steps are forecast. At the strong rate, a forecast would be absurd."""
-        return type(self).slowest_rate is not Scheme.slowest_rate
+        return redefines(type(self), "slowest_rate", Scheme)
 
     def faint_rate(self, hurst: float) -> float:
         """That of a term, perhaps slower still, whose coefficient is known to be tiny."""

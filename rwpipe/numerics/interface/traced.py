@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats, Integers
+from rwpipe.numerics.interface.claims import redefines
 from rwpipe.numerics.interface.faults import Shapes, real_array
 from rwpipe.numerics.interface.general import GeneralScheme, Noise, Simulator
 from rwpipe.numerics.interface.mesh import Mesh
@@ -51,10 +52,9 @@ class TracedScheme(GeneralScheme):
 
 def as_traced(scheme: Scheme) -> TracedScheme | None:
     """None also for a subclass that has a simulator of its own, which the traces do not follow."""
-    is_traced = (
-        isinstance(scheme, TracedScheme) and type(scheme).simulator is TracedScheme.simulator
-    )
-    return scheme if isinstance(scheme, TracedScheme) and is_traced else None
+    if isinstance(scheme, TracedScheme) and not redefines(type(scheme), "simulator", TracedScheme):
+        return scheme
+    return None
 
 
 def traces_of(scheme: Scheme, trace: Trace, edges: Integers) -> tuple[Floats, ...]:

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from rwpipe.numerics.affine.collocation import LimitTransform
 from rwpipe.numerics.affine.process import SquareRootProcess, reverting_kernel
-from rwpipe.numerics.affine.transform import Transform
+from rwpipe.numerics.affine.transform import AffineTransform
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.interface.general import SquareRootModel
@@ -88,8 +88,8 @@ class RoughHeston(SquareRootModel):
     def reference_scheme(self) -> GeneralScheme:
         return Ivi()
 
-    def transform(self, hurst: float, maturity: float) -> Transform:
-        return LimitTransform(self.process(hurst), self.rho or 0.0, maturity)
+    def transform(self, hurst: float, maturity: float) -> AffineTransform:
+        return LimitTransform(self.process(hurst), maturity)
 
     def response(self, mesh: Mesh) -> Floats:
         integrals = self.process(mesh.hurst).resolvent_integrals(mesh.steps, mesh.maturity)[::-1]
@@ -111,9 +111,9 @@ class RoughHeston(SquareRootModel):
         # Any sigma above 0 gives the same answer, so a sweep of it asks only once.
         if step := _first_negative_step(replace(self.process(hurst), sigma=1.0), maturity):
             is_steps = isinstance(self.xi, CurveTable) and self.xi.interpolation == "step"
+            advice = ", or add interpolation: linear" if is_steps else ""
             raise StudyError(
                 f"at H = {hurst}, xi falls too fast near t = {times[step]:.3g}: the variance would "
                 "turn negative, so no rough Heston model has this curve. Flatten it, or raise kappa"
-                + ", or add interpolation: linear"
-                * is_steps
+                + advice
             )

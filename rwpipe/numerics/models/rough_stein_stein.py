@@ -59,10 +59,11 @@ class RoughSteinStein(AssetModel):
             super().check(hurst, maturity)
 
     def cautions(self) -> list[str]:
-        warning = (
+        if self.kappa <= 0:
+            return []
+        return [
             "With kappa > 0 the volatility does not revert to its mean, but grows away from it."
-        )
-        return [warning] * (self.kappa > 0)
+        ]
 
     def mean(self, hurst: float, t: Floats) -> Floats:
         """E v_t = v₀(t) + κ∫₀ᵗ G(t − s)·v₀(s) ds."""

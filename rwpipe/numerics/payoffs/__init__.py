@@ -1,1 +1,1 @@
-"""Functions of the terminal values X and Q."""
+"""Payoffs: functions of what is observed on one path. Sampling estimates their means."""

@@ -8,18 +8,20 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.shapes import Shape, shape_of
 from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.observables import Observed, X
 
 
 @dataclass(frozen=True)
 class Formula(Payoff):
+    observables = (X,)
     expression: Expression
 
     @classmethod
     def read(cls, text: str) -> "Formula":
         return cls(Expression.read(text, ["x"]))
 
-    def __call__(self, x: Floats, q: Floats | None) -> Floats:
-        return self.expression(x=x)
+    def __call__(self, observed: Observed) -> Floats:
+        return self.expression(x=observed[X])
 
     def identity(self) -> dict[str, Any]:
         return {"formula": str(self.expression.root)}

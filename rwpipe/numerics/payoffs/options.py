@@ -1,30 +1,39 @@
-"""European options by Romano–Touzi conditioning.
+"""Payoffs on the asset at maturity, by Romano–Touzi conditioning.
 
 Given W, the asset is log-normal with mean F·exp(ρX − ½ρ²Q) and total variance (1 − ρ²)Q,
-where F is its forward.
+where F is its forward. Each payoff here is an expectation under that law.
 """
 
+import math
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.payoffs.base import Parity, Payoff
+from rwpipe.numerics.payoffs.base import Bounds, Parity, Payoff
 from rwpipe.numerics.payoffs.black_scholes import black_scholes
+from rwpipe.numerics.payoffs.observables import Observed, Q, X
 
 _OPPOSITES = {"call": "put", "put": "call", "digital": "digital_put", "digital_put": "digital"}
+_ORDINARY_VOLATILITY = 0.2
+
+
+def _conditional_law(observed: Observed, rho: float, log_forward: float) -> tuple[Floats, Floats]:
+    """Return the logarithm of the asset's mean given W, and the deviation of its logarithm."""
+    x, q = observed[X], observed[Q]
+    return log_forward + rho * x - rho**2 / 2 * q, np.sqrt((1 - rho**2) * q)
 
 
 @dataclass(frozen=True)
 class Forward(Payoff):
     """E[S_T | W]/F, whose mean is 1 if the asset is a martingale."""
 
+    observables = X, Q
     rho: float
 
-    def __call__(self, x: Floats, q: Floats | None) -> Floats:
-        assert q is not None
-        return np.exp(self.rho * x - self.rho**2 / 2 * q)
+    def __call__(self, observed: Observed) -> Floats:
+        return np.exp(self.rho * observed[X] - self.rho**2 / 2 * observed[Q])
 
     def identity(self) -> dict[str, Any]:
         return {"kind": "forward", "rho": self.rho}
@@ -36,6 +45,9 @@ class Forward(Payoff):
 
 @dataclass(frozen=True)
 class Option(Payoff):
+    """A discounted call, put, digital (which pays 1 above the strike) or digital put."""
+
+    observables = X, Q
     kind: str
     strike: float
     rho: float
@@ -44,11 +56,9 @@ class Option(Payoff):
     log_moneyness: float | None = field(default=None, compare=False)
     """log(strike/forward), if the study gave the strike by it."""
 
-    def __call__(self, x: Floats, q: Floats | None) -> Floats:
-        assert q is not None
-        log_ratio = np.log(self.forward / self.strike) + self.rho * x - self.rho**2 / 2 * q
-        deviation = np.sqrt((1 - self.rho**2) * q)
-        return self.discount * black_scholes(self.kind, self.strike, log_ratio, deviation)
+    def __call__(self, observed: Observed) -> Floats:
+        law = _conditional_law(observed, self.rho, np.log(self.forward / self.strike))
+        return self.discount * black_scholes(self.kind, self.strike, *law)
 
     def identity(self) -> dict[str, Any]:
         terms = {"kind": self.kind, "strike": self.strike, "rho": self.rho, "spot": self.forward}
@@ -66,14 +76,22 @@ class Option(Payoff):
 
     @property
     def side(self) -> float:
-        """1 if it pays above the strike, and −1 if below."""
+        """This is 1 if it pays above the strike, and −1 if it pays below."""
         return -1.0 if self.kind.endswith("put") else 1.0
 
     @property
-    def ceiling(self) -> float:
-        """What its price cannot exceed."""
-        most = 1.0 if self.is_digital else self.forward if self.kind == "call" else self.strike
-        return self.discount * most
+    def digital(self) -> "Option":
+        """The digital that pays 1 wherever this option pays."""
+        return replace(self, kind="digital" if self.side > 0 else "digital_put")
+
+    @property
+    def bounds(self) -> Bounds:
+        if self.is_digital:
+            return Bounds(self.discount, self.discount, holds_on_each_path=True)
+        strike = self.discount * self.strike
+        if self.kind == "call":
+            return Bounds(self.discount * self.forward, strike)
+        return Bounds(strike, strike, holds_on_each_path=True)
 
     @property
     def out_of_the_money(self) -> Parity:
@@ -83,9 +101,50 @@ class Option(Payoff):
         opposite = replace(self, kind=_OPPOSITES[self.kind])
         if self.is_digital:
             return Parity(opposite, -1.0, self.discount)
-        return Parity(opposite, 1.0, intrinsic)
+        return Parity(opposite, 1.0, intrinsic, needs_martingale=True)
 
 
-def is_vanilla(payoff: Payoff) -> TypeGuard[Option]:
-    """Whether it is a call or a put, and so has an implied volatility."""
-    return isinstance(payoff, Option) and not payoff.is_digital
+@dataclass(frozen=True)
+class Density(Payoff):
+    """`factor` times the density of log S_T at the logarithm of the strike."""
+
+    observables = X, Q
+    strike: float
+    rho: float
+    forward: float
+    factor: float
+    maturity: float = field(compare=False)
+
+    def __call__(self, observed: Observed) -> Floats:
+        centre, deviation = _conditional_law(observed, self.rho, np.log(self.forward / self.strike))
+        deviation = np.maximum(deviation, 1e-150)  # With no variance, the density is a spike.
+        distance = centre / deviation - deviation / 2
+        return self.factor / math.sqrt(2 * math.pi) * np.exp(-(distance**2) / 2) / deviation
+
+    def identity(self) -> dict[str, Any]:
+        terms = {"strike": self.strike, "rho": self.rho, "forward": self.forward}
+        return {"kind": "density", **terms, "factor": self.factor}
+
+    @property
+    def text(self) -> str:
+        return f"{self.factor:g} times the density of log S at strike {self.strike:g}"
+
+    @property
+    def side(self) -> float:
+        """This is 1 for a strike from the forward upwards, and −1 for one below it."""
+        return 1.0 if self.strike >= self.forward else -1.0
+
+    @property
+    def bounds(self) -> Bounds:
+        unexplained = max(1 - self.rho**2, 1e-4)
+        variance = _ORDINARY_VOLATILITY**2 * self.maturity * unexplained
+        return Bounds(math.inf, self.factor / math.sqrt(2 * math.pi * variance))
+
+    @property
+    def sampling_obstacle(self) -> str | None:
+        if abs(self.rho) < 1:
+            return None
+        return (
+            "at |rho| = 1 the asset is fixed by W, so the payoff is not smooth enough to "
+            "differentiate twice on a path"
+        )

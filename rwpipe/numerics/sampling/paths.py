@@ -22,7 +22,7 @@ def block_starts(first_path: int, count: int) -> range:
     return range(first_path - first_path % BLOCK, first_path + count, BLOCK)
 
 
-def sweep(factor: Factor, seed: int, block_start: int, tile: Tile) -> Iterator[Tile]:
+def tiles_of_block(factor: Factor, seed: int, block_start: int, tile: Tile) -> Iterator[Tile]:
     """Refill `tile` with each stretch of one block of paths in turn."""
     key, length = np.uint64(seed), tile_length(factor)
     for first_step in range(0, factor.steps, length):

@@ -11,9 +11,10 @@ from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.interface.general import GeneralScheme
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.interface.schemes import Level
+from rwpipe.numerics.payoffs.observables import Observed, Q, X
 from rwpipe.numerics.sampling.gaussian import GaussianLevels, GaussianPlan, Watcher
 from rwpipe.numerics.sampling.general import GeneralLevels
-from rwpipe.numerics.sampling.paths import block_starts, sweep, tile_length
+from rwpipe.numerics.sampling.paths import block_starts, tile_length, tiles_of_block
 
 
 class Terminal(NamedTuple):
@@ -21,6 +22,10 @@ class Terminal(NamedTuple):
 
     x: Floats
     q: Floats
+
+    @property
+    def observed(self) -> Observed:
+        return {X: self.x, Q: self.q}
 
 
 class Sampler:
@@ -58,7 +63,7 @@ class Sampler:
         fine, families = Tile(tile_length(self.factor)), self._families(watcher)
         for start in block_starts(first_path, count):
             with np.errstate(all="ignore"):
-                for tile in sweep(self.factor, seed, start, fine):
+                for tile in tiles_of_block(self.factor, seed, start, fine):
                     for family in families:
                         family.take(tile)
                 parts = [family.finish(seed, start) for family in families]

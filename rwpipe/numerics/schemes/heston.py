@@ -9,6 +9,7 @@ import numpy as np
 
 from rwpipe.numerics.affine.history import History, history_of
 from rwpipe.numerics.compiled.heston_layout import MARTINGALE, OTHER, TOTALS, VARIANCE, WIDTH
+from rwpipe.numerics.interface.claims import drop_outdated_claims
 from rwpipe.plugin import (
     Floats,
     GeneralScheme,
@@ -37,7 +38,7 @@ class HestonScheme(TracedScheme):
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
         super().__pydantic_init_subclass__()
-        cls._withdraw(["transform"], after=["numbers", "terminal"], base=GeneralScheme)
+        drop_outdated_claims(cls, ["transform"], about=["numbers", "terminal"], base=GeneralScheme)
 
     @abstractmethod
     def numbers(self, noise: Noise) -> list[Floats]:

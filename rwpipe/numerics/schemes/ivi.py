@@ -19,7 +19,7 @@ class Ivi(HestonScheme):
     seconds_per_step = 6e-9
 
     def transform(self, model: SquareRootModel, mesh: Mesh) -> IviTransform:
-        return IviTransform(model.process(mesh.hurst), model.rho or 0.0, mesh.steps, mesh.maturity)
+        return IviTransform(model.process(mesh.hurst), mesh.steps, mesh.maturity)
 
     def tables(self, model: SquareRootModel, mesh: Mesh) -> Tables:
         law = Ivi.transform(self, model, mesh)  # a subclass may have none

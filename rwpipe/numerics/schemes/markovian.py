@@ -23,6 +23,7 @@ from rwpipe.plugin import (
     Kernel,
     Number,
 )
+from rwpipe.words import counted
 
 _LOG_RATE_LIMIT = math.log(1e22)  # factors beyond it cannot be told from white noise
 
@@ -65,7 +66,7 @@ class Markovian(GaussianScheme):
     def title(self) -> str:
         rule = {"gaussian": "Gaussian", "paper": "equally spaced", "l1": "L1"}[self.quadrature]
         cutoff = "" if self.cutoff is None else f", L = {self.cutoff:.12g}"
-        return f"Markovian, {self.nodes} {rule} node{'s' * (self.nodes > 1)}{cutoff}"
+        return f"Markovian, {counted(self.nodes, f'{rule} node')}{cutoff}"
 
 
 def reversion_rate(theta: float, hurst: float) -> float:

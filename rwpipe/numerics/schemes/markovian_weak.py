@@ -31,6 +31,7 @@ from rwpipe.plugin import (
     StudyError,
     Tables,
 )
+from rwpipe.words import counted
 
 _LONGEST_NAME = 100
 _WORST_DRIFT = 100  # standard deviations of X
@@ -103,7 +104,7 @@ class MarkovianWeak(HestonScheme):
         self, model: SquareRootModel, hurst: float, maturity: float
     ) -> LimitTransform:
         rule = self.rule(model.kernel(hurst), maturity)
-        return LimitTransform(model.process(hurst), model.rho or 0.0, maturity, rule)
+        return LimitTransform(model.process(hurst), maturity, rule)
 
     def tables(self, model: SquareRootModel, mesh: Mesh) -> Tables:
         return self._tables(model, mesh, self.rule(mesh.kernel, mesh.maturity))
@@ -183,8 +184,7 @@ class MarkovianWeak(HestonScheme):
 
     @property
     def title(self) -> str:
-        count = f"{self.nodes} {'given ' * (self.rates is not None)}node{'s' * (self.nodes > 1)}"
-        return f"Markovian weak, {count}"
+        return f"Markovian weak, {counted(self.nodes, 'given node' if self.rates else 'node')}"
 
 
 def _refuse_negative(means: Floats, weights: Floats, times: Floats) -> None:

@@ -7,13 +7,21 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from rwpipe.presentation.figures import marks, surface, swept
-from rwpipe.presentation.figures.point_catalogue import Entries, Entry, point_catalogue
-from rwpipe.presentation.figures.series import Cast
+from rwpipe.analysis.overview import overview_of
+from rwpipe.presentation.figures import marks, surface, swept, term_structure
+from rwpipe.presentation.figures.point_catalogue import Entries, Entry, file_stem, point_catalogue
+from rwpipe.presentation.figures.series import Legend
 from rwpipe.presentation.figures.style import literal
 from rwpipe.presentation.maturities import maturities_table, options_of
-from rwpipe.presentation.points import point_summary, spread_over
-from rwpipe.presentation.selection import by_best_method, served, study_of, swept_dims
+from rwpipe.presentation.selection import (
+    by_best_method,
+    has_values,
+    point_summary,
+    served,
+    spread_over,
+    swept_dims,
+    with_values,
+)
 from rwpipe.study.sweeps import in_words
 
 _MOST_SLICES, _FIGURES_PER_POINT = 3, 3
@@ -24,8 +32,11 @@ def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     dims = swept_dims(summary)
     if all(summary.sizes[dim] == 1 for dim in dims):
         return point_catalogue(point_summary(summary, dict.fromkeys(dims, 0)) if dims else summary)
-    cast, data = Cast(study_of(summary)), served(summary)
-    return dict(itertools.chain(_surfaces(cast, data), _rates(cast, data), _ends(summary)))
+    if not has_values(data := served(summary)):
+        return {}
+    legend, data = Legend(overview_of(summary)), with_values(data)
+    across = (group(legend, data) for group in (_surfaces, _term_structures, _rates))
+    return dict(itertools.chain(*across, _ends(summary)))
 
 
 def _place(data: xr.Dataset, places: dict[str, int]) -> str:
@@ -36,30 +47,47 @@ def _middle(data: xr.Dataset, dims: list[str]) -> dict[str, int]:
     return {dim: data.sizes[dim] // 2 for dim in dims}
 
 
-def _surfaces(cast: Cast, data: xr.Dataset) -> Entries:
+def _surfaces(legend: Legend, data: xr.Dataset) -> Entries:
     others = _middle(data, [dim for dim in swept_dims(data) if dim != "maturity"])
     options = options_of(data)
     if options is None or data.sizes["maturity"] == 1:
         return
     where, options = literal(_place(data, others), 80), options.isel(others)
     if "vol_tolerance" in others:
-        cast = Cast(study_of(point_summary(data, others | {"maturity": 0})))
+        legend = Legend(overview_of(point_summary(data, others | {"maturity": 0})))
     if options["implied_vol_error"].notnull().any():
         caption = "The error in implied volatility over strike and maturity; 1 point is 0.01."
         caption += " Any number in brackets cannot be told from zero."
-        yield "bias_surface", Entry(caption, partial(surface.bias_surface, cast, options, where))
+        yield "bias_surface", Entry(caption, partial(surface.bias_surface, legend, options, where))
     needs = maturities_table(data.isel({dim: [at] for dim, at in others.items()}))
     if len(needs) and np.isfinite(needs["steps_per_year"]).any():
         caption = "The steps that are forecast to meet the tolerance at the hardest strike."
-        is_bound = (needs["steps_for_vol_tolerance"] == cast.study.steps[0]).any()
-        caption += " At an open triangle, the coarsest level meets it." * bool(is_bound)
+        if (needs["steps_for_vol_tolerance"] == legend.overview.steps[0]).any():
+            caption += " At an open triangle, the coarsest level meets it."
         yield (
             "steps_by_maturity",
-            Entry(caption, partial(surface.steps_by_maturity, cast, needs, where)),
+            Entry(caption, partial(surface.steps_by_maturity, legend, needs, where)),
         )
 
 
-def _rates(cast: Cast, data: xr.Dataset) -> Entries:
+def _term_structures(legend: Legend, data: xr.Dataset) -> Entries:
+    if data.sizes.get("maturity", 1) == 1:
+        return
+    others = _middle(data, [dim for dim in swept_dims(data) if dim != "maturity"])
+    by_title: dict[str, list[str]] = {}
+    for name in data["payoff"].values:
+        if (label := legend.overview.payoffs[name]).term_structure is not None:
+            by_title.setdefault(label.title, []).append(name)
+    for title, names in by_title.items():
+        own = by_best_method(data.sel(payoff=names)).isel(others)
+        caption = f"The {title} against the maturity on each mesh, and its relative error. A mesh "
+        caption += f"has the same number of steps at every maturity.{marks.bars(own)}"
+        where = literal(_place(data, others), 80)
+        draw = partial(term_structure.against_maturity, legend, own, title, where)
+        yield f"{file_stem(title)}_against_maturity", Entry(caption, draw)
+
+
+def _rates(legend: Legend, data: xr.Dataset) -> Entries:
     """The first other key or H that varies gets some rows. The rest stay in the middle."""
     dims = swept_dims(data)
     for dim in (dim for dim in dims if data.sizes[dim] > 1):
@@ -71,20 +99,22 @@ def _rates(cast: Cast, data: xr.Dataset) -> Entries:
         if len(every) <= _MOST_SLICES + 1:
             places = [dict(zip(others, at, strict=True)) for at in every]
         slices = {literal(_place(data, own), 34): data.isel(own) for own in places}
-        note = "Shown for some values of the other keys." * (len(places) < len(every))
+        note = "Shown for some values of the other keys." if len(places) < len(every) else ""
         key = dim.removeprefix("sweep.")
         caption = f"The measured rate against {key}, and the error on the finest level."
         finest = [by_best_method(each).isel(steps=-1) for each in slices.values()]
         shown = xr.concat(finest, "slice", data_vars="all", coords="all")
         caption += marks.explained(shown, "error", along=dim).replace("Bars", "Bars or bands")
-        draw = partial(swept.rate_against_key, cast, slices, dim, note)
+        draw = partial(swept.rate_against_key, legend, slices, dim, note)
         yield f"rate_against_{re.sub(r'[^A-Za-z0-9_.]', '_', key)}", Entry(caption, draw)
 
 
 def _ends(summary: xr.Dataset) -> Entries:
     for end, at in {"first": 0, "last": -1}.items():
         places = dict.fromkeys(swept_dims(summary), at)
-        entries = point_catalogue(point_summary(summary, places))
+        if not has_values(point := point_summary(summary, places)):
+            continue
+        entries = point_catalogue(point)
         for name, entry in itertools.islice(entries.items(), _FIGURES_PER_POINT):
             caption = f"At {_place(summary, places)}. {entry.caption}"
             yield f"{end}_point_{name}", entry._replace(caption=caption)

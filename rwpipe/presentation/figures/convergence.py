@@ -11,44 +11,47 @@ from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.presentation.figures import marks
 from rwpipe.presentation.figures.layout import Sheet, share_heights, steps_axis
 from rwpipe.presentation.figures.series import (
-    Cast,
+    Legend,
     Panel,
     Series,
-    joined,
     not_drawn,
     reference_of,
     thinned,
 )
 from rwpipe.presentation.figures.style import THEORY_CURVES
 from rwpipe.presentation.labels import METHOD_NAMES
+from rwpipe.words import joined
 
 _GUIDES = ("H + 1/2", "min(3H + 1/2, 1)", "1")
 _MOST_HURSTS = 4
 
 
 def weak_errors(
-    cast: Cast, data: xr.Dataset, panels_of: Callable[[xr.Dataset], list[Panel]], title: str
+    legend: Legend, data: xr.Dataset, panels_of: Callable[[xr.Dataset], list[Panel]], title: str
 ) -> Figure:
     """For one scheme, with each method in panels of its own."""
     methods, steps = list(data["method"].values), data["steps"].values
     by_method = [panels_of(data.sel({"method": method})) for method in methods]
-    cells, unserved = [], []
+    cells, unserved = [], {method: list[str]() for method in methods}
     for panels in zip(*by_method, strict=True):
         for method, panel in zip(methods, panels, strict=True):
             drawn, absent = panel.having("value")
-            unserved += absent
+            unserved[method] += absent
             if drawn.series:
                 cells.append((method, drawn))
-    notes = [not_drawn("beyond the exact method", unserved)]
+    notes = [
+        not_drawn("beyond the exact method" if method == "exact" else "no sampled value", names)
+        for method, names in unserved.items()
+    ]
     is_grid = len(methods) > 1 and len(cells) == len(methods) * len(by_method[0])
     sheet = Sheet(
-        len(cells), len(methods) if is_grid else None, joined(title, cast.scheme_in_title(data))
+        len(cells), len(methods) if is_grid else None, joined(title, legend.scheme_in_title(data))
     )
-    is_split = cast.is_split(data)
+    is_split = legend.is_split(data)
     name, quantity = ("step_error", "time-step error") if is_split else ("error", "weak error")
 
     def label(series: Series) -> str:
-        return f"{series.name}: {cast.result(series.data)}".replace("; ", ";\n")
+        return f"{series.name}: {legend.result(series.data)}".replace("; ", ";\n")
 
     for axes, (method, panel) in zip(sheet.axes, cells, strict=True):
         fitted = [_with_fit(axes, series) for series in panel.series]
@@ -71,8 +74,8 @@ def _with_fit(axes: Any, series: Series) -> Series:
     curve = series.data
     steps, fitted, rate = curve["steps"].values, curve["fitted"].values, float(curve["rate"])
     if fitted.any():
-        level = np.exp(np.log(np.abs(curve["step_error"].values * steps**rate)[fitted]).mean())
-        axes.plot(steps[fitted], level * steps[fitted] ** -rate, color=series.look["color"])
+        line = float(curve["rate_coefficient"]) * steps[fitted] ** -rate
+        axes.plot(steps[fitted], line, color=series.look["color"])
     return series._replace(look=series.look | {"linestyle": "" if fitted.any() else ":"})
 
 
@@ -80,23 +83,23 @@ def _guides(hursts: Any) -> dict[str, float]:
     """At the smallest H, with slopes that coincide drawn once."""
     rates = benchmark_rates(float(hursts.min()))
     names = {round(rates[key], 9): THEORY_CURVES[key][0] for key in _GUIDES}
-    where = f" at $H$ = {hursts.min()}" * (len(hursts) > 1)
+    where = f" at $H$ = {hursts.min()}" if len(hursts) > 1 else ""
     return {
         "slope 1" if rate == 1 else f"slope {name} = {rate:.3g}{where}": rate
         for rate, name in names.items()
     }
 
 
-def strong_errors(cast: Cast, data: xr.Dataset) -> Figure:
+def strong_errors(legend: Legend, data: xr.Dataset) -> Figure:
     """Each H of one scheme, or for each H the schemes."""
     notes = []
     if data.sizes["scheme"] == 1:
-        panels = [cast.by_hurst(data.isel(scheme=0))]
+        panels = [legend.by_hurst(data.isel(scheme=0))]
     else:
         data, note = thinned(data, "hurst", _MOST_HURSTS)
-        panels = [cast.by_scheme(data.sel(hurst=h), f"$H$ = {h}") for h in data["hurst"].values]
+        panels = [legend.by_scheme(data.sel(hurst=h), f"$H$ = {h}") for h in data["hurst"].values]
         notes.append(note)
-    sheet, steps = Sheet(len(panels), title=cast.scheme_in_title(data)), data["steps"].values
+    sheet, steps = Sheet(len(panels), title=legend.scheme_in_title(data)), data["steps"].values
     for axes, panel in zip(sheet.axes, panels, strict=True):
         quantity = "strong error"
         notes.append(marks.draw_panel(axes, panel, "strong_error", quantity, lambda s: s.name))

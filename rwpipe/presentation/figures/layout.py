@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import (
     FixedLocator,
+    FuncFormatter,
     LogLocator,
     NullFormatter,
     NullLocator,
@@ -16,8 +17,9 @@ from matplotlib.ticker import (
 )
 from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
-from rwpipe.numerics.arrays import Integers
+from rwpipe.numerics.arrays import Floats, Integers
 from rwpipe.presentation.figures.style import GREY, StyledFigure
+from rwpipe.study.sweeps import brief
 
 _PAGE, _COLUMN, _PANEL_HEIGHT = 7.2, 4.2, 2.7  # inches
 _BELOW_AXIS = 0.42
@@ -100,6 +102,18 @@ def steps_axis(axes: Any, steps: Integers) -> None:
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel("steps $n$")
+
+
+def in_years(maturity: float) -> str:
+    return text if "/" in (text := brief(float(maturity))) else f"{maturity:.3g}"
+
+
+def maturity_axis(axes: Any, maturities: Floats) -> None:
+    axes.set(xscale="log", xlabel="maturity, in years")
+    axes.set_xlim(maturities.min() / 1.2, maturities.max() * 1.2)
+    axes.xaxis.set_major_locator(FixedLocator(list(maturities), nbins=6))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: in_years(value)))
+    axes.xaxis.set_minor_locator(NullLocator())
 
 
 def cost_axis(axes: Any, least: float, most: float) -> None:

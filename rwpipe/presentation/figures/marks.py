@@ -8,8 +8,10 @@ import xarray as xr
 
 from rwpipe.numerics.arrays import Floats, Mask
 from rwpipe.numerics.inference.rates import RESOLVED, Z_95
+from rwpipe.numerics.inference.verdicts import Verdict
 from rwpipe.presentation.figures.series import Panel, Series, not_drawn
 from rwpipe.presentation.figures.style import GREY
+from rwpipe.words import joined
 
 
 def _errors(curve: xr.Dataset, name: str) -> tuple[Floats, Floats, Mask]:
@@ -22,7 +24,7 @@ def _errors(curve: xr.Dataset, name: str) -> tuple[Floats, Floats, Mask]:
 
 def _is_zero(curve: xr.Dataset, name: str) -> bool:
     error, stderr, clear = _errors(curve, name)
-    if name in ("error", "step_error") and curve["verdict"].item() == "zero_error":
+    if name in ("error", "step_error") and curve["verdict"].item() == Verdict.ZERO_ERROR:
         return name == "step_error" or not clear.any()
     return not (np.abs(error) + stderr > 0).any()
 
@@ -39,6 +41,8 @@ def draw_panel(
 
     A logarithmic axis has no place for zero, so errors that are all zero get a linear one.
     """
+    panel, absent = panel.having(name)
+    no_value = not_drawn("no value", absent)
     left_out = [series.name for series in panel.series if _is_zero(series.data, name)]
     is_linear = len(left_out) == len(panel.series)
     for series in panel.series:
@@ -51,9 +55,9 @@ def draw_panel(
     panel.add_scale(axes)
     if is_linear:
         axes.set_ylabel(quantity)
-        return ""
+        return no_value
     axes.set(yscale="log", ylabel=f"|{quantity}|")
-    return not_drawn(f"zero {quantity}", left_out)
+    return joined(no_value, not_drawn(f"zero {quantity}", left_out), by=" ")
 
 
 def draw_errors(
@@ -110,7 +114,7 @@ def draw_guides(axes: Any, steps: Any, slopes: Mapping[str, float], start: float
 
 def bars(data: xr.Dataset) -> str:
     """For a caption."""
-    return " Bars are 95% intervals." * bool((data["method"] != "exact").any())
+    return " Bars are 95% intervals." if (data["method"] != "exact").any() else ""
 
 
 def explained(data: xr.Dataset, name: str, along: str = "steps") -> str:
@@ -118,7 +122,7 @@ def explained(data: xr.Dataset, name: str, along: str = "steps") -> str:
     error, stderr = data[name], data[f"{name}_stderr"]
     clear = data["resolved"] if name == "error" else abs(error) > RESOLVED * stderr
     has_both_signs = (clear & (error > 0)).any(along) & (clear & (error < 0)).any(along)
-    is_limit = ~clear & (stderr > 0) & (data["verdict"] != "zero_error")
+    is_limit = ~clear & (stderr > 0) & (data["verdict"] != Verdict.ZERO_ERROR.value)
     sentences = {
         " An open triangle bounds an error that cannot be told from zero.": is_limit.any(),
         " Where an error changes sign, its points carry their signs.": has_both_signs.any(),

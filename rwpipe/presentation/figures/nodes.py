@@ -6,18 +6,20 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rwpipe.numerics.inference.node_decay import fit_decay
+from rwpipe.numerics.inference.node_decay import decay_law
 from rwpipe.numerics.inference.rates import RESOLVED
+from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.figures import marks, style
 from rwpipe.presentation.figures.layout import Sheet, steps_axis
-from rwpipe.presentation.figures.series import Cast, joined, method_of, thinned
+from rwpipe.presentation.figures.series import Legend, method_of, thinned
 from rwpipe.presentation.nodes import decay_in_words, families
 from rwpipe.presentation.selection import by_best_method
+from rwpipe.words import joined
 
 _MOST_PANELS, _MOST_HURSTS = 6, 3
 
 
-def kernel_errors(cast: Cast, data: xr.Dataset) -> Figure:
+def kernel_errors(legend: Legend, data: xr.Dataset) -> Figure:
     """A panel for each H and payoff, with a curve for each family of schemes."""
     data, fewer_hursts = thinned(by_best_method(data), "hurst", _MOST_HURSTS)
     data, fewer_payoffs = thinned(data, "payoff", _MOST_PANELS // data.sizes["hurst"])
@@ -27,10 +29,10 @@ def kernel_errors(cast: Cast, data: xr.Dataset) -> Figure:
     for axes, (hurst, name) in zip(sheet.axes, cases, strict=True):
         for index, (family, own) in enumerate(members.items()):
             _draw(axes, own.sel(hurst=hurst, payoff=name), family, style.look(index))
-        if cast.study.tolerance:
+        if tolerance := legend.overview.tolerance_of(name, Measure.VALUE):
             look = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
-            axes.axhline(cast.study.tolerance / 2, label="half of the tolerance", **look)
-        title = joined(cast.payoffs[name], f"$H$ = {hurst}", method_of(data.sel(payoff=name)))
+            axes.axhline(tolerance / 2, label="half of the tolerance", **look)
+        title = joined(legend.payoffs[name], f"$H$ = {hurst}", method_of(data.sel(payoff=name)))
         steps_axis(axes, counts)
         axes.set(title=title, xlabel="nodes $N$", ylabel="|kernel error|")
         if any(np.any(line.get_ydata()) for line in axes.lines):
@@ -42,12 +44,14 @@ def kernel_errors(cast: Cast, data: xr.Dataset) -> Figure:
 def _draw(axes: Any, curve: xr.Dataset, family: str, look: dict[str, Any]) -> None:
     nodes = curve["nodes"].values.astype(float)
     error, stderr = curve["kernel_error"].values, curve["kernel_error_stderr"].values
-    words = decay_in_words("", 0, 0, False)
-    if decay := fit_decay(nodes, error, stderr):
-        between = np.geomspace(decay.first, decay.last, 50)
-        dashes = "-" if decay.is_steady else "--"
-        axes.plot(between, decay(between), color=look["color"], linestyle=dashes)
-        words = decay_in_words(decay.law, decay.rate, decay.misfit, decay.is_steady)
+    family_fit = curve.isel(scheme=0)
+    law, rate = family_fit["decay_law"].item(), float(family_fit["decay"])
+    is_steady = bool(family_fit["decay_is_steady"])
+    words = decay_in_words(law, rate, float(family_fit["decay_misfit"]), is_steady)
+    if law:
+        between = np.geomspace(float(family_fit["decay_from"]), float(family_fit["decay_to"]), 50)
+        line = decay_law(law, rate, float(family_fit["decay_intercept"]), between)
+        axes.plot(between, line, color=look["color"], linestyle="-" if is_steady else "--")
     label = f"{style.literal(family)}:\n{words.latex}"
     look = look | {"linestyle": ":", "linewidth": 0.6}
     marks.draw_sizes(axes, nodes, (error, stderr, np.abs(error) > RESOLVED * stderr), look, label)

@@ -11,10 +11,9 @@ from matplotlib.ticker import FixedLocator, ScalarFormatter
 from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.presentation.figures.layout import Sheet, steps_axis
 from rwpipe.presentation.figures.series import (
-    Cast,
+    Legend,
     Panel,
     half_width,
-    joined,
     method_of,
     not_drawn,
     thinned,
@@ -22,34 +21,34 @@ from rwpipe.presentation.figures.series import (
 from rwpipe.presentation.figures.style import GREY, THEORY_CURVES
 from rwpipe.presentation.labels import METHOD_NAMES
 from rwpipe.presentation.selection import by_best_method
+from rwpipe.words import joined
 
 _MOST_PANELS, _MOST_HURSTS = 12, 4
 
 
-def local_slopes(cast: Cast, data: xr.Dataset) -> Figure:
+def local_slopes(legend: Legend, data: xr.Dataset) -> Figure:
     data, fewer_hursts = thinned(by_best_method(data), "hurst", _MOST_HURSTS)
     data, fewer_payoffs = _few_comparisons(data, data.sizes["hurst"])
     panels = [
         panel._replace(title=joined(panel.title, f"$H$ = {hurst}"))
         for hurst in data["hurst"].values
-        for panel in cast.compared(data.sel(hurst=hurst))
+        for panel in legend.compared(data.sel(hurst=hurst))
     ]
     panels, absent = _with_values(panels, "local_slope")
     is_mixed = len(set(data["method"].values)) > 1
-    title = joined(cast.scheme_in_title(data), "" if is_mixed else method_of(data))
+    title = joined(legend.scheme_in_title(data), "" if is_mixed else method_of(data))
     sheet, steps = Sheet(len(panels), title=title), data["steps"].values
     for axes, panel in zip(sheet.axes, panels, strict=True):
-        for curve, name, look in panel.series:
-            is_part = cast.is_split(curve) and data.sizes["scheme"] > 1
-            label = panel.label(
-                joined(name, "time-step part" * is_part, method_of(curve) * is_mixed)
-            )
+        for series in panel.series:
+            curve, _, look = series
+            method = method_of(curve) if is_mixed else ""
+            label = panel.label(joined(legend.with_part(series, data), method))
             slopes = curve["local_slope"].values
             axes.errorbar(steps, slopes, half_width(curve, "local_slope"), label=label, **look)
         rates = benchmark_rates(float(panel.series[0].data["hurst"]))
         for key, (name, dash) in list(THEORY_CURVES.items())[1:]:
             axes.axhline(rates[key], color=GREY, linestyle=dash, linewidth=0.8, label=name)
-        axes.set(title=panel.title, ylabel=f"local {cast.part(data)}slope")
+        axes.set(title=panel.title, ylabel=f"local {legend.part(data)}slope")
         _compress_extremes(axes)
         steps_axis(axes, steps)
     _add_keys(sheet, panels)
@@ -65,21 +64,21 @@ def _compress_extremes(axes: Any) -> None:
         axes.yaxis.set_major_formatter(ScalarFormatter())
 
 
-def rate_map(cast: Cast, data: xr.Dataset) -> Figure:
+def rate_map(legend: Legend, data: xr.Dataset) -> Figure:
     data, fewer_payoffs = _few_comparisons(data, data.sizes["method"])
     panels = [
         panel._replace(title=joined(panel.title, METHOD_NAMES[method]))
         for method in data["method"].values
-        for panel in cast.compared(data.sel({"method": method}))
+        for panel in legend.compared(data.sel({"method": method}))
     ]
     panels, absent = _with_values(panels, "rate")
     hursts, grid_of_h = data["hurst"].values, np.linspace(0, 0.5, 301)
-    sheet = Sheet(len(panels), title=joined(cast.scheme_in_title(data), cast.meshes))
+    sheet = Sheet(len(panels), title=joined(legend.scheme_in_title(data), legend.meshes))
     gaps = []
     for axes, panel in zip(sheet.axes, panels, strict=True):
-        for curve, name, look in panel.series:
-            is_part = cast.is_split(curve) and data.sizes["scheme"] > 1
-            label = panel.label(joined(name, "time-step part" * is_part))
+        for series in panel.series:
+            curve, name, look = series
+            label = panel.label(legend.with_part(series, data))
             half, rate = half_width(curve, "rate"), curve["rate"].values
             axes.errorbar(hursts, rate, half, linestyle="", label=label, **look)
             if len(missing := hursts[np.isnan(rate)]):
@@ -93,7 +92,7 @@ def rate_map(cast: Cast, data: xr.Dataset) -> Figure:
         lowest = min(0.4, float(data["rate_low"].min()) - 0.05)
         highest = max(1.0, float(data["rate_high"].max())) + 0.05
         axes.set(title=panel.title, xlabel="$H$", ylim=(lowest, highest))
-        axes.set_ylabel(f"measured {cast.part(data) or 'weak '}rate")
+        axes.set_ylabel(f"measured {legend.part(data) or 'weak '}rate")
     _add_keys(sheet, panels)
     return sheet.finished([fewer_payoffs, not_drawn("no rate", absent + gaps)])
 

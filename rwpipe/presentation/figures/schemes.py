@@ -5,24 +5,25 @@ from matplotlib.figure import Figure
 
 from rwpipe.presentation.figures import marks
 from rwpipe.presentation.figures.layout import Sheet, cost_axis, share_heights, steps_axis
-from rwpipe.presentation.figures.series import Cast, Series, joined, method_of, not_drawn, thinned
+from rwpipe.presentation.figures.series import Legend, Series, method_of, not_drawn, thinned
 from rwpipe.presentation.figures.style import GREY
+from rwpipe.words import joined
 
 _MOST_ROWS = 4
 
 
-def scheme_comparison(cast: Cast, data: xr.Dataset, title: str) -> Figure:
+def scheme_comparison(legend: Legend, data: xr.Dataset, title: str) -> Figure:
     """For one payoff and method, with a row per H."""
     data, note = thinned(data, "hurst", _MOST_ROWS)
-    columns = 1 + bool(data["cost"].notnull().any())
+    columns = 2 if data["cost"].notnull().any() else 1
     sheet = Sheet(columns * data.sizes["hurst"], columns, joined(title, method_of(data)))
     notes = [note]
 
     def label(series: Series) -> str:
-        return f"{series.name}: {cast.result(series.data)}"
+        return f"{series.name}: {legend.result(series.data)}"
 
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
-        panel = cast.by_scheme(data.sel(hurst=hurst), f"$H$ = {hurst}")
+        panel = legend.by_scheme(data.sel(hurst=hurst), f"$H$ = {hurst}")
         notes.append(marks.draw_panel(row[0], panel, "error", "weak error", label))
         steps_axis(row[0], data["steps"].values)
         if columns == 2:
@@ -37,13 +38,13 @@ def scheme_comparison(cast: Cast, data: xr.Dataset, title: str) -> Figure:
     return sheet.finished(notes)
 
 
-def error_split(cast: Cast, data: xr.Dataset, title: str) -> Figure:
+def error_split(legend: Legend, data: xr.Dataset, title: str) -> Figure:
     """For one payoff and method, and the schemes that approximate the kernel."""
     data, note = thinned(data, "hurst", _MOST_ROWS)
     sheet, notes = Sheet(2 * data.sizes["hurst"], 2, joined(title, method_of(data))), [note]
     parts = {"kernel_error": "kernel", "step_error": "time-step"}
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
-        panel = cast.by_scheme(data.sel(hurst=hurst))
+        panel = legend.by_scheme(data.sel(hurst=hurst))
         for axes, (name, part) in zip(row, parts.items(), strict=True):
             notes.append(marks.draw_panel(axes, panel, name, f"{part} error", lambda s: s.name))
             axes.set_title(f"{part} part, $H$ = {hurst}")
@@ -53,20 +54,20 @@ def error_split(cast: Cast, data: xr.Dataset, title: str) -> Figure:
     return sheet.finished(notes)
 
 
-def smile_accuracy(cast: Cast, data: xr.Dataset) -> Figure:
+def smile_accuracy(legend: Legend, data: xr.Dataset) -> Figure:
     """For one method, the error in implied volatility at each level's worst strike."""
     data, note = thinned(at_worst_strike(data), "hurst", _MOST_ROWS)
-    columns = 1 + bool(data["cost"].notnull().any())
+    columns = 2 if data["cost"].notnull().any() else 1
     sheet, notes = Sheet(columns * data.sizes["hurst"], columns, method_of(data)), [note]
     name, quantity = "implied_vol_error", "error in implied volatility"
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
-        panel = cast.by_scheme(data.sel(hurst=hurst))
+        panel = legend.by_scheme(data.sel(hurst=hurst))
         for axes, x in zip(row, ("steps", "cost"), strict=False):
             drawn, absent = panel.having(x)
             notes.append(marks.draw_panel(axes, drawn, name, quantity, lambda s: s.name, x))
             notes.append(not_drawn("on the right, as no cost is given", absent))
             axes.set_title(f"worst strike, $H$ = {hurst}")
-            if tolerance := cast.study.vol_tolerance:
+            if tolerance := legend.overview.vol_tolerance:
                 label = "half of the tolerance"
                 axes.axhline(tolerance / 2, color=GREY, linestyle="--", linewidth=0.8, label=label)
         steps_axis(row[0], data["steps"].values)

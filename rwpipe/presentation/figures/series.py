@@ -9,13 +9,18 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
 from rwpipe.analysis import rounding
+from rwpipe.analysis.overview import Overview
 from rwpipe.numerics.inference.rates import Z_95
-from rwpipe.numerics.payoffs.options import Option
 from rwpipe.presentation.figures import style
-from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels, split_schemes
-from rwpipe.presentation.points import spread_over
+from rwpipe.presentation.labels import (
+    METHOD_NAMES,
+    payoff_labels,
+    scheme_labels,
+    split_schemes,
+    with_mathematics,
+)
+from rwpipe.presentation.selection import spread_over
 from rwpipe.presentation.typeset import with_numbers_set
-from rwpipe.study.schema import Study
 
 MOST_LISTED = 8
 """More curves than this need several panels, or a colour scale."""
@@ -53,24 +58,24 @@ class Panel(NamedTuple):
             axes.figure.colorbar(self.scale[1], ax=axes, label=self.scale[0], pad=0.02)
 
 
-class Cast:
-    """A study's schemes and payoffs. A scheme's colour is set by its place in the whole study."""
+class Legend:
+    """The names and looks of a study's curves. A scheme has one colour in all its figures."""
 
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        self.meshes = f"{study.steps[0]} to {study.steps[-1]} steps"
+    def __init__(self, overview: Overview) -> None:
+        self.overview = overview
+        self.meshes = f"{overview.steps[0]} to {overview.steps[-1]} steps"
         self.payoffs = {
-            name: label.joined(style.literal(label.words, 26))
-            for name, label in payoff_labels(study).items()
+            name: with_mathematics(label, style.literal(label.words, 26))
+            for name, label in payoff_labels(overview).items()
         }
-        self.schemes = {key: style.literal(text) for key, text in scheme_labels(study).items()}
+        self.schemes = {key: style.literal(text) for key, text in scheme_labels(overview).items()}
         # Schemes often coincide, so each has smaller markers than the one that it covers.
         sizes = np.linspace(4.2 + 0.6 * min(len(self.schemes) - 1, 6), 3.6, len(self.schemes))
         self._looks = {
             key: style.look(index) | {"markersize": sizes[index]}
             for index, key in enumerate(self.schemes)
         }
-        self._split = split_schemes(study)
+        self._split = split_schemes(overview)
 
     def is_split(self, data: xr.Dataset) -> bool:
         """Whether the error of any of its schemes has a kernel part."""
@@ -78,7 +83,12 @@ class Cast:
 
     def part(self, data: xr.Dataset) -> str:
         """For an axis label, if all its slopes concern the time-step part alone."""
-        return "time-step " * (data["scheme"].size == 1 and self.is_split(data))
+        return "time-step " if data["scheme"].size == 1 and self.is_split(data) else ""
+
+    def with_part(self, series: Series, data: xr.Dataset, part: str = "time-step part") -> str:
+        """Return a series' name, which says so if it alone in a comparison is a time-step part."""
+        is_part = self.is_split(series.data) and data.sizes["scheme"] > 1
+        return f"{series.name}, {part}" if is_part else series.name
 
     def by_scheme(self, data: xr.Dataset, title: str = "") -> Panel:
         series = [
@@ -100,32 +110,30 @@ class Cast:
         return panels
 
     def _scale(self, data: xr.Dataset, names: list[str]) -> tuple[str, np.ndarray]:
-        """The log-moneyness where all have one, since their strikes move with the forward."""
-        logs = [getattr(self.study.named_payoffs[name], "log_moneyness", None) for name in names]
+        """Take the log-moneyness where all have one, since their strikes move with the forward."""
+        logs = [self.overview.payoffs[name].log_moneyness for name in names]
         if None in logs:
             return "strike", data["strike"].sel(payoff=names).values
         return "log-moneyness", np.array(logs)
 
     def compared(self, data: xr.Dataset) -> list[Panel]:
-        """The payoffs of one scheme, or for each payoff the schemes."""
+        """Return panels of the payoffs of one scheme, or for each payoff a panel of the schemes."""
         if data.sizes["scheme"] == 1:
             return self.by_payoff(data.isel(scheme=0))
         names = data["payoff"].values
         return [self.by_scheme(data.sel(payoff=name), self.payoffs[name]) for name in names]
 
     def _families(self, names: list[str]) -> list[tuple[str, list[str]]]:
-        """Many payoffs are parted by kind. Formulas have no scale, so they come a few at a time."""
+        """Many payoffs are parted by kind. Those with no strike come a few at a time."""
         if len(names) <= MOST_LISTED:
             return [("", names)]
         kinds: dict[str, list[str]] = {}
         for name in names:
-            payoff = self.study.named_payoffs[name]
-            kinds.setdefault(f"{payoff.kind}s" if isinstance(payoff, Option) else "", []).append(
-                name
-            )
-        families = {kind: members for kind, members in kinds.items() if kind and len(members) > 2}
+            if (label := self.overview.payoffs[name]).strike:
+                kinds.setdefault(f"{label.title}s", []).append(name)
+        families = {kind: members for kind, members in kinds.items() if len(members) > 2}
         rest = [name for name in names if not any(name in f for f in families.values())]
-        title = "other payoffs" * bool(families)
+        title = "other payoffs" if families else ""
         chunks = [(title, rest[at : at + MOST_LISTED]) for at in range(0, len(rest), MOST_LISTED)]
         return [*families.items(), *chunks]
 
@@ -137,16 +145,14 @@ class Cast:
 
     def result(self, curve: xr.Dataset) -> str:
         """A curve's rate, or why it has none, for a legend."""
-        rate, note = float(curve["rate"]), curve["note"].item().rpartition("; ")[2]
-        text = f"rate {rounding.slope(rate, float(curve['rate_high']) - rate)}"
+        rate, noun = float(curve["rate"]), "time-step rate" if self.is_split(curve) else "rate"
+        text = f"{noun} {rounding.slope(rate, float(curve['rate_high']) - rate)}"
         if np.isnan(rate):
-            text = f"no rate ({note})"
+            text = f"no {noun} ({curve['why_no_rate'].item()})"
         if not self.is_split(curve):
             return text
         kernel = rounding.brief(float(curve["kernel_error"]), float(curve["kernel_error_stderr"]))
-        return (
-            f"kernel error {with_numbers_set(kernel)}; {text.replace('rate', 'time-step rate', 1)}"
-        )
+        return f"kernel error {with_numbers_set(kernel)}; {text}"
 
 
 def _panel(
@@ -161,10 +167,6 @@ def _panel(
         scale = quantity, colours
     series = [Series(data, name, look) for (name, data), look in zip(curves, looks, strict=True)]
     return Panel(title, series, scale)
-
-
-def joined(*parts: str) -> str:
-    return ", ".join(filter(None, parts))
 
 
 def method_of(data: xr.Dataset) -> str:
@@ -191,7 +193,7 @@ def not_drawn(reason: str, names: Iterable[str]) -> str:
     ]
     if len(listed) > _MOST_IN_A_NOTE:
         listed[_MOST_IN_A_NOTE - 1 :] = [f"{len(listed) - _MOST_IN_A_NOTE + 1} more"]
-    return f"Not drawn ({reason}): {'; '.join(listed)}." * bool(listed)
+    return f"Not drawn ({reason}): {'; '.join(listed)}." if listed else ""
 
 
 def thinned(data: xr.Dataset, dim: str, most: int) -> tuple[xr.Dataset, str]:

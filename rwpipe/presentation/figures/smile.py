@@ -8,34 +8,36 @@ from matplotlib.figure import Figure
 
 from rwpipe.presentation.figures.layout import Sheet
 from rwpipe.presentation.figures.series import (
-    Cast,
+    Legend,
     Series,
     half_width,
-    joined,
     method_of,
     not_drawn,
     reference_of,
     thinned,
 )
 from rwpipe.presentation.figures.style import GREY, ORDERED
+from rwpipe.words import joined
 
 _MOST_ROWS, _MOST_LEVELS = 4, 12
 
 
-def smile(cast: Cast, data: xr.Dataset, spot: float) -> Figure:
+def smile(legend: Legend, data: xr.Dataset, spot: float) -> Figure:
     """For one method: the levels of one scheme, or the schemes at the coarsest and finest level."""
     is_compared = data.sizes["scheme"] > 1
     data, fewer_levels = thinned(data, "steps", 2 if is_compared else _MOST_LEVELS)
-    data, fewer_hursts = thinned(data, "hurst", _MOST_ROWS // (1 + is_compared))
+    data, fewer_hursts = thinned(data, "hurst", _MOST_ROWS // 2 if is_compared else _MOST_ROWS)
     rows: dict[str, list[Series]] = {}
     absent = []
     for hurst in data["hurst"].values:
         options = data.sel(hurst=hurst)
         is_known = options["reference_implied_vol"].notnull().any("scheme").values
-        absent += [f"{cast.payoffs[n]} at $H$ = {hurst}" for n in data["payoff"].values[~is_known]]
+        absent += [
+            f"{legend.payoffs[n]} at $H$ = {hurst}" for n in data["payoff"].values[~is_known]
+        ]
         if is_known.any():
-            rows |= _rows(cast, _one_per_strike(options.isel(payoff=is_known)), f"$H$ = {hurst}")
-    sheet = Sheet(2 * len(rows), 2, joined(cast.scheme_in_title(data), method_of(data)))
+            rows |= _rows(legend, _one_per_strike(options.isel(payoff=is_known)), f"$H$ = {hurst}")
+    sheet = Sheet(2 * len(rows), 2, joined(legend.scheme_in_title(data), method_of(data)))
     reference = reference_of(data).removeprefix("the ")
     has_gaps = False
     for (levels, errors), (title, series) in zip(sheet.rows, rows.items(), strict=True):
@@ -55,7 +57,7 @@ def smile(cast: Cast, data: xr.Dataset, spot: float) -> Figure:
         for axes, label in ((levels, "implied volatility"), (errors, "error: reference − level")):
             axes.set(xlabel="strike / spot", ylabel=label, title=title)
     sheet.shared_legend()
-    gaps = "A level is left out at strikes that it does not reach." * has_gaps
+    gaps = "A level is left out at strikes that it does not reach." if has_gaps else ""
     return sheet.finished([fewer_hursts, fewer_levels, not_drawn("too far out", absent), gaps])
 
 
@@ -66,10 +68,10 @@ def _one_per_strike(options: xr.Dataset) -> xr.Dataset:
     return options.isel(payoff=np.unique(options["strike"].values, return_index=True)[1])
 
 
-def _rows(cast: Cast, options: xr.Dataset, title: str) -> dict[str, list[Series]]:
+def _rows(legend: Legend, options: xr.Dataset, title: str) -> dict[str, list[Series]]:
     steps = options["steps"].values
     if options.sizes["scheme"] > 1:
-        return {f"{title}, $n$ = {n}": cast.by_scheme(options.sel(steps=n)).series for n in steps}
+        return {f"{title}, $n$ = {n}": legend.by_scheme(options.sel(steps=n)).series for n in steps}
     own, colours = options.isel(scheme=0), ORDERED(np.linspace(1, 0.1, len(steps)))
     return {
         title: [

@@ -8,43 +8,55 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from rwpipe.numerics.inference.theory import benchmark_rates
-from rwpipe.numerics.payoffs.options import is_vanilla
+from rwpipe.numerics.interface.products import Measure
+from rwpipe.presentation.figures import style
 from rwpipe.presentation.figures.layout import Sheet
-from rwpipe.presentation.figures.series import Cast, Series, joined, method_of, thinned
+from rwpipe.presentation.figures.series import Legend, Series, method_of, thinned
 from rwpipe.presentation.figures.style import GREY, THEORY_CURVES
 from rwpipe.presentation.selection import by_best_method
+from rwpipe.words import joined
 
 _MOST_ROWS = 4
+_VANILLAS = "calls and puts"
 _LINE = 0.04
 """The share of a panel's height for each scheme's line of crosses."""
 
 
-def rate_against_strike(cast: Cast, options: xr.Dataset, spot: float) -> Figure:
+def rate_against_strike(legend: Legend, options: xr.Dataset) -> Figure:
+    """`options` holds payoffs that are struck on the asset."""
     data, note = thinned(by_best_method(options).sortby("strike"), "hurst", _MOST_ROWS)
-    has_smile = np.array([is_vanilla(cast.study.named_payoffs[n]) for n in data["payoff"].values])
-    units = {"rate": "price", "implied_vol_rate": "implied volatility"}
-    columns = 2 if has_smile.any() else 1
-    title = joined(cast.scheme_in_title(data), method_of(data), cast.meshes)
-    sheet = Sheet(columns * data.sizes["hurst"], columns, title)
+    labels = [legend.overview.payoffs[name] for name in data["payoff"].values]
+    has_smile = [Measure.IMPLIED_VOL in label.measures for label in labels]
+    kinds = np.where(has_smile, _VANILLAS, [f"{label.title}s" for label in labels])
+    every_kind = sorted(set(kinds.tolist()), key=lambda kind: (kind != _VANILLAS, kind))
+    units = {"rate": "price" if all(label.unit == "price" for label in labels) else "value"}
+    if any(has_smile):
+        units["implied_vol_rate"] = "implied volatility"
+    title = joined(legend.scheme_in_title(data), method_of(data), legend.meshes)
+    sheet = Sheet(len(units) * data.sizes["hurst"], len(units), title)
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
-        for axes, (variable, unit) in zip(row, units.items(), strict=False):
-            series = _series(cast, data.sel(hurst=hurst), has_smile, variable == "rate")
-            _draw(axes, series, variable, spot, benchmark_rates(hurst))
+        for axes, (variable, unit) in zip(row, units.items(), strict=True):
+            shown = every_kind if variable == "rate" else [_VANILLAS]
+            series = _series(legend, data.sel(hurst=hurst), kinds, shown)
+            _draw(axes, series, variable, legend.overview.spot, benchmark_rates(hurst))
             axes.set(title=f"in {unit}, $H$ = {hurst}", xlabel="strike / spot")
-            axes.set_ylabel(f"measured {cast.part(data) or 'weak '}rate")
+            axes.set_ylabel(f"measured {legend.part(data) or 'weak '}rate")
     sheet.shared_legend()
     return sheet.finished([note])
 
 
-def _series(cast: Cast, data: xr.Dataset, has_smile: Any, with_digitals: bool) -> list[Series]:
-    """For each scheme its calls and puts, and with hollow markers its digitals."""
+def _series(legend: Legend, data: xr.Dataset, kinds: Any, shown: list[str]) -> list[Series]:
+    """Return a series for each scheme and kind. All but calls and puts have hollow markers."""
     found, is_compared = [], data.sizes["scheme"] > 1
-    for curves, name, look in cast.by_scheme(data).series:
-        scheme = joined(name, "time-step part" * cast.is_split(curves)) * is_compared
-        found.append(Series(curves.isel(payoff=has_smile), scheme or "calls and puts", look))
-        if with_digitals:
-            hollow = look | {"markerfacecolor": "white"}
-            found.append(Series(curves.isel(payoff=~has_smile), joined(scheme, "digitals"), hollow))
+    for series in legend.by_scheme(data).series:
+        scheme = legend.with_part(series, data) if is_compared else ""
+        for place, kind in enumerate(shown):
+            look, name = series.look, scheme or kind
+            if kind != _VANILLAS:
+                own = style.look(place)
+                look = look | ({"marker": own["marker"]} if is_compared else own)
+                look, name = look | {"markerfacecolor": "white"}, joined(scheme, kind)
+            found.append(Series(series.data.isel(payoff=kinds == kind), name, look))
     return found
 
 

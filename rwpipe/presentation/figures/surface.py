@@ -9,27 +9,28 @@ import pandas as pd
 import xarray as xr
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from rwpipe.numerics.inference.rates import RESOLVED
+from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.figures import style
-from rwpipe.presentation.figures.layout import Sheet
+from rwpipe.presentation.figures.layout import Sheet, in_years, maturity_axis
 from rwpipe.presentation.figures.series import (
     MOST_LISTED,
-    Cast,
-    joined,
+    Legend,
     method_of,
     reference_of,
     thinned,
 )
-from rwpipe.presentation.points import spread_over
-from rwpipe.study.sweeps import brief
+from rwpipe.presentation.selection import spread_over
+from rwpipe.presentation.tolerances import goals
+from rwpipe.words import joined
 
 _MOST_ROWS, _MOST_TICKS, _MOST_WRITTEN = 3, 8, 8
 _POINTS = 100  # volatility points in a volatility of 1
 
 
-def bias_surface(cast: Cast, options: xr.Dataset, where: str) -> Figure:
+def bias_surface(legend: Legend, options: xr.Dataset, where: str) -> Figure:
     """A row for each scheme and H, and a column for each of a few levels."""
     options, fewer_schemes = thinned(_by_strike(options), "scheme", _MOST_ROWS)
     options, fewer_hursts = thinned(options, "hurst", _MOST_ROWS // options.sizes["scheme"])
@@ -37,28 +38,23 @@ def bias_surface(cast: Cast, options: xr.Dataset, where: str) -> Figure:
     options, fewer_levels = thinned(options, "steps", 4 if len(rows) == 1 else 2)
     cases = list(itertools.product(rows, options["steps"].values))
     against = f"{method_of(options)} against {reference_of(options)}"
-    title = joined(cast.scheme_in_title(options), where, against)
+    title = joined(legend.scheme_in_title(options), where, against)
     sheet = Sheet(len(cases), 2 if options.sizes["steps"] > 1 else 1, title)
     largest = max(_POINTS * float(abs(options["implied_vol_error"]).fillna(0).max()), 1e-9)
-    linear = _POINTS * (cast.study.vol_tolerance or largest / 10 / _POINTS) / 2
+    linear = _POINTS * (legend.overview.vol_tolerance or largest / 10 / _POINTS) / 2
     norm = SymLogNorm(linear, vmin=-max(largest, 2 * linear), vmax=max(largest, 2 * linear))
     for axes, ((scheme, hurst), steps) in zip(sheet.axes, cases, strict=True):
         own = options.sel(scheme=scheme, hurst=hurst, steps=steps).transpose("maturity", "payoff")
         image = _draw_cells(axes, own, norm)
-        _label_cells(axes, cast, own)
-        name = cast.schemes[scheme] * (options.sizes["scheme"] > 1)
+        _label_cells(axes, legend, own)
+        name = legend.schemes[scheme] if options.sizes["scheme"] > 1 else ""
         axes.set_title(joined(name, f"$H$ = {hurst}", f"$n$ = {steps}"))
     label = "reference − level, in volatility points"
     plain = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−"))
     sheet.figure.colorbar(image, ax=sheet.axes, label=label, format=plain, pad=0.02, aspect=35)
-    gaps = "A grey cell has no implied volatility." * bool(
-        options["implied_vol_error"].isnull().any()
-    )
+    has_gaps = options["implied_vol_error"].isnull().any()
+    gaps = "A grey cell has no implied volatility." if has_gaps else ""
     return sheet.finished([fewer_schemes, fewer_hursts, fewer_levels, gaps])
-
-
-def _years(maturity: float) -> str:
-    return text if "/" in (text := brief(float(maturity))) else f"{maturity:.3g}"
 
 
 def _by_strike(options: xr.Dataset) -> xr.Dataset:
@@ -82,16 +78,15 @@ def _draw_cells(axes: Any, own: xr.Dataset, norm: SymLogNorm) -> Any:
     return image
 
 
-def _label_cells(axes: Any, cast: Cast, own: xr.Dataset) -> None:
-    options: list[Any] = [cast.study.named_payoffs[name] for name in own["payoff"].values]
+def _label_cells(axes: Any, legend: Legend, own: xr.Dataset) -> None:
+    options = [legend.overview.payoffs[name] for name in own["payoff"].values]
     by_logarithm = {option.log_moneyness is not None for option in options}
+    prefix = "k=" if len(by_logarithm) > 1 else ""
     strikes = [
-        f"{o.strike:.4g}"
-        if o.log_moneyness is None
-        else f"{'k=' * (len(by_logarithm) > 1)}{o.log_moneyness:.3g}"
+        f"{o.strike:.4g}" if o.log_moneyness is None else f"{prefix}{o.log_moneyness:.3g}"
         for o in options
     ]
-    maturities = [_years(maturity) for maturity in own["maturity"].values]
+    maturities = [in_years(maturity) for maturity in own["maturity"].values]
     for axis, texts in ((axes.xaxis, strikes), (axes.yaxis, maturities)):
         picks = spread_over(range(len(texts)), _MOST_TICKS if max(map(len, texts)) < 6 else 5)
         axis.set_ticks(picks, [texts[pick].replace("-", "−") for pick in picks], fontsize=8.5)
@@ -99,9 +94,10 @@ def _label_cells(axes: Any, cast: Cast, own: xr.Dataset) -> None:
     axes.set(xlabel=name, ylabel="maturity, in years")
 
 
-def steps_by_maturity(cast: Cast, needs: pd.DataFrame, where: str) -> Figure:
+def steps_by_maturity(legend: Legend, needs: pd.DataFrame, where: str) -> Figure:
     """A triangle bounds a need that the coarsest level meets."""
-    sheet = Sheet(2, title=joined(f"for {cast.study.vol_tolerance:g} in volatility", where))
+    goal = goals(legend.overview)[Measure.IMPLIED_VOL]
+    sheet = Sheet(2, title=joined(f"for {goal.words}", where))
     columns = {"steps_for_vol_tolerance": "steps", "steps_per_year": "steps a year"}
     every = list(needs.groupby(["scheme", "hurst"], sort=False))
     met = [group for group in every if np.isfinite(group[1]["steps_per_year"]).any()]
@@ -109,15 +105,13 @@ def steps_by_maturity(cast: Cast, needs: pd.DataFrame, where: str) -> Figure:
     for axes, (column, label) in zip(sheet.axes, columns.items(), strict=True):
         for index, ((scheme, hurst), rows) in enumerate(groups):
             values, look = rows[column].where(np.isfinite(rows[column])), style.look(index)
-            is_bound = rows["steps_for_vol_tolerance"] == cast.study.steps[0]
-            name = joined(cast.schemes[scheme], f"$H$ = {hurst}")
+            is_bound = rows["steps_for_vol_tolerance"] == legend.overview.steps[0]
+            name = joined(legend.schemes[scheme], f"$H$ = {hurst}")
             axes.plot(rows["maturity"], values, markevery=list(~is_bound), label=name, **look)
             open_marks = {"color": look["color"], "markerfacecolor": "white"}
             axes.plot(rows["maturity"][is_bound], values[is_bound], "v", **open_marks)
-        axes.set(xscale="log", yscale="log", xlabel="maturity, in years", ylabel=label)
-        axes.xaxis.set_major_locator(FixedLocator(list(needs["maturity"].unique()), nbins=6))
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _years(value)))
-        axes.xaxis.set_minor_locator(NullLocator())
+        axes.set(yscale="log", ylabel=label)
+        maturity_axis(axes, needs["maturity"].unique())
         _plain_counts(axes)
     sheet.shared_legend()
     is_partial = (needs["payoffs_with_forecast"] < needs["payoffs"]).any()

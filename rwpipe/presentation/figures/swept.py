@@ -8,25 +8,26 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from rwpipe.numerics.inference.rates import Z_95
+from rwpipe.numerics.inference.verdicts import Verdict
 from rwpipe.presentation.figures import marks
 from rwpipe.presentation.figures.layout import Sheet
 from rwpipe.presentation.figures.series import (
-    Cast,
+    Legend,
     half_width,
-    joined,
     method_of,
     not_drawn,
     thinned,
 )
 from rwpipe.presentation.figures.style import GREY, literal
 from rwpipe.presentation.selection import by_best_method
+from rwpipe.words import joined
 
 _MOST_ROWS = 4
 _MOST_MARKED, _MARKS_ON_A_BAND = 40, 16
 _LEAST_SPAN = 0.1  # of the rates' axis, so that a flat curve looks flat
 
 
-def rate_against_key(cast: Cast, slices: dict[str, xr.Dataset], dim: str, note: str) -> Figure:
+def rate_against_key(legend: Legend, slices: dict[str, xr.Dataset], dim: str, note: str) -> Figure:
     """`slices` holds, by their titles, summaries at one H in which only this key is swept."""
     panels, notes = [], [note]
     for title, data in slices.items():
@@ -37,19 +38,19 @@ def rate_against_key(cast: Cast, slices: dict[str, xr.Dataset], dim: str, note: 
         data = data.assign_coords(
             strike=data["strike"].isel({dim: 0}, missing_dims="ignore", drop=True)
         )
-        panels += [p._replace(title=joined(p.title, title)) for p in cast.compared(data)]
-    sheet = Sheet(2 * len(panels), 2, joined(cast.scheme_in_title(data), method_of(data)))
+        panels += [p._replace(title=joined(p.title, title)) for p in legend.compared(data)]
+    sheet = Sheet(2 * len(panels), 2, joined(legend.scheme_in_title(data), method_of(data)))
     values, absent = data[dim].values, []
     for (rates, errors), panel in zip(sheet.rows, panels, strict=True):
         has_rates = any(series.data["rate"].notnull().any() for series in panel.series)
-        for curve, name, look in panel.series:
-            is_part = cast.is_split(curve) and data.sizes["scheme"] > 1
-            label = panel.label(joined(name, "time-step rate" * is_part))
+        for series in panel.series:
+            curve, name, look = series
+            label = panel.label(legend.with_part(series, data, "time-step rate"))
             _draw_rates(rates, values, curve, look, label)
-            if (curve["verdict"] != "zero_error").any() or curve["resolved"].any():
+            if (curve["verdict"] != Verdict.ZERO_ERROR.value).any() or curve["resolved"].any():
                 _draw_finest(errors, values, curve.isel(steps=-1), look)
             if has_rates and (missing := int(curve["rate"].isnull().sum())):
-                where = f" ({panel.title})" * (len(panels) > 1)
+                where = f" ({panel.title})" if len(panels) > 1 else ""
                 absent.append(f"{name} at {missing} of {len(values)} values{where}")
         low, high = rates.get_ylim()
         margin = max(_LEAST_SPAN - (high - low), 0) / 2
@@ -57,7 +58,7 @@ def rate_against_key(cast: Cast, slices: dict[str, xr.Dataset], dim: str, note: 
         if not has_rates:
             rates.set_yticks([])
             rates.text(0.5, 0.5, "no rate", ha="center", transform=rates.transAxes, color=GREY)
-        rates.set_ylabel(f"measured {cast.part(data) or 'weak '}rate")
+        rates.set_ylabel(f"measured {legend.part(data) or 'weak '}rate")
         errors.set_ylabel(f"|weak error| at {data['steps'].values[-1]} steps")
         if errors.lines:
             errors.set_yscale("log")

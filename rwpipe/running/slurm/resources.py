@@ -32,7 +32,7 @@ def _megabytes(plan: Plan, job: Job) -> float:
     if job.stage in SUMMING_UP:
         return 2 * footprint.aggregate_bytes(plan.study) // 10**6
     megabytes: dict[str, Callable[[Any], float]] = {
-        "factor": lambda study: footprint.factoring_bytes(study) / 1e6,
+        "factor": lambda study: study.design.setup_cost.peak_bytes / 1e6,
         "controls": footprint.worker_megabytes,
         "sample": lambda study: threads_of(plan, job) * footprint.worker_megabytes(study),
         "spectrum": lambda study: cost.spectrum_bytes(study) / 1e6,

@@ -3,22 +3,23 @@ import pytest
 from scipy.stats import norm
 
 from rwpipe import load_study
-from rwpipe.analysis.in_memory import sampler_of
-from rwpipe.numerics.controls.coefficients import sample_controls
+from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.numerics.controls.fitting import fit
-from rwpipe.numerics.controls.sampler import HedgedSampler
-from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.controls.sampler import HedgedSampler, sample_controls
 
 BERGOMI = {"kind": "rough_bergomi", "xi": "0.04 * (1 + t)", "eta": 0.6, "rho": -0.7}
 STEIN_STEIN = {"kind": "rough_stein_stein", "v0": 0.3, "eta": 0.1, "kappa": -1, "rho": 0.5}
 CUSTOM = {"kind": "custom", "psi": "0.2 + 0.05*abs(w)", "rho": -0.5}
 PAYOFFS = {"put": {"put": 0.95}, "digital": {"digital": 1}, "kink": "abs(x)"}
+PAYOFFS |= {"gamma": "spot_gamma", "vol": {"kind": "volatility", "option": "put", "strike": 0.2}}
 
 
 def hedged(**overrides):
     settings = {"hurst": 0.1, "steps": [5, 35], "reference_steps": 385, "samples": 2}
     study = load_study(settings | {"payoffs": PAYOFFS} | overrides)
-    return HedgedSampler(sampler_of(study, study.hurst[0])), list(study.named_payoffs.values())
+    return HedgedSampler(FreshSimulation(study, study.hurst[0]).sampler), list(
+        study.named_payoffs.values()
+    )
 
 
 @pytest.mark.parametrize(
@@ -65,4 +66,4 @@ def test_the_paths_are_monte_carlos_and_no_control_depends_on_its_company(factor
     pieces = [sample_controls(sampler, alone, 5, *cut)[1] for cut in ((0, 131), (131, 569))]
     joined = np.concatenate([piece[payoffs[1]] for piece in pieces])
     np.testing.assert_array_equal(joined, whole[payoffs[1]])
-    assert (Statistics.paired(joined).comoments.diagonal() > 0).all()
+    assert (np.diff(joined, axis=1).var(axis=0) > 0).all()

@@ -141,4 +141,4 @@ def test_options_on_too_many_steps_are_named_and_stop_nothing_else():
     study = {"model": MODEL, "hurst": 0.1, "steps": 2**15, "methods": "exact"}
     with pytest.raises(StudyError, match="options in rough Stein–Stein on up to 16384 steps"):
         load_study(study, payoffs=CALLS)
-    assert list(load_study(study, payoffs=CALLS | {"square": "x^2"}).exact_payoffs) == ["square"]
+    assert list(load_study(study, payoffs=CALLS | {"square": "x^2"}).exact_quotes) == ["square"]

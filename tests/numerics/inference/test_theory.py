@@ -19,7 +19,7 @@ def custom(psi):
 
 def theorem(payoff, hurst, changes):
     study = load_study("quick", payoffs={"p": payoff}, **changes)
-    return theorem_for(study.model, study.schemes[0], study.named_payoffs["p"], hurst)
+    return theorem_for(study.model, study.schemes[0], study.quotes["p"].value, hurst)
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from rwpipe import load_study, run_study, sample_paths
-from rwpipe.analysis.sampled import checked_factor
-from rwpipe.numerics.sampling.terminal import Sampler
+from rwpipe.analysis.in_memory import FreshSimulation
 from tests.support.references import LINEAR, LINEAR_PAYOFFS, assert_within, at
 
 BERGOMI = {"kind": "rough_bergomi", "xi": "0.04 * (1 + t)", "eta": 1.5}
@@ -16,7 +15,7 @@ BERGOMI = {"kind": "rough_bergomi", "xi": "0.04 * (1 + t)", "eta": 1.5}
 
 def sampler_for(**overrides):
     study = load_study("quick", hurst=0.1, methods="monte_carlo", **overrides)
-    return Sampler(study.model, 0.1, study.maturity, study.levels, checked_factor(study, 0.1)[0])
+    return FreshSimulation(study, 0.1).sampler
 
 
 @pytest.mark.filterwarnings("ignore:A few paths carry the variance of quartic")

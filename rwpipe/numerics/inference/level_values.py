@@ -1,5 +1,6 @@
-"""The values of one payoff under one scheme as the mesh is refined, with their joint noise."""
+"""The values of one quantity under one scheme as the mesh is refined, with their joint noise."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,12 +9,14 @@ from scipy.linalg import block_diag
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.quantities import Quantity
 
 OWN_LIMIT, REFERENCE = -2, -1
+_CANCELLED = 1e-7  # A covariance has only half of the digits left for a standard error.
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class LevelValues:
     """`values` holds the levels, then the value that the scheme tends to, then the reference.
 
     The last two differ only for a scheme that approximates the kernel. The noise of the values
@@ -26,38 +29,29 @@ class Curve:
     noise: Floats
     reference_steps: float = np.inf
     samples: int | None = None
+    magnitude: float = 0.0
+    """The size of any terms that cancel in these values, which sets their rounding error."""
 
     @classmethod
     def sampled(
-        cls, steps: Sequence[int], reference_steps: int, paired: Statistics, columns: Sequence[int]
-    ) -> "Curve":
-        """`columns` places the levels and the scheme's own limit among the paired statistics."""
-        to_values = -np.eye(len(paired.mean))
-        to_values[:, -1] = 1
-        basis = to_values[[*columns, -1]]
-        noise, meshes = paired.covariance_of_mean, np.array(steps, dtype=float)
-        return cls(meshes, basis @ paired.mean, basis, noise, reference_steps, paired.count)
+        cls, steps: Sequence[int], reference_steps: int, statistics: Statistics, weights: Floats
+    ) -> "LevelValues":
+        """`weights` has a row for each value, and a column for each one of the statistics."""
+        noise, meshes = statistics.covariance_of_mean, np.array(steps, dtype=float)
+        values = weights @ statistics.mean
+        return cls(meshes, values, weights, noise, reference_steps, statistics.count)
 
-    @classmethod
-    def separate(
-        cls, steps: Sequence[int], reference_steps: float, found: Statistics, columns: Sequence[int]
-    ) -> "Curve":
-        """As `sampled`, from statistics of the levels as they are."""
-        basis, meshes = np.eye(len(found.mean))[[*columns, -1]], np.array(steps, dtype=float)
-        noise = found.covariance_of_mean
-        return cls(meshes, basis @ found.mean, basis, noise, reference_steps, found.count)
-
-    def with_limits(self, limits: "Curve") -> "Curve":
+    def with_limits(self, limits: "LevelValues") -> "LevelValues":
         """With the own limit and the reference of a computed curve, in place of its own."""
         values = np.r_[self.values[:OWN_LIMIT], limits.values[OWN_LIMIT:]]
         basis = block_diag(self.basis[:OWN_LIMIT], limits.basis[OWN_LIMIT:])
         noise = block_diag(self.noise, limits.noise)
-        return Curve(self.steps, values, basis, noise, np.inf, self.samples)
+        return LevelValues(self.steps, values, basis, noise, np.inf, self.samples)
 
     @classmethod
     def computed(
         cls, steps: Sequence[int], estimates: Sequence[Sequence[float]], places: Sequence[int]
-    ) -> "Curve":
+    ) -> "LevelValues":
         """From (value, error) pairs; `places` picks the levels, the own limit and the reference."""
         values, errors = np.array(estimates).T
         basis = np.eye(len(values))[list(places)]
@@ -69,17 +63,15 @@ class Curve:
         has_known_limit = self.samples is not None and np.isinf(self.reference_steps)
         return OWN_LIMIT - 1 if has_known_limit else REFERENCE
 
-    def mapped(self, sign: float, offset: float) -> "Curve":
-        """Of offset + sign × the payoff, where the sign is ±1."""
-        return replace(self, values=offset + sign * self.values)
-
-    def from_level(self, first: int) -> "Curve":
+    def from_level(self, first: int) -> "LevelValues":
+        if not first:
+            return self
         kept = slice(first, None)
         return replace(
             self, steps=self.steps[kept], values=self.values[kept], basis=self.basis[kept]
         )
 
-    def widened(self, least_stderr: Floats) -> "Curve":
+    def widened(self, least_stderr: Floats) -> "LevelValues":
         """With independent noise added to each value whose standard error is below this."""
         added = np.sqrt(np.maximum(least_stderr**2 - self.value_stderr**2, 0))
         if not added.any():
@@ -98,7 +90,7 @@ class Curve:
     def stderr(self, weights: Floats) -> Floats:
         return np.sqrt(np.maximum(np.diag(self.covariance(weights)), 0))
 
-    @property
+    @functools.cached_property
     def value_stderr(self) -> Floats:
         return self.stderr(np.eye(len(self.values)))
 
@@ -118,14 +110,39 @@ class Curve:
         return float(self.values[REFERENCE] - self.values[OWN_LIMIT]), float(stderr)
 
     @property
+    def _largest(self) -> float:
+        return float(np.fmax.reduce(np.abs(self.values), initial=0))
+
+    @property
     def scale(self) -> float:
         """The size of the numbers that were averaged, which sets the rounding error."""
+        if self.magnitude:
+            return self.magnitude
         if self.samples is None and (np.abs(self.values) <= self.value_stderr).all():
             return 1.0  # computed values that are all zero have no size of their own
         spread = self.value_stderr[self.finest] * np.sqrt(self.samples or 0)
-        return float(np.abs(self.values).max() + spread)
+        return float(self._largest + spread)
 
     @property
     def rounding(self) -> float:
         """A sampled level is found from differences, so it is lost if far below the others."""
-        return 1e-7 * float(self.value_stderr.max()) + 1e-13 * float(np.abs(self.values).max())
+        return 1e-7 * float(self.value_stderr.max()) + 1e-13 * self._largest
+
+
+def values_of(quantity: Quantity, means: Sequence[LevelValues]) -> LevelValues:
+    """Apply a quantity on each level, and carry the noise along by the delta method.
+
+    `means` has an entry for each of its payoffs, all on one `noise`.
+    """
+    found = [quantity.at(own) for own in np.transpose([mean.values for mean in means])]
+    values, gradients = np.array([own.value for own in found]), [own.gradient for own in found]
+    basis = np.einsum("vp,pvn->vn", gradients, [mean.basis for mean in means])
+    combined = replace(means[0], values=values, basis=basis)
+    if len(means) == 1:
+        return combined
+    # The payoffs may cancel on every path, as in the skew of a symmetric smile.
+    sizes = np.abs(gradients)
+    apart = np.einsum("vp,pv->v", sizes, [mean.value_stderr for mean in means])
+    is_cancelled = combined.value_stderr < _CANCELLED * apart
+    magnitude = float(sizes[combined.finest] @ [mean.scale for mean in means])
+    return replace(combined, basis=np.where(is_cancelled[:, None], 0.0, basis), magnitude=magnitude)

@@ -10,17 +10,26 @@ from dataclasses import dataclass, field
 
 from rwpipe.errors import DamagedError
 from rwpipe.storage import packs
-from rwpipe.storage.files import Source, digest, seal, write_bytes
-from rwpipe.storage.records import Record, parse_records, sealed_records, whereabouts
+from rwpipe.storage.files import Source, digest, write_bytes
+from rwpipe.storage.records import (
+    ShardRecord,
+    read_pack_records,
+    read_record,
+    sealed_pack_records,
+    sealed_record,
+)
+
+Records = dict[int, ShardRecord]
+"""The records in one file, by shard."""
 
 
 def is_pack(name: str) -> bool:
-    """Whether a file of records holds those of a whole pack."""
+    """Return whether a file of records holds those of a whole pack."""
     return "/records/pack-" in name
 
 
 @dataclass(frozen=True)
-class Shelf:
+class ShardArray:
     source: Source
     folder: str
     pack_size: int
@@ -42,76 +51,79 @@ class Shelf:
         return range(first, first + self.pack_size)
 
     def settled_names(self, shard: int) -> tuple[str, str]:
-        """The files of a shard's record and chunk once its job has ended."""
+        """Return the files of a shard's record and chunk once its job has ended."""
         if self.pack_size == 1:
             return self.record_name(shard), self.chunk_name(shard)
         return self._pack_records_name(shard), self._pack_name(shard)
 
-    def _read_records(self, name: str) -> Record:
-        return parse_records(self.source.read(name), name)
+    def _read_records(self, name: str, shard: int) -> Records:
+        """Read the file of this name, which is that of the shard or of its pack."""
+        data = self.source.read(name)
+        return read_pack_records(data, name) if is_pack(name) else {shard: read_record(data, name)}
 
-    def _read_whereabouts(self, name: str) -> Record:
-        return self._read_records(name)
+    def _read_briefly(self, name: str, shard: int) -> Records:
+        return self._read_records(name, shard)
 
-    def record(self, shard: int) -> Record:
-        """At least its whereabouts."""
-        return self._find(shard, self._read_whereabouts)
+    def record(self, shard: int) -> ShardRecord:
+        """Return a shard's record, perhaps without its details."""
+        return self._find(shard, self._read_briefly)
 
-    def whole_record(self, shard: int) -> Record:
+    def whole_record(self, shard: int) -> ShardRecord:
         return self._find(shard, self._read_records)
 
-    def _find(self, shard: int, read: Callable[[str], Record]) -> Record:
+    def _find(self, shard: int, read: Callable[[str, int], Records]) -> ShardRecord:
         try:
-            return read(self.record_name(shard))
+            return read(self.record_name(shard), shard)[shard]
         except DamagedError:
             if self.pack_size == 1:
                 raise
         name = self._pack_records_name(shard)
-        if (record := read(name).get(str(shard))) is None:
+        if (record := read(name, shard).get(shard)) is None:
             raise DamagedError(f"{name} lacks shard {shard}")
-        return dict(record)
+        return record
 
-    def home(self, shard: int, record: Record) -> str:
-        """The file with a shard's values, or with its record if they are not kept."""
-        names = self.record_name(shard), self.chunk_name(shard)
-        return (self.settled_names(shard) if "offset" in record else names)["bytes" in record]
+    def home(self, shard: int, record: ShardRecord) -> str:
+        """Return the file with a shard's values, or with its record if they are not kept."""
+        if record.has_chunk:
+            return self._pack_name(shard) if record.is_packed else self.chunk_name(shard)
+        return self._pack_records_name(shard) if record.is_packed else self.record_name(shard)
 
-    def chunk(self, shard: int, record: Record) -> bytes:
+    def chunk(self, shard: int, record: ShardRecord) -> bytes:
         name = self.home(shard, record)
-        if "bytes" not in record:
+        if record.chunk_bytes is None:
             raise DamagedError(f"{name} keeps only statistics")
-        if "offset" not in record:
-            return self.source.read(name, record["sha256"])
-        data = self.source.read_part(name, record["offset"], record["bytes"])
-        if digest(data) != record["sha256"]:
+        if record.offset is None:
+            return self.source.read(name, record.sha256)
+        data = self.source.read_part(name, record.offset, record.chunk_bytes)
+        if digest(data) != record.sha256:
             raise DamagedError(f"{name} is truncated or altered in shard {shard}")
         return data
 
-    def check_size(self, shard: int, record: Record) -> None:
+    def check_size(self, shard: int, record: ShardRecord) -> None:
         name = self.home(shard, record)
-        spare = (self._size(name) or 0) - record.get("offset", 0) - record["bytes"]
-        if spare < 0 or (spare and "offset" not in record):
+        spare = (self._size(name) or 0) - (record.offset or 0) - (record.chunk_bytes or 0)
+        if spare < 0 or (spare and not record.is_packed):
             raise DamagedError(f"{name} is missing or truncated")
 
     def _size(self, name: str) -> int | None:
         return self.source.size(name)
 
-    def commit(self, shard: int, record: Record, chunk: bytes | None) -> None:
+    def commit(self, shard: int, record: ShardRecord, chunk: bytes | None) -> None:
         if chunk is not None:
             write_bytes(self.source.path / self.chunk_name(shard), chunk)
-        write_bytes(self.source.path / self.record_name(shard), seal(record))
+        write_bytes(self.source.path / self.record_name(shard), sealed_record(record))
 
 
 @dataclass(frozen=True)
-class ListedShelf(Shelf):
-    """The shelf as it was when first asked, for passing over many shards in order.
+class ListedShardArray(ShardArray):
+    """The array as it was when first asked, for passing over many shards in order.
 
     It opens only files that a listing shows, so it gives NFS no "no such file" to remember.
     """
 
-    last_read: dict[str, Record] = field(default_factory=dict)
-    """One pack's whole records. A store's shelves share it, so memory does not grow with them."""
-    _recent_whereabouts: dict[str, Record] = field(default_factory=dict)
+    last_read: dict[str, Records] = field(default_factory=dict)
+    """One pack's whole records. A store's arrays share it, so memory does not grow with them."""
+    _recent_brief: dict[str, Records] = field(default_factory=dict)
     _recent_sizes: dict[str, int | None] = field(default_factory=dict)
 
     @functools.cached_property
@@ -123,27 +135,24 @@ class ListedShelf(Shelf):
             (self.record_name(shard), self._pack_records_name(shard))
         )
 
-    def _read_records(self, name: str) -> Record:
+    def _read_records(self, name: str, shard: int) -> Records:
         if name not in self._record_names:
             raise DamagedError(f"{name} is missing")
         if name in self.last_read:
             return self.last_read[name]
         if not is_pack(name):  # It is read in turn with a pack's, which it must not push out.
-            return super()._read_records(name)
+            return super()._read_records(name, shard)
         self.last_read.clear()
-        self.last_read[name] = super()._read_records(name)
+        self.last_read[name] = super()._read_records(name, shard)
         return self.last_read[name]
 
-    def _read_whereabouts(self, name: str) -> Record:
-        recent = self._recent_whereabouts
+    def _read_briefly(self, name: str, shard: int) -> Records:
+        recent = self._recent_brief
         if name not in recent:
-            content = self._read_records(name)
+            records = self._read_records(name, shard)
             for older in [other for other in recent if is_pack(other) == is_pack(name)]:
                 del recent[older]
-            if is_pack(name):
-                recent[name] = {shard: whereabouts(record) for shard, record in content.items()}
-            else:
-                recent[name] = whereabouts(content)
+            recent[name] = {own: record.without_details() for own, record in records.items()}
         return recent[name]
 
     def _size(self, name: str) -> int | None:
@@ -153,14 +162,14 @@ class ListedShelf(Shelf):
         return self._recent_sizes[name]
 
     def pack_faults(self, shard: int) -> list[str]:
-        """What would mislead a plain zarr reader of this shard's pack, apart from its chunks."""
+        """List what would mislead a plain zarr reader of this pack, apart from its chunks."""
         shards, name = self._pack_of(shard), self._pack_name(shard)
         if loose := [n for n in map(self.record_name, shards) if n in self._record_names]:
             return [f"{loose[0]} is not packed yet"]
         try:
-            records = self._read_whereabouts(self._pack_records_name(shard))
+            records = self._read_briefly(self._pack_records_name(shard), shard)
             table = packs.table(shards, records)
-            size = sum(record.get("bytes", 0) for record in records.values())
+            size = sum(record.chunk_bytes or 0 for record in records.values())
             if size and (
                 self.source.read_part(name, 0, len(table)) != table
                 or self._size(name) != len(table) + size
@@ -176,15 +185,15 @@ class ListedShelf(Shelf):
         if not (self.pack_faults(shard) and any(map(self.is_begun, shards))):
             return
         records = packs.write_pack(root / self._pack_name(shard), shards, self._intact(shards))
-        write_bytes(root / self._pack_records_name(shard), sealed_records(records))
-        if not any("bytes" in record for record in records.values()):
+        write_bytes(root / self._pack_records_name(shard), sealed_pack_records(records))
+        if not any(record.has_chunk for record in records.values()):
             (root / self._pack_name(shard)).unlink()
-        for packed in map(int, records):
+        for packed in records:
             (root / self.record_name(packed)).unlink(missing_ok=True)
             (root / self.chunk_name(packed)).unlink(missing_ok=True)
 
-    def _intact(self, shards: range) -> Iterator[tuple[int, Record, bytes]]:
+    def _intact(self, shards: range) -> Iterator[tuple[int, ShardRecord, bytes]]:
         for shard in shards:
             with contextlib.suppress(DamagedError):
                 record = self.whole_record(shard)
-                yield shard, record, self.chunk(shard, record) if "bytes" in record else b""
+                yield shard, record, self.chunk(shard, record) if record.has_chunk else b""

@@ -1,12 +1,12 @@
-"""The asset's transform in continuous time, where the volatility is Gaussian.
+"""The transform in continuous time, where the volatility is Gaussian.
 
-The matrix M of `asset_mesh` is the covariance of a noisy observation of the kernel's
+The matrix M of `gaussian_mesh` is the covariance of a noisy observation of the kernel's
 Ornstein–Uhlenbeck states, so a Kalman filter factors it. Nothing but the mean m depends on time,
 which reduces the filter's Riccati equation to Chandrasekhar's form (Kailath, 1973). With the
-kernel Σ w·exp(−θr), α = (z² − z)/2, ℓ = w·L and e = m − w·x:
+kernel Σ w·exp(−θr), α = level + tilt²/2, ℓ = w·L and e = m − w·x:
 
-    L′ = −θ∘L − ℓk,  L(0) = 1        k′ = −2αℓL,  k(0) = −ρz        x′ = −θ∘x + ek,  x(0) = 0
-    log E S^z = α·∫₀ᵀ [(T − t)·ℓ² + e²] dt
+    L′ = −θ∘L − ℓk,  L(0) = 1        k′ = −2αℓL,  k(0) = −tilt      x′ = −θ∘x + ek,  x(0) = 0
+    log E exp(tilt·X + level·Q) = α·∫₀ᵀ [(T − t)·ℓ² + e²] dt
 
 No logarithm is taken, so there is no branch to choose.
 """
@@ -15,8 +15,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rwpipe.numerics.affine.transform import Exponent, Transform
 from rwpipe.numerics.arrays import Complexes, Floats
-from rwpipe.numerics.exact.fourier import VarianceOfFrequency
 from rwpipe.numerics.gaussian.exponential_sum import condensed
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.models import AffineVolatility
@@ -26,23 +26,22 @@ _MAX_ITERATIONS = 40
 _FEEDBACK = 1e-12  # what the first instant, which is taken with no feedback, may feed back
 
 
-def limit_transform(
-    volatility: AffineVolatility,
-    rho: float,
-    kernel: Kernel,
-    maturity: float,
-    breaks: Sequence[float],
-) -> VarianceOfFrequency:
-    """The error is the change from a solver of lower order, on longer steps, with fewer states."""
-    fine = _Solver(volatility, rho, kernel, _time_mesh(kernel, maturity, breaks, 32), order=8)
-    coarse = _Solver(volatility, rho, kernel, _time_mesh(kernel, maturity, breaks, 18), order=6)
+class GaussianLimitTransform(Transform):
+    """Its error is the change from a solver of lower order, on longer steps, with fewer states."""
 
-    def transform(u: Floats) -> tuple[Complexes, Floats]:
+    def __init__(
+        self, volatility: AffineVolatility, kernel: Kernel, maturity: float, breaks: Sequence[float]
+    ) -> None:
+        self._fine = _Solver(volatility, kernel, _time_mesh(kernel, maturity, breaks, 32), order=8)
+        self._coarse = _Solver(
+            volatility, kernel, _time_mesh(kernel, maturity, breaks, 18), order=6
+        )
+
+    def log_moments(self, exponent: Exponent) -> tuple[Complexes, Floats]:
         with np.errstate(all="ignore"):
-            variances = fine.variances(u)
-            return variances, np.abs(variances - coarse.variances(u)) + 1e-11 * np.abs(variances)
-
-    return transform
+            values = self._fine.log_moments(exponent)
+            change = np.abs(values - self._coarse.log_moments(exponent))
+            return values, change + 1e-11 * np.abs(values)
 
 
 def _time_mesh(kernel: Kernel, maturity: float, breaks: Sequence[float], cells: int) -> Floats:
@@ -59,9 +58,9 @@ class _Solver:
     """Radau collocation, which is stable however fast the states are."""
 
     def __init__(
-        self, volatility: AffineVolatility, rho: float, kernel: Kernel, times: Floats, order: int
+        self, volatility: AffineVolatility, kernel: Kernel, times: Floats, order: int
     ) -> None:
-        self._rho, self._widths = rho, np.diff(times)
+        self._widths = np.diff(times)
         # Faster states than these die out before the first time.
         states = condensed(kernel, 1 / times[-1], 40 / times[0], order)
         self._rates, self._weights = states.rates, volatility.slope * states.weights
@@ -73,12 +72,13 @@ class _Solver:
         first = volatility.slope**2 * times[-1] * kernel.variance(times[:1])
         self._head = float((first + times[0] * volatility.mean(times[:1]) ** 2)[0])
 
-    def variances(self, u: Floats) -> Complexes:
+    def log_moments(self, exponent: Exponent) -> Complexes:
         """The arrays run over (state, stage, frequency)."""
-        matrix, weights, damping = self._matrix, self._weights, u * u + 0.25
-        response = np.outer(self._start, np.ones(len(u), complex))[:, None]
-        gain = np.zeros_like(response) - self._rho * (0.5 + 1j * u)
-        estimate, total = np.zeros_like(response), np.full(len(u), self._head, complex)
+        matrix, weights, count = self._matrix, self._weights, len(exponent.tilt)
+        damping = -2 * exponent.level - exponent.tilt**2  # −2α
+        response = np.outer(self._start, np.ones(count, complex))[:, None]
+        gain = np.zeros_like(response) - exponent.tilt
+        estimate, total = np.zeros_like(response), np.full(count, self._head, complex)
         for width, remaining, mean in zip(self._widths, self._remaining, self._means, strict=True):
             stiffness = np.multiply.outer(width * self._rates, matrix)
             resolvent = np.linalg.inv(np.eye(len(matrix)) + stiffness)
@@ -98,7 +98,7 @@ class _Solver:
             estimate = free[:, -1:] * estimate + _product(forced[:, -1:], gains * innovation)
             response, gain = responses[:, -1:], gains[:, -1:]
             total += width * matrix[-1] @ (remaining[:, None] * ell**2 + innovation**2)
-        return total
+        return -damping / 2 * total
 
 
 def _product(real: Floats, values: Complexes) -> Complexes:

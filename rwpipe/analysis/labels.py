@@ -1,0 +1,134 @@
+"""The labels of a study's schemes and payoffs, which its summary stores for tables and figures."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from rwpipe.analysis.overview import Labels, PayoffLabel, SchemeLabel
+from rwpipe.analysis.tex import formula
+from rwpipe.numerics.interface.general import TransformModel
+from rwpipe.numerics.interface.products import Quote
+from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.payoffs.formula import Formula
+from rwpipe.study.curves import has_jumps, implications
+from rwpipe.study.kinds import sources_of
+from rwpipe.study.schema import Study
+
+_LONGEST_FORMULA = 26
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def labels_for(study: Study) -> Labels:
+    has_limits = isinstance(study.model, TransformModel)
+    by_mesh = [name for name, reference in study.references.items() if not reference.is_computed]
+    return Labels(
+        schemes=tuple(map(scheme_label, study.schemes)),
+        payoffs=payoff_labels(study.quotes_by_entry, by_mesh if has_limits else ()),
+        coupling=study.design.coupling,
+        has_limits=has_limits,
+        has_hedges=study.has_hedges,
+        asset_mean=study.asset_mean if study.forward else None,
+        has_jumps=has_jumps(study.model.written()),
+        curve_sentences=tuple(implications(study)),
+    )
+
+
+def plugins_record(study: Study) -> dict[str, Any]:
+    """Return what the report says of a study's plug-ins. It is empty if there are none."""
+    if not (sources := sources_of(study.parts)):
+        return {}
+    return {"sources": sources, "reference_scheme": study.reference_scheme.title}
+
+
+def scheme_label(scheme: Scheme) -> SchemeLabel:
+    return SchemeLabel(
+        stored=scheme.label,
+        shown=scheme.name or scheme.title,
+        title=scheme.title,
+        kind=scheme.kind,
+        identity=scheme.identity,
+        has_kernel_error=scheme.has_kernel_error,
+        states_rate=scheme.states_rate,
+        node_count=scheme.node_count,
+    )
+
+
+def payoff_labels(
+    quotes_by_entry: Mapping[str, Mapping[str, Quote]], lacking_limit: Collection[str]
+) -> dict[str, PayoffLabel]:
+    """Label each by its stored name. Two that would look alike are told apart by their names."""
+    quotes = [quote for own in quotes_by_entry.values() for quote in own.values()]
+    strikes = _short_strikes(quote.strike.level for quote in quotes if quote.strike)
+    labels = {
+        name: _payoff_label(entry, name, quote, strikes, name in lacking_limit)
+        for entry, own in quotes_by_entry.items()
+        for name, quote in own.items()
+    }
+    uses = Counter((label.words, label.mathematics) for label in labels.values())
+    for name, label in labels.items():
+        if uses[label.words, label.mathematics] > 1:
+            plain = label.plain if name == label.entry else name
+            labels[name] = label.model_copy(update={"plain": plain, "words": name})
+    return labels
+
+
+def _payoff_label(
+    entry: str, name: str, quote: Quote, strikes: Mapping[float, str], lacks_limit: bool
+) -> PayoffLabel:
+    strike, payoff = quote.strike, next(iter(quote.value.payoffs), None)
+    plain, words, mathematics = name, name, ""
+    if strike:
+        k = strike.log_moneyness
+        words = f"{quote.title} {strikes[strike.level] if k is None else f'k = {k:.4g}'}"
+        plain = words if name != entry or name in (words, quote.title) else f"{name}: {words}"
+    elif isinstance(payoff, Formula) and len(payoff.text) <= _LONGEST_FORMULA:
+        plain, words = f"{name}: {_with_superscripts(payoff.text)}", ""
+        mathematics = formula(payoff.expression.root)
+    elif quote.unit != "value":  # It is a built-in kind, with a title that is short.
+        words = quote.title
+        plain = words if name in (words, quote.unit) else f"{name}: {words}"
+    return PayoffLabel(
+        entry=entry,
+        text=quote.text,
+        title=quote.title,
+        plain=plain,
+        words=words,
+        mathematics=mathematics,
+        strike=strike.level if strike else None,
+        log_moneyness=strike.log_moneyness if strike else None,
+        is_struck_on_asset=bool(strike and strike.is_on_asset),
+        unit=quote.unit,
+        measures=tuple(quote.quantities),
+        tolerances=dict(quote.tolerances),
+        method=quote.method,
+        term_structure=quote.term_structure,
+        lacks_limit=lacks_limit,
+    )
+
+
+def _short_strikes(strikes: Iterable[float]) -> dict[float, str]:
+    """A short strike stays as typed. Others get the fewest digits that keep them all apart.
+
+    >>> list(_short_strikes([0.8187307531, 0.975, 1.1051709, 4321.5678]).values())
+    ['0.82', '0.975', '1.11', '4322']
+    """
+    distinct = list(dict.fromkeys(strikes))
+    for digits in range(2, 17):
+        texts = {strike: _short_strike(strike, digits) for strike in distinct}
+        if len(set(texts.values())) == len(distinct):
+            break
+    return texts
+
+
+def _short_strike(strike: float, digits: int) -> str:
+    if float(f"{strike:.5g}") == strike:
+        return f"{strike:g}"
+    if strike >= 1:
+        digits = max(digits + 1, len(str(int(strike))))
+    return f"{strike:.{digits}g}"
+
+
+def _with_superscripts(text: str) -> str:
+    power = r"\s*(?:\*\*|\^)\s*(\d+)(?![\w.]|\s*(?:\^|\*\*))"
+    return re.sub(power, lambda match: match[1].translate(_SUPERSCRIPTS), text)

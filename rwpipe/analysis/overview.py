@@ -1,0 +1,132 @@
+"""What a summary says of its study, so that it can be shown with no model and no plug-in.
+
+The attribute `study` has the study's keys, and the attribute `labels` has the rest.
+"""
+
+import functools
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+from pydantic import BaseModel, ConfigDict
+
+from rwpipe.numerics.designs import Coupling
+from rwpipe.numerics.interface.products import Measure, TermStructure
+from rwpipe.numerics.interface.schemes import NodeCount
+from rwpipe.study.sweeps import Sweep, at_point
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class SchemeLabel(_Record):
+    stored: str
+    """Its name along the `scheme` dimension."""
+    shown: str
+    """The name that the study gave it, or else its title."""
+    title: str
+    kind: str
+    identity: str
+    has_kernel_error: bool
+    states_rate: bool
+    node_count: NodeCount | None
+
+
+class PayoffLabel(_Record):
+    entry: str
+    """The key of the study's `payoffs` that it comes from."""
+    text: str
+    """Its full description."""
+    title: str
+    """What it is, without its strike."""
+    plain: str
+    """Its label in tables. It has the stored name, unless that adds nothing."""
+    words: str
+    """Its label in figures."""
+    mathematics: str = ""
+    """TeX, which follows the words in a figure or a LaTeX table."""
+    strike: float | None = None
+    """At the first point of a sweep. The summary's coordinate `strike` has it at every point."""
+    log_moneyness: float | None = None
+    is_struck_on_asset: bool = False
+    unit: str = "value"
+    measures: tuple[Measure, ...] = (Measure.VALUE,)
+    tolerances: dict[Measure, float] = {}
+    """Its own, which take the place of the study's."""
+    method: str = ""
+    """A sentence on how it is defined or computed."""
+    term_structure: TermStructure | None = None
+    lacks_limit: bool = False
+    """Whether it is measured against a mesh, in a model whose other payoffs have their limit."""
+
+
+class Labels(_Record):
+    """What cannot be read off the study's keys."""
+
+    schemes: tuple[SchemeLabel, ...]
+    payoffs: dict[str, PayoffLabel]
+    coupling: Coupling
+    has_limits: bool
+    """Whether the model gives its limit as the reference, wherever it can."""
+    has_hedges: bool
+    asset_mean: str | None
+    """"spot" or "forward", if the asset's mean is checked."""
+    has_jumps: bool
+    """Whether a curve of the model is a table of steps."""
+    curve_sentences: tuple[str, ...]
+
+
+class Overview(Labels):
+    """A summary's labels and keys. A swept key has its first value."""
+
+    name: str
+    model: dict[str, Any]
+    hurst: tuple[float, ...]
+    maturity: float
+    sweep: Sweep = {}
+    steps: tuple[int, ...]
+    reference_steps: int | None = None
+    samples: int | None = None
+    seed: int
+    methods: tuple[str, ...]
+    factor: str
+    tolerance: float | None = None
+    vol_tolerance: float | None = None
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.methods[0] != "exact"
+
+    @property
+    def spot(self) -> float:
+        return float(self.model.get("spot", 1.0))
+
+    def common_tolerance(self, measure: Measure) -> float | None:
+        """Return the study's, which holds for each payoff that has none of its own."""
+        return self.tolerance if measure is Measure.VALUE else self.vol_tolerance
+
+    def tolerance_of(
+        self, payoff: str, measure: Measure, point: Mapping[str, Any] | None = None
+    ) -> float | None:
+        """`point` may hold the value of a swept tolerance."""
+        label = self.payoffs[payoff]
+        common = (point or {}).get(measure.tolerance_key, self.common_tolerance(measure))
+        return label.tolerances.get(measure, common) if measure in label.measures else None
+
+
+def at_first_point(written: dict[str, Any]) -> dict[str, Any]:
+    """Return a written study with each swept key filled in."""
+    sweep = written.get("sweep") or {}
+    first = {key: values[0] for key, values in sweep.items()}
+    return at_point(written, first, None) | {"sweep": sweep}
+
+
+def overview_of(summary: xr.Dataset) -> Overview:
+    return _overview(summary.attrs["study"], summary.attrs["labels"])
+
+
+@functools.lru_cache(maxsize=8)
+def _overview(study: str, labels: str) -> Overview:
+    return Overview.model_validate(at_first_point(json.loads(study)) | json.loads(labels))

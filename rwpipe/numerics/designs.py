@@ -1,0 +1,287 @@
+"""Sampling designs: how the levels of a study are coupled, and how many paths each one gets.
+
+A design builds the sampler, and says in which columns the statistics of a shard are taken. What
+the errors are measured against is a separate choice; see `study/references.py`.
+"""
+
+import enum
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.gaussian.methods import FACTOR_METHODS, checked_factor
+from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.interface.general import TransformModel
+from rwpipe.numerics.interface.models import AnyModel, Model
+from rwpipe.numerics.interface.schemes import Level, Scheme
+from rwpipe.numerics.interface.traced import as_traced
+
+# Importing Numba takes a second, so the samplers are imported only where one is built.
+if TYPE_CHECKING:
+    from rwpipe.numerics.sampling.separate import SeparateSampler
+    from rwpipe.numerics.sampling.terminal import Sampler
+
+
+class Coupling(enum.StrEnum):
+    """Its value names the statistics in a shard's record."""
+
+    PAIRED = "paired"
+    SEPARATE = "separate"
+
+
+class Setup(NamedTuple):
+    """What a sampler needs that does not depend on the paths. A run computes it once for each H."""
+
+    arrays: Mapping[str, Any]
+    facts: dict[str, Any]
+    """What the provenance says of it, such as its accuracy."""
+
+
+class SetupCost(NamedTuple):
+    """Rough figures for one AVX2 core, from which dry runs and cluster jobs are sized."""
+
+    seconds: float
+    held_bytes: int
+    peak_bytes: int
+    file_bytes: int
+
+
+@dataclass(frozen=True, eq=False)
+class Design(ABC):
+    coupling: ClassVar[Coupling]
+    provenance_key: ClassVar[str]
+    fact_keys: ClassVar[tuple[str, ...]]
+    """The provenance lists these facts of each setup, under `provenance_key`."""
+    hedges_in_the_money: ClassVar[bool]
+    """Whether an option in the money gets controls of its own, where a scheme breaks parity."""
+
+    model: AnyModel
+    maturity: float
+    levels: list[Level]
+    paths: int
+    """The number of paths on each level."""
+
+    @abstractmethod
+    def check(self, reference_steps: int | None, steps: tuple[int, ...], method: str) -> None:
+        """Raise StudyError if it cannot sample a study's meshes."""
+
+    @abstractmethod
+    def set_up(self, hurst: float) -> Setup:
+        """Compute the factor or the tables that its sampler reads."""
+
+    @abstractmethod
+    def setup_key(self, kernel: Any, paths: dict[str, Any]) -> list[Any]:
+        """Return all that fixes the setup, given the identities of the kernel and the paths."""
+
+    @abstractmethod
+    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "Sampler | SeparateSampler":
+        """Build the sampler from the arrays of a setup."""
+
+    def timings(self, hurst: float, setup: Setup) -> dict[str, Any]:
+        """Measure the time that each level takes, where the levels can be timed apart."""
+        return {}
+
+    @abstractmethod
+    def can_hedge(self, scheme: Scheme) -> bool:
+        """Return whether this scheme's levels get control variates."""
+
+    @abstractmethod
+    def to_columns(self, values: Floats) -> None:
+        """Turn values as (payoff, level, path) into the columns of the statistics, in place."""
+
+    @abstractmethod
+    def to_levels(self) -> Floats:
+        """Return the matrix that turns the means of one payoff's columns back into its levels."""
+
+    def statistics(self, values: Floats) -> Statistics:
+        """Summarise values as (path, level). Several payoffs may stand side by side."""
+        columns = np.array(values.T, order="C")
+        self.to_columns(columns.reshape(-1, len(self.levels), len(values)))
+        return Statistics.of(columns)
+
+    @abstractmethod
+    def levels_behind(self, scheme: Scheme) -> list[int]:
+        """Return the places of the levels whose noise enters this scheme's results."""
+
+    @abstractmethod
+    def strong_errors(self, squared_gaps: Statistics) -> tuple[Floats, Floats] | None:
+        """Return each level's root mean square gap in X from the last, and its standard error."""
+
+    @property
+    @abstractmethod
+    def setup_cost(self) -> SetupCost:
+        """The time and the memory that `set_up` takes."""
+
+    @abstractmethod
+    def shared_seconds(self, is_hedged: bool) -> float:
+        """Return the time for the part of one path that belongs to no single scheme."""
+
+
+@dataclass(frozen=True, eq=False)
+class PairedDesign(Design):
+    """Every level is driven by one path on the last level's mesh, and gaps from it are averaged."""
+
+    coupling = Coupling.PAIRED
+    provenance_key = "factors"
+    fact_keys = "hurst", "method", "steps", "covariance_error"
+    hedges_in_the_money = False
+
+    factor: str
+    """The method by which the covariance on that mesh is factored."""
+
+    @property
+    def _steps(self) -> int:
+        return self.levels[-1].steps
+
+    def check(self, reference_steps: int | None, steps: tuple[int, ...], method: str) -> None:
+        if (n := reference_steps) is None:
+            raise StudyError(
+                f"reference_steps is missing; {method} needs it, as in reference_steps: 4096"
+            )
+        if misfits := [count for count in steps if n % count]:
+            raise StudyError(
+                f"steps = {misfits[0]}: it does not divide reference_steps = {n}; choose a "
+                "divisor, or a reference that is a multiple of all the steps"
+            )
+        if n > (limit := FACTOR_METHODS[self.factor].max_steps):
+            raise StudyError(
+                f"reference_steps = {n}: the {self.factor} factor reaches {limit} steps; "
+                "use factor: state_space"
+            )
+
+    def set_up(self, hurst: float) -> Setup:
+        kernel = self.model.kernel(hurst)
+        factor, error = checked_factor(self.factor, kernel, hurst, self._steps, self.maturity)
+        facts = {"method": self.factor, "steps": factor.steps, "covariance_error": error}
+        return Setup(vars(factor), {"hurst": hurst, **facts})
+
+    def setup_key(self, kernel: Any, paths: dict[str, Any]) -> list[Any]:
+        return [kernel, self._steps, self.factor, paths["sampler_version"]]
+
+    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "Sampler":
+        from rwpipe.numerics.sampling.terminal import Sampler
+
+        factor = FACTOR_METHODS[self.factor].from_arrays(**arrays)
+        return Sampler(self.model, hurst, self.maturity, self.levels, factor)
+
+    def can_hedge(self, scheme: Scheme) -> bool:
+        return isinstance(self.model, Model)
+
+    def to_columns(self, values: Floats) -> None:
+        # Differencing path by path keeps the digits that subtracting covariances would lose.
+        np.subtract(values[:, -1:], values[:, :-1], out=values[:, :-1])
+
+    def to_levels(self) -> Floats:
+        matrix = -np.eye(len(self.levels))
+        matrix[:, -1] = 1
+        return matrix
+
+    def levels_behind(self, scheme: Scheme) -> list[int]:
+        return list(range(len(self.levels)))
+
+    def strong_errors(self, squared_gaps: Statistics) -> tuple[Floats, Floats]:
+        errors = np.sqrt(squared_gaps.mean)
+        spread = np.sqrt(np.diag(squared_gaps.covariance_of_mean))
+        return errors, np.divide(spread, 2 * errors, out=np.zeros_like(errors), where=errors > 0)
+
+    @property
+    def setup_cost(self) -> SetupCost:
+        n = self._steps
+        seconds = {"state_space": 4e-5 * n, "cholesky": 5e-11 * n**3, "eigen": 3e-9 * n**3}
+        held = 8 * n * {"state_space": 40, "cholesky": 2 * n, "eigen": 4 * n}[self.factor]
+        # The states of the state-space factor grow like log n.
+        stored = 8 * n * (2 * n.bit_length() + 4) if self.factor == "state_space" else held
+        return SetupCost(seconds[self.factor], held, 6 * held, 4000 + stored)
+
+    def shared_seconds(self, is_hedged: bool) -> float:
+        n = self._steps
+        coupled = {steps for scheme, steps in self.levels if not scheme.reads_reference}
+        per_step = {"state_space": 12e-9, "cholesky": 1.5e-10 * n, "eigen": 3e-10 * n}[self.factor]
+        seconds = n * (per_step + self.model.seconds_per_step + 1e-9 * len(coupled))
+        if is_hedged:
+            seconds += 5e-9 * sum(steps for _, steps in self.levels)
+        return seconds
+
+
+@dataclass(frozen=True, eq=False)
+class SeparateDesign(Design):
+    """Each level makes its own path from the random stream, since no Brownian path drives all."""
+
+    coupling = Coupling.SEPARATE
+    provenance_key = "tables"
+    fact_keys = "hurst", "history_error", "seconds_per_path"
+    hedges_in_the_money = True
+
+    model: TransformModel
+
+    def check(self, reference_steps: int | None, steps: tuple[int, ...], method: str) -> None:
+        """Any meshes will do."""
+
+    def set_up(self, hurst: float) -> Setup:
+        from rwpipe.numerics.sampling.separate import SeparateSampler
+
+        with threadpool_limits(1):  # Paths magnify a table's last bit, which threads could change.
+            tables = SeparateSampler(self.model, hurst, self.maturity, self.levels).tables.values()
+        arrays = {
+            f"{at}.{key}": array for at, own in enumerate(tables) for key, array in own.items()
+        }
+        errors = [float(own["error"]) for own in tables if "error" in own]
+        return Setup(arrays, {"hurst": hurst, "history_error": max(errors, default=0.0)})
+
+    def setup_key(self, kernel: Any, paths: dict[str, Any]) -> list[Any]:
+        return [paths | {"seed": None}]
+
+    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "SeparateSampler":
+        from rwpipe.numerics.sampling.separate import SeparateSampler
+
+        tables: list[dict[str, Floats]] = [{} for _ in self.levels]
+        for name, array in arrays.items():
+            place, _, key = name.partition(".")
+            tables[int(place)][key] = array
+        return SeparateSampler(self.model, hurst, self.maturity, self.levels, tables)
+
+    def timings(self, hurst: float, setup: Setup) -> dict[str, Any]:
+        with threadpool_limits(1):
+            seconds = self.sampler(hurst, setup.arrays).seconds_per_path()
+        rows = [[scheme.identity, steps, found] for (scheme, steps), found in seconds.items()]
+        return {"seconds_per_path": rows}
+
+    def can_hedge(self, scheme: Scheme) -> bool:
+        return as_traced(scheme) is not None
+
+    def to_columns(self, values: Floats) -> None:
+        """The levels are taken as they are."""
+
+    def to_levels(self) -> Floats:
+        return np.eye(len(self.levels))
+
+    def levels_behind(self, scheme: Scheme) -> list[int]:
+        return [at for at, level in enumerate(self.levels) if level.scheme == scheme.unnamed()]
+
+    def strong_errors(self, squared_gaps: Statistics) -> None:
+        """Paths that are not coupled have no strong error."""
+
+    @property
+    def setup_cost(self) -> SetupCost:
+        # Each level is tabulated, and then timed.
+        seconds = sum(0.02 + n * (2e-5 + 500 * s.seconds_per_step) for s, n in self.levels)
+        held = sum(3000 + 24 * steps for _, steps in self.levels)
+        return SetupCost(seconds, held, 50 * held, held)
+
+    def shared_seconds(self, is_hedged: bool) -> float:
+        return 0.0
+
+
+def design_for(
+    model: AnyModel, maturity: float, levels: list[Level], paths: int, factor: str
+) -> Design:
+    """Pair the levels wherever the model's schemes can share a Brownian path."""
+    if isinstance(model, TransformModel):
+        return SeparateDesign(model, maturity, levels, paths)
+    return PairedDesign(model, maturity, levels, paths, factor)

@@ -1,0 +1,104 @@
+"""Which models, schemes, payoffs and step counts the exact method serves, and by which route."""
+
+import enum
+
+import numpy as np
+
+from rwpipe.numerics.expressions.table import CurveTable
+from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.general import HasMeshTransform, TransformModel
+from rwpipe.numerics.interface.models import ANY_HURST, AnyModel, Model
+from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.formula import Formula
+from rwpipe.numerics.payoffs.options import Density, Option
+from rwpipe.numerics.payoffs.variance import Realised
+
+MAX_SPECTRUM_STEPS = 2**12
+MAX_OPTION_STEPS = 2**14
+MAX_MOMENT_STEPS = 2**16
+MAX_NONLINEAR_CUBIC_STEPS = 2**14
+MAX_CUBIC_PIECES = 32
+MAX_TRANSFORM_STEPS = 2**16
+MAX_TRANSFORM_DEGREE = 6
+
+GENERAL_SCHEME = "it covers only Gaussian schemes and ivi"
+BEYOND_TRANSFORM = (
+    "the Fourier price covers only options, the built-in kinds of payoff, and polynomials in x up "
+    f"to degree {MAX_TRANSFORM_DEGREE}"
+)
+
+
+class Route(enum.Enum):
+    """How the mean of a payoff is computed."""
+
+    MOMENTS = enum.auto()
+    """From E X² and E X³, in any model with a Gaussian driver."""
+    SPECTRUM = enum.auto()
+    """From the law of X as a quadratic form, in the linear model."""
+    TRANSFORM = enum.auto()
+    """From the joint transform of X and Q, in rough Heston and rough Stein–Stein."""
+
+
+def route_of(model: AnyModel, payoff: Payoff) -> Route | None:
+    """Return the route that this payoff would take. `obstacle` says whether the model has it."""
+    is_inverted = isinstance(payoff, Option | Density | Realised)
+    if isinstance(model, TransformModel):
+        is_low_polynomial = payoff.degree is not None and payoff.degree <= MAX_TRANSFORM_DEGREE
+        return Route.TRANSFORM if is_inverted or is_low_polynomial else None
+    if (shape := payoff.equivalent_polynomial) and (shape.degree or 0) <= 3:
+        return Route.MOMENTS
+    if is_inverted:
+        return Route.TRANSFORM
+    return Route.SPECTRUM if isinstance(payoff, Formula) else None
+
+
+def serves(scheme: Scheme) -> bool:
+    return isinstance(scheme, GaussianScheme | HasMeshTransform)
+
+
+def obstacle(model: AnyModel, payoff: Payoff, steps: int, maturity: float) -> str | None:
+    """Return why a payoff is not served under the schemes that are, or None if it is served."""
+    route = route_of(model, payoff)
+    if isinstance(model, TransformModel):
+        return None if route else BEYOND_TRANSFORM
+    if not isinstance(model, Model):
+        return "it covers only models with a Gaussian driver"
+    if route is None:
+        return "it covers no payoff of a plug-in"
+    if route is Route.MOMENTS:
+        if payoff.degree == 3 and table_pieces(model, maturity) > MAX_CUBIC_PIECES:
+            return f"it covers a cubic only on up to {MAX_CUBIC_PIECES} intervals of a table"
+        return None
+    if route is Route.SPECTRUM:
+        has_route = model.is_linear
+    else:
+        has_route = model.affine_volatility(ANY_HURST) is not None and steps <= MAX_OPTION_STEPS
+    if not has_route and isinstance(payoff, Realised):
+        return f"it covers this only in rough Stein–Stein, on up to {MAX_OPTION_STEPS} steps"
+    if not has_route:
+        return (
+            "outside the linear model it covers only polynomials in x up to degree three, and "
+            f"options in rough Stein–Stein on up to {MAX_OPTION_STEPS} steps"
+        )
+    if not model.has_mixture_kernel:
+        return "for a kernel with no `mixture` it covers only polynomials in x up to degree three"
+    return None
+
+
+def table_pieces(model: AnyModel, maturity: float) -> int:
+    """The limit is integrated piece by piece, and that of a cubic over all pairs of pieces."""
+    tables = [curve for curve in model.named_curves.values() if isinstance(curve, CurveTable)]
+    return 1 + sum(len(table.breaks("t", np.array([0, maturity]))) for table in tables)
+
+
+def max_steps(model: AnyModel, payoff: Payoff) -> int:
+    if not isinstance(model, Model):
+        return MAX_TRANSFORM_STEPS
+    route = route_of(model, payoff)
+    if route is Route.TRANSFORM:
+        return MAX_OPTION_STEPS
+    if route is Route.SPECTRUM:
+        return MAX_SPECTRUM_STEPS
+    is_quadratic_cost = payoff.degree == 3 and not model.is_linear
+    return MAX_NONLINEAR_CUBIC_STEPS if is_quadratic_cost else MAX_MOMENT_STEPS

@@ -1,0 +1,24 @@
+"""What can be said of a rate. The values are those of the columns `verdict` and `flaw`."""
+
+import enum
+
+
+class Verdict(enum.StrEnum):
+    SHARP_RATE = "sharp_rate"
+    PROVEN_BOUND = "proven_bound"
+    NO_THEOREM = "no_theorem"
+    ZERO_ERROR = "zero_error"
+    SIGN_CHANGE = "sign_change"
+    NOT_A_POWER_LAW = "not_a_power_law"
+    TOO_FEW_LEVELS = "too_few_levels"
+    NOT_AVAILABLE = "not_available"
+
+
+class Flaw(enum.StrEnum):
+    """How errors with enough levels for a fit fail to follow a power law."""
+
+    GROWS = "grows"
+    STALLS = "stalls"
+    STEEPENS = "steepens"
+    BENDS = "bends"
+    PLUNGES = "plunges"

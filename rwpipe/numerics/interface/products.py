@@ -1,0 +1,181 @@
+"""Products: the entries of a study's `payoffs`. Each stands for one quote per strike."""
+
+import enum
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+from pydantic import BeforeValidator, model_validator
+
+from rwpipe.errors import StudyError
+from rwpipe.numerics.parameters import Plugin, as_list, choice_of, read_choice, read_number
+from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.quantities import Quantity
+
+MAX_LOG_MONEYNESS = 20
+
+
+class Measure(enum.StrEnum):
+    """The ways in which one quote is reported. Each has its own columns and tolerance."""
+
+    VALUE = "value"
+    IMPLIED_VOL = "implied_vol"
+
+    @property
+    def tolerance_key(self) -> str:
+        """The key of a study that sets the tolerance in this measure."""
+        return "tolerance" if self is Measure.VALUE else "vol_tolerance"
+
+
+class Strike(NamedTuple):
+    level: float
+    log_moneyness: float | None = None
+    """log(strike/forward), if the study gave the strike by it."""
+    is_on_asset: bool = True
+
+    @property
+    def as_given(self) -> float:
+        return self.level if self.log_moneyness is None else self.log_moneyness
+
+    @property
+    def text(self) -> str:
+        if self.log_moneyness is None:
+            return f"strike {self.level:g}"
+        return f"log-moneyness {self.log_moneyness:g}"
+
+
+class TermStructure(NamedTuple):
+    """A quote that has one is drawn against a swept maturity, on log axes."""
+
+    power_less_hurst: float | None = None
+    """If theory has it behave like T^(H + this) at short maturities, that slope is drawn too."""
+
+
+@dataclass(frozen=True)
+class Quote:
+    """One entry along the `payoff` dimension of the results."""
+
+    quantities: Mapping[Measure, Quantity]
+    """It always has a value. A call or a put also has an implied volatility."""
+    title: str
+    """What it is, without its strike: "call", "variance swap", or a formula."""
+    strike: Strike | None = None
+    unit: str = "value"
+    """The word that follows its tolerance, as in "0.001 in price"."""
+    term_structure: TermStructure | None = None
+    method: str = ""
+    """A sentence for the report's methods, on how it is defined or computed."""
+    sampling_caveat: str | None = None
+    """A warning for a run that samples it."""
+    tolerances: Mapping[Measure, float] = field(default_factory=dict)
+    """Its own, which take the place of the study's."""
+
+    @property
+    def value(self) -> Quantity:
+        return self.quantities[Measure.VALUE]
+
+    @property
+    def text(self) -> str:
+        return f"{self.title} at {self.strike.text}" if self.strike else self.title
+
+
+def forward_and_discount(
+    spot: float, rate: float, dividend: float, maturity: float
+) -> tuple[float, float]:
+    if max(abs(rate), abs(dividend)) * maturity > 100:
+        raise StudyError("model: rate or dividend times the maturity is above 100; lower one")
+    return spot * math.exp((rate - dividend) * maturity), math.exp(-rate * maturity)
+
+
+@dataclass(frozen=True)
+class Market:
+    """All that a product reads of a study. The model's dynamics are no part of it."""
+
+    maturity: float
+    rho: float | None = None
+    spot: float = 1.0
+    forward: float = 1.0
+    discount: float = 1.0
+
+    def option(self, kind: str, strike: Strike) -> Option:
+        assert self.rho is not None, "a study checks this for each product that needs the asset"
+        terms = self.rho, self.forward, self.discount
+        return Option(kind, strike.level, *terms, log_moneyness=strike.log_moneyness)
+
+
+class Product(Plugin):
+    """A kind of payoff that a study can name."""
+
+    needs_asset: ClassVar[bool] = False
+    """Whether it needs a model of an asset, with `rho`."""
+
+    @abstractmethod
+    def quotes(self, market: Market) -> list[Quote]:
+        """Return one quote for each of its strikes, or a single quote if it has none."""
+
+
+Strikes = list[float] | dict[str, list[float]]
+"""The strikes themselves, or {"log_moneyness": the logarithms of strike / forward}."""
+
+
+def read_strikes(given: Any) -> Strikes:
+    if not isinstance(given, dict):
+        strikes = sorted({read_number(strike) for strike in as_list(given)})
+        if strikes[0] <= 0:
+            raise StudyError("a strike must be positive; or write {log_moneyness: [-0.1, 0, 0.1]}")
+        return strikes
+    if len(given) != 1:
+        raise StudyError("write strikes as a list, or as {log_moneyness: [-0.1, 0, 0.1]}")
+    ((key, entries),) = given.items()
+    return {read_choice(key, ["log_moneyness"]): read_log_moneyness(entries)}
+
+
+def read_log_moneyness(given: Any) -> list[float]:
+    logarithms = sorted({read_number(entry) + 0.0 for entry in as_list(given)})  # no −0.0
+    if max(map(abs, logarithms)) > MAX_LOG_MONEYNESS:
+        raise StudyError(f"it is log(strike / forward), so keep it within ±{MAX_LOG_MONEYNESS}")
+    return logarithms
+
+
+def strikes_on_asset(strikes: Strikes, market: Market) -> list[Strike]:
+    if isinstance(strikes, dict):
+        return [Strike(market.forward * math.exp(k), k) for k in strikes["log_moneyness"]]
+    return [Strike(level) for level in strikes]
+
+
+CallOrPut = Annotated[str, *choice_of("call", "put")]
+
+
+class AssetProduct(Product):
+    """A product at some strikes on the asset. With none given, it is struck at the forward."""
+
+    needs_asset: ClassVar[bool] = True
+
+    strike: Annotated[Strikes, BeforeValidator(read_strikes)] | None = None
+    log_moneyness: Annotated[list[float], BeforeValidator(read_log_moneyness)] | None = None
+
+    @model_validator(mode="after")
+    def _check_strikes(self) -> "AssetProduct":
+        if self.strike is not None and self.log_moneyness is not None:
+            raise StudyError("give either strike or log_moneyness, not both")
+        return self
+
+    @abstractmethod
+    def quote(self, market: Market, strike: Strike) -> Quote:
+        """Return the quote at one strike."""
+
+    def quotes(self, market: Market) -> list[Quote]:
+        given = self.strike or {"log_moneyness": self.log_moneyness or [0.0]}
+        return [self.quote(market, strike) for strike in strikes_on_asset(given, market)]
+
+
+def caveat_on_digitals(market: Market) -> str | None:
+    """Return the warning for a quote that rests on a digital, if conditioning cannot smooth it."""
+    if market.rho is None or abs(market.rho) < 1:
+        return None
+    return (
+        "at |rho| = 1 the asset is fixed by W, so the payoff is not smooth: it jumps at the "
+        "strike. The estimates hold, but they are noisier, and their rates may differ"
+    )

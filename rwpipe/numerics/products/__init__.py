@@ -1,0 +1,1 @@
+"""One product per file. Each is found by its `kind`."""

@@ -1,0 +1,98 @@
+"""A quantity against the maturity on log axes, for each mesh, as the skew is usually shown."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from rwpipe.numerics.inference.rates import RESOLVED
+from rwpipe.presentation.figures.layout import Sheet, maturity_axis
+from rwpipe.presentation.figures.series import (
+    Legend,
+    half_width,
+    method_of,
+    reference_of,
+    thinned,
+)
+from rwpipe.presentation.figures.style import GREY, ORDERED
+from rwpipe.words import joined
+
+_MOST_ROWS, _MOST_LEVELS = 4, 8
+
+
+def against_maturity(legend: Legend, data: xr.Dataset, title: str, where: str) -> Figure:
+    """`data` holds payoffs with this title, by their best methods, and sweeps only the maturity."""
+    data, fewer_levels = thinned(data, "steps", _MOST_LEVELS)
+    data, fewer_schemes = thinned(data, "scheme", _MOST_ROWS)
+    room = _MOST_ROWS // data.sizes["scheme"]
+    data, fewer_hursts = thinned(data, "hurst", room)
+    data, fewer_payoffs = thinned(data, "payoff", room // data.sizes["hurst"])
+    cases = list(itertools.product(*(data[dim].values for dim in ("payoff", "hurst", "scheme"))))
+    sheet = Sheet(2 * len(cases), 2, joined(legend.scheme_in_title(data), where, method_of(data)))
+    has_gaps = False
+    for (sizes, shares), (name, hurst, scheme) in zip(sheet.rows, cases, strict=True):
+        own = data.sel(payoff=name, hurst=hurst, scheme=scheme)
+        has_gaps |= _draw_meshes(sizes, shares, own)
+        if (structure := legend.overview.payoffs[name].term_structure) is not None:
+            _draw_guide(sizes, own, structure.power_less_hurst)
+        named = legend.schemes[scheme] if data.sizes["scheme"] > 1 else ""
+        for axes in (sizes, shares):
+            axes.set_title(joined(legend.payoffs[name], f"$H$ = {hurst}", named))
+            maturity_axis(axes, data["maturity"].values)
+        sizes.set_ylabel(f"|{title}|")
+        _size_axis(sizes)
+        shares.set_ylabel("mesh / reference − 1")
+        shares.yaxis.set_major_formatter(PercentFormatter(1))
+        shares.axhline(0, color=GREY, linewidth=0.8)
+    sheet.shared_legend()
+    gaps = "A value that is out of reach, or cannot be told from zero, is left out."
+    notes = [fewer_levels, fewer_schemes, fewer_hursts, fewer_payoffs, gaps if has_gaps else ""]
+    return sheet.finished(notes)
+
+
+def _clear_of_zero(data: xr.Dataset, name: str) -> xr.DataArray:
+    """A logarithmic axis has no place for a value that may be zero."""
+    values = data[name]
+    return values.where(abs(values) > np.maximum(RESOLVED * data[f"{name}_stderr"], 1e-10))
+
+
+def _draw_meshes(sizes: Any, shares: Any, own: xr.Dataset) -> bool:
+    """Return whether any value is left out."""
+    maturities, steps = own["maturity"].values, own["steps"].values
+    reference, values = _clear_of_zero(own, "reference"), _clear_of_zero(own, "value")
+    for n, colour in zip(steps, ORDERED(np.linspace(1, 0.1, len(steps))), strict=True):
+        level, look = own.sel(steps=n), {"color": colour, "marker": "."}
+        size, half = abs(values.sel(steps=n)).values, half_width(level, "value")
+        sizes.errorbar(maturities, size, half, label=f"$n$ = {n}", **look)
+        half = half_width(level, "error")
+        half = None if half is None else half / abs(reference).values
+        shares.errorbar(maturities, (-level["error"] / reference).values, half, **look)
+    label = f"reference, {reference_of(own).removeprefix('the ')}"
+    look = {"color": "black", "marker": ".", "linestyle": "--", "label": label}
+    sizes.errorbar(maturities, abs(reference).values, half_width(own, "reference"), **look)
+    return bool(values.isnull().any() or reference.isnull().any())
+
+
+def _draw_guide(axes: Any, own: xr.Dataset, power_less_hurst: float | None) -> None:
+    """It starts a little above the reference at the shortest maturity."""
+    known = abs(_clear_of_zero(own, "reference")).dropna("maturity")
+    if power_less_hurst is None or not known.size:
+        return
+    maturities, power = own["maturity"].values, float(own["hurst"]) + power_less_hurst
+    guide = 1.2 * float(known[0]) * (maturities / float(known["maturity"][0])) ** power
+    label = f"slope $H {power_less_hurst:+g}$"
+    axes.plot(maturities, guide, color=GREY, linestyle=":", linewidth=0.9, label=label)
+
+
+def _size_axis(axes: Any) -> None:
+    if not any(np.isfinite(line.get_ydata()).any() for line in axes.lines):
+        return
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    if high < 100 * low:  # Too few powers of ten would be in view.
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else range(1, 10)))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())

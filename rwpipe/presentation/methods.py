@@ -1,0 +1,208 @@
+"""The report's account of how a study was measured, for a paper's methods section."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rwpipe.analysis.overview import Overview, overview_of
+from rwpipe.analysis.rounding import factor
+from rwpipe.numerics.designs import Coupling
+from rwpipe.presentation.labels import listed, setting
+from rwpipe.presentation.selection import served
+from rwpipe.presentation.tables import gains_table
+
+_PROPER_NAMES = {"bergomi": "Bergomi", "stein_stein": "Stein–Stein", "heston": "Heston"}
+
+
+def plugins_of(summary: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(summary.attrs.get("plugins", "{}")))
+
+
+def describe_model(overview: Overview) -> str:
+    settings = dict(overview.model)
+    kernel = dict(settings.pop("kernel", None) or {})
+    for key, values in overview.sweep.items():
+        if key.startswith("model."):
+            owner = kernel if key.startswith("model.kernel.") else settings
+            owner[key.rpartition(".")[2]] = listed(values)
+    model = _described(settings, "model")
+    return f"{model} with {_described(kernel, 'kernel')}" if kernel else model
+
+
+def _described(written: dict[str, Any], noun: str) -> str:
+    kind = written["kind"]
+    for word, name in _PROPER_NAMES.items():
+        kind = kind.replace(word, name)
+    keys = [f"{key} = {_shown(value)}" for key, value in written.items() if key != "kind"]
+    separator = "; " if any(", " in key for key in keys) else ", "
+    subject = f"the {kind.replace('_', ' ')} {noun}"
+    return f"{subject} ({separator.join(keys)})" if keys else subject
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict) and {"times", "values"} <= set(value):
+        values, form = value["values"], value.get("interpolation", "step")
+        return f"a {form} table of {len(values)} values from {min(values):g} to {max(values):g}"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def about_noise(summary: xr.Dataset) -> list[str]:
+    """Say what control variates gained, or that they may help."""
+    if "control_variates" not in summary["method"].values:
+        if not (summary["samples_needed"].notnull().any() and overview_of(summary).has_hedges):
+            return []
+        return [
+            "Some levels are lost in noise. The method control_variates usually resolves them "
+            "with far fewer samples."
+        ]
+    gains = gains_table(summary)
+    if gains.empty:
+        return []
+    steps = gains["steps"].max()
+    finest = gains["variance_gain"][gains["steps"] == steps]
+    span = " to ".join(dict.fromkeys([factor(finest.min()), factor(finest.max())]))
+    return [f"At {steps} steps, control variates divide the variance of the errors by {span}."]
+
+
+def methods_paragraph(summary: xr.Dataset, provenance: dict[str, Any]) -> str:
+    overview = overview_of(summary)
+    sentences = [
+        _about_study(overview, provenance),
+        *_about_plugins(overview, plugins_of(summary)),
+        *_about_limits(summary, overview),
+        *_about_sampling(overview, provenance),
+        *json.loads(summary.attrs.get("remarks", "[]")),
+        *_about_controls(overview, provenance),
+        *_about_payoffs(overview),
+        *_about_exact_method(summary, overview),
+        *_about_rates(overview),
+    ]
+    return " ".join(sentences)
+
+
+def _about_study(overview: Overview, provenance: dict[str, Any]) -> str:
+    swept = [f"{k} = {listed(v)}" for k, v in overview.sweep.items() if k.startswith("schemes.")]
+    titles = [scheme.shown if swept else scheme.title for scheme in overview.schemes]
+    steps, hurst = ", ".join(map(str, overview.steps)), overview.hurst
+    hursts = listed(hurst) if len(hurst) > 24 else ", ".join(map(str, hurst))
+    return (
+        f"We measured weak errors in {describe_model(overview)} with maturity "
+        f"{setting(overview, 'maturity', 'g')}, for H = {hursts}, on meshes of {steps} steps "
+        f"(schemes: {'; '.join([*titles, *swept])}), using rwpipe {provenance['code']['version']}."
+    )
+
+
+def _about_plugins(overview: Overview, plugins: dict[str, Any]) -> Iterator[str]:
+    for source in plugins.get("sources", []):
+        yield (
+            f"The plug-in {source['name']} (SHA-256 {source['sha256'][:16]}…) defines "
+            f"{' and '.join(source['kinds'])}."
+        )
+    if plugins and overview.is_sampled and overview.reference_steps:
+        yield f"The reference scheme is {plugins['reference_scheme']}."
+
+
+def _about_limits(summary: xr.Dataset, overview: Overview) -> Iterator[str]:
+    if not overview.has_limits:
+        return
+    if overview.model["kind"] == "rough_heston":
+        yield "The kernel is t^(H − ½)/Γ(H + ½), and a positive kappa reverts."
+    errors = summary["reference_stderr"].where(np.isinf(summary["reference_steps"]))
+    if errors.notnull().any():
+        yield (
+            "The reference is the continuous limit, from the model's Riccati equation and Fourier "
+            f"inversion, with error estimates of at most {float(errors.max()):.0e}."
+        )
+    if np.isfinite(summary["reference_steps"]).any():
+        steps = setting(overview, "reference_steps")
+        yield f"Payoffs that it does not cover were measured against {steps} steps."
+
+
+def _about_sampling(overview: Overview, provenance: dict[str, Any]) -> Iterator[str]:
+    if not overview.is_sampled:
+        return
+    opening = f"For each H, {setting(overview, 'samples', ',')} paths were sampled on"
+    seed = setting(overview, "seed")
+    match overview.coupling:
+        case Coupling.PAIRED:
+            errors = [entry["covariance_error"] for entry in provenance.get("factors", [])]
+            accuracy = f" (measured covariance error {max(errors):.1e})" if errors else ""
+            yield (
+                f"{opening} a reference mesh of {setting(overview, 'reference_steps')} steps with "
+                f"the {overview.factor.replace('_', '-')} factor{accuracy} and the Philox4x32-10 "
+                f"generator with seed {seed}. Every level is given the Brownian increments of the "
+                "reference path, and standard errors are those of the paired differences."
+            )
+        case Coupling.SEPARATE:
+            yield (
+                f"{opening} each level, with the Philox4x32-10 generator and seed {seed}. The "
+                "levels share no Brownian path."
+            )
+    if worst := max((entry["history_error"] for entry in provenance.get("tables", [])), default=0):
+        yield f"Sums over the past are sums of exponentials, to a relative error of {worst:.0e}."
+
+
+def _about_controls(overview: Overview, provenance: dict[str, Any]) -> Iterator[str]:
+    if "control_variates" in overview.methods:
+        pilot = provenance.get("controls", {}).get("pilot")
+        count = f"{pilot['paths']:,} " if pilot and isinstance(pilot["paths"], int) else ""
+        yield (
+            "The control variates are the gains of hedging strategies along each path, whose "
+            f"means are zero on every level. Their coefficients were fitted on {count}"
+            "further, independent paths."
+        )
+
+
+def _about_payoffs(overview: Overview) -> Iterator[str]:
+    if any(label.is_struck_on_asset for label in overview.payoffs.values()):
+        interest = " at zero interest"
+        if overview.asset_mean == "forward":
+            interest = ", and discounted; the rate and the dividend are continuously compounded"
+        yield f"Options were priced by Romano–Touzi conditioning{interest}."
+    yield from dict.fromkeys(label.method for label in overview.payoffs.values() if label.method)
+    if overview.sweep and overview.is_sampled:
+        yield "Points of the sweep with one seed share random numbers, so their noise is alike."
+
+
+def _about_exact_method(summary: xr.Dataset, overview: Overview) -> Iterator[str]:
+    if "exact" not in served(summary)["method"].values:
+        return
+    if overview.has_limits:
+        yield "Exact values on each mesh were computed from the scheme's own transform."
+    else:
+        yield (
+            "Exact values, on each mesh and in the continuous limit, were computed with no "
+            "sampling, from Gaussian moment formulas or by Fourier inversion."
+        )
+
+
+def _about_rates(overview: Overview) -> Iterator[str]:
+    yield (
+        "Each rate is minus the least-squares slope of the logarithm of the error on that of the "
+        "step count, and is given only where the local slopes are close to a power law's."
+    )
+    if overview.is_sampled:
+        yield (
+            "It rests on neighbouring levels whose error stands clear of the noise, and its 95% "
+            "interval follows from the delta method with the full covariance between levels."
+        )
+
+
+def bibtex(provenance: dict[str, Any]) -> str:
+    code = provenance["code"]
+    note = f",\n  note    = {{commit {code['commit']}}}" if code["commit"] else ""
+    return f"""@software{{rwpipe,
+  title   = {{rwpipe: convergence of simulation schemes for rough volatility}},
+  author  = {{{{The rwpipe developers}}}},
+  version = {{{code["version"]}}}{note}
+}}
+
+@misc{{BayerHallTempone,
+  title         = {{Weak error rates for option pricing under linear rough volatility}},
+  author        = {{Bayer, Christian and Hall, Eric Joseph and Tempone, Ra{{\\'u}}l}},
+  eprint        = {{2009.01219}},
+  archivePrefix = {{arXiv}}
+}}"""

@@ -1,0 +1,94 @@
+"""What sampling computes on each path of a study, and what it keeps of that."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from rwpipe.numerics.interface.products import Quote
+from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.observables import Observable
+from rwpipe.numerics.quantities import Quantity
+
+
+class Output(NamedTuple):
+    """The values of one payoff on each path and level, or those of several side by side."""
+
+    payoffs: tuple[Payoff, ...]
+    is_controlled: bool = False
+    """Whether each payoff has its control variate subtracted."""
+
+    @classmethod
+    def of(cls, payoff: Payoff, is_controlled: bool = False) -> "Output":
+        return cls((payoff,), is_controlled)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Each output comes with the name of a quote that needs it, for messages."""
+
+    observables: tuple[Observable, ...]
+    kept: Mapping[Output, str]
+    """The outputs whose values a store keeps, beside their statistics."""
+    summarised: Mapping[Output, str]
+    """The outputs of which it keeps only the statistics."""
+
+    @functools.cached_property
+    def names(self) -> dict[Output, str]:
+        """Every output, each once."""
+        return {**self.summarised, **self.kept}
+
+    @functools.cached_property
+    def controlled_payoffs(self) -> list[Payoff]:
+        return [output.payoffs[0] for output in self.kept if output.is_controlled]
+
+    @classmethod
+    def joined(cls, recordings: Iterable["Recording"]) -> "Recording":
+        """Return the one that serves all of these studies, which have the same paths."""
+        first, *others = recordings
+        kept, summarised = dict(first.kept), dict(first.summarised)
+        for other in others:
+            kept |= other.kept
+            summarised |= other.summarised
+        return cls(first.observables, kept, summarised)
+
+
+def rests_on_martingale(quantity: Quantity) -> bool:
+    """Return whether writing it out of the money takes put–call parity."""
+    return any(payoff.out_of_the_money.needs_martingale for payoff in quantity.payoffs)
+
+
+def recording_of(
+    quotes: Mapping[str, Quote],
+    checks: Mapping[str, Payoff],
+    observables: Iterable[Observable],
+    has_controls: bool,
+    hedges_in_the_money: bool,
+) -> Recording:
+    """`checks` and `observables` are what the study records whatever its payoffs."""
+    plain: dict[Output, str] = {}
+    controlled: dict[Output, str] = {}
+    summarised: dict[Output, str] = {}
+    for name, quote in quotes.items():
+        for payoff in quote.value.payoffs:
+            plain[Output.of(payoff)] = name
+        for quantity in quote.quantities.values():
+            own, opposite = quantity.payoffs, quantity.out_of_the_money.payoffs
+            # Whether a sample reaches a strike is judged on the out-of-the-money side.
+            for payoffs in (own, opposite, *((payoff,) for payoff in (*own, *opposite))):
+                summarised[Output(payoffs)] = name
+            if not has_controls:
+                continue
+            is_hedged_itself = hedges_in_the_money and rests_on_martingale(quantity)
+            for payoffs in (opposite, own) if is_hedged_itself else (opposite,):
+                summarised[Output(payoffs, is_controlled=True)] = name
+                for payoff in payoffs:
+                    controlled[Output.of(payoff, is_controlled=True)] = name
+    plain |= {Output.of(payoff): name for name, payoff in checks.items()}
+    kept = controlled | plain
+    needed = [own for output in kept for own in output.payoffs[0].observables]
+    return Recording(
+        tuple(dict.fromkeys([*observables, *needed])),
+        kept,
+        {output: name for output, name in summarised.items() if output not in kept},
+    )
