@@ -26,6 +26,8 @@ payoffs:                    # a name, then a formula in x
   # atm: {call: 1.0}        # call, put and digital need a model with an asset and rho
   # wings: {put: [0.8, 0.9]}
   # smile: {call: {log_moneyness: [-0.1, 0, 0.1]}}
+  # delta: {kind: spot_delta, option: call, strike: 1, tolerance: 0.001}    # or spot_gamma
+  # swap: {kind: variance}  # or volatility; for an option, add option: put, strike: 0.04
 
 # control_variates is monte_carlo with far less noise, but a new payoff simulates the paths again.
 # exact needs no samples and has no reference bias.

@@ -1,0 +1,99 @@
+"""A payoff's own tolerance."""
+
+import numpy as np
+import pytest
+
+from rwpipe import StudyError, load_study, run_study, tables
+from rwpipe.plugin import Number, PayoffFunction
+from rwpipe.presentation.headline import answer, headline_table
+from tests.support.in_process import run_stages
+from tests.support.products import HESTON
+from tests.support.references import at
+
+PAYOFFS = {
+    "call": {"call": 1},
+    "delta": {"kind": "spot_delta", "strike": 1},
+    "square": {"formula": "x^2"},
+}
+STUDY = {"model": HESTON, "hurst": 0.1, "steps": [4, 8, 16, 32], "methods": "exact"}
+OWN = {"call": 1e-4, "delta": 1e-3, "square": 1e-6}
+
+
+def with_own(**sizes):
+    return PAYOFFS | {name: PAYOFFS[name] | {"tolerance": size} for name, size in sizes.items()}
+
+
+def test_each_is_forecast_as_if_the_study_had_its_tolerance():
+    summary = run_study(STUDY, payoffs=with_own(delta=1e-3, square=1e-6), tolerance=1e-4)
+    for name, size in OWN.items():
+        alone = run_study(STUDY, payoffs={name: PAYOFFS[name]}, tolerance=size)
+        assert at(summary, payoff=name).steps_for_tolerance == alone.steps_for_tolerance.item()
+    assert tables(summary)["extrapolation"].payoff_tolerance.tolist() == list(OWN.values())
+    table = headline_table(summary)
+    shown = [row[table.header.index("tolerance")] for row in table.groups[""]]
+    assert shown == ["0.0001", "0.001", "1e-06"]
+    most = f"{summary.steps_for_tolerance.max():,.0f}"
+    assert f"Each payoff's tolerance is forecast to be met with {most} steps" in answer(summary)[1]
+
+
+def test_a_payoff_with_none_gets_no_forecast_and_is_not_counted():
+    summary = run_study(STUDY, payoffs=with_own(delta=1e-3))
+    assert np.isfinite(summary.steps_for_tolerance.squeeze()).values.tolist() == [
+        False,
+        True,
+        False,
+    ]
+    steps = f"{summary.steps_for_tolerance.max():.0f}"
+    expected = f"The tolerance of 0.001 in delta is forecast to be met with {steps} steps."
+    assert answer(summary)[1] == expected
+
+
+def test_an_option_may_have_its_own_vol_tolerance():
+    own = run_study(STUDY, payoffs={"call": {"call": 1, "vol_tolerance": 1e-4}}, vol_tolerance=0.01)
+    common = run_study(STUDY, payoffs={"call": {"call": 1}}, vol_tolerance=1e-4)
+    assert own.steps_for_vol_tolerance.item() == common.steps_for_vol_tolerance.item()
+
+
+def test_it_reads_back_as_it_was_written():
+    study = load_study(STUDY, payoffs=with_own(**OWN))
+    assert load_study(study.written()) == study
+    assert study.written()["payoffs"]["square"] == {"formula": "x^2", "tolerance": 1e-6}
+
+
+def test_changing_it_computes_no_value_again(bench):
+    bench.edit(payoffs={"cubic": {"formula": "x**3", "tolerance": 0.05}})
+    assert run_stages(bench) == {"aggregate": 1}
+
+
+class Plain(PayoffFunction):
+    kind = "plain"
+
+    def values(self, x, q):
+        return q
+
+
+class Banded(Plain):
+    kind = "banded"
+    tolerance: Number = 0.5
+
+
+def test_a_plugin_has_one_too_unless_the_key_is_its_own():
+    payoffs = {kind: {"kind": kind, "tolerance": 0.01} for kind in ("plain", "banded")}
+    study = load_study("quick", payoffs=payoffs, plugins=[Plain, Banded])
+    assert [list(quote.tolerances.values()) for quote in study.quotes.values()] == [[0.01], []]
+    assert study.payoffs["banded"].tolerance == 0.01
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ({"call": 1, "tolerance": 0}, r"payoffs\.p\.tolerance = 0: choose a value"),
+        ({"call": 1, "tolerance": "small"}, r"payoffs\.p\.tolerance = small"),
+        ({"call": 1, "vol_tolerance": 2}, "for 0.1 volatility points"),
+        ({"digital": 1, "vol_tolerance": 0.01}, "only calls and puts have an implied volatility"),
+        ({"tolerance": 0.01}, "an option has one key"),
+    ],
+)
+def test_a_bad_one_is_refused(entry, message):
+    with pytest.raises(StudyError, match=message):
+        load_study(STUDY, payoffs={"p": entry})
