@@ -31,6 +31,7 @@ STUDIES: dict[str, dict[str, Any]] = {
 PAYOFFS = {
     "delta": {"kind": "spot_delta", "strike": [0.9, 1]},
     "gamma": {"kind": "spot_gamma", "strike": 1},
+    "skew": {"kind": "skew", "log_moneyness": [-0.1, 0]},
     "variance": {"kind": "variance"},
     "variance put": {"kind": "variance", "option": "put", "strike": 0.08},
     "volatility": {"kind": "volatility"},
