@@ -23,7 +23,8 @@ class _Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         parsed, unknown = super().parse_known_args(args, namespace)
         if flags := [word.partition("=")[0] for word in unknown if word.startswith("-")]:
-            near = _nearest(flags[0], self._option_string_actions)
+            known = re.findall(r"(?<![\w-])--?\w[\w-]*", self.format_help())
+            near = _nearest(flags[0], known)
             hint = "; flags for Snakemake go after --" if self.prog.endswith(" run") else ""
             self.error(f"unrecognized arguments: {flags[0]}{near or hint}")
         return parsed, unknown
