@@ -72,9 +72,12 @@ def assess(
             found.variance_gain = _gain(error_series(estimate.plain, REFERENCE), total)
     if obstacle is Verdict.NOT_A_POWER_LAW:
         found.flaw = series.flaw
-    if not is_unseen:
+    if not is_unseen or values.samples is None:  # A computed value is as good as its estimate.
         sharp_rate = theorem.rate if theorem.standing == Verdict.SHARP_RATE else None
-        found.forecast = _forecast(case, values, series, obstacle, tolerance, sharp_rate)
+        found.forecast = forecast = _forecast(case, values, series, obstacle, tolerance, sharp_rate)
+        if values.samples and tolerance:
+            deviation = _stderr_at(values, forecast.steps_for_tolerance) * math.sqrt(values.samples)
+            forecast.samples_for_tolerance = samples_for(deviation, tolerance / 2)
     return found
 
 
@@ -129,9 +132,6 @@ def _forecast(
 ) -> Forecast:
     """The bias and the noise each get half of the tolerance."""
     found = Forecast()
-    if values.samples and tolerance:
-        deviation = values.value_stderr[values.finest] * math.sqrt(values.samples)
-        found.samples_for_tolerance = samples_for(deviation, tolerance / 2)
     if series.measured.sum() < MIN_LEVELS:
         return found
     hurst, scheme, bias = case.hurst, case.scheme, None
@@ -145,6 +145,17 @@ def _forecast(
     if tolerance and scheme.states_rate:
         found.steps_for_tolerance = _steps_for(case, values, series, bias, slow, tolerance / 2)
     return found
+
+
+def _stderr_at(values: LevelValues, steps: float) -> float:
+    """Return the larger noise of the two meshes around these steps, or of the finest two.
+
+    The noise depends on the mesh: a hedge can remove nearly all of it on a fine one.
+    """
+    if not steps <= values.steps[-1]:
+        return float(values.value_stderr[[OWN_LIMIT - 1, values.finest]].max())
+    below, above = np.flatnonzero(values.steps <= steps), np.flatnonzero(values.steps >= steps)
+    return float(values.value_stderr[np.r_[below[-1:], above[:1]]].max())
 
 
 def _steps_for(
@@ -163,7 +174,7 @@ def _steps_for(
         return math.inf if abs(error) - doubt > allowed else math.nan
     steps = values.steps[0] if bias is None else bias.steps_for(allowed - doubt, error)
     if case.reference.is_computed:
-        measured = sufficient.as_measured(series, allowed - doubt, error)
+        measured = sufficient.as_measured(series, allowed - doubt, error, slow.scheme)
         slowest = sufficient.at_slowest_rate(series, allowed - doubt, error, slow.scheme)
         steps = np.fmin(steps, np.fmin(measured, slowest))
     return float(steps)

@@ -32,6 +32,20 @@ def test_a_hidden_slow_term_of_either_sign_never_defeats_the_cap(slow, allowed):
 
 
 def test_a_level_that_passes_while_crossing_zero_shows_nothing():
-    assert math.isnan(as_measured(series([8, 4, 2, 1, 0.01]), 0.5, 0))
-    assert as_measured(series([8, 4, 2, 1, 0.49]), 0.5, 0) == 64
-    assert as_measured(series([1, 0.1, 0.01], np.array([1.0, 10, 100])), 0.05, 0) == 100
+    assert math.isnan(as_measured(series([8, 4, 2, 1, 0.01]), 0.5, 0, 0.2))
+    assert as_measured(series([8, 4, 2, 1, 0.49]), 0.5, 0, 0.2) == 64
+    assert as_measured(series([1, 0.1, 0.01], np.array([1.0, 10, 100])), 0.05, 0, 0.2) == 100
+
+
+@pytest.mark.parametrize("slow", np.linspace(-0.03, 0.03, 13))
+@pytest.mark.parametrize("steps", [STEPS, np.array([26.0, 52, 126, 160])])
+def test_levels_that_pass_count_just_if_all_finer_ones_do(slow, steps):
+    def error(n):
+        return 1 / n + slow * n**-0.2
+
+    for allowed in np.geomspace(1e-3, 1e-1, 30):
+        cap = as_measured(series(error(steps), steps), allowed, 0, 0.2)
+        holds = np.abs(error(steps[-2] * np.geomspace(1, 1e6, 400))).max() <= allowed
+        assert math.isfinite(cap) or not holds
+        if math.isfinite(cap):
+            assert np.abs(error(cap * np.geomspace(1, 1e6, 400))).max() <= 1.001 * allowed
