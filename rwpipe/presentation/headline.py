@@ -19,7 +19,7 @@ from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation import cells, tolerances
 from rwpipe.presentation.cells import MOST_SHORT_ROWS, Cell, Columns, Table
 from rwpipe.presentation.labels import METHOD_NAMES, count_of_cases, payoff_labels, scheme_labels
-from rwpipe.presentation.maturities import about_maturities, short_maturities_table
+from rwpipe.presentation.maturities import NAMES, about_maturities, short_maturities_tables
 from rwpipe.presentation.nodes import about_nodes, short_nodes_table
 from rwpipe.presentation.selection import best_curves, swept_dims
 from rwpipe.study.sweeps import brief
@@ -32,13 +32,15 @@ _VISIBLE = 0.002  # in a rate with three decimals
 def answer(summary: xr.Dataset) -> list[str]:
     """Return at most three sentences, each of which the short tables bear out."""
     overview, curves, swept = overview_of(summary), best_curves(summary), swept_dims(summary)
-    on_maturities = about_maturities(summary)
-    sentences = [on_maturities, about_nodes(summary) or _about_kernels(curves, overview)]
-    sentences += [_about_rates(curves), _about_keys(curves, swept)]
+    sentences = [about_maturities(summary, measure) for measure in NAMES]
+    are_steps_told = sum(map(bool, sentences)) == len(tolerances.goals(overview))
+    sentences.append(about_nodes(summary) or _about_kernels(curves, overview))
+    sentences.append(_about_rates(curves))
     if curves["scheme"].nunique() > 1:
         cheapest = tolerances.about_cheapest_scheme(summary)
         sentences.append(cheapest or _about_most_accurate_scheme(curves, overview, swept))
-    elif not on_maturities or Measure.VALUE in tolerances.goals(overview):
+    sentences.append(_about_keys(curves, swept))
+    if curves["scheme"].nunique() == 1 and not are_steps_told:
         sentences.append(tolerances.about_steps(curves, overview))
     sentences.append(tolerances.about_units(curves, overview))
     return list(filter(None, sentences))[:3]
@@ -125,7 +127,7 @@ def _about_most_accurate_scheme(curves: pd.DataFrame, overview: Overview, swept:
 
 def need_tables(summary: xr.Dataset) -> list[Table]:
     """Return the tables that stand before the headline table."""
-    return list(filter(None, [short_maturities_table(summary), short_nodes_table(summary)]))
+    return list(filter(None, [*short_maturities_tables(summary), short_nodes_table(summary)]))
 
 
 def headline_table(summary: xr.Dataset) -> Table:
@@ -145,7 +147,8 @@ def headline_table(summary: xr.Dataset) -> Table:
         gives = "their range and their most steps" if has_steps else "their range"
         caption.append(f"A row of several cases gives {gives}.")
     if len(groups) > MOST_SHORT_ROWS:
-        caption.append(f"{len(groups) - MOST_SHORT_ROWS} more rows are in the table of weak rates.")
+        where = "tables of weak rates and of extrapolation" if has_steps else "table of weak rates"
+        caption.append(f"{len(groups) - MOST_SHORT_ROWS} more rows are in the {where}.")
     return Table("Rates and steps needed", " ".join(caption), header, {"": rows})
 
 

@@ -55,8 +55,8 @@ def about_noise(summary: xr.Dataset) -> list[str]:
         if not (summary["samples_needed"].notnull().any() and overview_of(summary).has_hedges):
             return []
         return [
-            "Some levels are lost in noise. The method control_variates usually resolves them "
-            "with far fewer samples."
+            "Under monte_carlo, some levels are lost in noise. The method control_variates "
+            "usually resolves them with far fewer samples."
         ]
     gains = gains_table(summary)
     if gains.empty:

@@ -140,11 +140,14 @@ def _specifications(overview: Overview) -> dict[str, tuple[str, str, Columns]]:
                 "time-step part": estimate_of("step_error"),
             },
         ),
-        "steps_by_maturity": (
-            maturities.TITLE,
-            maturities.CAPTION,
-            maturities.maturity_columns(overview),
-        ),
+        **{
+            name: (
+                maturities.TITLES[measure],
+                maturities.CAPTION,
+                maturities.maturity_columns(overview, measure),
+            )
+            for measure, name in maturities.NAMES.items()
+        },
         "nodes": (nodes.TITLE, nodes.CAPTION, nodes.node_columns(overview)),
         "strong_errors": (
             "Strong errors",

@@ -9,7 +9,7 @@ from rwpipe.analysis.variables import CURVE, LEVEL, MESH
 from rwpipe.numerics.designs import Coupling
 from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.numerics.interface.products import Measure
-from rwpipe.presentation.maturities import maturities_table
+from rwpipe.presentation import maturities
 from rwpipe.presentation.nodes import nodes_table
 from rwpipe.presentation.selection import part_of, swept_dims
 
@@ -100,7 +100,9 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
         overview.coupling is Coupling.SEPARATE
     ):  # there are no strong errors for the cost to stand beside
         tables["cost"] = _frame(summary, MESH, ["cost"])
-    tables |= {"steps_by_maturity": maturities_table(summary), "nodes": nodes_table(summary)}
+    for measure, name in maturities.NAMES.items():
+        tables[name] = maturities.maturities_table(summary, measure)
+    tables["nodes"] = nodes_table(summary)
     return {name: table for name, table in tables.items() if len(table)}
 
 

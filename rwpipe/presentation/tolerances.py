@@ -102,6 +102,8 @@ def about_steps(curves: pd.DataFrame, overview: Overview) -> str:
         if len(met):
             steps = steps_needed(met.max(), coarsest=0)
             cases = f" in {count_of_cases(len(met), len(rows))}" if len(rows) > 1 else ""
+            if lacking := rows["needed"].isna().sum():
+                cases += f" ({lacking} {'has' if lacking == 1 else 'have'} no forecast)"
             clauses.append(f"{goal.subject} is forecast to be met with {steps} steps{cases}")
         elif np.isinf(rows["needed"]).all():
             clauses.append(f"the kernel error puts {goal.subject} out of reach")
@@ -129,6 +131,8 @@ class _Need(NamedTuple):
     steps: float
     operations: float
     seconds: float
+    hardest: str
+    """The payoff that needs those steps."""
 
 
 def _needs(summary: xr.Dataset) -> tuple[str, list[_Need]]:
@@ -144,7 +148,10 @@ def _needs(summary: xr.Dataset) -> tuple[str, list[_Need]]:
         by_hurst = own.groupby("hurst")["needed"].agg(most_steps)
         seconds = np.max([_seconds(summary, scheme, *pair) for pair in by_hurst.items()])
         steps, operations = most_steps(own["needed"]), own["cost"].max(skipna=False)
-        found.append(_Need(scheme.shown, steps, operations, float(seconds)))
+        hardest = BLANK
+        if steps > overview.steps[0]:
+            hardest = overview.payoffs[own["payoff"].iloc[own["needed"].argmax()]].plain
+        found.append(_Need(scheme.shown, steps, operations, float(seconds), hardest))
     words = " and ".join(goal.words for goal in forecasts)
     return (f"{words} in every case" if len(curves) > len(compared) else words), found
 
@@ -208,14 +215,15 @@ def cost_table(summary: xr.Dataset) -> Table | None:
         return None
     coarsest = overview_of(summary).steps[0]
     rows = [
-        [label, steps_needed(steps, coarsest), factor(operations), _microseconds(seconds)]
-        for label, steps, operations, seconds in sorted(found, key=_rank)
+        [label, steps_needed(steps, coarsest), factor(operations), _microseconds(seconds), hardest]
+        for label, steps, operations, seconds, hardest in sorted(found, key=_rank)
     ]
     caption = (
         f"The cost of one path with the steps that are forecast to reach {goal}. Times were "
         "measured on one core during the run, without payoffs and controls, and vary between runs."
     )
-    return Table("Cost", caption, ["scheme", "steps", "operations", "measured time"], {"": rows})
+    header = ["scheme", "steps", "operations", "measured time", "hardest payoff"]
+    return Table("Cost", caption, header, {"": rows})
 
 
 def _rank(need: _Need) -> tuple[bool, float]:

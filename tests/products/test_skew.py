@@ -104,6 +104,16 @@ def test_a_figure_shows_it_against_the_maturity_for_each_mesh_on_log_axes():
     np.testing.assert_allclose(drawn["reference, limit"][:, 1], -summary.reference.squeeze())
 
 
+def test_the_figure_marks_signs_that_differ_and_is_left_out_if_all_is_zero():
+    payoffs = {"skew": {"kind": "skew", "log_moneyness": 0.1}}
+    summary = exact(STEIN_STEIN | {"eta": 0.15}, payoffs, [8, 64], maturity=[1 / 52, 1])
+    positive = int((summary.value > 0).sum() + (summary.reference > 0).sum())
+    assert 0 < positive < 6
+    assert [mark.get_text() for mark in plot(summary).axes[0].texts] == ["+"] * positive
+    flat = exact(STEIN_STEIN | {"rho": 0}, SKEW, [4, 8], maturity=[0.5, 1])
+    assert "skew_against_maturity" not in figure_names(flat)
+
+
 def test_it_is_added_to_a_stored_result_with_no_path_simulated(tmp_path):
     bench = Workbench(tmp_path, model=SMALL["model"])
     run_stages(bench)

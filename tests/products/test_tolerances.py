@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rwpipe import StudyError, load_study, run_study, tables
+from rwpipe import StudyError, load_study, plot, run_study, tables
 from rwpipe.plugin import Number, PayoffFunction
 from rwpipe.presentation.headline import answer, headline_table
 from tests.support.in_process import run_stages
@@ -97,3 +97,32 @@ def test_a_plugin_has_one_too_unless_the_key_is_its_own():
 def test_a_bad_one_is_refused(entry, message):
     with pytest.raises(StudyError, match=message):
         load_study(STUDY, payoffs={"p": entry})
+
+
+def test_the_steps_at_each_maturity_cover_every_payoff_with_a_tolerance():
+    payoffs = with_own(delta=1e-3, square=1e-6)
+    summary = run_study(STUDY, payoffs=payoffs, maturity=[0.25, 1], vol_tolerance=0.001)
+    needs, found = tables(summary)["value_steps_by_maturity"], summary.steps_for_tolerance.squeeze()
+    assert needs.steps_for_tolerance.tolist() == found.max("payoff").values.tolist()
+    assert needs.hardest_payoff.tolist() == found.idxmax("payoff").values.tolist()
+    assert (needs.payoffs == 2).all()
+    assert (tables(summary)["steps_by_maturity"].hardest_payoff == "call").all()
+    assert all(f"{count:,.0f} " in answer(summary)[1] for count in needs.steps_per_year)
+    drawn = plot(summary, "value_steps_by_maturity").axes[1].lines[0].get_ydata()
+    np.testing.assert_array_equal(drawn, needs.steps_per_year)
+
+
+def test_the_forecast_paths_are_enough_on_the_forecast_steps():
+    """On a fine mesh the hedge leaves almost no noise, and on a coarse one far more."""
+    keys = {"payoffs": {"swap": "variance"}, "schemes": "hqe", "methods": "control_variates"}
+    found = run_study(STUDY, **keys, steps=[8, 16, 64], samples=20_000, tolerance=1e-3).squeeze()
+    assert found.steps_for_tolerance == 8 and found.value_stderr[0] > 5 * found.value_stderr[-1]
+    half_width = 1.96 * found.value_stderr[0] * (20_000 / found.samples_for_tolerance) ** 0.5
+    assert float(half_width) == pytest.approx(5e-4, rel=0.01)
+
+
+def test_an_exact_value_that_is_as_good_as_zero_meets_any_ordinary_tolerance():
+    payoffs = {"far": {"kind": "spot_delta", "strike": 5}}
+    with pytest.warns(UserWarning, match="too far out for the exact method"):
+        summary = run_study(STUDY, payoffs=payoffs, maturity=1 / 52, tolerance=1e-3)
+    assert summary.steps_for_tolerance == 4

@@ -28,7 +28,7 @@ def assert_rows_of_separate_studies(found, study, sweep):
     columns = [key.replace("reference_steps", "sweep.reference_steps") for key in sweep]
     for values in itertools.product(*sweep.values()):
         separate = tables(run_study(study, **dict(zip(sweep, values, strict=True))))
-        assert set(found) - {"steps_by_maturity"} >= set(separate)
+        assert set(found) - {"steps_by_maturity", "value_steps_by_maturity"} >= set(separate)
         for name, expected in separate.items():
             assert list(found[name].columns) == [*columns, *expected.columns]
             is_own = [found[name][key] == value for key, value in zip(columns, values, strict=True)]

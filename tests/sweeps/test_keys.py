@@ -151,7 +151,7 @@ def test_errors_lost_in_noise_and_changes_of_sign_are_drawn_and_explained(count)
 
 def test_a_selection_speaks_only_of_its_own_points(tmp_path):
     summary = run_study(CUBIC, sweep={"tolerance": [0.1, 0.01], "maturity": [1, 2, 3]})
-    assert "the tolerance of 0.01 to 0.1 in value" in " ".join(answer(summary)).lower()
+    assert "0.01 to 0.1 in value" in " ".join(answer(summary)).lower()
     page = write_report(
         summary.sel({"tolerance": 0.1, "maturity": [3, 2]}), tmp_path / "a.html"
     ).read_text()

@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.overview import overview_of
+from rwpipe.numerics.interface.products import Measure
+from rwpipe.presentation import maturities
 from rwpipe.presentation.figures import marks, surface, swept, term_structure
 from rwpipe.presentation.figures.point_catalogue import Entries, Entry, file_stem, point_catalogue
 from rwpipe.presentation.figures.series import Legend
 from rwpipe.presentation.figures.style import literal
-from rwpipe.presentation.maturities import maturities_table, options_of
 from rwpipe.presentation.selection import (
     by_best_method,
     has_values,
@@ -35,8 +36,10 @@ def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     if not has_values(data := served(summary)):
         return {}
     legend, data = Legend(overview_of(summary)), with_values(data)
-    across = (group(legend, data) for group in (_surfaces, _term_structures, _rates))
-    return dict(itertools.chain(*across, _ends(summary)))
+    by_maturity = []
+    if data.sizes.get("maturity", 1) > 1:
+        by_maturity = [*_surface(data), *_term_structures(data), *_steps(data)]
+    return dict([*by_maturity, *_rates(legend, data), *_ends(summary)])
 
 
 def _place(data: xr.Dataset, places: dict[str, int]) -> str:
@@ -47,42 +50,55 @@ def _middle(data: xr.Dataset, dims: list[str]) -> dict[str, int]:
     return {dim: data.sizes[dim] // 2 for dim in dims}
 
 
-def _surfaces(legend: Legend, data: xr.Dataset) -> Entries:
+def _across_maturities(data: xr.Dataset) -> tuple[dict[str, int], str, Legend]:
+    """Hold every other swept key in its middle. Return those places, their words and a legend."""
     others = _middle(data, [dim for dim in swept_dims(data) if dim != "maturity"])
-    options = options_of(data)
-    if options is None or data.sizes["maturity"] == 1:
-        return
-    where, options = literal(_place(data, others), 80), options.isel(others)
-    if "vol_tolerance" in others:
-        legend = Legend(overview_of(point_summary(data, others | {"maturity": 0})))
+    if any(measure.tolerance_key in others for measure in Measure):
+        overview = overview_of(point_summary(data, others | {"maturity": 0}))
+    else:
+        overview = overview_of(data)
+    return others, literal(_place(data, others), 80), Legend(overview)
+
+
+def _surface(data: xr.Dataset) -> Entries:
+    others, where, legend = _across_maturities(data)
+    payoffs = [legend.overview.payoffs[name] for name in data["payoff"].values]
+    is_option = [Measure.IMPLIED_VOL in label.measures for label in payoffs]
+    options = by_best_method(data).isel(others | {"payoff": is_option})
     if options["implied_vol_error"].notnull().any():
         caption = "The error in implied volatility over strike and maturity; 1 point is 0.01."
         caption += " Any number in brackets cannot be told from zero."
         yield "bias_surface", Entry(caption, partial(surface.bias_surface, legend, options, where))
-    needs = maturities_table(data.isel({dim: [at] for dim, at in others.items()}))
-    if len(needs) and np.isfinite(needs["steps_per_year"]).any():
-        caption = "The steps that are forecast to meet the tolerance at the hardest strike."
-        if (needs["steps_for_vol_tolerance"] == legend.overview.steps[0]).any():
+
+
+def _steps(data: xr.Dataset) -> Entries:
+    others, where, legend = _across_maturities(data)
+    held = data.isel({dim: [at] for dim, at in others.items()})
+    for measure, name in maturities.NAMES.items():
+        needs = maturities.maturities_table(held, measure)
+        if needs.empty or not np.isfinite(needs["steps_per_year"]).any():
+            continue
+        caption = "The steps that are forecast to meet the tolerance at the hardest payoff."
+        if (needs[maturities.steps_column(measure)] == legend.overview.steps[0]).any():
             caption += " At an open triangle, the coarsest level meets it."
         yield (
-            "steps_by_maturity",
-            Entry(caption, partial(surface.steps_by_maturity, legend, needs, where)),
+            name,
+            Entry(caption, partial(surface.steps_by_maturity, legend, needs, measure, where)),
         )
 
 
-def _term_structures(legend: Legend, data: xr.Dataset) -> Entries:
-    if data.sizes.get("maturity", 1) == 1:
-        return
-    others = _middle(data, [dim for dim in swept_dims(data) if dim != "maturity"])
+def _term_structures(data: xr.Dataset) -> Entries:
+    others, where, legend = _across_maturities(data)
     by_title: dict[str, list[str]] = {}
     for name in data["payoff"].values:
         if (label := legend.overview.payoffs[name]).term_structure is not None:
             by_title.setdefault(label.title, []).append(name)
     for title, names in by_title.items():
         own = by_best_method(data.sel(payoff=names)).isel(others)
+        if not term_structure.has_sizes(own):
+            continue
         caption = f"The {title} against the maturity on each mesh, and its relative error. A mesh "
         caption += f"has the same number of steps at every maturity.{marks.bars(own)}"
-        where = literal(_place(data, others), 80)
         draw = partial(term_structure.against_maturity, legend, own, title, where)
         yield f"{file_stem(title)}_against_maturity", Entry(caption, draw)
 

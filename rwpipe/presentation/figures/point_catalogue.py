@@ -179,9 +179,11 @@ def _weak_errors(legend: Legend, data: xr.Dataset) -> Entries:
 
 def _rates_by_strike(legend: Legend, data: xr.Dataset) -> Entries:
     labels = [legend.overview.payoffs[name] for name in data["payoff"].values]
-    options = data.isel(payoff=np.array([label.is_struck_on_asset for label in labels]))
-    has_strikes = len(np.unique(options["strike"])) >= _FEWEST_STRIKES
-    if has_strikes and options["rate"].notnull().any():
+    # Prices make one family, deltas another, and so on. Each needs enough strikes of its own.
+    units = np.array([label.unit if label.is_struck_on_asset else "" for label in labels])
+    counts = {own: len(np.unique(data["strike"][units == own])) for own in set(units) - {""}}
+    options = data.isel(payoff=[counts.get(own, 0) >= _FEWEST_STRIKES for own in units])
+    if options["rate"].notnull().any():
         caption = f"The measured rate against the strike.{marks.bars(by_best_method(options))}"
         draw = partial(strikes.rate_against_strike, legend, options)
         yield "rate_against_strike", Entry(caption, draw)

@@ -22,6 +22,7 @@ from rwpipe.presentation.figures.series import (
     reference_of,
     thinned,
 )
+from rwpipe.presentation.maturities import steps_column
 from rwpipe.presentation.selection import spread_over
 from rwpipe.presentation.tolerances import goals
 from rwpipe.words import joined
@@ -94,18 +95,18 @@ def _label_cells(axes: Any, legend: Legend, own: xr.Dataset) -> None:
     axes.set(xlabel=name, ylabel="maturity, in years")
 
 
-def steps_by_maturity(legend: Legend, needs: pd.DataFrame, where: str) -> Figure:
+def steps_by_maturity(legend: Legend, needs: pd.DataFrame, measure: Measure, where: str) -> Figure:
     """A triangle bounds a need that the coarsest level meets."""
-    goal = goals(legend.overview)[Measure.IMPLIED_VOL]
+    goal, needed = goals(legend.overview)[measure], steps_column(measure)
     sheet = Sheet(2, title=joined(f"for {goal.words}", where))
-    columns = {"steps_for_vol_tolerance": "steps", "steps_per_year": "steps a year"}
+    columns = {needed: "steps", "steps_per_year": "steps a year"}
     every = list(needs.groupby(["scheme", "hurst"], sort=False))
     met = [group for group in every if np.isfinite(group[1]["steps_per_year"]).any()]
     groups = spread_over(met, MOST_LISTED)
     for axes, (column, label) in zip(sheet.axes, columns.items(), strict=True):
         for index, ((scheme, hurst), rows) in enumerate(groups):
             values, look = rows[column].where(np.isfinite(rows[column])), style.look(index)
-            is_bound = rows["steps_for_vol_tolerance"] == legend.overview.steps[0]
+            is_bound = rows[needed] == legend.overview.steps[0]
             name = joined(legend.schemes[scheme], f"$H$ = {hurst}")
             axes.plot(rows["maturity"], values, markevery=list(~is_bound), label=name, **look)
             open_marks = {"color": look["color"], "markerfacecolor": "white"}
@@ -116,7 +117,7 @@ def steps_by_maturity(legend: Legend, needs: pd.DataFrame, where: str) -> Figure
     sheet.shared_legend()
     is_partial = (needs["payoffs_with_forecast"] < needs["payoffs"]).any()
     notes = {
-        "Strikes with no forecast are left out.": is_partial,
+        "Payoffs with no forecast are left out.": is_partial,
         "A gap is out of reach, or not forecast.": not np.isfinite(needs["steps_per_year"]).all(),
         f"Shown for {len(groups)} of the {len(every)} cases.": len(groups) < len(every),
     }

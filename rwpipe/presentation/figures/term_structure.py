@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
+from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.rates import RESOLVED
 from rwpipe.presentation.figures.layout import Sheet, maturity_axis
 from rwpipe.presentation.figures.series import (
@@ -50,7 +51,14 @@ def against_maturity(legend: Legend, data: xr.Dataset, title: str, where: str) -
     sheet.shared_legend()
     gaps = "A value that is out of reach, or cannot be told from zero, is left out."
     notes = [fewer_levels, fewer_schemes, fewer_hursts, fewer_payoffs, gaps if has_gaps else ""]
+    if any(axes.texts for axes, _ in sheet.rows):
+        notes.append("Where a panel holds both signs, its positive values are marked +.")
     return sheet.finished(notes)
+
+
+def has_sizes(data: xr.Dataset) -> bool:
+    """Return whether any of its values has a place on a logarithmic axis."""
+    return bool(_clear_of_zero(data, "value").notnull().any())
 
 
 def _clear_of_zero(data: xr.Dataset, name: str) -> xr.DataArray:
@@ -73,7 +81,19 @@ def _draw_meshes(sizes: Any, shares: Any, own: xr.Dataset) -> bool:
     label = f"reference, {reference_of(own).removeprefix('the ')}"
     look = {"color": "black", "marker": ".", "linestyle": "--", "label": label}
     sizes.errorbar(maturities, abs(reference).values, half_width(own, "reference"), **look)
+    _mark_positive(
+        sizes, np.column_stack([values.transpose("maturity", ...), reference]), maturities
+    )
     return bool(values.isnull().any() or reference.isnull().any())
+
+
+def _mark_positive(axes: Any, values: Floats, maturities: Floats) -> None:
+    """Unmarked, a value of the wrong sign could pass for an accurate one."""
+    if not (values < 0).any():
+        return
+    for row, column in np.argwhere(values > 0):
+        at = maturities[row], values[row, column]
+        axes.annotate("+", at, xytext=(4, 0), textcoords="offset points", va="center")
 
 
 def _draw_guide(axes: Any, own: xr.Dataset, power_less_hurst: float | None) -> None:
