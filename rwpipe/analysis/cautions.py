@@ -110,11 +110,12 @@ class Cautions:
         withheld = self._about_withheld(trouble)
         if trouble is _Trouble.UNSAMPLED:
             allowance = "The prices' standard errors allow for missed paths."
-            message = f"Too few paths reach the strike of {subjects}; raise samples."
+            message = f"Too few paths reach the strike of {subjects}; raise samples, or move it."
             return "wings", message, joined(withheld, allowance, by=" ")
         if trouble is _Trouble.TINY:
-            message = f"The exact method cannot tell the price of {subjects} from its bound."
-            return "wings", message, withheld
+            message = f"The strike of {subjects} is too far out for the exact method."
+            cause = "The prices there cannot be told from their bounds."
+            return "wings", message, joined(cause, withheld, by=" ")
         return (
             "inversion",
             f"The Fourier inversion does not converge for {subjects}.",
@@ -141,16 +142,16 @@ class Cautions:
 
 
 def _in_words(subjects: Iterable[_Subject]) -> list[str]:
-    """Name each once, with a run of like options shortened to its strikes.
+    """Name each once, with like options together and shortened to their strikes.
 
-    >>> _in_words([_Subject("put", "1"), _Subject("put", "2"), _Subject("call", "3")])
+    >>> _in_words([_Subject("put", "1"), _Subject("call", "3"), _Subject("put", "2")])
     ['the put at 1', '2', 'the call at 3']
     """
-    words, previous = [], ""
+    words: dict[str, list[str]] = {}
     for title, strike in dict.fromkeys(subjects):
-        words.append(strike if title == previous else f"the {title} at {strike}")
-        previous = title
-    return words
+        own = words.setdefault(title, [])
+        own.append(strike if own else f"the {title} at {strike}")
+    return list(itertools.chain(*words.values()))
 
 
 def coverage_checks(study: Study) -> Iterator[Check]:

@@ -1,4 +1,4 @@
-"""Warnings that follow from the model and the meshes alone."""
+"""Warnings that follow from a study's keys alone."""
 
 from collections.abc import Iterator
 
@@ -16,6 +16,9 @@ _LOWEST_VOLATILITY = 0.03
 
 def model_checks(study: Study) -> list[Check]:
     own = [Check.warning("model", text) for text in study.model.cautions()]
+    for name, quote in study.quotes.items():
+        if quote.doubt:
+            own.append(Check.warning("payoff", f"Check the payoff {name}: {quote.doubt}."))
     return [*own, *table_checks(study), *_steps_on_mesh_points(study)]
 
 

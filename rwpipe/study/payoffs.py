@@ -78,6 +78,7 @@ def read_entry(value: Any, kinds: Kinds) -> Entry:
 def _read_terms(value: Any, kinds: Kinds) -> Terms:
     if isinstance(value, Expression):
         return value
+    _refuse_near_miss(value, kinds)
     is_object = isinstance(value, Plugin) or callable(value)
     is_kind = isinstance(value, str) and kinds.names_payoff(value)
     if is_object or is_kind or (isinstance(value, dict) and "kind" in value):
@@ -85,8 +86,6 @@ def _read_terms(value: Any, kinds: Kinds) -> Terms:
         return named
     if not isinstance(value, dict):
         return Expression.read(as_text(value, "a formula in x, or an option like {call: 1}"), ["x"])
-    if kind := next((key for key in value if key in PRODUCTS), None):
-        raise StudyError(f"{kind} is a kind of payoff; write {{kind: {kind}}}, with its keys")
     if len(value) != 1:
         raise StudyError(
             f"an option has one key, one of {', '.join(OPTION_KINDS)}, and may have a tolerance"
@@ -95,6 +94,21 @@ def _read_terms(value: Any, kinds: Kinds) -> Terms:
     if key == "formula":
         return Expression.read(as_text(given, "a formula in x"), ["x"])
     return {read_choice(key, OPTION_KINDS): read_strikes(given)}
+
+
+def _refuse_near_miss(value: Any, kinds: Kinds) -> None:
+    """Name the right form of `{kind: call}`, `{skew: 1}`, `delta` and the like."""
+    if isinstance(value, dict) and "kind" not in value:
+        words = [as_word(str(key)) for key in value]
+    else:
+        word = as_word(str(value.get("kind") if isinstance(value, dict) else value))
+        if isinstance(value, dict) and word in OPTION_KINDS:
+            raise StudyError(f"a {word} has no kind; write it as {{{word}: 1}}, with its strike")
+        is_known = not isinstance(value, str | dict) or kinds.names_payoff(word)
+        words = [] if is_known else [word]
+    for kind in PRODUCTS:
+        if kind in words or kind.rpartition("_")[2] in words:
+            raise StudyError(f"did you mean {kind}? Write {{kind: {kind}}}, with its keys")
 
 
 def written_entry(entry: Entry) -> Any:

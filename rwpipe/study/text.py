@@ -90,7 +90,10 @@ def _are_touching(left: Any, right: Any) -> bool:
 
 def _decimal_comma(key: str, left: Any, right: Any) -> StudyError:
     number = f"{left.value},{right.value}"
-    remedy = f"write {number.replace(',', '.')}, or put a space after a comma that separates"
+    meant = number.replace(",", ".")
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", number):  # It may as well separate thousands.
+        meant = f"{number.replace(',', '')} or {meant}"
+    remedy = f"write {meant}, or put a space after a comma that separates"
     return _refusal(left, f"{key}: {number} looks like a decimal comma; {remedy}")
 
 

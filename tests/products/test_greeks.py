@@ -128,7 +128,11 @@ def test_a_gamma_that_no_path_reaches_is_not_given_a_tiny_error():
         ({"kind": "spot_gamma", "strike": 1, "log_moneyness": 0}, "either strike or log_moneyness"),
         ({"kind": "spot_gamma", "strikes": 1}, "did you mean strike"),
         ({"kind": "delta"}, "did you mean spot_delta"),
-        ({"spot_delta": 1}, r"write \{kind: spot_delta\}"),
+        ({"spot_delta": 1}, r"Write \{kind: spot_delta\}"),
+        ({"delta": 1}, "did you mean spot_delta"),
+        ("delta", "did you mean spot_delta"),
+        ({"kind": "gamma"}, "did you mean spot_gamma"),
+        ({"kind": "call", "strike": 1}, r"write it as \{call: 1\}"),
     ],
 )
 def test_bad_terms_are_refused(entry, message):

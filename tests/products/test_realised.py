@@ -90,7 +90,7 @@ def test_at_half_the_limit_is_that_of_heston():
     [STEIN_STEIN | {"eta": 0}, HESTON | {"sigma": 0, "v0": 0.04, "kappa": 0}],
     ids=["ss", "heston"],
 )
-@pytest.mark.filterwarnings("ignore:The exact method cannot tell")
+@pytest.mark.filterwarnings("ignore:The strike of .* is too far out")
 def test_a_variance_that_is_not_random_needs_no_inversion(model):
     found = exact(model, every_kind(0.04, 0.15), 4).squeeze()
     for values in (found.value, found.reference):
@@ -142,3 +142,10 @@ def test_a_list_of_strikes_gives_a_row_for_each():
 def test_bad_terms_are_refused(entry, message):
     with pytest.raises(StudyError, match=message):
         load_study(SMALL, model=BERGOMI, payoffs={"p": {"kind": "variance", **entry}})
+
+
+@pytest.mark.parametrize(("kind", "strike"), [("volatility", 20), ("variance", 400)])
+def test_a_strike_in_percent_draws_a_warning(kind, strike):
+    payoffs = {"put": {"kind": kind, "option": "put", "strike": strike}}
+    with pytest.warns(UserWarning, match="Check the payoff put: .* a volatility of 2000%"):
+        run_study(SMALL, model=BERGOMI | {"eta": 0.5}, payoffs=payoffs)

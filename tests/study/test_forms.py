@@ -93,6 +93,7 @@ REFUSED = [
         "eta: 1,9 looks like a decimal comma",
     ),
     (changed("x**3", "{call: [1,1, 1,2]}"), "decimal comma"),
+    (changed("x**3", "{call: 4,500}"), "write 4500 or 4.500"),
     (changed("3000000", "3,000,000"), "no thousands separator"),
     (changed("3000000", "300.000"), "no thousands separator"),
     (changed("[0.05]", "0.7"), r"hurst = 0.7: H must lie in \(0, 0.5\]"),

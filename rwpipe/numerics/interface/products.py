@@ -67,6 +67,8 @@ class Quote:
     term_structure: TermStructure | None = None
     method: str = ""
     """A sentence for the report's methods, on how it is defined or computed."""
+    doubt: str | None = None
+    """A warning that its terms may not be what was meant."""
     sampling_caveat: str | None = None
     """A warning for a run that samples it."""
     tolerances: Mapping[Measure, float] = field(default_factory=dict)

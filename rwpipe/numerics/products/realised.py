@@ -1,5 +1,6 @@
 """Swaps and options on the realised variance Q/T, and on the realised volatility √(Q/T)."""
 
+import math
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, model_validator
@@ -8,9 +9,11 @@ from rwpipe.errors import StudyError
 from rwpipe.numerics.interface.products import CallOrPut, Market, Measure, Product, Quote, Strike
 from rwpipe.numerics.parameters import as_list, read_number
 from rwpipe.numerics.payoffs.variance import Realised
-from rwpipe.numerics.quantities import mean_of
+from rwpipe.numerics.quantities import Quantity, mean_of
 
 _LEAST_STRIKE, _LARGEST_STRIKE = 1e-12, 1e6
+_HIGHEST_LIKELY_VOLATILITY = 3.0
+_UNITS = "a volatility of 20% is 0.2, and its variance is 0.04"
 _METHOD = (
     "The realised variance is the integral of the squared volatility over the maturity. Options on "
     "it or on its root are discounted, and the fair strikes of swaps are not."
@@ -20,10 +23,7 @@ _METHOD = (
 def _read_strikes(given: Any) -> list[float]:
     strikes = sorted({read_number(strike) for strike in as_list(given)})
     if not _LEAST_STRIKE <= strikes[0] <= strikes[-1] <= _LARGEST_STRIKE:
-        raise StudyError(
-            f"choose strikes from {_LEAST_STRIKE:g} to {_LARGEST_STRIKE:g}; a volatility of 20% "
-            "is 0.2, and its variance is 0.04"
-        )
+        raise StudyError(f"choose strikes from {_LEAST_STRIKE:g} to {_LARGEST_STRIKE:g}; {_UNITS}")
     return strikes
 
 
@@ -54,7 +54,11 @@ class _RealisedProduct(Product):
     def _option_quote(self, market: Market, level: float) -> Quote:
         payoff = Realised(self.kind, market.maturity, self.option, level, market.discount)
         title, strike = f"{self.kind} {self.option}", Strike(level, is_on_asset=False)
-        return Quote({Measure.VALUE: mean_of(payoff)}, title, strike, unit="price", method=_METHOD)
+        doubt, volatility = None, math.sqrt(payoff.q_at_strike / market.maturity)
+        if volatility > _HIGHEST_LIKELY_VOLATILITY:
+            doubt = f"its strike means a volatility of {volatility:.0%}; {_UNITS}"
+        quantities: dict[Measure, Quantity] = {Measure.VALUE: mean_of(payoff)}
+        return Quote(quantities, title, strike, unit="price", method=_METHOD, doubt=doubt)
 
 
 class Variance(_RealisedProduct):
