@@ -2,6 +2,7 @@
 
 import ast
 import difflib
+import functools
 import math
 import re
 import warnings
@@ -34,6 +35,11 @@ def read_formula(text: str, variables: Sequence[str]) -> Node:
     >>> str(read_formula("Heaviside(x - 1/2)", ["x"]))
     'heaviside(subtract(x,0.5))'
     """
+    return _parsed(text, tuple(variables))
+
+
+@functools.lru_cache(maxsize=256)  # A sweep reads the same formulas at every point.
+def _parsed(text: str, variables: tuple[str, ...]) -> Node:
     if len(text) > MAX_LENGTH:
         raise StudyError(f"it is longer than {MAX_LENGTH} characters; simplify it")
     source = " ".join(text.translate(_SPELLINGS).split())

@@ -1,5 +1,6 @@
 """What a model offers. Those of the Gaussian family are an integrand ψ(t, V_t) of a driver V."""
 
+import functools
 import inspect
 from abc import abstractmethod
 from collections.abc import Callable
@@ -105,11 +106,12 @@ class WithAsset(AnyModel):
     dividend: _Yield | None = None
 
     @classmethod
-    def yield_keys(cls) -> list[str]:
+    @functools.cache
+    def yield_keys(cls) -> tuple[str, ...]:
         """`rate` and `dividend`, unless a plug-in has keys of its own by those names."""
         plugins = [c for c in cls.__mro__ if c is not WithAsset]
         own = {name for plugin in plugins for name in inspect.get_annotations(plugin)}
-        return [key for key in ("rate", "dividend") if key not in own]
+        return tuple(key for key in ("rate", "dividend") if key not in own)
 
     def _pricing_keys(self) -> set[str]:
         return {"rho", "spot", *self.yield_keys()}
