@@ -1,6 +1,7 @@
 """What the Snakefile needs from rwpipe."""
 
 import atexit
+import gc
 import os
 import sys
 from pathlib import Path
@@ -51,6 +52,7 @@ class Pipeline:
         # No rule names a conda environment, but Snakemake would still insist on conda itself.
         snakemake_adapter.switch_off_conda(workflow)
         self._jobs = batches.schedule(self.plan, self.plan.source.listing("receipts"))
+        gc.freeze()  # The plan lasts as long as the process, and that of a sweep is slow to search.
         self._workflow = workflow
         SlurmExecutor.plan, SlurmExecutor.scheduled = self.plan, self._jobs
         snakemake_adapter.replace_executor("slurm", SlurmExecutor)
