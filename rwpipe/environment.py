@@ -35,7 +35,7 @@ def job_environment(root: Path, on_cluster: bool, has_scheduler: bool) -> dict[s
 
 
 def adapted_environment(root: Path) -> dict[str, str]:
-    """The variables to set."""
+    """Return the environment variables that a run must set for its jobs."""
     # A notebook exports its own backend, which Matplotlib refuses where it is not installed.
     changes = {"MPLBACKEND": "agg"} | NUMBA_SETTINGS
     # More threads would fight the other jobs, and could change the last digits of a factor.
@@ -71,6 +71,6 @@ def exit_after(wait: Callable[[], object]) -> None:
 
 
 def exit_with_parent() -> None:
-    """For a child of `multiprocessing`, so that it does not outlive a killed run."""
+    """Make a child of `multiprocessing` end with its parent, so as not to outlive a killed run."""
     if parent := multiprocessing.parent_process():
         exit_after(parent.join)

@@ -30,7 +30,7 @@ class DamagedError(RwpipeError):
 
 
 def printable(text: str) -> str:
-    r"""With control characters spelled out, since a terminal would obey them. Lines stay lines.
+    r"""Spell out control characters, since a terminal would obey them. Line breaks are kept.
 
     >>> printable("a\x1b[2J\rb")
     'a\\x1b[2J\\rb'

@@ -63,7 +63,7 @@ def plot(summary: xr.Dataset | Location, name: str | None = None) -> "Figure":
 
 
 def tables(summary: xr.Dataset | Location) -> dict[str, pd.DataFrame]:
-    """By name, the tables that a run writes as CSV.
+    """Return the tables that a run writes as CSV, by name.
 
     >>> from rwpipe import run_study
     >>> list(tables(run_study("quick", hurst=0.1, methods="exact")))

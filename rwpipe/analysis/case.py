@@ -93,7 +93,10 @@ class SecondMoments:
         return float(1 - found / exact) if exact - found > 6 * (stderr + error) else 0.0
 
     def error_is_zero(self, case: Case, quantity: Quantity) -> bool:
-        """It is for an affine payoff, and for a quadratic if E X² is the same on all levels."""
+        """Return whether the error is known to be zero.
+
+        It is for an affine payoff, and for a quadratic if E X² is the same on all levels.
+        """
         if not isinstance(quantity, Linear):
             return False
         return all(self._has_one_mean(case, payoff) for payoff in quantity.payoffs)

@@ -53,7 +53,7 @@ class Cautions:
         is_controlled: bool = False,
         scheme: Scheme | None = None,
     ) -> None:
-        """With a scheme, only the levels whose noise enters its results count."""
+        """Note heavy tails. With a scheme, only the levels behind its results count."""
         levels, places = self._study.levels, {at for own in samples for at in heavy_columns(own)}
         where = f"H = {hurst}"
         if scheme and len(own := self._study.design.levels_behind(scheme)) < len(levels):
@@ -207,7 +207,7 @@ def _beyond_transform(study: Study) -> Iterator[Check]:
 def _beyond_controls(study: Study) -> Iterator[Check]:
     names = [scheme.label for scheme in study.schemes if not study.design.can_hedge(scheme)]
     if names and "control_variates" in study.methods:
-        message = f"There are no controls for {some_of(names)}, so the plain means stand there."
+        message = f"There are no controls for {some_of(names)}, so plain Monte Carlo is used there."
         details = "Under this model only a TracedScheme says which of its sums have mean zero."
         yield Check.warning("controls", message, details)
 

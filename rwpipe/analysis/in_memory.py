@@ -16,7 +16,7 @@ from rwpipe.study.schema import Study
 
 
 class FreshSimulation(Simulation):
-    """It computes its own setup, and fits its own coefficients."""
+    """A simulation that computes its own setup and fits its own coefficients."""
 
     def __init__(self, study: Study, hurst: float) -> None:
         super().__init__(study.design, hurst)
@@ -61,5 +61,5 @@ def _simulation_of(study: Study, hurst: float) -> Simulation:
 
 @functools.lru_cache(maxsize=4)
 def _remembered(written: str, hurst: float) -> Simulation:
-    """Its fit is kept, since a study is often run again with another seed or more samples."""
+    """Return a simulation that keeps its fit, since studies are often rerun with more paths."""
     return FreshSimulation(Study.model_validate(json.loads(written)), hurst)

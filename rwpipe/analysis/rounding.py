@@ -12,7 +12,7 @@ def number(value: float, spec: str = ".3f") -> str:
 
 
 def factor(value: float) -> str:
-    """With two digits.
+    """Write a factor with two digits.
 
     >>> factor(1234.5), factor(1.04), factor(3e9)
     ('1,200', '1', '3e+09')
@@ -21,7 +21,7 @@ def factor(value: float) -> str:
 
 
 def plus_minus(value: float, half_width: float) -> str:
-    """With two digits of the half-width, and the value to match.
+    """Write value ± half-width, with two digits of the half-width and the value to match.
 
     >>> plus_minus(0.123456, 0.00234), plus_minus(1.2341e-7, 2.3e-9)
     ('0.1235 ± 0.0023', '(1.234 ± 0.023)e-07')

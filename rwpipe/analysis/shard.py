@@ -95,7 +95,10 @@ def evaluate_shard(
 
 
 def hedged_payoffs(outputs: Iterable[Output]) -> list[Payoff]:
-    """Those of one joint output are neighbours, so that few are held in memory at once."""
+    """Return the payoffs that need a hedge.
+
+    Those of one joint output are neighbours, so that few are held in memory at once.
+    """
     widest_first = sorted(outputs, key=lambda output: -len(output.payoffs))
     controlled = (output for output in widest_first if output.is_controlled)
     return list(dict.fromkeys(payoff for output in controlled for payoff in output.payoffs))

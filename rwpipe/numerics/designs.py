@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class Coupling(enum.StrEnum):
-    """Its value names the statistics in a shard's record."""
+    """Whether the levels share a path. The value names the statistics in a shard's record."""
 
     PAIRED = "paired"
     SEPARATE = "separate"
@@ -221,7 +221,7 @@ class SeparateDesign(Design):
     model: TransformModel
 
     def check(self, reference_steps: int | None, steps: tuple[int, ...], method: str) -> None:
-        """Any meshes will do."""
+        """Accept any meshes, since none has to divide another."""
 
     def set_up(self, hurst: float) -> Setup:
         from rwpipe.numerics.sampling.separate import SeparateSampler

@@ -140,7 +140,7 @@ VolatilityCurve = Annotated[TimeCurve, AfterValidator(_as_volatility)]
 
 
 def keys_of(group: type[BaseModel]) -> dict[str, FieldInfo]:
-    """Its fields, by the names that a study gives them."""
+    """Return a group's fields, by the names that a study gives them."""
     return {field.alias or name: field for name, field in group.model_fields.items()}
 
 
@@ -187,6 +187,6 @@ class Plugin(Parameters):
         }
 
     def with_settings(self, **choices: Any) -> str:
-        """Its kind, and then in brackets the keys that `model_dump` picks."""
+        """Return the kind, and then in brackets the keys that `model_dump` picks."""
         listed = " ".join(f"{key}={value}" for key, value in self.model_dump(**choices).items())
         return f"{self.kind}({listed})" if listed else self.kind

@@ -42,7 +42,7 @@ def drawing_threads(plan: Plan) -> int:
 
 
 def work_seconds(plan: Plan, job: Job) -> float:
-    """On one core, from nothing, and without the start of a process."""
+    """Estimate a job's time on one core, from nothing and without the start of a process."""
     if job.members:
         return sum(work_seconds(plan, member) for member in job.members)
     if job.stage in SUMMING_UP:
@@ -52,7 +52,7 @@ def work_seconds(plan: Plan, job: Job) -> float:
 
 
 def schedule(plan: Plan, done: set[str]) -> dict[str, Job]:
-    """By receipt, given those that are there. With batches, finished jobs are left out."""
+    """Return the jobs to schedule, by receipt. With batches, finished jobs are left out."""
     if not is_batched(plan):
         return plan.jobs
     runner: dict[str, Job] = {}  # of each job that is left
@@ -105,7 +105,7 @@ def _list_of(receipt: str) -> str:
 
 
 def write_batches(plan: Plan, scheduled: dict[str, Job]) -> None:
-    """For the processes that will run them."""
+    """Write the members of each batch, for the process that will run it."""
     for batch in (job for job in scheduled.values() if job.members):
         members = [member.receipt for member in batch.members]
         write_if_changed(plan.root / _list_of(batch.receipt), seal(members))

@@ -55,7 +55,7 @@ def records_per_shard(study: Study) -> int:
 
 
 def statistics_bytes(levels: int) -> int:
-    """In one record, as JSON. They hold the covariance of every pair of levels."""
+    """Estimate the JSON of one record's statistics, which cover every pair of levels."""
     return 24 * levels * (levels + 4)
 
 
@@ -70,7 +70,7 @@ def _recording_seconds(study: Study, paths: int) -> float:
 
 
 def payoff_seconds(study: Study, paths: int) -> float:
-    """To evaluate the payoffs on this many paths, and to record them."""
+    """Estimate the time to evaluate the payoffs on this many paths, and to record them."""
     payoffs = [payoff for output in study.recording.names for payoff in output.payoffs]
     per_level = 40e-9 + sum(90e-9 if isinstance(p, Option) else 30e-9 for p in payoffs)
     return paths * len(study.levels) * per_level + _recording_seconds(study, paths)
@@ -161,7 +161,7 @@ def exact_seconds(study: Study) -> float:
 
 
 def aggregate_seconds(study: Study) -> float:
-    """At each point of a sweep, it is taken to be as at the first."""
+    """Estimate the time to aggregate. Each point of a sweep is taken to be like the first."""
     reading = 0.0
     if study.is_sampled:
         per_record = 1.5e-4 + 1.5e-8 * statistics_bytes(len(study.levels))
@@ -176,7 +176,7 @@ def summing_up_seconds(study: Study, stage: str) -> float:
 
 
 def work_seconds(study: Study, stage: str) -> float:
-    """All of a stage at one H."""
+    """Estimate the time for a whole stage at one H."""
     work = {
         "factor": lambda study: study.design.setup_cost.seconds,
         "spectrum": spectrum_seconds,

@@ -127,7 +127,7 @@ def _summary(plan: Plan) -> Iterator[Entries]:
 
 
 def _figure_count(study: Study) -> int:
-    """At least as many as the catalogue of figures has."""
+    """Return an upper bound on the number of figures."""
     if len(study.points) > 1:
         titles = {quote.title for quote in study.quotes.values() if quote.term_structure}
         over_maturity = 2 + len(titles) if "maturity" in (study.sweep or ()) else 0

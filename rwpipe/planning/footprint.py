@@ -17,7 +17,7 @@ BASE_MEGABYTES, WORKER_BASE_MEGABYTES = 1000, 500
 
 
 def worker_megabytes(study: Study) -> int:
-    """With headroom, for a cluster's limits and for the default number of cores."""
+    """Estimate a worker's memory with headroom, for cluster limits and the default cores."""
     tiles = BLOCK * 8 * _values_per_path(study)
     if hedged := len(study.recording.controlled_payoffs):
         meshes = [steps for _, steps in study.levels]
@@ -33,19 +33,19 @@ def _setup_bytes(study: Study) -> int:
 
 
 def _values_per_path(study: Study) -> int:
-    """In the schemes' own arrays, without those of control variates."""
+    """Count the values in the schemes' own arrays, without those of control variates."""
     steps = own_steps(study)
     return 3 * sum(set(steps)) + 6 * max(steps, default=0)
 
 
 def _record_bytes(study: Study) -> int:
-    """To write or read X's records: one as Python floats, or a pack's as text."""
+    """Estimate the memory for X's records: one as Python floats, or a pack's as text."""
     in_a_file = pack_size_for(shard_count(study))
     return 2 * statistics_bytes(len(study.levels)) * (3 * in_a_file + 2)
 
 
 def _sampler_bytes(study: Study) -> int:
-    """Its factor, and its arrays for one block of paths."""
+    """Estimate the memory for the factor, and for the arrays of one block of paths."""
     values = _values_per_path(study)
     if hedged := min(len(study.recording.controlled_payoffs), PAYOFFS_PER_PASS):
         values += sum(14 * min(steps, MAX_PERIODS) + 50 * hedged for _, steps in study.levels)
@@ -67,7 +67,7 @@ def fitting_bytes(study: Study) -> int:
 
 
 def summary_bytes(study: Study) -> int:
-    """Of the summary and its tables."""
+    """Estimate the memory for the summary and its tables."""
     return 2000 * len(study.points) * len(study.hurst) * curve_count(study) * len(study.steps)
 
 

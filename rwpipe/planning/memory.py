@@ -18,7 +18,7 @@ _PLAN_PER_POINT = 0.02
 
 
 def local_megabytes(plan: Plan, jobs: Sequence[Job]) -> float:
-    """Of all processes together, while these jobs run on this machine."""
+    """Estimate the memory of all processes together, while these jobs run on this machine."""
     planning = _COMMAND + _SNAKEMAKE + 2 * _PLAN_PER_POINT * len(plan.study.points)
     if not jobs:
         return _COMMAND
@@ -33,12 +33,12 @@ def local_megabytes(plan: Plan, jobs: Sequence[Job]) -> float:
 
 
 def largest_job_megabytes(plan: Plan, jobs: Sequence[Job]) -> float:
-    """On a cluster, where each job has imports of its own."""
+    """Estimate the largest job's memory on a cluster, where each has imports of its own."""
     return max((_IMPORTS_FOR_SAMPLING + _job_megabytes(plan, job) for job in jobs), default=0)
 
 
 def _processes(plan: Plan, job: Job) -> int:
-    """Those that work side by side in it."""
+    """Return how many processes work side by side in a job."""
     return drawing_threads(plan) if job.stage == "figures" else threads_of(plan, job)
 
 

@@ -36,7 +36,7 @@ class Plan:
 
     @functools.cached_property
     def digests(self) -> dict[str, str]:
-        """Of the source of each plug-in's kind."""
+        """The digest of each plug-in's source, by kind."""
         return digests_of(self.study.parts)
 
     @functools.cached_property
@@ -54,7 +54,7 @@ class Plan:
         }
 
     def at(self, places: Places) -> PointPlan:
-        """Of one point, or of some that share their paths."""
+        """Return the plan of one point, or of some that share their paths."""
         if places not in self._point_plans:
             study = pooled(self.study, places)
             self._point_plans[places] = PointPlan(study, self.root, self.settings, places)
@@ -75,7 +75,7 @@ class Plan:
 
     @property
     def all_samples(self) -> list[Samples]:
-        """Each store once."""
+        """The samples of the whole study, with each store listed once."""
         return [samples for pool in self.pools for samples in pool.all_samples]
 
     @functools.cached_property
@@ -86,7 +86,7 @@ class Plan:
 
     @functools.cached_property
     def jobs(self) -> dict[str, Job]:
-        """By receipt, each after those that it needs."""
+        """All jobs by receipt, each after those that it needs."""
         jobs: dict[str, Job] = {}
         for hurst in self.study.hurst:
             sampling = (job for pool in self.pools for job in pool.sampling_jobs(hurst))
@@ -173,7 +173,7 @@ class Plan:
 
     @classmethod
     def from_request(cls, root: Path, request: str, is_in_job: bool = False) -> "Plan":
-        """In a job or a worker, a plug-in's crash is recorded for the run to report."""
+        """Read a plan back. In a job or a worker, also record any plug-in's crash for the run."""
         content = Source(root).read_sealed(request)
         if is_in_job and (content["plugins"] or content["installed"]):
             Notes(root).record_crashes(request)

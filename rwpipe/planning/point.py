@@ -53,7 +53,7 @@ def _identities(payoffs: Iterable[Payoff]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class PointPlan:
-    """For a study with no sweep: one point of a sweep, or a pool of some."""
+    """The jobs and keys of a study with no sweep: one point of a sweep, or a pool of some."""
 
     study: Study
     root: Path

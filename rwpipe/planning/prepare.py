@@ -46,7 +46,7 @@ def is_done(plan: Plan, job: Job) -> bool:
 
 
 def needs_digest(plan: Plan, job: Job) -> str:
-    """Of the receipts that a job builds on. Unlike their dates, it needs no clock."""
+    """Return the digest of the receipts that a job builds on. Unlike dates, it needs no clock."""
     return key_of([plan.source.digest(need.receipt) for need in job.needs])
 
 
@@ -102,7 +102,7 @@ def level_dates(plan: Plan, further_names: list[str]) -> None:
 
 
 def make_current(plan: Plan) -> None:
-    """From now on the folder stands for this study, and any other's report says so."""
+    """Make the folder stand for this study, and mark any other study's report as outdated."""
     (report,) = plan.jobs_of("report")
     page, banner = plan.root / REPORT, _BANNER.encode()
     if page.is_file() and not (plan.root / report.receipt).exists():

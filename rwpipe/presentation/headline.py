@@ -163,7 +163,7 @@ def _groups(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> list[
 
 
 def _columns(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> Columns:
-    """Each cell takes the curves of one row."""
+    """Return the headline table's columns. Each cell takes the curves of one row."""
     schemes, varies = scheme_labels(overview), curves.nunique() > 1
     columns: Columns = {dim: functools.partial(_key_span, dim) for dim in swept if varies[dim]}
     if varies["hurst"]:

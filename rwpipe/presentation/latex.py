@@ -63,7 +63,7 @@ def _stacked(heading: str) -> str:
 
 
 def _width(cell: str) -> int:
-    """In printed characters, roughly."""
+    """Return a cell's rough width in printed characters."""
     is_typeset = isinstance(cell, Typeset)
     return len(re.sub(r"\\[a-z]+|[${}^\\]", "", escape(cell)) if is_typeset else cell)
 

@@ -34,7 +34,7 @@ def steps_column(measure: Measure) -> str:
 
 
 def maturities_table(summary: xr.Dataset, measure: Measure) -> pd.DataFrame:
-    """It is empty unless the maturity is swept, and some payoff has a tolerance in this measure."""
+    """Return the steps at each maturity. It needs a swept maturity and a tolerance."""
     if "maturity" not in summary.dims or not has_values(summary):
         return pd.DataFrame()
     overview, best = overview_of(summary), by_best_method(served(summary))

@@ -57,7 +57,7 @@ def is_about_nodes(summary: xr.Dataset) -> bool:
 
 
 def nodes_table(summary: xr.Dataset) -> pd.DataFrame:
-    """Its column `scheme` names a family."""
+    """Return the table of kernel errors against nodes. Its column `scheme` names a family."""
     dims, frames = [*swept_dims(summary), *CURVE], []
     for family, members in families(summary).items():
         one = members[list(_COLUMNS)].isel(scheme=[0])

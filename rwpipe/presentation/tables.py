@@ -68,7 +68,7 @@ def gains_table(summary: xr.Dataset) -> pd.DataFrame:
 
 
 def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
-    """Those that apply to this study. New columns go last, so that old ones keep their places."""
+    """Return the tables that apply. New columns go last, so that old ones keep their places."""
     errors = [*_with_stderr("value", "reference", "error"), "resolved", "fitted"]
     forecast = [*_with_interval("extrapolated"), "extrapolation_rate", *_FORECAST, *_VOL_FORECAST]
     forecast += _with_stderr("kernel_error")

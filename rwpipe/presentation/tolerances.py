@@ -209,7 +209,7 @@ def _about_time(met: list[_Need]) -> str:
 
 
 def cost_table(summary: xr.Dataset) -> Table | None:
-    """It needs measured times. They vary from run to run, so no stored table holds them."""
+    """Return each scheme's cost. It holds measured times, which vary, so it is never stored."""
     goal, found = _needs(summary)
     if all(math.isnan(need.seconds) for need in found):
         return None

@@ -49,7 +49,7 @@ def escape(text: str) -> str:
 
 
 def with_numbers_set(text: str) -> str:
-    """With true minus signs, and powers of ten."""
+    """Typeset the numbers in a text, with true minus signs and powers of ten."""
     text = re.sub(rf"(-?){SCIENTIFIC}", lambda match: f"${match[1]}{power_of_ten(match)}$", text)
     text = re.sub(r"(?<=\d\))e-0*(\d+)", r"$\\times10^{-\1}$", text)
     return re.sub(r"(?<![^\s(])-(\d[\d.]*)", r"$-\1$", text)

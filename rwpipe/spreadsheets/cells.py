@@ -78,7 +78,7 @@ def tenor(text: str) -> Fraction | None:
 
 
 def dates(text: str) -> dict[str, date]:
-    """By format, each date that it may be. A time of day is left out.
+    """Return each date that a text may be, by format. A time of day is left out.
 
     >>> sorted(map(str, dates("03/04/2027").values()))
     ['2027-03-04', '2027-04-03']

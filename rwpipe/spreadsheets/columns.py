@@ -227,7 +227,7 @@ def _unread_numbers(table: Table, shape: tuple[int, ...]) -> list[int]:
 
 
 def _check_guessed_times(table: Table, time: int) -> None:
-    """Only its place speaks for this column, so nothing may speak against it."""
+    """Refuse a column that was taken for the times by its place, if it does not look like them."""
     if _is_time(table, time):
         return
     first = next(row for row in table.body if len(row.value_columns) > 1)

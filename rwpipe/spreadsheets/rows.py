@@ -38,7 +38,7 @@ class Grid(NamedTuple):
 
 
 def filled_rows(rows: Iterable[tuple[int, Iterable[str]]]) -> list[Row]:
-    """From line numbers and cells, the rows that are not empty."""
+    """Return the rows that are not empty, given line numbers and cells."""
     found = []
     for line, texts in rows:
         if any(cells := [cleaned(text) for text in texts]):

@@ -112,7 +112,7 @@ def _refuse_unit_in_titles(columns: Columns) -> None:
 
 
 def _refuse_months(columns: Columns, are_dates_likely: bool, has_unit: bool) -> None:
-    """As numbers, 03/27 would be a ninth of a year and 3.2027 over three years."""
+    """Refuse months. As numbers, 03/27 would be a ninth of a year and 3.2027 over three years."""
     texts = columns.times.cells
     are_decimal = all(re.fullmatch(r"([1-9]|0[1-9]|1[0-2])[.,]20[2-9]\d", text) for text in texts)
     for place, text in zip(columns.places, texts, strict=True):

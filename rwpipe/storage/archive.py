@@ -32,7 +32,7 @@ _EXTRAS = {"README.txt": _README, "zarr.json": b'{"zarr_format": 3, "node_type":
 
 
 def write_archive(result: Result, target: Path, samples: bool = True, force: bool = False) -> None:
-    """The same result always gives the same bytes. A different file is replaced only by force."""
+    """Write a result as a zip, always with the same bytes. Only `force` replaces another file."""
     if result.source.is_archive:
         raise StudyError(f"{result.source.path} is an archive already; give a result folder")
     if target.is_dir():

@@ -17,7 +17,7 @@ _KEYED_FOLDERS = ("samples", "factors", "controls", "spectra", "exact", "plugins
 
 
 def faults(result: Result) -> Iterator[str]:
-    """Each file that the study needs and that is missing or not as it was written."""
+    """Yield each file that the study needs and that is missing or not as it was written."""
     source = result.source
     if source.is_archive:
         listed = source.read_sealed(MANIFEST)["files"]
@@ -40,7 +40,7 @@ def faults(result: Result) -> Iterator[str]:
 
 
 def fingerprint(samples: Samples, part: int, parts: int) -> str:
-    """Of the sizes and dates of one job's files: it changes when any is written to or lost."""
+    """Hash the sizes and dates of one job's files, to notice any that is written to or lost."""
     store, running = samples.store, hashlib.sha256()
     for array in map(store.array, samples.recorded):
         for group in store.groups(samples.paths, part, parts):

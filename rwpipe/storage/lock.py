@@ -25,7 +25,7 @@ _RENEWAL_SECONDS = 1
 
 
 class RunLock:
-    """It lasts until it is released, as a context manager does, or its process ends."""
+    """The lock on a result. It lasts until it is released or its process ends."""
 
     def __init__(self, root: Path) -> None:
         self._root, self._marker = root, root / WORK / "run.lease"
@@ -64,7 +64,7 @@ class RunLock:
         return self._lease.compromise is not None
 
     def is_live(self) -> bool:
-        """Whether anyone holds it."""
+        """Return whether any run holds the lock."""
         if not (self._root / WORK).is_dir():
             return False
         if not self._take_flock(patience=0):

@@ -40,7 +40,7 @@ class Notes:
         return bool(found)
 
     def clear(self, author: str = "") -> None:
-        """Those of one job, or of all."""
+        """Remove the notes of one job, or of all."""
         for kind in (_FAILURE, _WAITING, _PROGRESS):
             self._remove(author + kind)
         if not author:
@@ -58,7 +58,7 @@ class Notes:
         return (StudyError if notes[0]["status"] == 2 else RwpipeError)(notes[0]["message"])
 
     def record_crashes(self, request: str) -> None:
-        """Those of this process, while it works on this request."""
+        """Record any crash of this process while it works on this request."""
         crashes.record_crashes(self.root.absolute() / WORK / f"{Path(request).stem}.{_CRASHES}")
 
     def crash(self) -> PluginError | None:

@@ -155,7 +155,7 @@ class Result:
 
     @property
     def stores(self) -> list[Samples]:
-        """Each store once, with all that any point uses of it."""
+        """The samples of each store, with all that any point uses of it."""
         users: dict[str, list[Samples]] = {}
         for samples in self.samples:
             users.setdefault(samples.store.name, []).append(samples)

@@ -10,7 +10,7 @@ from rwpipe.study.schema import Study
 
 
 def tables_of(study: Study) -> dict[str, CurveTable]:
-    """By their keys, such as model.xi and schemes.mine.level."""
+    """Return a study's curve tables by their keys, such as model.xi and schemes.mine.level."""
     parts = dict(zip(("model", "model.kernel"), study.model_parts, strict=False))
     parts |= {f"schemes.{scheme.label}": scheme for scheme in study.schemes}
     parts |= {f"payoffs.{name}": part for name, part in study.payoff_kinds.items()}

@@ -129,7 +129,7 @@ class Keys(Parameters):
 
     @functools.cached_property
     def quotes_by_entry(self) -> dict[str, dict[str, Quote]]:
-        """For each entry of `payoffs`, a quote for each of its strikes."""
+        """The quotes of each entry of `payoffs`, one for each of its strikes."""
         for name, entry in self.payoffs.items():
             if needs_asset(entry):
                 self._demand_asset(name)
@@ -219,7 +219,7 @@ class Keys(Parameters):
 
     @property
     def paths_per_shard(self) -> int:
-        """By default a few seconds of work. The sample count has no say, so that it can grow."""
+        """The shard size, by default a few seconds of work. It never depends on `samples`."""
         largest = _MAX_SHARD_VALUES // len(self.levels)
         default = min(2**16, 2**28 // self.finest_steps, largest // 2)
         return min(self.shard_size or 2 ** (default.bit_length() - 1), largest)
@@ -261,7 +261,7 @@ class Keys(Parameters):
 
     @property
     def usual_observables(self) -> tuple[Observable, ...]:
-        """Those that are stored whatever the payoffs, so that an option can be added later."""
+        """The observables that are always stored, so that an option can be added later."""
         return (X, Q) if isinstance(self.model, WithAsset) else (X,)
 
     @functools.cached_property

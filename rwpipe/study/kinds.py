@@ -77,7 +77,7 @@ def _built_in(word: str, role: str | None = None) -> type[Plugin] | None:
 
 
 def origins_of(parts: Iterable[Plugin]) -> dict[str, Origin]:
-    """By kind, for those that are not built in."""
+    """Return the origin of each part that is not built in, by kind."""
     classes = (type(part) for part in parts if not is_built_in(type(part)))
     return {cls.kind: importing.origin_of(cls) for cls in classes}
 
@@ -171,7 +171,7 @@ class Kinds:
         )
 
     def read(self, role: str, value: Any) -> Any:
-        """From `name` or `{kind: name, …}`, or from a class or its instance."""
+        """Read a part from `name` or `{kind: name, …}`, or from a class or its instance."""
         if role_of(cls := value if isinstance(value, type) else type(value)):
             self.add(_in_role(cls, role))
             return value() if value is cls else value

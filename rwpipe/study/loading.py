@@ -82,7 +82,7 @@ def read_study(source: StudySource, overrides: Mapping[str, Any], kinds: Kinds) 
 
 
 def name_of(source: StudySource) -> str:
-    """Only this key is read, so the study's plug-ins are not needed."""
+    """Return a study's name. Only that key is read, so its plug-ins are not needed."""
     if isinstance(source, Study):
         return source.name
     settings = source if isinstance(source, Mapping) else _read(find_study(source))
@@ -90,7 +90,7 @@ def name_of(source: StudySource) -> str:
 
 
 def read_override(assignment: str) -> tuple[str, Any]:
-    """From `key=value` on the command line, with the value written as in a study file."""
+    """Read `key=value` from the command line, with the value written as in a study file."""
     key, equals, value = assignment.partition("=")
     if not equals or not key.strip():
         raise StudyError(f"--set {assignment}: write it as KEY=VALUE, as in --set samples=1e6")
@@ -144,7 +144,7 @@ def _refuse_zip(path: Path) -> None:
 
 
 def curve_files(source: str | os.PathLike[str]) -> list[Path]:
-    """Those that a study's file names."""
+    """Return the curve files that a study's file names."""
     path = find_study(source)
     return [path.parent / name for name in curve_file_names(_read(path))]
 

@@ -23,7 +23,7 @@ def curve_file_names(settings: dict[str, Any]) -> list[str]:
 
 
 def with_files_found(settings: dict[str, Any], folders: list[Path]) -> dict[str, Any]:
-    """With each curve's file in the first of these folders that has it."""
+    """Look for each curve's file in these folders, and take the first that has it."""
 
     def find(name: str) -> str:
         paths = [(folder / name).absolute() for folder in folders]

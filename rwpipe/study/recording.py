@@ -25,7 +25,7 @@ class Output(NamedTuple):
 
 @dataclass(frozen=True)
 class Recording:
-    """Each output comes with the name of a quote that needs it, for messages."""
+    """The observables and outputs of a study. For messages, each output names a quote."""
 
     observables: tuple[Observable, ...]
     kept: Mapping[Output, str]
@@ -35,7 +35,7 @@ class Recording:
 
     @functools.cached_property
     def names(self) -> dict[Output, str]:
-        """Every output, each once."""
+        """The quote that each output serves, whether it is kept or only summarised."""
         return {**self.summarised, **self.kept}
 
     @functools.cached_property

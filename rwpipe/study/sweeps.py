@@ -66,7 +66,7 @@ def blaming_point(point: Point) -> Iterator[None]:
 
 
 def with_sweep_read(settings: dict[str, Any], kinds: Kinds) -> dict[str, Any]:
-    """With numbers in `sweep`, and each swept key at its first value."""
+    """Read the numbers in `sweep`, and set each swept key to its first value."""
     settings = dict(settings)
     given = dict(_flattened({} if (own := settings.pop("sweep", None)) is None else own))
     if is_list(settings.get("maturity")):
@@ -115,7 +115,7 @@ def _check_key(key: str) -> None:
 
 
 def at_point(settings: dict[str, Any], point: Point, kinds: Kinds | None) -> dict[str, Any]:
-    """Without `kinds`, the schemes must be written out with all their keys."""
+    """Return the settings at one point. Without `kinds`, schemes must have all their keys."""
     settings = {key: value for key, value in settings.items() if key != "sweep"}
     for key, value in point.items():
         head, *path = key.split(".")
@@ -160,7 +160,7 @@ def _inside(part: Any, path: list[str], value: float, kinds: Kinds | None) -> di
 
 
 def _in_schemes(given: Any, swept: str, value: float, kinds: Kinds | None) -> list[Any]:
-    """In each scheme that has this key."""
+    """Set a swept key in each scheme that has it."""
     key, schemes, is_used = swept.removeprefix("schemes."), [], False
     for scheme in (as_mapping(scheme, kinds) for scheme in as_list(given)):
         known = kinds.find(as_word(str(scheme.get("kind"))), "scheme") if kinds else None

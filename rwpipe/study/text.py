@@ -187,6 +187,6 @@ class _Builder:
 
 
 def _is_cut_formula(value: Any, key: Any) -> bool:
-    """In {call: max(x, 0)} YAML sees the value `max(x` and then a key."""
+    """Return whether YAML cut a formula at its comma, as in {call: max(x, 0)}."""
     is_open = not value.style and value.value.count("(") > value.value.count(")")
     return is_open and value.end_mark.line == key.start_mark.line

@@ -170,7 +170,7 @@ def _cuts(steps: int) -> list[int]:
 
 
 def timing(scheme: GeneralScheme, setting: Setting) -> str:
-    """On the finest mesh, where it must also give finite values."""
+    """Time a scheme on the finest mesh, where it must also give finite values."""
     steps = setting.study.steps[-1]
     simulate = simulator_of(scheme, setting.model, setting.mesh(steps))
     for supply in _supplies(scheme, setting, steps):  # the first may compile something

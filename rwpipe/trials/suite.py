@@ -31,7 +31,7 @@ from rwpipe.trials.setting import Setting
 
 
 def try_before_run(study: Study) -> None:
-    """Only the trials that no right plug-in can fail. The run itself compares with `exact`."""
+    """Run only the trials that no right plug-in can fail. The run itself compares with `exact`."""
     _try_reading_back(study)
     for part in _plugins_of(study):
         _tried(part, study, study.model, thorough=False)
@@ -81,7 +81,7 @@ def _with_defaults(cls: type[Plugin]) -> Plugin | None:
 
 
 def _tried(part: Plugin, study: Study, model: AnyModel, thorough: bool) -> str:
-    """At the study's extreme values of H."""
+    """Try one plug-in at the study's extreme values of H, and say what it passed."""
     with blaming(type(part)), threadpool_limits(1), np.errstate(all="ignore"):
         for hurst in sorted({study.hurst[0], study.hurst[-1]}, reverse=True):
             passed = list(_trials(part, Setting(study, model, hurst), thorough))

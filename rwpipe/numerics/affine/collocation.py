@@ -27,7 +27,7 @@ _ROUNDING = 16 * np.finfo(float).eps
 
 
 class _Panel(NamedTuple):
-    """In units of T^a."""
+    """An interval of t^a, in units of T^a."""
 
     low: float
     high: float
@@ -103,7 +103,7 @@ class _Collocation:
         return total, found
 
     def interpolation(self, other: "_Collocation") -> Floats:
-        """From the values at our nodes to those at the other's."""
+        """Return the matrix from the values at these nodes to those at the other's nodes."""
         return legvander(2 * other._nodes - 1, self._order - 1) @ self._to_lagrange
 
     def _newton(
@@ -160,7 +160,7 @@ class _Collocation:
         return legvander(2 * share - 1, self._order - 1) @ self._to_lagrange
 
     def _on_quadrature(self, panel: _Panel) -> Floats:
-        """The same for all panels of one shape."""
+        """Return the basis at the quadrature nodes. All panels of one shape share it."""
         return self._bases(_Panel(panel.low / panel.high, 1.0))
 
     def _whole_basis(self, panel: _Panel) -> Floats:
@@ -185,7 +185,7 @@ class _Collocation:
         return (masses[:, None] @ self._basis(source, start + (times - start) * nodes))[:, 0]
 
     def _curve_weights(self, panel: _Panel) -> Floats:
-        """Those of F and of g in the transform."""
+        """Return the weights of F and of g in the transform."""
         process, (nodes, rests, weights) = self._process, self._quadrature
         start, end = self._time(np.array(panel))
         edges = [start, *(s for s in self._breaks if start < s < end), end]

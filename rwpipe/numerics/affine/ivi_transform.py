@@ -74,7 +74,7 @@ class IviTransform(AffineTransform):
 
 
 def _root(level: Complexes, tilt: Complexes, damping: float, spread: float) -> Complexes:
-    """Of damping·f = level + (tilt + spread·f)²/2, on the inverse Gaussian's branch."""
+    """Solve damping·f = level + (tilt + spread·f)²/2, on the inverse Gaussian's branch."""
     middle = damping - spread * tilt
     root = np.sqrt(damping**2 - 2 * spread * (damping * tilt + spread * level))
     plus, minus = middle + root, middle - root

@@ -97,7 +97,7 @@ class SquareRootProcess:
         return np.asarray(np.bincount(cells, weights * self.base(t=nodes)), dtype=float)
 
     def _cell_increments(self, curve: Curve, order: float, steps: int, maturity: float) -> Floats:
-        """Of the curve's Riemann–Liouville integral, whose order is at least 1."""
+        """Return the increments of the curve's Riemann–Liouville integral, of order 1 or more."""
         if curve.is_constant:
             return float(curve(t=0.0)) * _power_increments(order, steps, maturity)
         times, totals = maturity * np.arange(steps + 1) / steps, np.zeros(steps + 1)
@@ -113,7 +113,7 @@ class SquareRootProcess:
 
 
 def _power_increments(power: float, steps: int, maturity: float) -> Floats:
-    """Of t^power/Γ(power + 1) over each cell, with no cancellation."""
+    """Return the increment of t^power/Γ(power + 1) over each cell, with no cancellation."""
     later = np.arange(1.0, steps)
     increments = np.r_[1.0, later**power * np.expm1(power * np.log1p(1 / later))]
     return increments * (maturity / steps) ** power / math.gamma(power + 1)

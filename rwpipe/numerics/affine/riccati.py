@@ -20,7 +20,7 @@ LinearSolver = Callable[[Floats], tuple[Floats, float]]
 def cumulants_of_x(
     process: SquareRootProcess, solve: LinearSolver, size: int, order: int
 ) -> Floats:
-    """Those of orders 1…order, from F = (z + σg)²/2 − κg as a power series in z."""
+    """Return the cumulants 1…order, from F = (z + σg)²/2 − κg as a power series in z."""
     series: list[Floats] = [np.ones(size)]  # of z + σg, from the first power on
     cumulants = [0.0]
     for power in range(2, order + 1):

@@ -35,7 +35,7 @@ def exp(x: Vec) -> Vec:
 
 @simd.inlined
 def rough_exp(x: Vec) -> Vec:
-    """To four digits, which is enough to size a position."""
+    """Return exp(x) to four digits, which is enough to size a position."""
     return _scaled_power_of_two(1.0, x * (1 / _LOG_TWO), _LOW_DEGREES)
 
 

@@ -151,7 +151,7 @@ def _fill_increments(
 def _fill_positions(
     shared: tuple[Floats, Floats, int, int], strike: Floats, positions: Floats, totals: Floats
 ) -> None:
-    """For one strike. The gains of the delta hedge and of holding the underlying come with it."""
+    """Fill one strike's positions, and add the gains of its delta hedge and of the underlying."""
     increments, states, count, style = shared
     centre, side = strike[0], strike[1]
     delta_gain, hold_gain = load(totals, DELTA * LANES, LANES), load(totals, HOLD * LANES, LANES)
@@ -207,7 +207,10 @@ def _add_four(totals: Floats, at: int, first: Vec, second: Vec, third: Vec, four
 def add_gains(
     shared: tuple[Floats, Floats, int, int], strikes: Floats, positions: Floats, totals: Floats
 ) -> None:
-    """Of a run of periods. `shared` is the increments, the states, their count and the style."""
+    """Add the gains over some periods.
+
+    `shared` is the increments, the states, their count and the style.
+    """
     for strike in range(len(strikes)):
         own = totals[strike]
         _fill_positions(shared, strikes[strike], positions, own)

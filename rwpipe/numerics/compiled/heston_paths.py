@@ -74,7 +74,7 @@ def _step(
 
 @simd.bare_inlined
 def _sum_past(history: _Arrays, scratch: Floats, ring: int, step: int) -> None:
-    """For the next step. A shock enters the states as it leaves the near lags."""
+    """Sum the past for the next step. A shock enters the states as it leaves the near lags."""
     near, decay, readout = history
     for lane in range(0, WIDTH, _HALF):
         leaving = (_RING + ((step - len(near)) & (ring - 1))) * WIDTH + lane

@@ -185,7 +185,7 @@ def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
 
 @intrinsic
 def reinterpret(_: Any, value: Any) -> Any:
-    """The same bits as uint64 if they were float64, and the other way round."""
+    """Read the bits of a float64 vector as uint64, or the other way round."""
     other = VectorType(types.uint64 if value.dtype == types.float64 else types.float64, value.width)
     return other(value), lambda _, builder, __, values: builder.bitcast(values[0], other.llvm)
 

@@ -30,12 +30,12 @@ def _aligned(padded: Floats, shape: tuple[int, ...]) -> Floats:
 
 
 def to_tile(rows: Floats) -> Floats:
-    """From (path, step) to a tile."""
+    """Turn an array of shape (path, step) into a tile."""
     return np.ascontiguousarray(rows.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1))
 
 
 def to_rows(tile: Floats) -> Floats:
-    """From a tile to (path, step)."""
+    """Turn a tile into an array of shape (path, step)."""
     return tile.transpose(0, 2, 1).reshape(-1, tile.shape[1])
 
 

@@ -68,7 +68,7 @@ def hedge_gains(
     scratch: tuple[Floats, Floats, Floats, Floats],
     out: Floats,
 ) -> None:
-    """As `gains.hedge_gains`. Each trace is (edge, path).
+    """Compute the gains of `gains.hedge_gains` from traces, each of shape (edge, path).
 
     `mesh` has for each period the model's response, and the least variance to take as remaining.
     """

@@ -20,7 +20,7 @@ class Coefficients(NamedTuple):
     shared: Floats
 
     def control(self, gains: Floats) -> Floats:
-        """From (level, gain, path) to (path, level)."""
+        """Combine gains of shape (level, gain, path) into a control of shape (path, level)."""
         total = (self.own[:, None] @ gains)[:, 0] + self.shared @ gains[-1]
         return total.T
 

@@ -30,7 +30,7 @@ _WIDEST = 6.0  # the factor by which E ψ² grows if the step's variance is doub
 
 
 class LevelPlan:
-    """All of a level's hedging that does not depend on the paths. Tiles have `length` steps."""
+    """The part of a level's hedging that needs no paths. Tiles have `length` steps."""
 
     def __init__(
         self,

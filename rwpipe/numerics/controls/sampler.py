@@ -23,7 +23,7 @@ from rwpipe.numerics.sampling.terminal import Sampler, Terminal
 
 
 class HedgedSampler:
-    """It holds no state between calls, so threads may share it."""
+    """A sampler that also gives hedge gains. It holds no state, so threads may share it."""
 
     regression: Regression = OfGaps()
 
@@ -54,7 +54,7 @@ class HedgedSampler:
     def blocks(
         self, payoffs: Sequence[Payoff], seed: int, first_path: int, count: int
     ) -> Iterator[tuple[Terminal, Floats]]:
-        """As `Sampler.blocks`, each with the gains as (payoff, level, gain, path)."""
+        """Yield each block of `Sampler.blocks`, with its gains as (payoff, level, gain, path)."""
         variance = list(self.plans.values())[-1].outlook.mean_variance
         book = Book.of(payoffs, variance)
         books = _Books(self, book)

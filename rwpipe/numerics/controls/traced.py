@@ -51,7 +51,7 @@ class TracedSampler:
     def blocks(
         self, payoffs: Sequence[Payoff], seed: int, first_path: int, count: int
     ) -> Iterator[tuple[Terminal, Floats]]:
-        """As `HedgedSampler.blocks`."""
+        """Yield each block of paths, with its gains as (payoff, level, gain, path)."""
         book, sampler = Book.of(payoffs, self._variance), self.sampler
         plain = {lv: sampler.simulator(lv) for lv in self.levels if not as_traced(lv.scheme)}
         found = aligned_zeros(len(self.levels), len(payoffs), gains.GAINS, BLOCK)

@@ -27,7 +27,10 @@ _FEEDBACK = 1e-12  # what the first instant, which is taken with no feedback, ma
 
 
 class GaussianLimitTransform(Transform):
-    """Its error is the change from a solver of lower order, on longer steps, with fewer states."""
+    """The transform of X and Q in the continuous limit of a Gaussian volatility.
+
+    Its error is the change from a solver of lower order, on longer steps, with fewer states.
+    """
 
     def __init__(
         self, volatility: AffineVolatility, kernel: Kernel, maturity: float, breaks: Sequence[float]

@@ -54,7 +54,7 @@ class Law:
         return 2.0 ** (order - 1) * math.factorial(order - 1) * power_sum + gaussian
 
     def moment(self, order: int) -> float:
-        """E X^order."""
+        """Return E X^order."""
         if order < 0:
             raise ValueError(f"moments start at order 0, not {order}")
         moments = [1.0]
@@ -72,7 +72,7 @@ class Law:
         return _elementwise(lambda point: self.exceedance(point).value, x)
 
     def pdf(self, x: ArrayLike) -> Any:
-        """The density."""
+        """Return the density at x."""
         return _elementwise(lambda point: math.exp(self.log_density(point)), x)
 
     def quantile(self, probability: ArrayLike) -> Any:

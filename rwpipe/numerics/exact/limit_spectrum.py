@@ -87,7 +87,7 @@ def _cosine_transform(kernel: Fractional | ExponentialSum, frequencies: Floats) 
 
 
 def _fractional_galerkin(hurst: float, degree: int) -> Floats:
-    """On [0, 1], in closed form by the Weber–Schafheitlin integral of two Bessel functions."""
+    """Return the Galerkin matrix on [0, 1], by the Weber–Schafheitlin integral."""
     a, gap = hurst + 0.5, 0.5 - hurst
     orders = np.arange(degree)
     mean, distance = np.add.outer(orders, orders) // 2, np.abs(np.subtract.outer(orders, orders))

@@ -54,7 +54,10 @@ def _cubic(cells: Cells, moments: GaussianMoments) -> float:
 
 
 def _linear_cubic(cells: Cells) -> float:
-    """The same sum in O(n log n): each diagonal of the covariance is a correlation of loadings."""
+    """Return the linear model's sum for E X³ in O(n log n).
+
+    Each diagonal of the covariance is a correlation of loadings.
+    """
     n, loadings = cells.steps, cells.loadings
     weighted = loadings * (n - 1 - np.arange(n))[:, None]
     spectrum = np.fft.rfft(loadings, 2 * n, axis=0).conj() * np.fft.rfft(weighted, 2 * n, axis=0)

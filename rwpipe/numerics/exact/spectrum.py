@@ -10,7 +10,7 @@ from rwpipe.numerics.gaussian.cells import Cells
 
 
 def mesh_law(cells: Cells) -> Law:
-    """With V = Tξ + Lη, X/√Δ = ξᵀTξ + ξᵀLη. The cost is O(n³)."""
+    """Return the law of X on a mesh, in O(n³). With V = Tξ + Lη, X/√Δ = ξᵀTξ + ξᵀLη."""
     n = cells.steps
     if n == 1:
         return Law(np.zeros(0), np.zeros(0))

@@ -34,7 +34,7 @@ class Expression:
         return self.root.operation == "number"
 
     def __call__(self, **values: Any) -> Floats:
-        """Its values, in the broadcast shape of all the arguments. They may be NaN or infinite."""
+        """Evaluate it in the broadcast shape of the arguments. Values may be NaN or infinite."""
         if "H" not in values and "H" in self.root.variables:
             raise StudyError(f"{self.text} holds H, which this model does not pass to its curve")
         return _on_arrays(self.root, values)
@@ -53,7 +53,7 @@ class Expression:
         return t[is_hit]
 
     def breaks(self, variable: str, grid: Floats, **fixed: float) -> list[float]:
-        """Where it may jump, bend or blow up, as far as an ascending grid shows."""
+        """Return where it may jump, bend or blow up, as far as an ascending grid shows."""
         found: set[float] = set()
         for switch in _switches(self.root):
             if variable in switch.variables and switch.variables <= {variable, *fixed}:

@@ -71,7 +71,7 @@ class CurveTable:
         return self
 
     def breaks(self, variable: str, grid: Floats, **fixed: float) -> list[float]:
-        """Where it jumps or bends, between the ends of the grid."""
+        """Return where it jumps or bends, between the ends of the grid."""
         is_step = self.interpolation == "step"
         found = self._jumps[np.diff(self.values) != 0] if is_step else np.array(self.times)
         return found[(grid[0] < found) & (found < grid[-1])].tolist()

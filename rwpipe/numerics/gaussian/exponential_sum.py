@@ -69,6 +69,6 @@ def condensed(kernel: Kernel, slow: float, fast: float, order: int) -> Exponenti
 
 
 def with_growth(decaying: ExponentialSum, kernel: Kernel) -> ExponentialSum:
-    """With the kernel's growing terms in front."""
+    """Return the sum with the kernel's growing terms put in front."""
     rates, weights = kernel.growth()
     return ExponentialSum(np.r_[rates, decaying.rates], np.r_[weights, decaying.weights])

@@ -49,7 +49,7 @@ class Factor(Filter):
         """The coefficients of V_index in (ξ_0…ξ_{n−1}, η_0…η_{n−1})."""
 
     def brownian_row(self, index: int) -> Floats:
-        """The same for W_index/√Δ."""
+        """Return the loadings of W_index/√Δ on the normals."""
         return (np.arange(2 * self.steps) < index).astype(float)
 
 

@@ -19,7 +19,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def __call__(self, lag: Floats) -> Floats:
-        """G at positive lags."""
+        """Return G at positive lags."""
 
     @property
     def is_mixture(self) -> bool:
@@ -43,7 +43,7 @@ class Kernel(ABC):
         """∫₀ᵗ G², for t too small for quadrature to reach."""
 
     def variance(self, t: Floats) -> Floats:
-        """Var V_t."""
+        """Return Var V_t."""
         nodes, weights = graded_rule()
         times = np.maximum(t, 1e-200)
         parts = np.array_split(times, len(times) // 256 + 1)

@@ -21,7 +21,7 @@ _LOG_LIMIT = 40.0
 
 @functools.cache
 def _rule() -> Rule:
-    """On (0, 1), fine enough to place each crossing of the two kernels."""
+    """Return a rule on (0, 1) that is fine enough to place each crossing of the two kernels."""
     return panel_rule(np.r_[0.0, np.geomspace(1e-18, 0.1, 100)[:-1], np.linspace(0.1, 1, 19)], 8)
 
 
@@ -34,7 +34,10 @@ def l1_error(kernel: Kernel, other: Kernel, maturity: float) -> float:
 
 @functools.lru_cache(maxsize=64)
 def l1_rule(kernel: Kernel, maturity: float, nodes: int) -> ExponentialSum:
-    """With ascending rates. A kernel that is itself so short a sum comes back as it is."""
+    """Fit a sum of exponentials in L¹, with ascending rates.
+
+    A kernel that is itself so short a sum comes back as it is.
+    """
     rates, masses = kernel.mixture(0.0, 1e18 / maturity)
     if len(rates) <= nodes:
         return ExponentialSum(rates, masses)

@@ -84,7 +84,7 @@ class Bias:
         return self._terms(steps, _OWN_TERMS if self.series.shares_reference else _FOREIGN_TERMS)
 
     def _irregular(self, steps: Floats) -> Floats:
-        """As from a jump in time that falls now here, now there between mesh points."""
+        """Return the error's shape if a jump in time falls irregularly between mesh points."""
         return self._steps[0] / steps
 
     def _band(self, terms: Floats, irregular: Floats) -> Band:
@@ -103,7 +103,7 @@ class Bias:
         return self._band(self._reference_terms(), self._irregular(steps))
 
     def given_only_levels(self) -> "Bias":
-        """As it would be judged with the finest level as the reference."""
+        """Return the bias as it would be judged with the finest level as the reference."""
         return Bias(self.series.against_level(-1), self._slow)
 
     def steps_for(self, allowed: float, offset: float = 0.0) -> float:
@@ -129,7 +129,7 @@ class Bias:
 
 
 def rounded_up(steps: float) -> float:
-    """To two digits, since no forecast knows a third.
+    """Round steps up to two digits, since no forecast knows a third.
 
     >>> rounded_up(7.2), rounded_up(16.0), rounded_up(1234.5)
     (8.0, 16.0, 1300.0)

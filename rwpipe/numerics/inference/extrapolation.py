@@ -47,7 +47,7 @@ def _plausible_limits(curve: LevelValues, bias: Bias) -> tuple[float, float]:
 
 
 def _richardson(curve: LevelValues, series: ErrorSeries, rate: float) -> float:
-    """From the scheme's two finest usable values."""
+    """Apply Richardson's rule to the scheme's two finest usable values."""
     usable = np.flatnonzero(series.fitted).tolist()
     if series.shares_reference and math.isfinite(series.reference_steps):
         usable.append(OWN_LIMIT)

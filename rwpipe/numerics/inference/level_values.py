@@ -42,7 +42,7 @@ class LevelValues:
         return cls(meshes, values, weights, noise, reference_steps, statistics.count)
 
     def with_limits(self, limits: "LevelValues") -> "LevelValues":
-        """With the own limit and the reference of a computed curve, in place of its own."""
+        """Return these values with the own limit and the reference taken from `limits`."""
         values = np.r_[self.values[:OWN_LIMIT], limits.values[OWN_LIMIT:]]
         basis = block_diag(self.basis[:OWN_LIMIT], limits.basis[OWN_LIMIT:])
         noise = block_diag(self.noise, limits.noise)
@@ -52,7 +52,10 @@ class LevelValues:
     def computed(
         cls, steps: Sequence[int], estimates: Sequence[Sequence[float]], places: Sequence[int]
     ) -> "LevelValues":
-        """From (value, error) pairs; `places` picks the levels, the own limit and the reference."""
+        """Build them from (value, error) pairs.
+
+        `places` picks the levels, the own limit and the reference.
+        """
         values, errors = np.array(estimates).T
         basis = np.eye(len(values))[list(places)]
         return cls(np.array(steps, dtype=float), basis @ values, basis, np.diag(errors**2))
@@ -72,7 +75,7 @@ class LevelValues:
         )
 
     def widened(self, least_stderr: Floats) -> "LevelValues":
-        """With independent noise added to each value whose standard error is below this."""
+        """Add independent noise to each value whose standard error is below `least_stderr`."""
         added = np.sqrt(np.maximum(least_stderr**2 - self.value_stderr**2, 0))
         if not added.any():
             return self
@@ -83,7 +86,7 @@ class LevelValues:
         return replace(self, basis=basis, noise=noise)
 
     def covariance(self, weights: Floats) -> Floats:
-        """Of the combinations of the values that the rows of `weights` give."""
+        """Return the covariance of the combinations that the rows of `weights` give."""
         loadings = np.atleast_2d(weights) @ self.basis
         return loadings @ self.noise @ loadings.T
 
@@ -104,7 +107,7 @@ class LevelValues:
 
     @property
     def kernel_error(self) -> tuple[float, float]:
-        """With its standard error."""
+        """The reference less the scheme's own limit, and the standard error of that."""
         identity = np.eye(len(self.values))
         stderr = self.stderr(identity[REFERENCE] - identity[OWN_LIMIT])[0]
         return float(self.values[REFERENCE] - self.values[OWN_LIMIT]), float(stderr)

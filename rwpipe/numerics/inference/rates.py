@@ -144,7 +144,7 @@ class ErrorSeries:
         return bool(own - before > self._margin(level, 1.0))
 
     def _slope_range(self, level: int) -> shape.SlopeRange:
-        """From the ratio of the two errors, so that the finer one may be lost in noise."""
+        """Bound a local slope by the ratio of two errors, of which the finer may be noise."""
         before = self.errors[level - 1]
         ratio = self.errors[level] / before
         margin = self._margin(level, ratio) / abs(before)
@@ -177,7 +177,7 @@ class ErrorSeries:
         return self._with_stderr(rate, sensitivity / (sensitivity @ sensitivity), levels)
 
     def against_level(self, level: int) -> "ErrorSeries":
-        """With one of its own levels as the reference."""
+        """Return the series with one of its own levels as the reference."""
         gaps = np.eye(len(self.steps)) - np.eye(len(self.steps))[level]
         covariance = gaps @ self.covariance @ gaps.T
         own = gaps @ self.errors, covariance, self.steps[level], self.scale
@@ -192,7 +192,7 @@ class ErrorSeries:
         return own.corrected_slope(usable)
 
     def local_slopes(self) -> list[Slope]:
-        """From the previous level to each level, where both are resolved with one sign."""
+        """Return the slope up to each level, where both ends are resolved with one sign."""
         signs = np.sign(self.errors) * self.resolved
         levels = np.arange(len(signs))
         return [
@@ -203,7 +203,7 @@ class ErrorSeries:
         ]
 
     def sample_growth(self) -> float:
-        """By what factor more samples would resolve all levels, or enough of them for a rate."""
+        """Return the factor in samples that would resolve all levels, or enough for a rate."""
         open_levels = ~self.trusted & (self.stderr > 0)
         if not open_levels.any() or self.obstacle not in (None, Verdict.TOO_FEW_LEVELS):
             return math.nan

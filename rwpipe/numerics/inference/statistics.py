@@ -20,7 +20,7 @@ class Statistics:
 
     @classmethod
     def of(cls, columns: Floats) -> "Statistics":
-        """From an array of shape (column, path)."""
+        """Return the statistics of an array of shape (column, path)."""
         with np.errstate(over="ignore", invalid="ignore"):
             mean = columns.mean(axis=1)
             deviations = columns - mean[:, None]
@@ -30,12 +30,12 @@ class Statistics:
 
     @classmethod
     def squared_gaps(cls, x: Floats) -> "Statistics":
-        """Of (reference − level)², whose mean is the squared strong error."""
+        """Return the statistics of (reference − level)², whose mean is the strong error squared."""
         columns = np.array(x.T, order="C")
         return cls.of((columns[-1] - columns) ** 2)
 
     def merged(self, other: "Statistics") -> "Statistics":
-        """Pébay's pairwise update."""
+        """Return the statistics of both samples together, by Pébay's pairwise update."""
         count = self.count + other.count
         p, q, gap = self.count / count, other.count / count, other.mean - self.mean
         own, theirs = np.diag(self.comoments), np.diag(other.comoments)

@@ -42,7 +42,7 @@ def _on_finer_meshes(series: ErrorSeries, slowest_rate: float) -> Floats:
 
 
 def at_slowest_rate(series: ErrorSeries, allowed: float, offset: float, rate: float) -> float:
-    """As if all of the finest error fell at the scheme's slowest rate.
+    """Return the steps needed if all of the finest error fell at the scheme's slowest rate.
 
     A slow term of the other sign that outweighs the finest error steepens the slope there by the
     gap between the rates. Only half of that is allowed, as slopes are averages over two meshes.

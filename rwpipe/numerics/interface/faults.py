@@ -14,7 +14,7 @@ Shapes = dict[tuple[int, ...], str]
 
 
 def fault_in(function: Callable[..., Any], problem: str) -> PluginError:
-    """It names the file and line where the function is defined."""
+    """Return an error that names the file and line where the function is defined."""
     function = inspect.unwrap(getattr(function, "func", function))
     if (code := getattr(function, "__code__", None)) is None:
         return PluginError(f"{function!r}: {problem}")

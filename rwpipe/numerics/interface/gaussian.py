@@ -113,7 +113,10 @@ class GaussianScheme(Scheme):
         return 2 * hurst if is_missing else self.slowest_rate(hurst)
 
     def _missed_variance(self, hurst: float) -> tuple[float, float]:
-        """Of W^H at the end of a short mesh: by this scheme, and by the usual hybrid one."""
+        """Return the variance of W^H that this scheme, and the usual hybrid one, miss.
+
+        Both are taken at the end of a short mesh.
+        """
         kernel = Fractional(hurst)
         exact = exact_cells(self.limit_kernel(kernel, 1.0), _PROBE_STEPS, 1.0)
         own, whole = self.cells(kernel, _PROBE_STEPS, 1.0), exact.cell_variances().sum()

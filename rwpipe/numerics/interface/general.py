@@ -43,11 +43,11 @@ class Noise:
         return self._supply("normals", next(self._draws))
 
     def uniforms(self) -> Floats:
-        """Likewise, uniform numbers strictly between 0 and 1."""
+        """One uniform number per step, strictly between 0 and 1. Each call gives new ones."""
         return self._supply("uniforms", next(self._draws))
 
     def stretch(self, first: int, steps: int) -> "Noise":
-        """The same numbers for only some steps, with the calls counted afresh. It saves memory."""
+        """Return the numbers of only some steps, to save memory. Calls are counted afresh."""
         if (narrowed := getattr(self._supply, "stretch", None)) is not None:
             return Noise(self.paths, steps, narrowed(first, steps))
 
@@ -63,7 +63,7 @@ Simulator = Callable[[Noise], tuple[Floats, Floats]]
 
 
 class GeneralScheme(Scheme):
-    """Only `kind` and `simulator` must be given."""
+    """A scheme that turns random numbers into X and Q. It must give `kind` and `simulator`."""
 
     models: ClassVar[tuple[str, ...]] = ()
     """The kinds of the models that it simulates. By default, all that have an integrand."""
@@ -112,7 +112,7 @@ class GeneralModel(WithAsset):
 
 
 class TransformModel(GeneralModel):
-    """Its errors are measured against its transform, and each level has noise of its own.
+    """A model whose errors are measured against its transform, with separate noise on each level.
 
     `reference_scheme` serves only the payoffs that the transform does not.
     """

@@ -33,7 +33,7 @@ class Mesh:
 
     @property
     def times(self) -> Floats:
-        """From 0 to the maturity."""
+        """The steps + 1 times of the mesh, from 0 to the maturity."""
         return self.maturity * np.arange(self.steps + 1) / self.steps
 
     @functools.cached_property

@@ -86,7 +86,7 @@ class AnyModel(Plugin):
         return []
 
     def _pricing_keys(self) -> set[str]:
-        """Those that only the payoffs read."""
+        """Return the keys that only the payoffs read."""
         return {"rho", "spot"}
 
     def identity(self) -> dict[str, Any]:

@@ -35,7 +35,10 @@ TOTALS = Trace._fields[2:]
 
 
 class TracedScheme(GeneralScheme):
-    """It has control variates under a model with a transform. `simulator` follows from it."""
+    """A scheme that gives running totals, and so has control variates under a TransformModel.
+
+    Its `simulator` follows from those totals.
+    """
 
     @abstractmethod
     def tables(self, model: Any, mesh: Mesh) -> Tables:
@@ -58,7 +61,7 @@ def as_traced(scheme: Scheme) -> TracedScheme | None:
 
 
 def traces_of(scheme: Scheme, trace: Trace, edges: Integers) -> tuple[Floats, ...]:
-    """Its running totals, checked, as (edge, path)."""
+    """Check a trace's running totals, and return each with the shape (edge, path)."""
     assert isinstance(scheme, TracedScheme)
     shapes: Shapes = {(len(trace.x), len(edges)): "a total per path and edge"}
     named = zip(TOTALS, trace[2:], strict=True)

@@ -28,7 +28,7 @@ def _read_strikes(given: Any) -> list[float]:
 
 
 class _RealisedProduct(Product):
-    """With no option it is the swap's fair strike, which is not discounted."""
+    """An option on the realised level, or with no option the swap's undiscounted fair strike."""
 
     option: CallOrPut | None = None
     strike: Annotated[list[float], BeforeValidator(_read_strikes)] | None = None

@@ -28,7 +28,7 @@ class Draws:
         return replace(self, steps=steps, first_step=self.first_step + first)
 
     def __call__(self, what: str, draw: int) -> Floats:
-        """In Fortran order, so that a step's column is contiguous."""
+        """Return one draw in Fortran order, so that a step's column is contiguous."""
         if what == "driver":
             raise StudyError("this model has no Gaussian driver; build on noise.dw instead")
         substream = 0 if what == "dw" else FIRST_FREE_SUBSTREAM + draw

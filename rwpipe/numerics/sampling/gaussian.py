@@ -38,7 +38,7 @@ class Watcher(Protocol):
 
 
 class GaussianPlan:
-    """All of these levels that does not depend on the paths."""
+    """The work for the levels of Gaussian schemes that does not depend on the paths."""
 
     def __init__(
         self, model: Model, hurst: float, maturity: float, levels: Sequence[Level], factor: Factor

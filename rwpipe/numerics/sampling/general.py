@@ -17,7 +17,7 @@ from rwpipe.numerics.sampling.draws import Draws
 
 
 def _supply(tile: Tile, step: float, seed: int, block_start: int, what: str, draw: int) -> Floats:
-    """In Fortran order, so that a step's column is contiguous."""
+    """Return one array of noise in Fortran order, so that a step's column is contiguous."""
     n = tile.steps
     if what == "dw":
         values = tile.xi[:, :n] * math.sqrt(step)
@@ -29,7 +29,7 @@ def _supply(tile: Tile, step: float, seed: int, block_start: int, what: str, dra
 
 
 class GeneralLevels:
-    """It serves one thread, so a simulator may keep scratch arrays."""
+    """The levels of general schemes. Each thread has its own, so simulators may keep scratch."""
 
     def __init__(
         self, model: AnyModel, hurst: float, maturity: float, levels: Sequence[Level], fine: int
@@ -50,7 +50,7 @@ class GeneralLevels:
             coarse.driver_end[:] = tile.driver_end
 
     def supply(self, steps: int, seed: int, block_start: int) -> Supply:
-        """Of the block whose reference path was taken last."""
+        """Return the noise of the block whose reference path was taken last."""
         return partial(_supply, self._tiles[steps], self._maturity / steps, seed, block_start)
 
     def finish(self, seed: int, block_start: int) -> tuple[Floats, Floats]:

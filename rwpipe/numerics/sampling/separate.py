@@ -58,7 +58,7 @@ class SeparateSampler:
         return scheme.tables(self.model, self.meshes[level.steps]) if scheme else {}
 
     def simulator(self, level: Level) -> Simulator:
-        """For one thread, since a plug-in's may keep scratch arrays."""
+        """Return a simulator for one thread, since a plug-in's may keep scratch arrays."""
         if as_traced(level.scheme):
             ends = np.array([0, level.steps])
             return lambda noise: self.trace(level, noise, ends)[:2]

@@ -59,7 +59,7 @@ class Sampler:
     def blocks(
         self, seed: int, first_path: int, count: int, watcher: Watcher | None = None
     ) -> Iterator[Terminal]:
-        """Each whole block that holds one of these paths."""
+        """Yield each whole block that holds one of these paths."""
         fine, families = Tile(tile_length(self.factor)), self._families(watcher)
         for start in block_starts(first_path, count):
             with np.errstate(all="ignore"):

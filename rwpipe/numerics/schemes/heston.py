@@ -87,7 +87,7 @@ def tables_of(
 
 
 def trapezoid_sums(effects: Floats, step: float) -> Floats:
-    """For a shock in each step, the trapezoid rule over its effects on the later mesh points."""
+    """Sum each step's effects on the later mesh points, by the trapezoid rule."""
     return step * (np.cumsum(effects) - effects / 2)[::-1]
 
 

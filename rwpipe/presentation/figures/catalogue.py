@@ -29,7 +29,10 @@ _MOST_SLICES, _FIGURES_PER_POINT = 3, 3
 
 
 def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
-    """By file name, the most telling first. A selection of one point is drawn as a plain study."""
+    """Return the figures by file name, the most telling first.
+
+    A selection of one point is drawn as a plain study.
+    """
     dims = swept_dims(summary)
     if all(summary.sizes[dim] == 1 for dim in dims):
         return point_catalogue(point_summary(summary, dict.fromkeys(dims, 0)) if dims else summary)

@@ -29,7 +29,7 @@ _MOST_HURSTS = 4
 def weak_errors(
     legend: Legend, data: xr.Dataset, panels_of: Callable[[xr.Dataset], list[Panel]], title: str
 ) -> Figure:
-    """For one scheme, with each method in panels of its own."""
+    """Draw the weak errors of one scheme, with each method in panels of its own."""
     methods, steps = list(data["method"].values), data["steps"].values
     by_method = [panels_of(data.sel({"method": method})) for method in methods]
     cells, unserved = [], {method: list[str]() for method in methods}
@@ -80,7 +80,7 @@ def _with_fit(axes: Any, series: Series) -> Series:
 
 
 def _guides(hursts: Any) -> dict[str, float]:
-    """At the smallest H, with slopes that coincide drawn once."""
+    """Return the guide slopes at the smallest H, by label. Slopes that coincide count once."""
     rates = benchmark_rates(float(hursts.min()))
     names = {round(rates[key], 9): THEORY_CURVES[key][0] for key in _GUIDES}
     where = f" at $H$ = {hursts.min()}" if len(hursts) > 1 else ""
@@ -91,7 +91,7 @@ def _guides(hursts: Any) -> dict[str, float]:
 
 
 def strong_errors(legend: Legend, data: xr.Dataset) -> Figure:
-    """Each H of one scheme, or for each H the schemes."""
+    """Draw the strong errors for each H of one scheme, or for the schemes at each H."""
     notes = []
     if data.sizes["scheme"] == 1:
         panels = [legend.by_hurst(data.isel(scheme=0))]

@@ -15,7 +15,7 @@ from rwpipe.words import joined
 
 
 def _errors(curve: xr.Dataset, name: str) -> tuple[Floats, Floats, Mask]:
-    """At each level the error, its standard error, and whether it can be told from zero."""
+    """Return each level's error, its standard error, and whether it can be told from zero."""
     count = curve.sizes["steps"]
     error, stderr = (np.broadcast_to(curve[v].values, count) for v in (name, f"{name}_stderr"))
     clear = curve["resolved"].values if name == "error" else np.abs(error) > RESOLVED * stderr
@@ -113,12 +113,12 @@ def draw_guides(axes: Any, steps: Any, slopes: Mapping[str, float], start: float
 
 
 def bars(data: xr.Dataset) -> str:
-    """For a caption."""
+    """Return a caption's sentence on the error bars, if there are any."""
     return " Bars are 95% intervals." if (data["method"] != "exact").any() else ""
 
 
 def explained(data: xr.Dataset, name: str, along: str = "steps") -> str:
-    """For a caption: sentences on those marks that a figure of these errors has."""
+    """Return a caption's sentences on the marks that a figure of these errors has."""
     error, stderr = data[name], data[f"{name}_stderr"]
     clear = data["resolved"] if name == "error" else abs(error) > RESOLVED * stderr
     has_both_signs = (clear & (error > 0)).any(along) & (clear & (error < 0)).any(along)

@@ -47,7 +47,7 @@ Entries = Iterator[tuple[str, Entry]]
 
 
 def point_catalogue(summary: xr.Dataset) -> dict[str, Entry]:
-    """By file name, the most telling first."""
+    """Return the figures of one point by file name, the most telling first."""
     if not has_values(data := served(summary)):
         return {}
     legend, data = Legend(overview_of(summary)), with_values(data)
@@ -61,7 +61,7 @@ def point_catalogue(summary: xr.Dataset) -> dict[str, Entry]:
 
 
 def _picked(data: xr.Dataset, dim: str, most: int, what: str) -> tuple[list, str]:
-    """Those that get a figure of their own, and a sentence if that is not all."""
+    """Return the labels that get a figure of their own, and a sentence if that is not all."""
     picks, size = spread_over(list(data[dim].values), most), data.sizes[dim]
     remark = f" Of the {size} {what}, {most} have such a figure; rwpipe.plot draws any other."
     return picks, remark if size > most else ""
@@ -73,7 +73,7 @@ def file_stem(name: str) -> str:
 
 
 def _per_payoff(legend: Legend, data: xr.Dataset) -> Iterator[tuple[str, str, str]]:
-    """Its name, a file name that is safe and unique whatever that is, and its caption's end."""
+    """Yield each payoff's name, a safe and unique file name, and the end of its caption."""
     taken: set[str] = set()
     names, remark = _picked(data, "payoff", _MOST_PAYOFF_FIGURES, "payoffs")
     labels = payoff_labels(legend.overview)
@@ -96,7 +96,7 @@ def _nodes(legend: Legend, data: xr.Dataset) -> Entries:
 
 
 def _accuracy(legend: Legend, data: xr.Dataset) -> Entries:
-    """Only against a known limit, where it shows each scheme's whole error."""
+    """Yield the figures of each scheme's whole error. They need a known limit."""
     if not legend.overview.has_limits or data.sizes["scheme"] == 1:
         return
     best = by_best_method(data)
@@ -155,7 +155,7 @@ def _rate_map(legend: Legend, data: xr.Dataset) -> Entries:
 
 
 def _weak_errors(legend: Legend, data: xr.Dataset) -> Entries:
-    """Of the first scheme. The comparisons show the others."""
+    """Yield the weak errors of the first scheme. The comparisons show the others."""
     first = with_values(data.isel(scheme=[0])).isel(scheme=0)
     errors, variable = ("Time-step", "step_error") if legend.is_split(first) else ("Weak", "error")
     scheme = f" of “{scheme_labels(legend.overview)[first['scheme'].item()]}”"

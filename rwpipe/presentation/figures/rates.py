@@ -98,7 +98,7 @@ def rate_map(legend: Legend, data: xr.Dataset) -> Figure:
 
 
 def _few_comparisons(data: xr.Dataset, panels_each: int) -> tuple[xr.Dataset, str]:
-    """With several schemes, each payoff takes panels of its own."""
+    """Thin the payoffs if there are several schemes, since each then takes panels of its own."""
     is_compared = data.sizes["scheme"] > 1
     return thinned(data, "payoff", _MOST_PANELS // panels_each) if is_compared else (data, "")
 

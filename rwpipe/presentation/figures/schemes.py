@@ -13,7 +13,7 @@ _MOST_ROWS = 4
 
 
 def scheme_comparison(legend: Legend, data: xr.Dataset, title: str) -> Figure:
-    """For one payoff and method, with a row per H."""
+    """Compare the schemes for one payoff and method, with a row per H."""
     data, note = thinned(data, "hurst", _MOST_ROWS)
     columns = 2 if data["cost"].notnull().any() else 1
     sheet = Sheet(columns * data.sizes["hurst"], columns, joined(title, method_of(data)))
@@ -39,7 +39,7 @@ def scheme_comparison(legend: Legend, data: xr.Dataset, title: str) -> Figure:
 
 
 def error_split(legend: Legend, data: xr.Dataset, title: str) -> Figure:
-    """For one payoff and method, and the schemes that approximate the kernel."""
+    """Draw the kernel error and the time-step error apart, for one payoff and method."""
     data, note = thinned(data, "hurst", _MOST_ROWS)
     sheet, notes = Sheet(2 * data.sizes["hurst"], 2, joined(title, method_of(data))), [note]
     parts = {"kernel_error": "kernel", "step_error": "time-step"}
@@ -55,7 +55,7 @@ def error_split(legend: Legend, data: xr.Dataset, title: str) -> Figure:
 
 
 def smile_accuracy(legend: Legend, data: xr.Dataset) -> Figure:
-    """For one method, the error in implied volatility at each level's worst strike."""
+    """Draw one method's error in implied volatility at each level's worst strike."""
     data, note = thinned(at_worst_strike(data), "hurst", _MOST_ROWS)
     columns = 2 if data["cost"].notnull().any() else 1
     sheet, notes = Sheet(columns * data.sizes["hurst"], columns, method_of(data)), [note]
@@ -79,6 +79,6 @@ def smile_accuracy(legend: Legend, data: xr.Dataset) -> Figure:
 
 
 def at_worst_strike(data: xr.Dataset) -> xr.Dataset:
-    """With the size of the error in implied volatility, whose sign may differ between strikes."""
+    """Select the largest error in implied volatility, without its sign, which may vary."""
     sizes = abs(data["implied_vol_error"])
     return data.assign(implied_vol_error=sizes).isel(sizes.fillna(-1).argmax(["payoff"]))

@@ -44,7 +44,7 @@ class Panel(NamedTuple):
         return None if self.scale else text
 
     def having(self, name: str) -> tuple["Panel", list[str]]:
-        """With the series that have any value of this variable, and the names of the rest."""
+        """Keep the series that have any value of this variable, and name the rest."""
         kept, absent = [], []
         for series in self.series:
             if series.data[name].notnull().any():
@@ -82,7 +82,7 @@ class Legend:
         return bool(self._split & set(np.atleast_1d(data["scheme"].values)))
 
     def part(self, data: xr.Dataset) -> str:
-        """For an axis label, if all its slopes concern the time-step part alone."""
+        """Return "time-step " for an axis label, if all its slopes concern that part alone."""
         return "time-step " if data["scheme"].size == 1 and self.is_split(data) else ""
 
     def with_part(self, series: Series, data: xr.Dataset, part: str = "time-step part") -> str:
@@ -138,7 +138,7 @@ class Legend:
         return [*families.items(), *chunks]
 
     def scheme_in_title(self, data: xr.Dataset) -> str:
-        """Of a figure that shows one scheme of several, or a scheme other than the usual one."""
+        """Name the scheme if a figure shows one of several, or one other than the usual."""
         if data["scheme"].size > 1 or list(self.schemes) == ["left_point"]:
             return ""
         return self.schemes[data["scheme"].item()]
@@ -176,13 +176,13 @@ def method_of(data: xr.Dataset) -> str:
 
 
 def reference_of(data: xr.Dataset) -> str:
-    """For curves that share one."""
+    """Name the reference that these curves share."""
     steps = float(data["reference_steps"].max())
     return "the limit" if np.isinf(steps) else f"$n$ = {steps:.0f}"
 
 
 def half_width(data: xr.Dataset, name: str) -> np.ndarray | None:
-    """Of the 95% interval, and None for the exact method, whose bars could not be seen."""
+    """Return half the 95% interval, or None for the exact method, whose bars would not show."""
     return None if (data["method"] == "exact").all() else Z_95 * data[f"{name}_stderr"].values
 
 

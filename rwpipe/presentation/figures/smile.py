@@ -23,7 +23,7 @@ _MOST_ROWS, _MOST_LEVELS = 4, 12
 
 
 def smile(legend: Legend, data: xr.Dataset, spot: float) -> Figure:
-    """For one method: the levels of one scheme, or the schemes at the coarsest and finest level."""
+    """Draw one method's smile on one scheme's levels, or each scheme's coarsest and finest."""
     is_compared = data.sizes["scheme"] > 1
     data, fewer_levels = thinned(data, "steps", 2 if is_compared else _MOST_LEVELS)
     data, fewer_hursts = thinned(data, "hurst", _MOST_ROWS // 2 if is_compared else _MOST_ROWS)

@@ -97,7 +97,7 @@ def _mark_positive(axes: Any, values: Floats, maturities: Floats) -> None:
 
 
 def _draw_guide(axes: Any, own: xr.Dataset, power_less_hurst: float | None) -> None:
-    """It starts a little above the reference at the shortest maturity."""
+    """Draw the slope from theory, starting just above the reference at the shortest maturity."""
     known = abs(_clear_of_zero(own, "reference")).dropna("maturity")
     if power_less_hurst is None or not known.size:
         return

@@ -124,7 +124,7 @@ def submit(command: str, script: str) -> str:
 
 
 def listing(name: str, clusters: Collection[str] = (), siblings: bool = False) -> dict[str, Listed]:
-    """By id, our jobs that the controllers still remember. It asks each cluster once.
+    """Return our jobs that the controllers still remember, by id. Each cluster is asked once.
 
     With `siblings`, a federated job has the state on the cluster that runs it. That view lacks the
     jobs of hidden partitions, since `--all` would prefer the revoked record.
