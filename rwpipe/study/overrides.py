@@ -1,13 +1,17 @@
 """Changes to a study's settings before they are checked: overrides, and where its files lie."""
 
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from rwpipe.errors import StudyError
+from rwpipe.numerics.parameters import Plugin
+from rwpipe.numerics.payoffs.black_scholes import OPTION_KINDS
 
 _HOLDERS_OF_CURVES = ("model", "kernel", "schemes", "payoffs")
+_KEYS_OF_ANY_PAYOFF = ("kind", "tolerance", "vol_tolerance")
 
 
 def curve_file_names(settings: dict[str, Any]) -> list[str]:
@@ -62,6 +66,7 @@ def _without(sweep: dict[str, Any], key: str) -> dict[str, Any]:
 
 
 def overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, Any]:
+    """Return the settings with one key replaced. A dotted name reaches inside a key."""
     key, _, rest = dotted.partition(".")
     if not rest:
         return {**settings, key: value}
@@ -72,5 +77,44 @@ def overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, A
         inner = {}  # the file takes the place of a number, a formula or two lists
     if not isinstance(inner, dict):
         raise StudyError(f"{dotted}: {key} has no keys inside it; set {key} as a whole")
-    inner = overridden(inner, rest, value) if key in ("model", "kernel") else {**inner, rest: value}
+    if key == "payoffs":
+        inner = _with_payoff(inner, rest, value)
+    elif key in ("model", "kernel"):
+        inner = overridden(inner, rest, value)
+    else:
+        inner = {**inner, rest: value}
     return {**settings, key: {name: item for name, item in inner.items() if item is not None}}
+
+
+def _with_payoff(payoffs: dict[str, Any], dotted: str, value: Any) -> dict[str, Any]:
+    """Set a whole payoff, whose name may hold a dot, or one key of a payoff that is there.
+
+    >>> _with_payoff({"swap": "variance"}, "swap.tolerance", 0.1)
+    {'swap': {'kind': 'variance', 'tolerance': 0.1}}
+    >>> _with_payoff({"k": "x"}, "k.square", "x^2")
+    {'k': 'x', 'k.square': 'x^2'}
+    """
+    name, _, key = dotted.rpartition(".")
+    is_key = name and key.isidentifier() and dotted not in payoffs
+    if not is_key or (key != "formula" and _is_whole_payoff(value)):
+        return {**payoffs, dotted: value}
+    if name not in payoffs:
+        if key in _KEYS_OF_ANY_PAYOFF or isinstance(value, int | float | list):
+            raise StudyError(f"payoffs.{dotted}: there is no payoff {name!r} to change")
+        return {**payoffs, dotted: value}
+    entry = payoffs[name]
+    if isinstance(entry, str):
+        entry = {"formula" if _is_whole_payoff(entry) else "kind": entry}
+    if not isinstance(entry, dict):
+        raise StudyError(f"payoffs.{dotted}: {name} has no keys inside it; set it as a whole")
+    changed = {own: item for own, item in (entry | {key: value}).items() if item is not None}
+    return {**payoffs, name: changed}
+
+
+def _is_whole_payoff(value: Any) -> bool:
+    """Return whether a value can only be a payoff: a formula in x, an option, or one of a kind."""
+    if isinstance(value, str):
+        return bool(re.search(r"\bx\b", value, re.IGNORECASE))
+    if isinstance(value, dict):
+        return not value.keys().isdisjoint(["kind", "formula", *OPTION_KINDS])
+    return isinstance(value, Plugin) or callable(value)

@@ -1,5 +1,6 @@
 """The entries of a study's `payoffs`: reading them, and the quotes that each one stands for."""
 
+import difflib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
@@ -71,6 +72,10 @@ def read_entry(value: Any, kinds: Kinds) -> Entry:
         key = measure.tolerance_key
         if key not in own_keys and (given := rest.pop(key, None)) is not None:
             tolerances[measure] = reader.validate_python({key: given})[key]
+    known = [measure.tolerance_key for measure in Measure]
+    for key in (str(key) for key in rest if key not in [*known, *own_keys]):
+        if near := difflib.get_close_matches(key.lower(), known, n=1):
+            raise StudyError(f"unknown key {key[:60]!r}; did you mean {near[0]}?")
     terms = _read_terms(rest, kinds)
     return WithTolerances(terms, tolerances) if tolerances else terms
 
