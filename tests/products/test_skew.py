@@ -114,6 +114,19 @@ def test_the_figure_marks_signs_that_differ_and_is_left_out_if_all_is_zero():
     assert "skew_against_maturity" not in figure_names(flat)
 
 
+def test_a_crowded_figure_keeps_the_skew_at_the_money_and_names_the_rest():
+    payoffs = {"skew": {"kind": "skew", "log_moneyness": [-0.05, 0, 0.08]}}
+    summary = exact(HESTON, payoffs, [4, 8], maturity=[1 / 52, 1 / 12, 0.5], hurst=[0.1, 0.3])
+    figure = plot(summary, "skew_against_maturity")
+    assert sum("k = 0," in axes.get_title() for axes in figure.axes) == 4
+    assert "skew k = 0.08" in figure.get_supxlabel()
+
+    (rates := plot(summary, "rate_against_maturity")).draw_without_rendering()
+    assert not any(label.get_text() for label in rates.axes[0].get_xticklabels(minor=True))
+    ends = [name for name in figure_names(summary) if name.startswith("last_point")]
+    assert ends and plot(summary, ends[0]).get_suptitle().startswith("maturity = 0.5")
+
+
 def test_it_is_added_to_a_stored_result_with_no_path_simulated(tmp_path):
     bench = Workbench(tmp_path, model=SMALL["model"])
     run_stages(bench)

@@ -6,11 +6,13 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 
 from rwpipe.analysis.overview import overview_of
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation import maturities
 from rwpipe.presentation.figures import marks, surface, swept, term_structure
+from rwpipe.presentation.figures.layout import add_title
 from rwpipe.presentation.figures.point_catalogue import Entries, Entry, file_stem, point_catalogue
 from rwpipe.presentation.figures.series import Legend
 from rwpipe.presentation.figures.style import literal
@@ -23,6 +25,7 @@ from rwpipe.presentation.selection import (
     swept_dims,
     with_values,
 )
+from rwpipe.presentation.tolerances import goals
 from rwpipe.study.sweeps import in_words
 
 _MOST_SLICES, _FIGURES_PER_POINT = 3, 3
@@ -41,7 +44,10 @@ def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     legend, data = Legend(overview_of(summary)), with_values(data)
     by_maturity = []
     if data.sizes.get("maturity", 1) > 1:
-        by_maturity = [*_surface(data), *_term_structures(data), *_steps(data)]
+        labels = [legend.overview.payoffs[name] for name in data["payoff"].values]
+        has_smile = sum(Measure.IMPLIED_VOL in label.measures for label in labels) > 1
+        first, second = (_surface, _term_structures) if has_smile else (_term_structures, _surface)
+        by_maturity = [*first(data), *second(data), *_steps(data)]
     return dict([*by_maturity, *_rates(legend, data), *_ends(summary)])
 
 
@@ -81,7 +87,8 @@ def _steps(data: xr.Dataset) -> Entries:
         needs = maturities.maturities_table(held, measure)
         if needs.empty or not np.isfinite(needs["steps_per_year"]).any():
             continue
-        caption = "The steps that are forecast to meet the tolerance at the hardest payoff."
+        goal = goals(legend.overview)[measure].subject
+        caption = f"The steps that are forecast to meet {goal} at the hardest payoff."
         if (needs[maturities.steps_column(measure)] == legend.overview.steps[0]).any():
             caption += " At an open triangle, the coarsest level meets it."
         yield (
@@ -135,5 +142,13 @@ def _ends(summary: xr.Dataset) -> Entries:
             continue
         entries = point_catalogue(point)
         for name, entry in itertools.islice(entries.items(), _FIGURES_PER_POINT):
-            caption = f"At {_place(summary, places)}. {entry.caption}"
-            yield f"{end}_point_{name}", entry._replace(caption=caption)
+            where = _place(summary, places)
+            draw = partial(_titled, entry, literal(where, 80))
+            yield f"{end}_point_{name}", Entry(f"At {where}. {entry.caption}", draw)
+
+
+def _titled(entry: Entry, where: str) -> Figure:
+    """Draw a figure of one point, and name the point in its title."""
+    figure = entry.draw()
+    add_title(figure, where)
+    return figure

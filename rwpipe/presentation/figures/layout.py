@@ -23,7 +23,8 @@ from rwpipe.study.sweeps import brief
 
 _PAGE, _COLUMN, _PANEL_HEIGHT = 7.2, 4.2, 2.7  # inches
 _BELOW_AXIS = 0.42
-_NOTE_SIZE = 8  # points
+_NOTE_SIZE, _TITLE_SIZE, _LEAST_LEGEND_SIZE = 8, 10.5, 6  # points
+_OVERHANG = 0.2  # inches by which a legend may be wider than its room
 
 
 class Sheet:
@@ -40,7 +41,7 @@ class Sheet:
         self._panel_width = width / columns
         self._room = [0.0] * rows
         if title:
-            self.figure.suptitle(title, fontsize=10.5)
+            self.figure.suptitle(title, fontsize=_TITLE_SIZE)
             self._room.append(0.3)
 
     def legend_below(self, axes: Any) -> None:
@@ -68,6 +69,11 @@ class Sheet:
                 entries.values(), entries, ncols=-(-len(entries) // lines), **place
             )
             height *= (lines + 0.5) / (len(entries) + 0.5)
+        elif width > room + _OVERHANG:
+            size = legend.get_texts()[0].get_fontsize() * (room + _OVERHANG) / width
+            size = max(size, _LEAST_LEGEND_SIZE)
+            legend = axes.legend(entries.values(), entries, fontsize=size, **place)
+            height = legend.get_window_extent().height / self.figure.dpi
         # The layout would squeeze a panel to fit a wide legend, so a blank keeps its room instead.
         legend.set_in_layout(False)
         depth = -72 * (_BELOW_AXIS + height + 0.05)
@@ -90,6 +96,13 @@ class Sheet:
             self.figure.supxlabel(text, fontsize=_NOTE_SIZE, color=GREY)
         self.figure.set_figheight(height + sum(self._room) + 1.3 * _NOTE_SIZE / 72 * len(lines))
         return self.figure
+
+
+def add_title(figure: Figure, line: str) -> None:
+    """Put a further line above a finished figure's title."""
+    title = "\n".join(filter(None, [line, figure.get_suptitle()]))
+    figure.suptitle(title, fontsize=_TITLE_SIZE)
+    figure.set_figheight(figure.get_figheight() + 1.4 * _TITLE_SIZE / 72 * (line.count("\n") + 1))
 
 
 def _is_guide(handle: Any) -> bool:

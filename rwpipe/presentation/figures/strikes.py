@@ -1,5 +1,7 @@
 """Rates against the strike, in price and in implied volatility."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from rwpipe.words import joined
 
 _MOST_ROWS = 4
 _VANILLAS = "calls and puts"
+_CROSSES = "x+1234"
 _LINE = 0.04
 """The share of a panel's height for each scheme's line of crosses."""
 
@@ -63,6 +66,7 @@ def _series(legend: Legend, data: xr.Dataset, kinds: Any, shown: list[str]) -> l
 def _draw(axes: Any, series: list[Series], name: str, spot: float, rates: dict[str, float]) -> None:
     """A strike with no rate gets a cross, in a shaded band below the scale of the rates."""
     lines = 0
+    crosses: dict[str, Iterator[str]] = {}  # Series of one colour need different ones.
     for curves, label, look in series:
         x, rate = curves["strike"].values / spot, curves[name].values
         if (is_rated := ~np.isnan(rate)).any():
@@ -73,7 +77,8 @@ def _draw(axes: Any, series: list[Series], name: str, spot: float, rates: dict[s
             lines += 1
             foot = np.full((~is_rated).sum(), _LINE * lines)
             cross = {"color": look["color"], "transform": axes.get_xaxis_transform()}
-            axes.plot(x[~is_rated], foot, "x", label=f"{label}: no rate", **cross)
+            mark = crosses.setdefault(look["color"], itertools.cycle(_CROSSES))
+            axes.plot(x[~is_rated], foot, next(mark), label=f"{label}: no rate", **cross)
     label, dash = THEORY_CURVES[key := "min(3H + 1/2, 1)"]
     axes.axhline(rates[key], color=GREY, linestyle=dash, linewidth=0.8, label=label)
     if lines:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.inference.verdicts import Verdict
@@ -113,6 +113,8 @@ def _key_axis(axes: Any, values: Any) -> None:
     low, middle, high = (float(values[at]) for at in (0, len(values) // 2, -1))
     if low > 0 and high > 10 * low and middle < (low + high) / 3:
         axes.set(xscale="log", xlim=(low / 1.2, high * 1.2))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
     else:
         axes.set_xlim(low - (high - low) / 20, high + (high - low) / 20)

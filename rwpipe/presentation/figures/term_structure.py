@@ -15,10 +15,12 @@ from rwpipe.presentation.figures.series import (
     Legend,
     half_width,
     method_of,
+    not_drawn,
     reference_of,
     thinned,
 )
 from rwpipe.presentation.figures.style import GREY, ORDERED
+from rwpipe.presentation.selection import spread_over
 from rwpipe.words import joined
 
 _MOST_ROWS, _MOST_LEVELS = 4, 8
@@ -30,7 +32,7 @@ def against_maturity(legend: Legend, data: xr.Dataset, title: str, where: str) -
     data, fewer_schemes = thinned(data, "scheme", _MOST_ROWS)
     room = _MOST_ROWS // data.sizes["scheme"]
     data, fewer_hursts = thinned(data, "hurst", room)
-    data, fewer_payoffs = thinned(data, "payoff", room // data.sizes["hurst"])
+    data, fewer_payoffs = _few_payoffs(legend, data, room // data.sizes["hurst"])
     cases = list(itertools.product(*(data[dim].values for dim in ("payoff", "hurst", "scheme"))))
     sheet = Sheet(2 * len(cases), 2, joined(legend.scheme_in_title(data), where, method_of(data)))
     has_gaps = False
@@ -54,6 +56,17 @@ def against_maturity(legend: Legend, data: xr.Dataset, title: str, where: str) -
     if any(axes.texts for axes, _ in sheet.rows):
         notes.append("Where a panel holds both signs, its positive values are marked +.")
     return sheet.finished(notes)
+
+
+def _few_payoffs(legend: Legend, data: xr.Dataset, most: int) -> tuple[xr.Dataset, str]:
+    """Keep first those whose slope is known from theory. Return a footnote on the rest."""
+    names = data["payoff"].values.tolist()
+    structures = {name: legend.overview.payoffs[name].term_structure for name in names}
+    guided = [name for name, own in structures.items() if own and own.power_less_hurst is not None]
+    others = [name for name in names if name not in guided]
+    shown = guided[:most] + spread_over(others, max(most - len(guided), 0))
+    left_out = [legend.payoffs[name] for name in names if name not in shown]
+    return data.isel(payoff=[name in shown for name in names]), not_drawn("no room", left_out)
 
 
 def has_sizes(data: xr.Dataset) -> bool:
