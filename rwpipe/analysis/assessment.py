@@ -76,8 +76,8 @@ def assess(
         sharp_rate = theorem.rate if theorem.standing == Verdict.SHARP_RATE else None
         found.forecast = forecast = _forecast(case, values, series, obstacle, tolerance, sharp_rate)
         if values.samples and tolerance:
-            deviation = _stderr_at(values, forecast.steps_for_tolerance) * math.sqrt(values.samples)
-            forecast.samples_for_tolerance = samples_for(deviation, tolerance / 2)
+            places = [skipped + at for at in _meshes_around(values, forecast.steps_for_tolerance)]
+            forecast.samples_for_tolerance = _samples_for(estimate, places, tolerance / 2)
     return found
 
 
@@ -147,15 +147,23 @@ def _forecast(
     return found
 
 
-def _stderr_at(values: LevelValues, steps: float) -> float:
-    """Return the larger noise of the two meshes around these steps, or of the finest two.
-
-    The noise depends on the mesh: a hedge can remove nearly all of it on a fine one.
-    """
+def _meshes_around(values: LevelValues, steps: float) -> list[int]:
+    """Return the places of the two meshes around these steps, or of the finest two."""
     if not steps <= values.steps[-1]:
-        return float(values.value_stderr[[OWN_LIMIT - 1, values.finest]].max())
+        return [at % len(values.values) for at in (OWN_LIMIT - 1, values.finest)]
     below, above = np.flatnonzero(values.steps <= steps), np.flatnonzero(values.steps >= steps)
-    return float(values.value_stderr[np.r_[below[-1:], above[:1]]].max())
+    return [*below[-1:], *above[:1]]
+
+
+def _samples_for(estimate: QuantityEstimate, places: list[int], half_width: float) -> float:
+    """Return the paths for this half-width on the noisier of the meshes at these places.
+
+    The noise depends on the mesh, since a hedge can remove nearly all of it on a fine one.
+    """
+    values = estimate.values
+    assert values.samples is not None and estimate.least_samples is not None
+    deviation = values.value_stderr[places].max() * math.sqrt(values.samples)
+    return max(samples_for(deviation, half_width), float(estimate.least_samples[places].max()))
 
 
 def _steps_for(

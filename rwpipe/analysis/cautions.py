@@ -26,12 +26,14 @@ from rwpipe.words import joined, some_of
 
 class _Trouble(enum.Enum):
     UNSAMPLED = enum.auto()
+    UNSAMPLED_IF_COARSE = enum.auto()
     TINY = enum.auto()
     IMPRECISE = enum.auto()
 
 
 class _Subject(NamedTuple):
     title: str
+    level: float
     strike: str
 
 
@@ -78,7 +80,9 @@ class Cautions:
         for estimate in estimates.values():
             is_missed |= np.isnan(estimate.values.values)
         self._note(_Trouble.IMPRECISE, case, quote, is_imprecise)
-        self._note(_Trouble.UNSAMPLED, case, quote, is_missed & ~is_computed)
+        is_finest_missed = is_missed[[OWN_LIMIT - 1, value.values.finest]].any()
+        unsampled = _Trouble.UNSAMPLED if is_finest_missed else _Trouble.UNSAMPLED_IF_COARSE
+        self._note(unsampled, case, quote, is_missed & ~is_computed)
         self._note(_Trouble.TINY, case, quote, is_missed & is_computed & ~is_imprecise)
 
     def _note(self, trouble: _Trouble, case: Case, quote: Quote, affected: Mask) -> None:
@@ -92,7 +96,7 @@ class Cautions:
         levels = "every level" if affected.all() else " and ".join(places)
         at = f"{strike.level:g}" if strike.log_moneyness is None else f"k = {strike.as_given:g}"
         where = joined(f"H = {case.hurst}", scheme, levels)
-        self._found[trouble].setdefault(where, []).append(_Subject(quote.title, at))
+        self._found[trouble].setdefault(where, []).append(_Subject(quote.title, strike.level, at))
         if Measure.IMPLIED_VOL in quote.quantities:
             self._withheld[trouble]["implied volatility"] = None
         if not isinstance(quote.value, Linear):
@@ -108,8 +112,15 @@ class Cautions:
     def _about(self, trouble: _Trouble, subjects: str) -> tuple[str, str, str]:
         """Return the check's name, its message, and the end of its details."""
         withheld = self._about_withheld(trouble)
+        allowance = "The prices' standard errors allow for missed paths."
+        if trouble is _Trouble.UNSAMPLED_IF_COARSE:
+            where = some_of([f"({place})" for place in self._found[trouble]], 2)
+            message = (
+                f"On some meshes too few paths reach the strike of {subjects} {where}. "
+                "Enough reach it on the finest."
+            )
+            return "wings", message, joined(withheld, allowance, by=" ")
         if trouble is _Trouble.UNSAMPLED:
-            allowance = "The prices' standard errors allow for missed paths."
             message = f"Too few paths reach the strike of {subjects}; raise samples, or move it."
             return "wings", message, joined(withheld, allowance, by=" ")
         if trouble is _Trouble.TINY:
@@ -144,12 +155,13 @@ class Cautions:
 def _in_words(subjects: Iterable[_Subject]) -> list[str]:
     """Name each once, with like options together and shortened to their strikes.
 
-    >>> _in_words([_Subject("put", "1"), _Subject("call", "3"), _Subject("put", "2")])
+    >>> _in_words([_Subject("put", 2, "2"), _Subject("call", 3, "3"), _Subject("put", 1, "1")])
     ['the put at 1', '2', 'the call at 3']
     """
-    words: dict[str, list[str]] = {}
-    for title, strike in dict.fromkeys(subjects):
-        own = words.setdefault(title, [])
+    distinct = dict.fromkeys(subjects)
+    words: dict[str, list[str]] = {subject.title: [] for subject in distinct}
+    for title, _, strike in sorted(distinct):
+        own = words[title]
         own.append(strike if own else f"the {title} at {strike}")
     return list(itertools.chain(*words.values()))
 

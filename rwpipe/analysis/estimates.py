@@ -9,7 +9,15 @@ import numpy as np
 from rwpipe.analysis.case import Case, is_lognormal
 from rwpipe.analysis.exact_values import moments_of
 from rwpipe.analysis.shard import SampledStatistics
-from rwpipe.analysis.wings import ENOUGH, FEW, Reach, effective_sample_size, margin, one_path
+from rwpipe.analysis.wings import (
+    ENOUGH,
+    FEW,
+    Reach,
+    effective_sample_size,
+    least_samples,
+    margin,
+    one_path,
+)
 from rwpipe.numerics.arrays import Floats, Mask
 from rwpipe.numerics.inference.level_values import REFERENCE, LevelValues, values_of
 from rwpipe.numerics.inference.rates import RESOLVED
@@ -41,6 +49,8 @@ class QuantityEstimate:
     is_controlled: bool = False
     plain: LevelValues | None = None
     """Under the method control_variates, the values as they would be without the controls."""
+    least_samples: Floats | None = None
+    """For each sampled value, the fewest paths down to which its noise may be scaled."""
 
     @property
     def is_reached(self) -> bool:
@@ -53,6 +63,7 @@ class _Side:
 
     means: LevelValues
     reach: Reach
+    least_samples: Floats
 
 
 def exact_estimate(case: Case, quantity: Quantity) -> QuantityEstimate:
@@ -114,6 +125,9 @@ def _sampled_estimate(
     payoffs = quantity.payoffs
     means = case.against_reference(payoffs, sampled.outputs[Output(payoffs, is_controlled)])
     values = values_of(quantity, means)
+    if sizes := [own.bounds.typical for own in payoffs if own.bounds and _is_sure(case, own)]:
+        # At the money such an option is worth nothing but the rounding error of its strike.
+        values = replace(values, magnitude=max(values.scale, *sizes))
     reached = np.all([side.reach.reached for side in sides], axis=0)
     if isinstance(quantity, Linear):
         floors = [
@@ -127,7 +141,15 @@ def _sampled_estimate(
         values = _only_where_reached(case, quantity, values, reached)
     statistics = [sampled.outputs[Output.of(payoff, is_controlled)] for payoff in payoffs]
     is_imprecise = _is_imprecise(quantity, means)
-    return QuantityEstimate(values, reached, is_imprecise, statistics, is_controlled)
+    least = np.max([side.least_samples for side in sides], axis=0)
+    return QuantityEstimate(
+        values, reached, is_imprecise, statistics, is_controlled, least_samples=least
+    )
+
+
+def _is_sure(case: Case, payoff: Payoff) -> bool:
+    """Return whether it has one value on every path, as it reads only a Q that is not random."""
+    return X not in payoff.observables and is_lognormal(case.study)
 
 
 def _only_where_reached(
@@ -158,14 +180,16 @@ def _is_imprecise(quantity: Quantity, means: Sequence[LevelValues]) -> Mask:
 
 def _plain_side(case: Case, side: Payoff, sampled: SampledStatistics) -> _Side:
     (means,) = case.against_reference([side], sampled.plain(side))
-    if X not in side.observables and is_lognormal(case.study):  # Q is the same on every path.
-        return _Side(means, Reach.only_where(np.ones(len(means.values), dtype=bool)))
+    if _is_sure(case, side):
+        everywhere = np.ones(len(means.values), dtype=bool)
+        return _Side(means, Reach.only_where(everywhere), np.ones(len(everywhere)))
+    least = least_samples(side, means)
     is_formula = side.bounds is None and side.degree is None and X in side.observables
     if is_formula and not means.value_stderr[REFERENCE] > 0:
         # A formula that gave one value on every path may have a threshold that none crossed.
         (x,) = case.sampled_means(sampled.x)
-        return _Side(means, Reach.only_where(x.value_stderr == 0))
-    return _Side(means, Reach.of(side, means))
+        return _Side(means, Reach.only_where(x.value_stderr == 0), least)
+    return _Side(means, Reach.of(side, means), least)
 
 
 def _hedged_side(
@@ -184,7 +208,7 @@ def _hedged_side(
         and _is_no_worse(means, plain.means, plain.reach.reached)
         and not _contradicts(side, means, plain.means, is_well_reached)
     )
-    return _Side(means, plain.reach.assured(is_large)) if is_sound else None
+    return _Side(means, plain.reach.assured(is_large), plain.least_samples) if is_sound else None
 
 
 def _unseen(case: Case, payoff: Payoff, means: LevelValues, sampled: SampledStatistics) -> Floats:

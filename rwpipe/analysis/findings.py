@@ -46,13 +46,13 @@ _NO_RATE: dict[Verdict | Flaw, tuple[str, str]] = {
     ),
     Flaw.GROWS: ("rises in places", "The {error} grows between some levels, so it has no rate."),
     Flaw.STALLS: (
-        "does not fall",
-        "The {error} does not measurably fall as the mesh is refined, so it has no rate.",
+        "stalls in places",
+        "Between some levels the {error} does not measurably fall, so it has no rate.",
     ),
     Flaw.STEEPENS: (
         "steepens",
-        "The {error} falls ever more steeply, as it would before a change of sign, so no rate is "
-        "given.",
+        "The slope of the {error} steepens between some levels, as it can before a change of "
+        "sign, so no rate is given.",
     ),
     Flaw.PLUNGES: (
         "too steep to trust",

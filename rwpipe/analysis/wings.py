@@ -40,6 +40,17 @@ def one_path(payoff: Payoff, means: LevelValues) -> float:
     return (bounds.typical if bounds else max(means.scale, 1.0)) / means.samples
 
 
+def least_samples(side: Payoff, plain: LevelValues) -> Floats:
+    """Return the paths, up to those of this sample, that give an effective sample size of MANY.
+
+    With fewer, a run widens its standard errors or drops its controls, so its noise no longer
+    follows the square-root law.
+    """
+    assert plain.samples is not None
+    count = effective_sample_size(side, plain).clip(MANY, max(plain.samples, MANY))
+    return np.ceil(MANY * plain.samples / count)
+
+
 @dataclass(frozen=True, eq=False)
 class Reach:
     """How well a sample covers one strike. Each field has an entry for each of the values."""

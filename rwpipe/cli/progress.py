@@ -58,7 +58,7 @@ class _Meter:
         # Nobody knows how long a queue takes, so no time is promised while jobs wait in one.
         if is_working:
             words += [f"about {in_time(remaining * pace)} left"]
-        return 1 - remaining / total, "; ".join([", ".join(words), *reasons])
+        return max(1 - remaining / total, 0.0), "; ".join([", ".join(words), *reasons])
 
 
 class _Events:

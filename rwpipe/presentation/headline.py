@@ -57,7 +57,7 @@ def _about_kernels(curves: pd.DataFrame, overview: Overview) -> str:
     ]
     return (
         f"The kernel error, which more steps do not remove, dominates in "
-        f"{count_of_cases(len(dominated), len(curves))}: it reaches {' and '.join(named)}."
+        f"{count_of_cases(len(dominated), len(curves))}: there it reaches {' and '.join(named)}."
     )
 
 

@@ -13,7 +13,7 @@ from rwpipe.analysis.variables import column_of
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.cells import Columns, Table, short_table
 from rwpipe.presentation.labels import payoff_cell, payoff_labels, scheme_labels
-from rwpipe.presentation.selection import by_best_method, has_values, served, swept_dims
+from rwpipe.presentation.selection import by_best_method, has_values, swept_dims, with_every_payoff
 from rwpipe.presentation.tolerances import goals
 from rwpipe.study.sweeps import brief
 
@@ -37,7 +37,7 @@ def maturities_table(summary: xr.Dataset, measure: Measure) -> pd.DataFrame:
     """Return the steps at each maturity. It needs a swept maturity and a tolerance."""
     if "maturity" not in summary.dims or not has_values(summary):
         return pd.DataFrame()
-    overview, best = overview_of(summary), by_best_method(served(summary))
+    overview, best = overview_of(summary), by_best_method(with_every_payoff(summary))
     names = [name for name in best["payoff"].values if overview.tolerance_of(name, measure)]
     if not names:
         return pd.DataFrame()

@@ -43,6 +43,12 @@ def served(summary: xr.Dataset) -> xr.Dataset:
     return _where_any(summary, is_served)
 
 
+def with_every_payoff(summary: xr.Dataset) -> xr.Dataset:
+    """Leave out what `served` does, but keep the payoffs, so that counts of cases are true."""
+    kept = served(summary)
+    return summary.sel({dim: kept[dim].values for dim in ("scheme", "method")})
+
+
 def has_values(summary: xr.Dataset) -> bool:
     """A quantity that is served may still have none, if its strike is out of reach."""
     return bool(summary["value"].notnull().any())
@@ -68,7 +74,7 @@ def part_of(frame: pd.DataFrame, overview: Overview) -> NDArray[np.str_]:
 
 def best_curves(summary: xr.Dataset) -> pd.DataFrame:
     """Return a row per point, H, scheme and payoff, by its best method, with the finest errors."""
-    finest = by_best_method(served(summary)).isel(steps=-1)
+    finest = by_best_method(with_every_payoff(summary)).isel(steps=-1)
     names = [name for name, variable in VARIABLES.items() if variable.dims[:4] == CURVE]
     order = [*swept_dims(summary), "hurst", "payoff", "scheme"]
     frame = finest[names].to_dataframe(dim_order=order).reset_index()

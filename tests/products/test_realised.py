@@ -149,3 +149,18 @@ def test_a_strike_in_percent_draws_a_warning(kind, strike):
     payoffs = {"put": {"kind": kind, "option": "put", "strike": strike}}
     with pytest.warns(UserWarning, match="Check the payoff put: .* a volatility of 2000%"):
         run_study(SMALL, model=BERGOMI | {"eta": 0.5}, payoffs=payoffs)
+
+
+def test_rounding_at_the_money_is_no_error_where_the_volatility_is_not_random():
+    payoffs = {"call": {"kind": "volatility", "option": "call", "strike": 0.2}}
+    keys = {"model": BERGOMI | {"eta": 0}, "hurst": 0.12, "steps": [4, 8, 16], "samples": 2000}
+    summary = run_study(keys, reference_steps=64, payoffs=payoffs, methods=SAMPLED)
+    assert (summary.verdict == "zero_error").all() and not summary.resolved.any()
+
+
+def test_a_strike_that_only_coarse_meshes_miss_is_not_called_out_of_reach():
+    """On one step Q is not random, so no path can take it below its mean."""
+    payoffs = {"put": {"kind": "variance", "option": "put", "strike": 0.03}}
+    keys = {"model": BERGOMI | {"eta": 1}, "hurst": 0.1, "steps": [1, 8], "samples": 2000}
+    with pytest.warns(UserWarning, match=r"put at 0.03 \(H = 0.1, steps 1\)\. Enough reach it"):
+        run_study(keys, reference_steps=32, payoffs=payoffs)
