@@ -37,6 +37,8 @@ class Task(NamedTuple):
 
 
 class Work(NamedTuple):
+    """What tasks report. A worker that dies may have committed shards that it never reported."""
+
     shards: int = 0
     """The number of shards that were written to."""
     paths: int = 0

@@ -11,8 +11,12 @@ import pytest
 
 from rwpipe import open_samples
 from rwpipe.installation import HOME
+from rwpipe.planning import prepare
+from rwpipe.running.job import finish
+from rwpipe.shards.tasks import Work, fill_shard
+from rwpipe.stages.sample import task_for
 from rwpipe.storage.files import Source
-from tests.support.in_process import run_stages
+from tests.support.in_process import plan_of, run_stages
 from tests.support.runs import (
     RWPIPE,
     TABLES_ONLY,
@@ -95,7 +99,23 @@ def test_ctrl_c_a_time_limit_and_a_dead_worker(calm, tmp_path):
         assert process.wait(200) == 0, bench.output
     assert bench.tables() == calm.tables() and committed.items() <= bench.committed().items()
     (receipt,) = bench.root.glob("receipts/sample-*")
-    assert json.loads(receipt.read_text())["content"]["shards_worked_on"] == 60 - before
+    # The dead worker may have committed shards that it did not live to report.
+    reported = json.loads(receipt.read_text())["content"]["shards_worked_on"]
+    assert 0 < reported <= 60 - before and shards_done(bench) == 60
+
+
+def test_a_task_repeated_after_its_worker_died_simulates_and_writes_nothing(tmp_path):
+    bench = Workbench(tmp_path)
+    plan = plan_of(bench)
+    plan.root.mkdir(parents=True)
+    prepare.lay_out(plan)
+    jobs = {job.stage: job for job in plan.jobs.values()}
+    finish(plan, jobs["factor"], 1)
+    task = task_for(plan, jobs["sample"])
+    assert fill_shard(task, 0, 100) == Work(shards=1, paths=100)
+    committed = bench.committed()
+    assert fill_shard(task, 0, 100) == Work(shards=0, paths=0)
+    assert committed and bench.committed() == committed
 
 
 @pytest.mark.ci_only
