@@ -77,8 +77,12 @@ def test_a_payoff_that_only_the_earlier_results_use_is_kept(bench):
 def test_ctrl_c_after_an_edit_and_then_the_edit_undone(bench):
     tables, seed = bench.tables(), bench.study["seed"]
     bench.edit(seed=8, samples=10**7)
+    index = bench.root / "index.json"
+    earlier_index = index.read_bytes()
     with bench.started() as run:
-        wait_until(lambda: warns_in_report(bench))
+        # The report is marked first. The folder stands for the edit once its index is written.
+        wait_until(lambda: index.read_bytes() != earlier_index)
+        assert warns_in_report(bench)
         os.killpg(run.pid, signal.SIGINT)
         assert run.wait(60) == 1
     with pytest.warns(UserWarning, match=EARLIER):
