@@ -11,12 +11,9 @@ import pytest
 
 from rwpipe import open_samples
 from rwpipe.installation import HOME
-from rwpipe.planning import prepare
-from rwpipe.running.job import finish
 from rwpipe.shards.tasks import Work, fill_shard
-from rwpipe.stages.sample import task_for
 from rwpipe.storage.files import Source
-from tests.support.in_process import plan_of, run_stages
+from tests.support.in_process import run_stages, sampling_task
 from tests.support.runs import (
     RWPIPE,
     TABLES_ONLY,
@@ -106,12 +103,7 @@ def test_ctrl_c_a_time_limit_and_a_dead_worker(calm, tmp_path):
 
 def test_a_task_repeated_after_its_worker_died_simulates_and_writes_nothing(tmp_path):
     bench = Workbench(tmp_path)
-    plan = plan_of(bench)
-    plan.root.mkdir(parents=True)
-    prepare.lay_out(plan)
-    jobs = {job.stage: job for job in plan.jobs.values()}
-    finish(plan, jobs["factor"], 1)
-    task = task_for(plan, jobs["sample"])
+    task = sampling_task(bench)
     assert fill_shard(task, 0, 100) == Work(shards=1, paths=100)
     committed = bench.committed()
     assert fill_shard(task, 0, 100) == Work(shards=0, paths=0)

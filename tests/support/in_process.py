@@ -31,6 +31,16 @@ def plan_of(bench):
     return Plan(load_study(bench.study, plugins=list(bench.folder.glob("plugin*.py"))), bench.root)
 
 
+def sampling_task(bench):
+    """The task that a worker would get, once the store is laid out and the factor is made."""
+    plan = plan_of(bench)
+    plan.root.mkdir(parents=True)
+    prepare.lay_out(plan)
+    jobs = {job.stage: job for job in plan.jobs.values()}
+    finish(plan, jobs["factor"], 1)
+    return sample.task_for(plan, jobs["sample"])
+
+
 def run_stages(bench, draw=False):
     """The jobs that ran per stage, the `paths` simulated and the `chunks` written."""
     plan, done, before = plan_of(bench), Counter(), bench.committed()
