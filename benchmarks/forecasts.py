@@ -6,7 +6,7 @@ The rules, which were fixed before any constant was tuned:
 - Each curve is one scheme, payoff and measure. Its allowed bias is drawn log-uniformly between the
   true ones at half of its finest mesh and half of the finest check, and is at least twice any
   kernel error.
-- The true steps are the fewest beyond which the bias stays so small, and no fewer than the coarsest.
+- The true steps are the fewest, from the coarsest mesh up, beyond which the bias stays so small.
 - A curve is left out if it has no error, or if its true error does not fall steadily on the last
   three checks, since the truth beyond them is then unknown.
 - A curve counts as forecast only if it gets both the likely steps and the bound.
@@ -76,7 +76,9 @@ def outcomes(found: Trial) -> Iterator[Row]:
                 yield from (labels | row for row in _limits(own, comparison, truths, limit))
                 for case in own:
                     if math.isfinite(bias := allowed[label := case.scheme.label]):
-                        row = _judged(forecast(case, comparison, 2 * bias, False), truths[label], bias)
+                        row = _judged(
+                            forecast(case, comparison, 2 * bias, False), truths[label], bias
+                        )
                         yield labels | {"kind": kind_of(case.scheme), "scheme": label} | row
 
 
@@ -92,7 +94,11 @@ def _limits(
             found[scheme.kind] = own, truths[scheme.label].values[OWN_LIMIT]
     for kind, (limit, truth) in found.items():
         width = limit.half_width / (Z_95 * limit.noise)
-        yield {"limit": kind, "covers": abs(limit.value - truth) <= limit.half_width, "width": width}
+        yield {
+            "limit": kind,
+            "covers": abs(limit.value - truth) <= limit.half_width,
+            "width": width,
+        }
 
 
 def _truth(found: Trial, scheme: Scheme, quantity: Quantity) -> LevelValues:
@@ -124,7 +130,7 @@ def _allowed_bias(truth: LevelValues, finest: int, random: np.random.Generator) 
     if not np.abs(last).min() > 1e-9 * truth.scale:
         return math.nan
     ratios = last[1:] / last[:-1]
-    if not ((2**-1.3 < ratios) & (ratios < 1)).all():
+    if not ((ratios > 2**-1.3) & (ratios < 1)).all():
         return math.nan
     coarse, fine = _envelope(truth, np.array([finest, truth.steps[-1]]) / 2)
     return float(max(coarse * (fine / coarse) ** share, 2 * abs(truth.kernel_error[0])))

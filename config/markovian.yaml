@@ -13,6 +13,11 @@ methods: [monte_carlo, exact]
 tolerance: 0.1
 schemes:
   - left_point
-  - {kind: markovian, quadrature: paper, cutoff: 20, nodes: 200, name: "paper, L = 20, 200 nodes"}
-  - {kind: markovian, nodes: 8, name: "Gaussian, 8 nodes"}
-  - {kind: markovian, nodes: 48, name: "Gaussian, 48 nodes"}
+  - kind: markovian
+    name: "paper, L = 20, 200 nodes"
+    quadrature: paper
+    cutoff: 20
+    nodes: 200
+    keep_forward_variance: true
+  - {kind: markovian, nodes: 8, keep_forward_variance: true, name: "Gaussian, 8 nodes"}
+  - {kind: markovian, nodes: 48, keep_forward_variance: true, name: "Gaussian, 48 nodes"}

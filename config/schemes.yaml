@@ -15,6 +15,6 @@ schemes:
   - left_point
   - {kind: hybrid, name: "hybrid, cell means"}
   - {kind: hybrid, weights: variance_matching, name: "hybrid, variance-matching"}
-  - {kind: hybrid, exact_cells: 0, name: "no exact cell, cell means"}
+  - {kind: hybrid, exact_cells: 0, keep_forward_variance: true, name: "no exact cell, cell means"}
   - {kind: hybrid, exact_cells: 0, weights: variance_matching, name: "no exact cell, variance-matching"}
   - {kind: markovian, nodes: 32, name: "Markovian, 32 Gaussian nodes"}

@@ -33,6 +33,7 @@ from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.methods import checked_factor
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.parameters import Plugin
+from rwpipe.numerics.schemes.richardson import Richardson
 from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.kinds import origins_of
 from rwpipe.study.loading import Plugins, StudySource, kinds_of, load_study, read_study
@@ -130,7 +131,9 @@ def law(
     _refuse_sweep(study)
     _try_plugins(study)
     (hurst,), (count,) = study.hurst, study.steps
-    return law_of(study, hurst, Target(study.schemes[0], None if is_limit else count))
+    if isinstance(own := study.schemes[0], Richardson):
+        raise StudyError("scheme = richardson: it combines the means of meshes, and has no law")
+    return law_of(study, hurst, Target(own, None if is_limit else count))
 
 
 def run_study(

@@ -9,6 +9,7 @@ import numpy as np
 
 from rwpipe.analysis.exact_values import ExactValues, moments_of
 from rwpipe.errors import StudyError
+from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.exact import routes
 from rwpipe.numerics.inference.level_values import LevelValues
 from rwpipe.numerics.inference.statistics import Statistics
@@ -16,6 +17,7 @@ from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.quantities import Linear, Quantity
+from rwpipe.numerics.schemes.richardson import levels_of, simulated, weights_of
 from rwpipe.study.references import MeshReference, Reference
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target, limit_of
@@ -29,42 +31,61 @@ class Case:
     reference: Reference = field(default_factory=MeshReference)
     computed: ExactValues = field(default_factory=dict)
     """All that was computed with no paths at this H."""
+    meshes: tuple[int, ...] | None = None
+    """Its step counts, if they are not the study's."""
+
+    @functools.cached_property
+    def steps(self) -> tuple[int, ...]:
+        return self.study.steps if self.meshes is None else self.meshes
+
+    @functools.cached_property
+    def _terms(self) -> list[list[tuple[float, Level]]]:
+        """For each of the steps, the weights and the levels that give the scheme's value."""
+        weights = weights_of(self.scheme, self.hurst)
+        return [list(zip(weights, levels_of(self.scheme, n), strict=True)) for n in self.steps]
 
     @functools.cached_property
     def places(self) -> list[int]:
-        """Where the scheme's meshes, and then its own limit, lie among the sampled levels."""
-        study, own = self.study, self.scheme.unnamed()
+        """Where the finest mesh at each of the steps, and then the own limit, are sampled."""
+        study, own = self.study, simulated(self.scheme)
         finest = Level(own, study.finest_steps) if own.has_kernel_error else study.levels[-1]
         return [
-            study.levels.index(level) for level in (*(Level(own, n) for n in study.steps), finest)
+            study.levels.index(level) for level in (*(Level(own, n) for n in self.steps), finest)
         ]
+
+    @functools.cached_property
+    def _weights(self) -> Floats:
+        """A row for each value, and a column for each column of one payoff's statistics."""
+        levels, to_levels = self.study.levels, self.study.design.to_levels()
+        rows = [sum(w * to_levels[levels.index(level)] for w, level in own) for own in self._terms]
+        return np.vstack([rows, to_levels[[self.places[-1], -1]]])
 
     def sampled_means(self, statistics: Statistics) -> list[LevelValues]:
         """Return the means of each payoff in these statistics, against the last sampled level."""
-        study = self.study
-        weights = study.design.to_levels()[[*self.places, -1]]
-        selectors = np.eye(len(statistics.mean) // len(study.levels))
+        finest = self.study.finest_steps
         return [
-            LevelValues.sampled(study.steps, study.finest_steps, statistics, np.kron(own, weights))
-            for own in selectors
+            LevelValues.sampled(self.steps, finest, statistics, np.kron(own, self._weights))
+            for own in np.eye(len(statistics.mean) // len(self.study.levels))
         ]
 
-    def computed_means(self, payoffs: Sequence[Payoff], steps: Sequence[int]) -> list[LevelValues]:
-        """Return their exact means on these meshes and in the limits."""
+    def computed_means(self, payoffs: Sequence[Payoff], on_meshes: bool) -> list[LevelValues]:
+        """Return their exact means in the limits, and if asked on the meshes."""
         limits = limit_of(self.study, self.scheme), limit_of(self.study)
-        names = [target.name for target in (*(Target(self.scheme, n) for n in steps), *limits)]
-        distinct = list(dict.fromkeys(names))
-        estimates = [self.computed[payoff][name] for payoff in payoffs for name in distinct]
-        places = np.array([distinct.index(name) for name in names])
+        rows = [{Target(*level).name: w for w, level in own} for own in self._terms if on_meshes]
+        rows += [{target.name: 1.0} for target in limits]
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        weights = np.array([[row.get(name, 0.0) for name in names] for row in rows])
+        estimates = [self.computed[payoff][name] for payoff in payoffs for name in names]
+        steps = self.steps if on_meshes else ()
         return [
-            LevelValues.computed(steps, estimates, (places + at * len(distinct)).tolist())
-            for at in range(len(payoffs))
+            LevelValues.computed(steps, estimates, np.kron(own, weights))
+            for own in np.eye(len(payoffs))
         ]
 
     def against_reference(
         self, payoffs: Sequence[Payoff], statistics: Statistics
     ) -> list[LevelValues]:
-        computed = functools.partial(self.computed_means, payoffs, ())
+        computed = functools.partial(self.computed_means, payoffs, on_meshes=False)
         return self.reference.applied(self.sampled_means(statistics), computed)
 
 
@@ -107,9 +128,10 @@ class SecondMoments:
         if polynomial.degree != 2:
             keeps_mean = case.scheme.is_martingale and self._study.reference_scheme.is_martingale
             return polynomial.degree == 0 or (polynomial.degree == 1 and keeps_mean)
-        if not isinstance(case.scheme, GaussianScheme):
+        if not isinstance(simulated(case.scheme), GaussianScheme):
             return False
-        levels = [self._study.levels[place] for place in case.places]
+        levels = [level for steps in case.steps for level in levels_of(case.scheme, steps)]
+        levels.append(self._study.levels[case.places[-1]])
         try:
             *squares, finest = (self._square(Target(*level)) for level in levels)
         except StudyError:

@@ -21,6 +21,7 @@ from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.quantities import Linear
 from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import brief
 from rwpipe.words import joined, some_of
 
 
@@ -46,6 +47,7 @@ class Cautions:
         # By kind of trouble, then by where it lies, the payoffs that have it.
         self._found: dict[_Trouble, dict[str, list[_Subject]]] = defaultdict(dict)
         self._withheld: dict[_Trouble, dict[str, None]] = defaultdict(dict)
+        self._withdrawn: dict[str, dict[str, None]] = defaultdict(dict)  # payoffs, by scheme
 
     def add_tails(
         self,
@@ -57,7 +59,7 @@ class Cautions:
     ) -> None:
         """Note heavy tails. With a scheme, only the levels behind its results count."""
         levels, places = self._study.levels, {at for own in samples for at in heavy_columns(own)}
-        where = f"H = {hurst}"
+        where = f"H = {brief(hurst)}"
         if scheme and len(own := self._study.design.levels_behind(scheme)) < len(levels):
             places, where = places.intersection(own), f"{where}, {scheme.label}"
         if meshes := sorted({levels[place].steps for place in places}):
@@ -65,7 +67,10 @@ class Cautions:
             self._heavy[f"{subject} ({where}, steps {', '.join(map(str, meshes))})"] = name
 
     def add_missed_variance(self, hurst: float, share: float) -> None:
-        self._heavy[f"X (H = {hurst}, where the sample misses {share:.0%} of it)"] = "X"
+        self._heavy[f"X (H = {brief(hurst)}, where the sample misses {share:.0%} of it)"] = "X"
+
+    def add_withdrawn(self, case: Case, name: str) -> None:
+        self._withdrawn[case.scheme.label][f"{name} at H = {brief(case.hurst)}"] = None
 
     def add(self, case: Case, name: str, estimates: Mapping[Measure, QuantityEstimate]) -> None:
         quote, value = self._study.quotes[name], estimates[Measure.VALUE]
@@ -95,7 +100,7 @@ class Cautions:
         scheme = case.scheme.label if len(case.study.schemes) > 1 else None
         levels = "every level" if affected.all() else " and ".join(places)
         at = f"{strike.level:g}" if strike.log_moneyness is None else f"k = {strike.as_given:g}"
-        where = joined(f"H = {case.hurst}", scheme, levels)
+        where = joined(f"H = {brief(case.hurst)}", scheme, levels)
         self._found[trouble].setdefault(where, []).append(_Subject(quote.title, strike.level, at))
         if Measure.IMPLIED_VOL in quote.quantities:
             self._withheld[trouble]["implied volatility"] = None
@@ -143,6 +148,14 @@ class Cautions:
                 f"This concerns {'; '.join(self._heavy)}. Raise samples; if the warning stays, the "
                 "tails are too heavy for Monte Carlo.",
             )
+        for scheme, cases in self._withdrawn.items():
+            yield Check.warning(
+                "declared rate",
+                f"The errors of {scheme} speak against its slowest_rate, so some of its forecasts "
+                "are withdrawn.",
+                f"This concerns {'; '.join(cases)}. They point to a slower term, or to another "
+                "limit. Lower slowest_rate, or measure on finer meshes.",
+            )
         for trouble in _Trouble:
             if places := self._found[trouble]:
                 subjects = some_of(_in_words(itertools.chain(*places.values())), 8)
@@ -188,8 +201,9 @@ def _beyond_exact(study: Study) -> Iterator[Check]:
     if "exact" not in study.methods:
         return
     left_out = _by_reason({name: study.exact_obstacle(own) for name, own in study.quotes.items()})
-    if study.exact_quotes and (general := [s.label for s in study.schemes if not routes.serves(s)]):
-        left_out[routes.GENERAL_SCHEME] = general
+    for scheme, quote in itertools.product(study.schemes, study.exact_quotes.values()):
+        if reason := study.scheme_obstacle(quote, scheme):
+            left_out[reason] = list(dict.fromkeys([*left_out.get(reason, []), scheme.label]))
     if left_out:
         message = f"The exact method cannot serve {some_of(itertools.chain(*left_out.values()))}."
         details = " ".join(f"This concerns {', '.join(n)}: {why}." for why, n in left_out.items())
@@ -211,9 +225,9 @@ def _not_smooth(study: Study) -> Iterator[Check]:
 def _beyond_transform(study: Study) -> Iterator[Check]:
     names = [name for name, reference in study.references.items() if not reference.is_computed]
     if names and isinstance(study.model, TransformModel):
-        message = f"The reference for {some_of(names)} is {fine_mesh(study)}, not the limit."
+        message = f"The limit of {some_of(names)} is extrapolated from {fine_mesh(study)}."
         details = f"This concerns {', '.join(names)}: {routes.BEYOND_TRANSFORM}."
-        yield Check.warning("reference", message, f"{details} That mesh has a bias of its own.")
+        yield Check.warning("reference", message, details)
 
 
 def _beyond_controls(study: Study) -> Iterator[Check]:

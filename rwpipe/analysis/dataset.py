@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rwpipe.analysis.checks import Check
 from rwpipe.analysis.labels import labels_for, plugins_record
+from rwpipe.analysis.node_rules import node_rules
 from rwpipe.analysis.nodes import with_node_decay
 from rwpipe.analysis.variables import VARIABLES, labels_of, sweep_labels
 from rwpipe.study.schema import Study
@@ -45,6 +46,8 @@ def as_dataset(study: Study, found: Concluded) -> xr.Dataset:
     }
     if remarks := _remarks(study):
         attributes["remarks"] = json.dumps(remarks)
+    if rules := list(node_rules(study)):
+        attributes["node_rules"] = json.dumps(rules)
     if plugins := plugins_record(study):
         attributes["plugins"] = json.dumps(plugins)
     return with_node_decay(xr.Dataset(variables, coordinates, attributes))

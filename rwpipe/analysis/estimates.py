@@ -22,10 +22,12 @@ from rwpipe.numerics.arrays import Floats, Mask
 from rwpipe.numerics.inference.level_values import REFERENCE, LevelValues, values_of
 from rwpipe.numerics.inference.rates import RESOLVED
 from rwpipe.numerics.inference.statistics import Statistics
+from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.observables import X
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.numerics.quantities import KnownIfLognormal, Linear, Quantity
+from rwpipe.numerics.schemes.richardson import levels_of, simulated, weights_of
 from rwpipe.study.recording import Output, rests_on_martingale
 from rwpipe.study.targets import Target
 
@@ -67,12 +69,13 @@ class _Side:
 
 
 def exact_estimate(case: Case, quantity: Quantity) -> QuantityEstimate:
-    steps, sides = case.study.steps, quantity.out_of_the_money.payoffs
+    sides = quantity.out_of_the_money.payoffs
     is_clear = [
         margin(side, means) > math.sqrt(FEW) * means.value_stderr
-        for side, means in zip(sides, case.computed_means(sides, steps), strict=True)
+        for side, means in zip(sides, case.computed_means(sides, on_meshes=True), strict=True)
     ]
-    means, reached = case.computed_means(quantity.payoffs, steps), np.all(is_clear, axis=0)
+    means = case.computed_means(quantity.payoffs, on_meshes=True)
+    reached = np.all(is_clear, axis=0)
     values = values_of(quantity, means)
     if not isinstance(quantity, Linear):
         values = _only_where_reached(case, quantity, values, reached)
@@ -168,8 +171,16 @@ def _total_variances(case: Case, values: LevelValues) -> list[float]:
     """Return Q behind each of the values, where the volatility is not random."""
     study = case.study
     finest = study.reference.steps if values.samples else None
-    targets = [Target(case.scheme, steps) for steps in (*study.steps, finest, finest)]
-    return [moments_of(study, case.hurst, target, 2)[0].value for target in targets]
+
+    def total(scheme: Scheme, steps: int | None) -> float:
+        return moments_of(study, case.hurst, Target(scheme, steps), 2)[0].value
+
+    weights = weights_of(case.scheme, case.hurst)
+    totals = [
+        weights @ np.array([total(*level) for level in levels_of(case.scheme, n)])
+        for n in case.steps
+    ]
+    return [*map(float, totals), *[total(simulated(case.scheme), finest)] * 2]
 
 
 def _is_imprecise(quantity: Quantity, means: Sequence[LevelValues]) -> Mask:

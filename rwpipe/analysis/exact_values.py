@@ -2,7 +2,10 @@
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Callable, Collection, Iterator
+
+import numpy as np
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.affine.transform import Transform
@@ -14,8 +17,15 @@ from rwpipe.numerics.exact.gaussian_mesh import GaussianMeshTransform
 from rwpipe.numerics.exact.law import Estimate, Law
 from rwpipe.numerics.exact.limit_spectrum import limit_law
 from rwpipe.numerics.exact.moments import limit_moments, mesh_moments
-from rwpipe.numerics.exact.routes import MAX_SPECTRUM_STEPS, Route, route_of
+from rwpipe.numerics.exact.routes import (
+    MAX_SPECTRUM_STEPS,
+    RESCALED_SCHEME,
+    Route,
+    route_of,
+    scheme_obstacle,
+)
 from rwpipe.numerics.exact.spectrum import mesh_law
+from rwpipe.numerics.interface.forward_variance import mesh_scales, model_under
 from rwpipe.numerics.interface.general import HasLimitTransform, HasMeshTransform, TransformModel
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
@@ -33,7 +43,9 @@ def law_of(study: Study, hurst: float, target: Target) -> Law:
     kernel = study.model.kernel(hurst)
     if target.steps is None:
         return limit_law(target.gaussian.limit_kernel(kernel, study.maturity), study.maturity)
-    return mesh_law(target.gaussian.cells(kernel, target.steps, study.maturity))
+    mesh = target.steps, study.maturity
+    scales = mesh_scales(study.gaussian_model, target.gaussian, hurst, *mesh)
+    return mesh_law(target.gaussian.cells(kernel, *mesh), scales)
 
 
 def moments_of(study: Study, hurst: float, target: Target, order: int) -> list[Estimate]:
@@ -41,11 +53,12 @@ def moments_of(study: Study, hurst: float, target: Target, order: int) -> list[E
     if order < 2:
         return []
     kernel, maturity = study.model.kernel(hurst), study.maturity
+    model = model_under(study.gaussian_model, target.gaussian, hurst, target.steps, maturity)
     if target.steps is None:
         own_kernel = target.gaussian.limit_kernel(kernel, maturity)
-        return limit_moments(study.gaussian_model, hurst, own_kernel, maturity, order)
+        return limit_moments(model, hurst, own_kernel, maturity, order)
     cells = target.gaussian.cells(kernel, target.steps, maturity)
-    return mesh_moments(study.gaussian_model, hurst, cells, order)
+    return mesh_moments(model, hurst, cells, order)
 
 
 def transform_of(study: Study, hurst: float, target: Target) -> Transform:
@@ -69,9 +82,16 @@ def transform_of(study: Study, hurst: float, target: Target) -> Transform:
 
 def reference_values(study: Study, hurst: float) -> ExactValues:
     """Compute the limit, and the own limit of each scheme that approximates the kernel."""
-    law = functools.partial(law_of, study, hurst)
-    wanted = dict.fromkeys(limits(study), study.limit_payoffs)
-    return joined(*(_at(study, hurst, *pair, law) for pair in wanted.items()))
+    law, payoffs = functools.cache(functools.partial(law_of, study, hurst)), study.limit_payoffs
+    if isinstance(study.model, TransformModel):
+        return joined(*(_at(study, hurst, target, payoffs, law) for target in limits(study)))
+    found = []
+    for target, route in itertools.product(limits(study), Route):
+        # The study did not ask for these. Where they fail, the limit is extrapolated instead.
+        with contextlib.suppress(Exception), np.errstate(all="ignore"):
+            own = [payoff for payoff in payoffs if route_of(study.model, payoff) is route]
+            found.append(_at(study, hurst, target, own, law))
+    return joined(*found)
 
 
 def exact_values(
@@ -105,7 +125,8 @@ def _at(
 ) -> ExactValues:
     by_route: dict[Route | None, list[Payoff]] = {route: [] for route in Route}
     for payoff in payoffs:
-        by_route[route_of(study.model, payoff)].append(payoff)
+        if scheme_obstacle(study.model, target.scheme, payoff) != RESCALED_SCHEME:
+            by_route[route_of(study.model, payoff)].append(payoff)
     found: dict[Payoff, Estimate] = {}
     if shapes := {p: shape for p in by_route[Route.MOMENTS] if (shape := p.equivalent_polynomial)}:
         moments = moments_of(study, hurst, target, max(own.degree or 0 for own in shapes.values()))
@@ -145,7 +166,7 @@ def _blaming(study: Study, payoff: Formula, hurst: float, target: Target) -> Ite
     try:
         yield
     except (StudyError, ArithmeticError) as error:
-        name = study.exact_payoffs[payoff]
+        name = (study.limit_payoffs | study.exact_payoffs)[payoff]
         where = f"with {target.steps} steps" if target.steps else "in the limit"
         raise StudyError(
             f"payoffs.{name} = {payoff.text}: at H = {hurst}, {where}, {error}; change the payoff"

@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rwpipe.analysis.overview import Labels, PayoffLabel, SchemeLabel
 from rwpipe.analysis.tex import formula
 from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.products import Quote
-from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.interface.schemes import Scheme, identity_in_words
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.study.curves import has_jumps, implications
 from rwpipe.study.kinds import sources_of
@@ -21,10 +21,9 @@ _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def labels_for(study: Study) -> Labels:
     has_limits = isinstance(study.model, TransformModel)
-    by_mesh = [name for name, reference in study.references.items() if not reference.is_computed]
     return Labels(
         schemes=tuple(map(scheme_label, study.schemes)),
-        payoffs=payoff_labels(study.quotes_by_entry, by_mesh if has_limits else ()),
+        payoffs=payoff_labels(study.quotes_by_entry),
         coupling=study.design.coupling,
         has_limits=has_limits,
         has_hedges=study.has_hedges,
@@ -42,9 +41,11 @@ def plugins_record(study: Study) -> dict[str, Any]:
 
 
 def scheme_label(scheme: Scheme) -> SchemeLabel:
+    name = scheme.name or ""
+    is_identity = name.partition("(")[0] == scheme.kind  # A scheme with a swept key is so named.
     return SchemeLabel(
         stored=scheme.label,
-        shown=scheme.name or scheme.title,
+        shown=identity_in_words(name) if is_identity else name or scheme.title,
         title=scheme.title,
         kind=scheme.kind,
         identity=scheme.identity,
@@ -54,14 +55,12 @@ def scheme_label(scheme: Scheme) -> SchemeLabel:
     )
 
 
-def payoff_labels(
-    quotes_by_entry: Mapping[str, Mapping[str, Quote]], lacking_limit: Collection[str]
-) -> dict[str, PayoffLabel]:
+def payoff_labels(quotes_by_entry: Mapping[str, Mapping[str, Quote]]) -> dict[str, PayoffLabel]:
     """Label each by its stored name. Two that would look alike are told apart by their names."""
     quotes = [quote for own in quotes_by_entry.values() for quote in own.values()]
     strikes = _short_strikes(quote.strike.level for quote in quotes if quote.strike)
     labels = {
-        name: _payoff_label(entry, name, quote, strikes, name in lacking_limit)
+        name: _payoff_label(entry, name, quote, strikes)
         for entry, own in quotes_by_entry.items()
         for name, quote in own.items()
     }
@@ -73,9 +72,7 @@ def payoff_labels(
     return labels
 
 
-def _payoff_label(
-    entry: str, name: str, quote: Quote, strikes: Mapping[float, str], lacks_limit: bool
-) -> PayoffLabel:
+def _payoff_label(entry: str, name: str, quote: Quote, strikes: Mapping[float, str]) -> PayoffLabel:
     strike, payoff = quote.strike, next(iter(quote.value.payoffs), None)
     plain, words, mathematics = name, name, ""
     if strike:
@@ -103,7 +100,6 @@ def _payoff_label(
         tolerances=dict(quote.tolerances),
         method=quote.method,
         term_structure=quote.term_structure,
-        lacks_limit=lacks_limit,
     )
 
 

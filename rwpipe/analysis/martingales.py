@@ -7,6 +7,7 @@ from rwpipe.analysis.shard import SampledStatistics
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.level_values import OWN_LIMIT, REFERENCE
 from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import brief
 from rwpipe.words import some_of
 
 
@@ -35,7 +36,7 @@ class Martingales:
         judged = slice(REFERENCE if with_finest else OWN_LIMIT)
         for name, (statistics, mean, what) in martingales.items():
             (found,) = case.sampled_means(statistics)
-            where = f"{what} at H = {hurst} with {scheme.label}"
+            where = f"{what} at H = {brief(hurst)} with {scheme.label}"
             gaps, stderr = found.values[judged] - mean, found.value_stderr[judged]
             gap = scores.add(gaps, stderr, found.scale, where)
             if not is_claimed:
@@ -74,7 +75,7 @@ class Martingales:
             if failing := [h for h in study.hurst if not study.is_martingale(scheme, h)]:
                 message = (
                     f"Under {scheme.label} the asset is no martingale on {study.steps[0]} steps "
-                    f"at H = {failing[0]}."
+                    f"at H = {brief(failing[0])}."
                 )
                 details = "The defect is part of that scheme's errors, and breaks put–call parity."
                 return [Check.warning("martingale defect", message, details)]

@@ -5,13 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from rwpipe.analysis.checks import Check
+from rwpipe.analysis.error_laws import probed_steps
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.table import CurveTable
+from rwpipe.numerics.interface.forward_variance import kept_share
+from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.schemes.richardson import simulated
 from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import brief
 
 _SHORTEST_CURVE, _LONGEST_CURVE = 0.02, 60  # in years
 _LOWEST_VOLATILITY = 0.03
+_MOST_LOST = 0.01
 
 
 def model_checks(study: Study) -> list[Check]:
@@ -19,7 +25,33 @@ def model_checks(study: Study) -> list[Check]:
     for name, quote in study.quotes.items():
         if quote.doubt:
             own.append(Check.warning("payoff", f"Check the payoff {name}: {quote.doubt}."))
-    return [*own, *table_checks(study), *_steps_on_mesh_points(study)]
+    return [*own, *table_checks(study), *_steps_on_mesh_points(study), *_lost_variance(study)]
+
+
+def _lost_variance(study: Study) -> Iterator[Check]:
+    """The loss is greatest on the coarsest mesh, or with an approximate kernel on a fine one."""
+    meshes = dict.fromkeys([study.steps[0], probed_steps(study)])
+    for scheme in study.schemes:
+        own = simulated(scheme)
+        if not isinstance(own, GaussianScheme) or own.reads_reference or own.keep_forward_variance:
+            continue
+        losses = {
+            (hurst, n): 1 - kept_share(study.gaussian_model, own, hurst, n, study.maturity)
+            for hurst in dict.fromkeys([study.hurst[0], study.hurst[-1]])
+            for n in meshes
+        }
+        (hurst, steps), loss = max(losses.items(), key=lambda item: abs(item[1]))
+        if abs(loss) > _MOST_LOST:
+            change = f"loses {loss:.1%} of" if loss > 0 else f"adds {-loss:.1%} to"
+            message = (
+                f"“{scheme.name or scheme.title}” {change} the variance on {steps} steps at "
+                f"H = {brief(hurst)}; set keep_forward_variance: true to keep it."
+            )
+            details = (
+                "The scheme's driver lacks the true one's variance, so the mean of the total "
+                "variance is not the model's. That is part of the scheme's bias."
+            )
+            yield Check.warning("lost variance", message, details)
 
 
 def table_checks(study: Study) -> Iterator[Check]:

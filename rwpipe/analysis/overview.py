@@ -58,8 +58,6 @@ class PayoffLabel(_Record):
     method: str = ""
     """A sentence on how it is defined or computed."""
     term_structure: TermStructure | None = None
-    lacks_limit: bool = False
-    """Whether it is measured against a mesh, in a model whose other payoffs have their limit."""
 
 
 class Labels(_Record):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from rwpipe.numerics.arrays import Floats, Mask
-from rwpipe.numerics.inference.verdicts import Flaw, Verdict
+from rwpipe.numerics.inference.verdicts import Flaw, Logarithm, Outlook, Verdict
 
 T = TypeVar("T", float, Floats)
 
@@ -38,44 +38,80 @@ class Fit:
     fitted: Mask
     rate: Interval
     rate_stderr: float
-    rate_coefficient: float
     corrected_rate: Interval
-    finest_slope: Measured[float]
-
-
-@dataclass
-class Forecast:
-    extrapolated: Interval | None = None
-    extrapolation_rate: float = math.nan
-    steps_for_tolerance: float = math.nan
-    samples_for_tolerance: float = math.nan
-    cost_for_tolerance: float = math.nan
 
 
 @dataclass
 class Assessment:
+    """The errors against the reference."""
+
     verdict: Verdict
     errors: Errors
     flaw: Flaw | None = None
-    local_slope: Measured[Floats] | None = None
     fit: Fit | None = None
     theory_rate: float = math.nan
     theory_source: str = ""
     samples_needed: float = math.nan
-    forecast: Forecast | None = None
     variance_gain: Floats | None = None
+
+
+@dataclass
+class Bias:
+    """The values against the limit."""
+
+    limit: Interval
+    limit_is_exact: bool
+    extrapolated: Interval
+    bias: Measured[Floats]
+    step_bias: Measured[Floats]
+    kernel_bias: Measured[float]
+    extrapolation_rate: float = math.nan
+
+
+@dataclass(frozen=True)
+class LogarithmTest:
+    logarithm: Logarithm
+    logarithm_coefficient: Measured[float]
+
+
+@dataclass
+class BiasRate:
+    bias_verdict: Verdict
+    bias_flaw: Flaw | None = None
+    local_slope: Measured[Floats] | None = None
+    bias_fitted: Mask | None = None
+    bias_rate: Interval | None = None
+    bias_coefficient: float = math.nan
+    finest_slope: Measured[float] | None = None
+    logarithm_test: LogarithmTest | None = None
+
+
+@dataclass
+class Forecast:
+    forecast_for_tolerance: Outlook
+    steps_for_tolerance: float
+    loose_steps_for_tolerance: float
+    likely_steps_for_tolerance: Interval
+    samples_for_tolerance: float = math.nan
+    plain_samples_for_tolerance: float = math.nan
+    cost_for_tolerance: float = math.nan
 
 
 @dataclass(frozen=True)
 class Finding:
     """A verdict in words, with a flag for each thing that the words say."""
 
-    verdict: Verdict
     note: str
     finding: str
     why_no_rate: str = ""
     kernel_dominates: bool = False
     pre_asymptotic: bool = False
+
+
+@dataclass(frozen=True)
+class Unserved:
+    verdict: Verdict = Verdict.NOT_AVAILABLE
+    bias_verdict: Verdict = Verdict.NOT_AVAILABLE
 
 
 def fields_of(record: Any) -> Iterator[tuple[str, Any]]:

@@ -17,7 +17,7 @@ def factor(value: float) -> str:
     >>> factor(1234.5), factor(1.04), factor(3e9)
     ('1,200', '1', '3e+09')
     """
-    return f"{float(f'{value:.2g}'):,.0f}" if 10 <= value < 1e6 else number(value, ".2g")
+    return f"{float(f'{value:.2g}'):,.0f}" if 10 <= value < 1e9 else number(value, ".2g")
 
 
 def plus_minus(value: float, half_width: float) -> str:
@@ -63,13 +63,10 @@ def slope(value: float, half_width: float, decimals: int = 3) -> str:
     return f"{text} ± {half_width:.{decimals}f}" if half_width >= 0.5 * 10**-decimals else text
 
 
-def steps_needed(steps: float, coarsest: int) -> str:
-    """No forecast looks below the coarsest level.
+def count(steps: float) -> str:
+    """Write a count of steps.
 
-    >>> [steps_needed(steps, 4) for steps in (4, 1300, 2.5e7, math.inf)]
-    ['≤ 4', '1,300', '2.5e+07', 'out of reach']
+    >>> [count(steps) for steps in (4, 1300, 2.5e7)]
+    ['4', '1,300', '25,000,000']
     """
-    if math.isinf(steps):
-        return "out of reach"
-    text = number(steps, ",.0f" if steps < 1e6 else ".2g")
-    return f"≤ {text}" if 1 < coarsest == steps else text
+    return number(steps, ",.0f")

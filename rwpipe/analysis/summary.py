@@ -1,47 +1,37 @@
 """The summary dataset: all of a study's numbers, verdicts and checks."""
 
-import functools
-import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from rwpipe.analysis.assessment import assess
 from rwpipe.analysis.case import Case, SecondMoments
 from rwpipe.analysis.cautions import Cautions, coverage_checks
 from rwpipe.analysis.checks import Scores, compare_methods
+from rwpipe.analysis.costs import Costs
 from rwpipe.analysis.dataset import Concluded, as_dataset
-from rwpipe.analysis.estimates import (
-    QuantityEstimate,
-    controlled_estimate,
-    exact_estimate,
-    plain_estimate,
-)
+from rwpipe.analysis.error_laws import ErrorLaws
+from rwpipe.analysis.estimates import QuantityEstimate
 from rwpipe.analysis.exact_values import ExactValues
-from rwpipe.analysis.findings import findings, unserved
+from rwpipe.analysis.findings import unserved
 from rwpipe.analysis.martingales import Martingales
 from rwpipe.analysis.model_checks import model_checks
-from rwpipe.analysis.records import Forecast, Measured, fields_of, variables_of
+from rwpipe.analysis.quote_conclusions import QuoteConclusions, obstacle
+from rwpipe.analysis.records import Measured, fields_of, variables_of
 from rwpipe.analysis.shard import SampledStatistics
 from rwpipe.analysis.sweep_checks import merged_checks
 from rwpipe.analysis.variables import VARIABLES, labels_of, variable_for
-from rwpipe.numerics.exact import routes
 from rwpipe.numerics.exact.law import Estimate
-from rwpipe.numerics.gaussian.kernel import Kernel
-from rwpipe.numerics.inference.theory import theorem_for
-from rwpipe.numerics.inference.verdicts import Verdict
-from rwpipe.numerics.interface.products import Measure, Quote
-from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.inference.multilevel import strong_rate
+from rwpipe.numerics.inference.verdicts import Outlook
+from rwpipe.numerics.interface.products import Measure
 from rwpipe.numerics.quantities import Quantity
-from rwpipe.study.kinds import origins_of
+from rwpipe.numerics.schemes.richardson import Richardson
 from rwpipe.study.schema import Study
-from rwpipe.study.sweeps import blaming_point
+from rwpipe.study.sweeps import blaming_point, brief
 from rwpipe.study.targets import Target
-
-_MOST_COSTED_STEPS = 2**16
 
 
 class Measurements(NamedTuple):
@@ -69,31 +59,6 @@ def summarise(study: Study, measured: Iterable[Measurements]) -> xr.Dataset:
     return as_dataset(study, Concluded(arrays, checks))
 
 
-@functools.lru_cache(maxsize=1024)
-def _shared_cost(scheme: Scheme, kernel: Kernel, steps: int, maturity: float) -> float:
-    """Counting a factor's states is slow, and most points of a sweep have the same ones."""
-    return scheme.cost(kernel, steps, maturity)
-
-
-def _estimate(
-    method: str, case: Case, quantity: Quantity, sampled: SampledStatistics | None
-) -> QuantityEstimate:
-    if method == "exact":
-        return exact_estimate(case, quantity)
-    assert sampled is not None
-    estimate = controlled_estimate if method == "control_variates" else plain_estimate
-    return estimate(case, quantity, sampled)
-
-
-def _obstacle(method: str, case: Case, quote: Quote) -> str | None:
-    """Return why this method cannot serve a quote under this scheme, or None if it can."""
-    if method != "exact":
-        return case.study.sampling_obstacle(quote)
-    if reason := case.study.exact_obstacle(quote):
-        return reason
-    return None if routes.serves(case.scheme) else routes.GENERAL_SCHEME
-
-
 def _on_reference_mesh(case: Case, quantity: Quantity) -> Estimate | None:
     """Return its exact value on the mesh that sampling compares with, if that was computed."""
     if case.reference.is_computed:
@@ -119,12 +84,6 @@ class _Builder:
         self._martingales, self._agreement = Martingales(study, points), Scores(study.paths, points)
         self._cautions = Cautions(study)
 
-    def _cost(self, scheme: Scheme, hurst: float, steps: int) -> float:
-        study = self._study
-        has_own_code = origins_of([*study.model_parts, scheme])
-        cost = _shared_cost.__wrapped__ if has_own_code else _shared_cost
-        return cost(scheme, study.model.kernel(hurst), steps, study.maturity)
-
     def _put(self, labels: tuple[Any, ...], name: str, value: Any) -> None:
         for variable, part in variables_of(name, value).items():
             pairs = zip(VARIABLES[variable].dims, labels, strict=False)
@@ -138,72 +97,57 @@ class _Builder:
     def add_hurst(
         self, hurst: float, sampled: SampledStatistics | None, exact: ExactValues
     ) -> None:
-        study, moments = self._study, SecondMoments(self._study, hurst)
+        study, moments, costs = (
+            self._study,
+            SecondMoments(self._study, hurst),
+            Costs(self._study, hurst),
+        )
+        known = ErrorLaws(study, hurst), moments, costs
+        cases = {
+            reference: [Case(study, hurst, scheme, reference, exact) for scheme in study.schemes]
+            for reference in study.references.values()
+        }
         for scheme in study.schemes:
-            costs = [self._cost(scheme, hurst, steps) for steps in study.steps]
-            self._put((hurst, scheme.label), "cost", costs)
-            cases = {
-                own: Case(study, hurst, scheme, own, exact) for own in study.references.values()
-            }
-            for name, reference in study.references.items():
-                self._add_quote(cases[reference], name, sampled, moments)
+            self._put((hurst, scheme.label), "cost", costs.on_meshes(scheme))
+        for name, quote in study.quotes.items():
+            own = cases[study.references[name]]
+            self._add_quote(own, name, QuoteConclusions(own, quote, sampled, known))
         if sampled is not None:
             self._add_paths(hurst, sampled)
             if share := moments.missed_share(sampled.x):
                 self._cautions.add_missed_variance(hurst, share)
 
-    def _add_quote(
-        self, case: Case, name: str, sampled: SampledStatistics | None, moments: SecondMoments
-    ) -> None:
-        quote, labels = self._study.quotes[name], (case.hurst, case.scheme.label, name)
-        values: dict[str, QuantityEstimate] = {}
-        for method in self._study.methods:
-            if reason := _obstacle(method, case, quote):
-                self._put_record((*labels, method), unserved(method, reason), Measure.VALUE)
-                continue
-            estimates = {
-                measure: _estimate(method, case, quantity, sampled)
-                for measure, quantity in quote.quantities.items()
-            }
-            is_zero = method != "exact" and moments.error_is_zero(case, quote.value)
-            self._add_conclusions((*labels, method), case, quote, estimates, is_zero)
-            self._cautions.add(case, name, estimates)
-            values[method] = estimates[Measure.VALUE]
+    def _add_quote(self, cases: list[Case], name: str, conclusions: QuoteConclusions) -> None:
+        quote = self._study.quotes[name]
+        estimates: dict[tuple[str, str], dict[Measure, QuantityEstimate]] = defaultdict(dict)
+        for own in conclusions:
+            label = own.case.scheme.label
+            for record in own.records:
+                self._put_record((own.case.hurst, label, name, own.method), record, own.measure)
+            estimates[label, own.method][own.measure] = own.estimate
+            if own.forecast and own.forecast.forecast_for_tolerance is Outlook.WITHDRAWN:
+                self._cautions.add_withdrawn(own.case, name)
+        for case in cases:
+            labels, values = (case.hurst, case.scheme.label, name), {}
+            self._put(labels, "negligible", conclusions.is_negligible)
+            for method in self._study.methods:
+                if reason := obstacle(method, case, quote):
+                    for record in unserved(method, reason):
+                        self._put_record((*labels, method), record, Measure.VALUE)
+                    continue
+                self._cautions.add(case, name, estimates[case.scheme.label, method])
+                values[method] = estimates[case.scheme.label, method][Measure.VALUE]
+            self._compare_methods(case, name, values)
+
+    def _compare_methods(self, case: Case, name: str, values: dict[str, QuantityEstimate]) -> None:
         if (exact := values.pop("exact", None)) and values:
-            known = exact.values, _on_reference_mesh(case, quote.value)
-            where = f"{name} at H = {case.hurst} with {case.scheme.label}"
+            known = exact.values, _on_reference_mesh(case, self._study.quotes[name].value)
+            where = f"{name} at H = {brief(case.hurst)} with {case.scheme.label}"
             gaps = [
                 compare_methods(self._agreement, own.values, *known, f"{where}, by {method}")
                 for method, own in values.items()
             ]
-            self._put(labels, "disagreement", np.fmax.reduce(gaps))
-
-    def _add_conclusions(
-        self,
-        labels: tuple[Any, ...],
-        case: Case,
-        quote: Quote,
-        estimates: Mapping[Measure, QuantityEstimate],
-        is_zero: bool,
-    ) -> None:
-        study = self._study
-        for measure, estimate in estimates.items():  # The value comes first.
-            theorem = theorem_for(study.model, case.scheme, quote.quantities[measure], case.hurst)
-            found = assess(case, estimate, study.tolerance_of(quote, measure), theorem, is_zero)
-            if found.forecast and len(study.schemes) > 1:
-                found.forecast = self._with_cost(case, found.forecast)
-            self._put_record(labels, found, measure)
-            if measure is Measure.VALUE:
-                self._put_record(labels, findings(case, found, estimate.is_reached), measure)
-                is_zero = found.verdict is Verdict.ZERO_ERROR
-
-    def _with_cost(self, case: Case, forecast: Forecast) -> Forecast:
-        """Add the cost of one path with the forecast steps, by which schemes are ranked."""
-        if not math.isfinite(needed := forecast.steps_for_tolerance):
-            return forecast
-        steps = int(min(needed, _MOST_COSTED_STEPS))
-        cost = self._cost(case.scheme, case.hurst, steps) * needed / steps
-        return replace(forecast, cost_for_tolerance=cost)
+            self._put((case.hurst, case.scheme.label, name), "disagreement", np.fmax.reduce(gaps))
 
     def _add_paths(self, hurst: float, sampled: SampledStatistics) -> None:
         study = self._study
@@ -215,9 +159,11 @@ class _Builder:
             case, labels = Case(study, hurst, scheme), (hurst, scheme.label)
             for name, means in self._martingales.add(case, sampled).items():
                 self._put(labels, name, means)
-            if strong is not None:
+            if strong is not None and not isinstance(scheme, Richardson):
                 errors, stderr = (part[case.places[:-1]] for part in strong)
                 self._put(labels, "strong_error", Measured(errors, stderr))
+                rate = strong_rate(np.array(study.steps), errors, study.finest_steps, hurst)
+                self._put(labels, "strong_rate", rate)
 
     def concluded(self) -> Concluded:
         study, checks = self._study, self._martingales.checks()

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.checks import Check
+from rwpipe.analysis.earlier_limits import with_limits
 from rwpipe.analysis.findings import KERNEL_DOMINATES, PRE_ASYMPTOTIC, VERDICT_NAMES
 from rwpipe.analysis.labels import payoff_labels, scheme_label
 from rwpipe.analysis.nodes import with_node_decay
@@ -18,7 +19,6 @@ from rwpipe.analysis.overview import Labels, Overview, SchemeLabel, at_first_poi
 from rwpipe.analysis.variables import NODE_VARIABLES, VARIABLES, dimension_of
 from rwpipe.errors import StudyError
 from rwpipe.numerics.designs import Coupling
-from rwpipe.numerics.exact.routes import MAX_TRANSFORM_DEGREE
 from rwpipe.numerics.interface.products import Market, Measure, Quote, forward_and_discount
 from rwpipe.numerics.interface.schemes import as_label
 from rwpipe.numerics.quantities import Linear
@@ -48,6 +48,8 @@ def completed(summary: xr.Dataset) -> xr.Dataset:
         whole = _marked_as_outdated(whole)
     if "pre_asymptotic" not in summary:
         whole = _with_flags(whole)
+    if "limit" not in summary:
+        whole = with_limits(whole.sortby("steps"), overview)
     if "decay" not in summary:
         whole = with_node_decay(whole)
     return whole.sortby([*map(dimension_of, overview.sweep), "steps"])
@@ -103,20 +105,15 @@ def _marked_as_outdated(summary: xr.Dataset) -> xr.Dataset:
 
 
 def _with_flags(summary: xr.Dataset) -> xr.Dataset:
-    """Before version 0.9, only the notes told these, and the fitted line was not stored."""
+    """Before version 0.9, only the notes told these."""
     notes, rate = summary["note"], summary["rate"]
     last_clauses = np.vectorize(lambda note: note.rpartition("; ")[2], otypes=[object])(
         notes.values
     )
-    sizes = abs(summary["step_error"] * summary["steps"] ** rate).where(summary["fitted"])
-    logarithms = xr.apply_ufunc(np.log, sizes)
     return summary.assign(
         kernel_dominates=notes.str.contains(KERNEL_DOMINATES),
         pre_asymptotic=notes.str.contains(PRE_ASYMPTOTIC),
         why_no_rate=summary["why_no_rate"].where(rate.notnull(), last_clauses),
-        rate_coefficient=np.exp(logarithms.sum("steps") / logarithms.count("steps").clip(1)).where(
-            rate.notnull()
-        ),
     )
 
 
@@ -139,12 +136,11 @@ def _earlier_labels(summary: xr.Dataset) -> Labels:
             quotes[name] = {name: Quote({Measure.VALUE: Linear(())}, titles[name])}
         else:
             quotes[name] = named_quotes(name, read_entry(written, Kinds()), market)
-    by_mesh = [name for own in quotes.values() for name in own if not _had_limit(own[name])]
     records = plugins.get("schemes", [None] * len(study["schemes"]))
     has_asset = "spot" in model and "rho" in model
     return Labels(
         schemes=tuple(map(_earlier_scheme_label, study["schemes"], records)),
-        payoffs=payoff_labels(quotes, by_mesh if has_limits else ()),
+        payoffs=payoff_labels(quotes),
         coupling=Coupling.SEPARATE if has_limits else Coupling.PAIRED,
         has_limits=has_limits,
         has_hedges=plugins.get("has_hedges", True),
@@ -154,11 +150,6 @@ def _earlier_labels(summary: xr.Dataset) -> Labels:
             implications_of(model, study["sweep"].get("maturity", [study["maturity"]]))
         ),
     )
-
-
-def _had_limit(quote: Quote) -> bool:
-    degrees = [payoff.degree for payoff in quote.value.payoffs if payoff.degree is not None]
-    return quote.strike is not None or any(degree <= MAX_TRANSFORM_DEGREE for degree in degrees)
 
 
 def _earlier_scheme_label(written: dict[str, Any], record: dict[str, Any] | None) -> SchemeLabel:

@@ -57,6 +57,26 @@ def _with_interval(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, 
     return {name: Variable(dims, meaning), **ends}
 
 
+def _needs(key: str) -> dict[str, Variable]:
+    return {
+        f"steps_for_{key}": Variable(
+            CURVE, f"upper bound on the steps for a bias of half of {key}"
+        ),
+        f"loose_steps_for_{key}": Variable(CURVE, "that bound, also where it is too loose to give"),
+        **_with_interval(f"likely_steps_for_{key}", CURVE, "median of those steps; 80% interval"),
+        f"forecast_for_{key}": Variable(
+            CURVE, "what those steps rest on, or why there are none", ""
+        ),
+        f"samples_for_{key}": Variable(CURVE, f"samples for a 95% half-width of half of {key}"),
+        f"plain_samples_for_{key}": Variable(
+            CURVE, "the same with no conditioning and no controls"
+        ),
+        f"cost_for_{key}": Variable(
+            CURVE, "a path's cost at the likely steps, if schemes are compared"
+        ),
+    }
+
+
 VARIABLES = {
     **_with_stderr("value", LEVEL, "expected payoff, or a Greek or the like, with this many steps"),
     **_with_stderr(
@@ -66,7 +86,7 @@ VARIABLES = {
     **_with_stderr("error", LEVEL, "weak error: reference - value"),
     "resolved": Variable(LEVEL, "whether the error is over three standard errors from 0", False),
     "fitted": Variable(LEVEL, "whether the level is part of the rate fit", False),
-    **_with_stderr("local_slope", LEVEL, "rate between the previous level and this one"),
+    **_with_stderr("local_slope", LEVEL, "rate of step_bias from the previous level to this one"),
     "variance_gain": Variable(
         LEVEL, "variance of error without control variates, over it with them"
     ),
@@ -76,23 +96,39 @@ VARIABLES = {
         "rate", CURVE, "minus the least-squares slope of log |step_error| on log steps"
     ),
     "rate_stderr": Variable(CURVE, "standard error of rate"),
-    "rate_coefficient": Variable(CURVE, "C of the fitted line |step_error| = C steps^-rate"),
     **_with_interval("corrected_rate", CURVE, "rate that allows for the reference mesh's own bias"),
-    **_with_stderr("finest_slope", CURVE, "local slope at the finest fitted level"),
+    **_with_stderr("finest_slope", CURVE, "local_slope at the finest level of bias_fitted"),
     "verdict": Variable(CURVE, "what can be said of the rate", ""),
     "flaw": Variable(CURVE, "why the verdict is not_a_power_law", ""),
     "note": Variable(CURVE, "why there is no rate, or what qualifies it, in a few words", ""),
-    "why_no_rate": Variable(CURVE, "why there is no rate, in a few words", ""),
+    "why_no_rate": Variable(CURVE, "why there is no bias_rate, in a few words", ""),
     "kernel_dominates": Variable(CURVE, "whether the kernel error is the larger part", False),
     "pre_asymptotic": Variable(CURVE, "whether the slopes have yet to reach a proven rate", False),
     "finding": Variable(CURVE, "the verdict in plain sentences", ""),
     "theory_rate": Variable(CURVE, "the proven rate, where a theorem applies"),
     "theory_source": Variable(CURVE, "who proved it", ""),
     "samples_needed": Variable(CURVE, "about how many samples would resolve more levels"),
+    **_with_interval("limit", CURVE, "the model's value, the same for every scheme and method"),
+    "limit_is_exact": Variable(CURVE, "whether the limit is computed, and not extrapolated", False),
+    **_with_stderr("bias", LEVEL, "value - limit"),
+    **_with_stderr("kernel_bias", CURVE, "part of the bias due to the approximate kernel"),
+    **_with_stderr("step_bias", LEVEL, "part of the bias due to the time step, with least noise"),
+    **_with_interval(
+        "bias_rate", CURVE, "weak rate: minus the slope of log |step_bias| on log steps"
+    ),
+    "bias_coefficient": Variable(CURVE, "C of the fitted line |step_bias| = C steps^-bias_rate"),
+    "bias_fitted": Variable(LEVEL, "whether the level is part of the fit of bias_rate", False),
+    "bias_verdict": Variable(CURVE, "what can be said of bias_rate", ""),
+    "bias_flaw": Variable(CURVE, "why bias_verdict is not_a_power_law", ""),
+    "logarithm": Variable(CURVE, "at H = 1/6, whether the bias holds a term log(steps)/steps", ""),
+    **_with_stderr("logarithm_coefficient", CURVE, "the factor of that term"),
+    "variance_rate": Variable(CURVE, "Giles's beta: the rate of the variance of level differences"),
+    "cost_rate": Variable(CURVE, "Giles's gamma: the rate at which the cost of a path grows"),
+    "multilevel_gain": Variable(CURVE, "cost of one level over multilevel's, on the finest mesh"),
+    "negligible": Variable(CURVE, "whether the option is worth under 1e-5 of the spot", False),
     **_with_interval("extrapolated", CURVE, "the scheme's value at infinitely many steps"),
     "extrapolation_rate": Variable(CURVE, "the rate that the extrapolation assumes"),
-    "steps_for_tolerance": Variable(CURVE, "forecast steps for a bias of half the tolerance"),
-    "samples_for_tolerance": Variable(CURVE, "samples for a 95% half-width of half the tolerance"),
+    **_needs("tolerance"),
     **_with_stderr("implied_vol", LEVEL, "Black-Scholes volatility of value"),
     **_with_stderr("reference_implied_vol", CURVE, "Black-Scholes volatility of reference"),
     **_with_stderr("implied_vol_error", LEVEL, "reference_implied_vol - implied_vol"),
@@ -100,13 +136,14 @@ VARIABLES = {
     **_with_interval("implied_vol_rate", CURVE, "rate of the time-step error of implied_vol"),
     "implied_vol_verdict": Variable(CURVE, "what can be said of implied_vol_rate", ""),
     **_with_interval("extrapolated_implied_vol", CURVE, "implied_vol at infinitely many steps"),
-    "steps_for_vol_tolerance": Variable(CURVE, "forecast steps for half of vol_tolerance"),
-    "samples_for_vol_tolerance": Variable(CURVE, "samples for half of vol_tolerance"),
-    **{
-        f"cost_for_{key}": Variable(CURVE, f"cost at steps_for_{key}, if schemes are compared")
-        for key in ("tolerance", "vol_tolerance")
-    },
+    **_with_interval("implied_vol_limit", CURVE, "the model's implied volatility"),
+    **_with_stderr("implied_vol_bias", LEVEL, "implied_vol - implied_vol_limit"),
+    **_with_stderr("implied_vol_kernel_bias", CURVE, "kernel_bias in implied volatility"),
+    **_with_interval("implied_vol_bias_rate", CURVE, "bias_rate in implied volatility"),
+    "implied_vol_bias_verdict": Variable(CURVE, "what can be said of implied_vol_bias_rate", ""),
+    **_needs("vol_tolerance"),
     **_with_stderr("strong_error", MESH, "root mean square of X_reference - X"),
+    "strong_rate": Variable(MESH[:2], "rate of strong_error, allowing for the reference mesh"),
     "cost": Variable(MESH, "arithmetic operations for one path of the scheme on its own"),
     **_with_stderr("mean_x", MESH, "sample mean of X, which is 0 for a martingale"),
     **_with_stderr(
@@ -142,9 +179,11 @@ _IMPLIED_VOL_VARIABLES = {
     "rate": "implied_vol_rate",
     "verdict": "implied_vol_verdict",
     "extrapolated": "extrapolated_implied_vol",
-    "steps_for_tolerance": "steps_for_vol_tolerance",
-    "samples_for_tolerance": "samples_for_vol_tolerance",
-    "cost_for_tolerance": "cost_for_vol_tolerance",
+    **{
+        name: f"implied_vol_{name}"
+        for name in ("limit", "bias", "kernel_bias", "bias_rate", "bias_verdict")
+    },
+    **dict(zip(_needs("tolerance"), _needs("vol_tolerance"), strict=True)),
 }
 
 

@@ -14,6 +14,7 @@ from rwpipe.cli.studies import replaced_by_built_in, source_of, study_from
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.installation import HOME, shipped_studies
 from rwpipe.planning import cost, footprint
+from rwpipe.planning.continuing import as_continued
 from rwpipe.planning.jobs import Settings
 from rwpipe.planning.plan import Plan
 from rwpipe.running.slurm import commands
@@ -49,6 +50,7 @@ def plan_from(arguments: Namespace) -> Plan:
             "add --plugin to keep yours.",
             file=sys.stderr,
         )
+    study = as_continued(study, root)
     plan = Plan(study, root, _settings(arguments, study), _doubts(study, root))
     return plan if arguments.jobs_per_hurst else _split_as_finished(plan)
 

@@ -21,6 +21,7 @@ from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.interface.traced import as_traced
+from rwpipe.numerics.schemes.richardson import simulated
 
 # Importing Numba takes a second, so the samplers are imported only where one is built.
 if TYPE_CHECKING:
@@ -253,7 +254,7 @@ class SeparateDesign(Design):
         return {"seconds_per_path": rows}
 
     def can_hedge(self, scheme: Scheme) -> bool:
-        return as_traced(scheme) is not None
+        return as_traced(simulated(scheme)) is not None
 
     def to_columns(self, values: Floats) -> None:
         """The levels are taken as they are."""
@@ -262,7 +263,7 @@ class SeparateDesign(Design):
         return np.eye(len(self.levels))
 
     def levels_behind(self, scheme: Scheme) -> list[int]:
-        return [at for at, level in enumerate(self.levels) if level.scheme == scheme.unnamed()]
+        return [at for at, level in enumerate(self.levels) if level.scheme == simulated(scheme)]
 
     def strong_errors(self, squared_gaps: Statistics) -> None:
         """Paths that are not coupled have no strong error."""

@@ -155,6 +155,7 @@ class PointPlan:
             statistics_only=list(self.statistics_only),
             controlled=controlled,
             sums=study.weighted_sums,
+            extra_levels=len(study.extra_levels),
         )
 
     @functools.cached_property

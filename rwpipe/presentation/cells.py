@@ -1,7 +1,6 @@
 """What every table for reading is made of: its cells, its columns and its legend."""
 
 import functools
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,8 +10,9 @@ import xarray as xr
 from rwpipe.analysis import rounding
 from rwpipe.analysis.overview import overview_of
 from rwpipe.analysis.rounding import BLANK
-from rwpipe.numerics.inference.rates import Z_95
-from rwpipe.presentation.labels import payoff_labels
+from rwpipe.numerics.inference.rates import RESOLVED, Z_95
+from rwpipe.presentation import needs
+from rwpipe.presentation.labels import key_name
 from rwpipe.presentation.selection import spread_over, swept_dims
 from rwpipe.study.sweeps import brief
 
@@ -47,19 +47,31 @@ def slope_of(name: str) -> Cell:
     return lambda row: rounding.slope(getattr(row, name), Z_95 * getattr(row, f"{name}_stderr"), 2)
 
 
-def corrected_rate(row: Any) -> str:
-    """Against the limit there is no reference mesh to correct for."""
-    return BLANK if math.isinf(row.reference_steps) else rate_of("corrected_rate", 2)(row)
+def interval_of(name: str, scale: float = 1.0) -> Cell:
+    def cell(row: Any) -> str:
+        value = getattr(row, name)
+        return rounding.plus_minus(scale * value, scale * (getattr(row, f"{name}_high") - value))
+
+    return cell
+
+
+def bias_of(name: str, scale: float = 1.0, rounded: Callable[..., str] = rounding.estimate) -> Cell:
+    def cell(row: Any) -> str:
+        bias, stderr = scale * getattr(row, name), scale * getattr(row, f"{name}_stderr")
+        text = rounded(bias, stderr)
+        return f"{text} †" if "±" in text and abs(bias) <= RESOLVED * stderr else text
+
+    return cell
 
 
 def kernel_error(row: Any) -> str:
     is_split = row.part == "time_step"
-    return rounding.brief(row.kernel_error, row.kernel_error_stderr) if is_split else BLANK
+    return rounding.brief(row.kernel_bias, row.kernel_bias_stderr) if is_split else BLANK
 
 
 def key_columns(dims: list[str]) -> Columns:
     """Return the swept keys, for rows that start with them. Their names may be no identifiers."""
-    return {dim: functools.partial(_value_at, at) for at, dim in enumerate(dims)}
+    return {key_name(dim): functools.partial(_value_at, at) for at, dim in enumerate(dims)}
 
 
 def _value_at(position: int, row: Any) -> str:
@@ -73,17 +85,15 @@ def filled_columns(rows: list[Any], columns: Columns) -> tuple[list[str], list[l
     return list(filled), [list(row) for row in zip(*filled.values(), strict=True)]
 
 
-def legend(header: list[str], cells: list[list[str]], methods: set[str]) -> list[str]:
+def legend(cells: list[list[str]], methods: set[str]) -> list[str]:
     """Return sentences on only those marks and columns that a table has."""
     text, sentences = "".join(map("".join, cells)), []
     if "±" in text:
         source = ", which here holds no sampling error" if methods == {"exact"} else ""
         sentences.append(f"± gives the 95% interval{source}.")
     if "†" in text:
-        sentences.append("† marks an error that cannot be told from zero.")
-    if "corrected" in header:
-        sentences.append("The reference mesh's bias steepens all slopes but the corrected rate.")
-    return sentences
+        sentences.append("† marks a bias that cannot be told from zero.")
+    return sentences + needs.legend(cells)
 
 
 def short_table(
@@ -95,9 +105,9 @@ def short_table(
     schemes: Mapping[str, str],
 ) -> Table:
     """Return a few rows of a table for the first screen, each led by what tells it apart."""
-    payoffs, leading = payoff_labels(overview_of(summary)), key_columns(swept_dims(summary))
+    payoffs, leading = overview_of(summary).payoffs, key_columns(swept_dims(summary))
     if frame["hurst"].nunique() > 1:
-        leading["H"] = lambda row: str(row.hurst)
+        leading["H"] = lambda row: brief(row.hurst)
     if frame["scheme"].nunique() > 1:
         leading["scheme"] = lambda row: schemes[row.scheme]
     if "payoff" in frame:
@@ -106,4 +116,4 @@ def short_table(
     header, cells = filled_columns(rows, leading | columns)
     if len(rows) < len(frame):
         caption += f" These are {len(rows)} of its {len(frame):,} rows."
-    return Table(title, caption, header, {"": cells})
+    return Table(title, " ".join([caption, *needs.legend(cells)]), header, {"": cells})

@@ -1,10 +1,9 @@
-"""What opens the report and closes a run: an answer of three sentences, and its short tables."""
+"""The short tables that stand under the answer, in the report and at the end of a run."""
 
 import functools
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,122 +11,24 @@ from rwpipe.analysis import rounding
 from rwpipe.analysis.findings import KERNEL_DOMINATES, PRE_ASYMPTOTIC
 from rwpipe.analysis.overview import Overview, PayoffLabel, overview_of
 from rwpipe.analysis.rounding import BLANK
-from rwpipe.analysis.variables import column_of
-from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.inference.verdicts import Verdict
 from rwpipe.numerics.interface.products import Measure
-from rwpipe.presentation import cells, tolerances
+from rwpipe.presentation import cells, needs, tolerances
+from rwpipe.presentation.best_scheme import cost_table
 from rwpipe.presentation.cells import MOST_SHORT_ROWS, Cell, Columns, Table
-from rwpipe.presentation.labels import METHOD_NAMES, count_of_cases, payoff_labels, scheme_labels
-from rwpipe.presentation.maturities import NAMES, about_maturities, short_maturities_tables
-from rwpipe.presentation.nodes import about_nodes, short_nodes_table
+from rwpipe.presentation.labels import METHOD_NAMES, key_name, scheme_labels
+from rwpipe.presentation.maturities import short_maturities_tables
+from rwpipe.presentation.nodes import short_nodes_table
 from rwpipe.presentation.selection import best_curves, swept_dims
+from rwpipe.presentation.tolerances import POINTS
 from rwpipe.study.sweeps import brief
-from rwpipe.words import some_of
-
-_MOST_NAMED = 3
-_VISIBLE = 0.002  # in a rate with three decimals
-
-
-def answer(summary: xr.Dataset) -> list[str]:
-    """Return at most three sentences, each of which the short tables bear out."""
-    overview, curves, swept = overview_of(summary), best_curves(summary), swept_dims(summary)
-    sentences = [about_maturities(summary, measure) for measure in NAMES]
-    are_steps_told = sum(map(bool, sentences)) == len(tolerances.goals(overview))
-    sentences.append(about_nodes(summary) or _about_kernels(curves, overview))
-    sentences.append(_about_rates(curves))
-    if curves["scheme"].nunique() > 1:
-        cheapest = tolerances.about_cheapest_scheme(summary)
-        sentences.append(cheapest or _about_most_accurate_scheme(curves, overview, swept))
-    sentences.append(_about_keys(curves, swept))
-    if curves["scheme"].nunique() == 1 and not are_steps_told:
-        sentences.append(tolerances.about_steps(curves, overview))
-    sentences.append(tolerances.about_units(curves, overview))
-    return list(filter(None, sentences))[:3]
-
-
-def _about_kernels(curves: pd.DataFrame, overview: Overview) -> str:
-    dominated = curves[curves["kernel_dominates"]]
-    if dominated.empty:
-        return ""
-    labels = scheme_labels(overview)
-    sizes = dominated["kernel_error"].abs().groupby(dominated["scheme"]).max()
-    named = [
-        f"{size:.2g} for “{labels[scheme]}”" for scheme, size in sizes.nlargest(_MOST_NAMED).items()
-    ]
-    return (
-        f"The kernel error, which more steps do not remove, dominates in "
-        f"{count_of_cases(len(dominated), len(curves))}: there it reaches {' and '.join(named)}."
-    )
-
-
-def _about_rates(curves: pd.DataFrame) -> str:
-    error = "time-step error" if (curves["part"] == "time_step").any() else "weak error"
-    rates, total = curves["rate"].dropna(), len(curves)
-    if (curves["verdict"] == Verdict.ZERO_ERROR.value).all():
-        return f"The {error} is zero on every mesh."
-    if rates.empty:
-        return f"No rate can be given for the {error} on these meshes."
-    low, high = f"{rates.min():.3f}", f"{rates.max():.3f}"
-    span = f"the rate {low}" if low == high else f"rates from {low} to {high}"
-    text = f"On these meshes the {error} falls at {span}"
-    if len(rates) < total:
-        text += f", and has no rate in {count_of_cases(total - len(rates), total)}"
-    if early := curves["pre_asymptotic"].sum():
-        text += f"; in {count_of_cases(early, total)} they have not reached the asymptotic rate"
-    return f"{text}."
-
-
-def _about_keys(curves: pd.DataFrame, swept: list[str]) -> str:
-    """Name only trends that every curve has: its rate moves one way, beyond its intervals."""
-    clauses = []
-    for dim in swept:
-        others = [other for other in (*swept, "hurst", "payoff", "scheme") if other != dim]
-        trends = {_trend(rows.sort_values(dim)) for _, rows in curves.groupby(others)}
-        if len(trends) == 1 and (trend := trends.pop()):
-            clauses.append(f"{trend} as {dim.removeprefix('sweep.')} grows")
-    return f"In every case that measured rate {some_of(clauses)}." if clauses else ""
-
-
-def _trend(rows: pd.DataFrame) -> str:
-    first, last, changes = rows.iloc[0], rows.iloc[-1], rows["rate"].diff().iloc[1:]
-    if (changes > 0).all() and last["rate_low"] > first["rate_high"] + _VISIBLE:
-        return "rises"
-    if (changes < 0).all() and last["rate_high"] < first["rate_low"] - _VISIBLE:
-        return "falls"
-    return ""
-
-
-def _about_most_accurate_scheme(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> str:
-    """An error that is small because it is crossing zero does not count as accurate."""
-    if (curves["steps"] == curves["reference_steps"]).any():
-        return ""  # There a scheme may be its own reference.
-    cases, winners = curves.groupby([*swept, "hurst", "payoff"]), []
-    for _, rows in cases:
-        if rows["error"].isna().any():
-            continue
-        sizes, margins = rows["error"].abs(), Z_95 * rows["error_stderr"]
-        at = sizes.idxmin()
-        is_steady = rows["verdict"][at] not in (Verdict.SIGN_CHANGE, Verdict.NOT_A_POWER_LAW)
-        if is_steady and sizes[at] + margins[at] < (sizes - margins).drop(at).min():
-            winners.append(rows["scheme"][at])
-    where = f"At {curves['steps'].iloc[0]} steps,"
-    if not winners:
-        return f"{where} no scheme has a clearly smaller error than the rest."
-    labels = scheme_labels(overview)
-    wins = [
-        f"“{labels[scheme]}” in {count_of_cases(count, len(cases))}"
-        for scheme, count in pd.Series(winners).value_counts().head(_MOST_NAMED).items()
-    ]
-    # A reference mesh has a bias of its own, which flatters the schemes that share it.
-    is_exact = np.isinf(curves["reference_steps"].dropna()).all()
-    subject = "most accurate scheme" if is_exact else "scheme closest to the reference"
-    return f"{where} the {subject} is {', and '.join(wins)}."
+from rwpipe.words import joined
 
 
 def need_tables(summary: xr.Dataset) -> list[Table]:
     """Return the tables that stand before the headline table."""
-    return list(filter(None, [*short_maturities_tables(summary), short_nodes_table(summary)]))
+    tables = [*short_maturities_tables(summary), short_nodes_table(summary), cost_table(summary)]
+    return list(filter(None, tables))
 
 
 def headline_table(summary: xr.Dataset) -> Table:
@@ -135,21 +36,30 @@ def headline_table(summary: xr.Dataset) -> Table:
     groups, methods = _groups(curves, overview, swept), set(curves["method"])
     header, rows = cells.filled_columns(groups[:MOST_SHORT_ROWS], _columns(curves, overview, swept))
     caption = [f"Method: {METHOD_NAMES[min(methods)]}."] if len(methods) == 1 else []
-    caption += cells.legend(header, rows, methods)
-    has_steps = any(
-        f"steps for {goal.words}" in header for goal in tolerances.goals(overview).values()
-    )
+    caption.append(_about_limit(curves))
+    has_steps = any(heading.startswith("likely steps") for heading in header)
     if has_steps:
-        caption.append("Steps are forecasts, for a bias within half of the tolerance.")
+        caption.append(needs.LEGEND)
     if has_steps and overview.has_jumps:
         caption.append("They assume meshes that meet the table's times as well as these do.")
+    caption += cells.legend(rows, methods)
     if any(len(group) > 1 for group in groups):
         gives = "their range and their most steps" if has_steps else "their range"
         caption.append(f"A row of several cases gives {gives}.")
     if len(groups) > MOST_SHORT_ROWS:
-        where = "tables of weak rates and of extrapolation" if has_steps else "table of weak rates"
+        where = "tables of weak rates and of forecasts" if has_steps else "table of weak rates"
         caption.append(f"{len(groups) - MOST_SHORT_ROWS} more rows are in the {where}.")
     return Table("Rates and steps needed", " ".join(caption), header, {"": rows})
+
+
+def _about_limit(curves: pd.DataFrame) -> str:
+    is_exact = curves["limit_is_exact"][curves["limit"].notna()]
+    if is_exact.empty:
+        return "These meshes give no limit, and so no bias."
+    kind = (
+        "exact" if is_exact.all() else "exact or extrapolated" if is_exact.any() else "extrapolated"
+    )
+    return f"The bias is the value less the {kind} limit."
 
 
 def _groups(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> list[pd.DataFrame]:
@@ -165,51 +75,71 @@ def _groups(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> list[
 def _columns(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> Columns:
     """Return the headline table's columns. Each cell takes the curves of one row."""
     schemes, varies = scheme_labels(overview), curves.nunique() > 1
-    columns: Columns = {dim: functools.partial(_key_span, dim) for dim in swept if varies[dim]}
-    if varies["hurst"]:
-        columns["H"] = lambda rows: _span(rows["hurst"], "")
-    columns["payoff"] = functools.partial(_payoff_span, payoff_labels(overview))
+    columns: Columns = {
+        key_name(dim): functools.partial(_key_span, dim) for dim in (*swept, "hurst") if varies[dim]
+    }
+    columns["payoff"] = functools.partial(_payoff_span, overview.payoffs)
     if varies["scheme"]:
         columns["scheme"] = lambda rows: schemes[rows["scheme"].iloc[0]]
     if varies["method"]:
         columns["method"] = lambda rows: METHOD_NAMES[rows["method"].iloc[0]]
-    is_split = (curves["part"] == "time_step").any()
+    is_split, goals = (curves["part"] == "time_step").any(), tolerances.goals(overview)
+    finest = f"bias at {curves['steps'].iloc[0]} steps"
+    has_points = Measure.IMPLIED_VOL in goals and curves["implied_vol_bias"].notna().any()
+    if has_points:
+        columns[f"{finest}, in volatility points"] = _bias("implied_vol_bias", POINTS)
+        columns["kernel error, in volatility points"] = _kernel_part(
+            "implied_vol_kernel_bias", POINTS
+        )
+    if not has_points or Measure.VALUE in goals or curves["implied_vol_bias_verdict"].eq("").any():
+        columns[joined(finest, "in value" if has_points else "")] = _bias("bias")
+        columns["kernel error"] = _kernel_part("kernel_bias")
     columns |= {
-        "kernel error": _each("kernel_error", cells.kernel_error, ".2g"),
-        "time-step rate" if is_split else "rate": _each("rate", cells.rate_of("rate"), ".3f"),
-        "corrected": _each("corrected_rate", cells.corrected_rate, ".2f"),
+        "time-step rate" if is_split else "rate": _each(
+            "bias_rate", cells.rate_of("bias_rate"), ".3f"
+        ),
         "finest slope": _each("finest_slope", cells.slope_of("finest_slope"), ".2f"),
     }
-    for measure, goal in tolerances.goals(overview).items():
+    for measure, goal in goals.items():
         for heading, cell in tolerances.tolerance_columns(overview, measure).items():
             columns[heading] = functools.partial(_of_first, cell)
-        columns[f"steps for {goal.words}"] = functools.partial(_steps, measure, overview.steps[0])
+        columns[f"likely steps for {goal.words}"] = functools.partial(_steps, measure, overview)
     return columns | {"note": _note}
+
+
+def _bias(name: str, scale: float = 1.0) -> Cell:
+    return _each(name, cells.bias_of(name, scale, rounding.brief), ".2g", scale)
+
+
+def _kernel_part(name: str, scale: float = 1.0) -> Cell:
+    cell = _bias(name, scale)
+    return lambda rows: cell(rows) if (rows["part"] == "time_step").all() else BLANK
 
 
 def _of_first(cell: Cell, rows: pd.DataFrame) -> str:
     return cell(next(rows.itertuples()))
 
 
-def _steps(measure: Measure, coarsest: int, rows: pd.DataFrame) -> str:
-    needed = rows[column_of(measure, "steps_for_tolerance")]
-    return rounding.steps_needed(tolerances.most_steps(needed), coarsest)
+def _steps(measure: Measure, overview: Overview, rows: pd.DataFrame) -> str:
+    need = needs.need_of(needs.quoted(needs.with_tolerance(rows, overview, measure)))
+    text = needs.steps_cell(need, overview)
+    return f"{text}; none in {need.lacking}" if need.lacking and need.hardest is not None else text
 
 
-def _each(name: str, cell: Cell, spec: str) -> Cell:
+def _each(name: str, cell: Cell, spec: str, scale: float = 1.0) -> Cell:
     """Return the cell of one curve, or the range of several."""
 
     def shown(rows: pd.DataFrame) -> str:
         texts = [cell(row) for row in rows.itertuples()]
         if len(rows) == 1 or set(texts) == {BLANK}:
             return texts[0]
-        return _span(rows[name], spec)
+        return _span(scale * needs.quoted(rows)[name], spec)
 
     return shown
 
 
 def _span(values: pd.Series, spec: str) -> str:
-    return _from_to(f"{values.min():{spec}}", f"{values.max():{spec}}")
+    return _from_to(rounding.number(values.min(), spec), rounding.number(values.max(), spec))
 
 
 def _key_span(dim: str, rows: pd.DataFrame) -> str:
@@ -228,15 +158,20 @@ def _from_to(first: str, last: str) -> str:
 
 
 def _note(rows: pd.DataFrame) -> str:
-    if len(rows) == 1 and rows["pre_asymptotic"].all():
-        row: Any = next(rows.itertuples())
-        bound = "≥ " if row.verdict == Verdict.PROVEN_BOUND else ""
-        return f"{row.note} (theory: {bound}{row.theory_rate:.3g})"
-    if rows["note"].nunique() == 1:
-        return str(rows["note"].iloc[0])
+    notes = [_note_of(row) for row in rows.itertuples()]
+    if len(set(notes)) == 1:
+        return notes[0]
     counts = {
+        "negligible": rows["negligible"].sum(),
         KERNEL_DOMINATES: rows["kernel_dominates"].sum(),
-        "no rate": rows["rate"].isna().sum(),
+        "no rate": rows["bias_rate"].isna().sum(),
         PRE_ASYMPTOTIC: rows["pre_asymptotic"].sum(),
     }
     return "; ".join(f"{note} in {count} of {len(rows)}" for note, count in counts.items() if count)
+
+
+def _note_of(row: Any) -> str:
+    bound = "≥ " if row.bias_verdict == Verdict.PROVEN_BOUND else ""
+    early = f"{PRE_ASYMPTOTIC} (theory: {bound}{row.theory_rate:.3g})" if row.pre_asymptotic else ""
+    kernel = KERNEL_DOMINATES if row.kernel_dominates else ""
+    return joined("negligible" if row.negligible else "", kernel, row.why_no_rate or early, by="; ")

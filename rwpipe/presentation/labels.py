@@ -1,8 +1,13 @@
 """What schemes, payoffs, methods and settings are called where people read them."""
 
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from rwpipe.analysis.overview import Overview, PayoffLabel
+from rwpipe.analysis.variables import dimension_of
 from rwpipe.presentation.typeset import Typeset, escape
 from rwpipe.study.sweeps import brief
 from rwpipe.words import joined
@@ -25,18 +30,6 @@ def split_schemes(overview: Overview) -> set[str]:
     return {scheme.stored for scheme in overview.schemes if scheme.has_kernel_error}
 
 
-def payoff_labels(overview: Overview) -> dict[str, PayoffLabel]:
-    """Return the summary's labels. One whose reference is unlike the others' says so."""
-    labels = dict(overview.payoffs)
-    is_swept = "reference_steps" in overview.sweep
-    against = f"against {'reference_steps' if is_swept else f'{overview.reference_steps} steps'}"
-    for name, label in labels.items():
-        if label.lacks_limit and overview.reference_steps:
-            texts = {"plain": f"{label.plain} ({against})", "words": joined(label.words, against)}
-            labels[name] = label.model_copy(update=texts)
-    return labels
-
-
 def with_mathematics(label: PayoffLabel, escaped_words: str) -> str:
     return joined(escaped_words, f"${label.mathematics}$" if label.mathematics else "", by=": ")
 
@@ -56,11 +49,35 @@ def listed(values: Sequence[float]) -> str:
     return ", ".join(map(brief, values))
 
 
-def setting(overview: Overview, key: str, spec: str = "") -> str:
+def setting(overview: Overview, key: str) -> str:
     """Return a top-level key's value, or its values if it is swept."""
     if values := overview.sweep.get(key):
         return listed(values)
-    return format(getattr(overview, key), spec)
+    value = getattr(overview, key)
+    return f"{value:,}" if key == "samples" else brief(value)
+
+
+def key_name(dim: str) -> str:
+    """Return a swept key as a reader would say it.
+
+    >>> key_name("model.kernel.epsilon"), key_name("sweep.reference_steps"), key_name("hurst")
+    ('epsilon', 'reference steps', 'H')
+    """
+    return "H" if dim == "hurst" else dim.rpartition(".")[2].replace("_", " ")
+
+
+def hurst_in_tex(hurst: Any) -> str:
+    return f"$H$ = {brief(float(hurst))}"
+
+
+def case_name(row: pd.Series, curves: pd.DataFrame, overview: Overview) -> str:
+    """Name one curve by all that tells it from the others of its scheme."""
+    dims = [*map(dimension_of, overview.sweep), "hurst"]
+    keys = [
+        f"{key_name(d)} = {brief(np.array(row[d]).item())}" for d in dims if curves[d].nunique() > 1
+    ]
+    payoff = overview.payoffs[row["payoff"]].plain if curves["payoff"].nunique() > 1 else ""
+    return joined(payoff, ", ".join(keys), by=" at ")
 
 
 def count_of_cases(part: int, whole: int) -> str:

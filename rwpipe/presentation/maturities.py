@@ -8,12 +8,14 @@ import pandas as pd
 import xarray as xr
 
 from rwpipe.analysis.overview import Overview, overview_of
-from rwpipe.analysis.rounding import BLANK, steps_needed
+from rwpipe.analysis.rounding import BLANK, count
 from rwpipe.analysis.variables import column_of
+from rwpipe.numerics.inference.verdicts import Outlook
 from rwpipe.numerics.interface.products import Measure
+from rwpipe.presentation import needs
 from rwpipe.presentation.cells import Columns, Table, short_table
-from rwpipe.presentation.labels import payoff_cell, payoff_labels, scheme_labels
-from rwpipe.presentation.selection import by_best_method, has_values, swept_dims, with_every_payoff
+from rwpipe.presentation.labels import payoff_cell, scheme_labels
+from rwpipe.presentation.selection import best_curves, has_values, swept_dims
 from rwpipe.presentation.tolerances import goals
 from rwpipe.study.sweeps import brief
 
@@ -23,67 +25,71 @@ TITLES = {
     Measure.IMPLIED_VOL: "Steps at each maturity",
     Measure.VALUE: "Steps at each maturity, for the values",
 }
-CAPTION = (
-    "Steps are forecasts, for a bias within half of the tolerance at every payoff that has one. "
-    "The hardest is the one that needs the most."
-)
-
-
-def steps_column(measure: Measure) -> str:
-    return column_of(measure, "steps_for_tolerance")
+CAPTION = f"{needs.LEGEND} The hardest payoff is the one that needs the most."
 
 
 def maturities_table(summary: xr.Dataset, measure: Measure) -> pd.DataFrame:
     """Return the steps at each maturity. It needs a swept maturity and a tolerance."""
     if "maturity" not in summary.dims or not has_values(summary):
         return pd.DataFrame()
-    overview, best = overview_of(summary), by_best_method(with_every_payoff(summary))
-    names = [name for name in best["payoff"].values if overview.tolerance_of(name, measure)]
-    if not names:
-        return pd.DataFrame()
-    dims, column = [*swept_dims(summary), "hurst", "scheme"], steps_column(measure)
-    needs = best[column].sel(payoff=names).transpose(*dims, "payoff").values
-    frame = pd.MultiIndex.from_product([best[dim].values for dim in dims]).to_frame(False, dims)
-    rows = [_need(own, names, column) for own in needs.reshape(-1, len(names))]
-    frame = frame.join(pd.DataFrame(rows))
-    per_year = np.ceil((frame[column] / frame["maturity"]).round(6))
-    frame.insert(len(dims) + 1, "steps_per_year", per_year)
-    return frame
+    curves = needs.with_tolerance(best_curves(summary), overview_of(summary), measure)
+    curves = curves.assign(is_quoted=curves.index.isin(needs.quoted(curves).index))
+    dims = [*swept_dims(summary), "hurst", "scheme"]
+    rows = [
+        dict(zip(dims, labels, strict=True)) | _row(own, measure)
+        for labels, own in curves.groupby(dims, sort=False)
+    ]
+    return pd.DataFrame(rows)
 
 
-def _need(steps: Any, payoffs: list[str], column: str) -> dict[str, Any]:
-    known = int((~np.isnan(steps)).sum())
-    hardest = np.nanargmax(steps) if known else None
+def _row(curves: pd.DataFrame, measure: Measure) -> dict[str, Any]:
+    maturity, kept = curves["maturity"].iloc[0], curves[curves["is_quoted"]]
+    need = needs.need_of(kept)
     return {
-        column: math.nan if hardest is None else steps[hardest],
-        "hardest_payoff": "" if hardest is None else payoffs[hardest],
-        "payoffs_with_forecast": known,
-        "payoffs": len(steps),
+        column_of(measure, "steps_for_tolerance"): need.bound,
+        "steps_per_year": np.ceil(round(need.bound / maturity, 6)),
+        "hardest_payoff": "" if need.hardest is None else need.hardest["payoff"],
+        "payoffs_with_forecast": len(kept) - need.lacking,
+        "payoffs": len(curves),
+        column_of(measure, "likely_steps_for_tolerance"): need.likely,
+        "likely_steps_per_year": np.ceil(round(need.likely / maturity, 6)),
+        "forecast": str(need.outlook),
+        "negligible_payoffs": len(curves) - len(kept),
     }
 
 
+def need_in(row: Any, measure: Measure) -> needs.Need:
+    """Read a row of `maturities_table` back."""
+    fields = "likely_steps_for_tolerance", "steps_for_tolerance"
+    likely, bound = (getattr(row, column_of(measure, field)) for field in fields)
+    return needs.Need(row.forecast, likely=likely, bound=bound)
+
+
 def maturity_columns(overview: Overview, measure: Measure) -> Columns:
-    payoffs, coarsest = payoff_labels(overview), overview.steps[0]
+    payoffs = overview.payoffs
     if (goal := goals(overview).get(measure)) is None:
         return {}
 
-    def needed(row: Any) -> float:
-        return float(getattr(row, steps_column(measure)))
-
     def per_year(row: Any) -> str:
-        if not math.isfinite(row.steps_per_year):
-            return BLANK
-        text = steps_needed(row.steps_per_year, 0)
-        return f"≤ {text}" if needed(row) == coarsest > 1 else text
+        need = need_in(row, measure)
+        has_number = math.isfinite(need.steps) or need.outlook == Outlook.BEYOND_RANGE
+        return needs.steps_cell(need, overview, per=row.maturity) if has_number else BLANK
 
     def hardest(row: Any) -> str:
-        return payoff_cell(payoffs[row.hardest_payoff]) if needed(row) > coarsest else BLANK
+        is_told = need_in(row, measure).steps > overview.steps[0]
+        return payoff_cell(payoffs[row.hardest_payoff]) if is_told else BLANK
+
+    def lacking(row: Any) -> str:
+        return str(row.payoffs - row.negligible_payoffs - row.payoffs_with_forecast or BLANK)
 
     return {
-        f"steps for {goal.words}": lambda row: steps_needed(needed(row), coarsest),
+        f"likely steps for {goal.words}": lambda row: needs.steps_cell(
+            need_in(row, measure), overview
+        ),
         "steps a year": per_year,
         "hardest": hardest,
-        "payoffs with a forecast": lambda row: f"{row.payoffs_with_forecast} of {row.payoffs}",
+        "payoffs with no forecast": lacking,
+        "negligible payoffs": lambda row: str(row.negligible_payoffs or BLANK),
     }
 
 
@@ -96,36 +102,43 @@ def short_maturities_tables(summary: xr.Dataset) -> list[Table]:
     return tables
 
 
+def yearly_steps(frame: pd.DataFrame) -> pd.Series:
+    """Return the likely steps a year, or the bound in a result that has no others."""
+    return frame["likely_steps_per_year"].fillna(frame["steps_per_year"])
+
+
 def about_maturities(summary: xr.Dataset, measure: Measure) -> str:
     overview, frame = overview_of(summary), maturities_table(summary, measure)
-    if frame.empty or not np.isfinite(frame["steps_per_year"]).any():
+    if frame.empty or not np.isfinite(yearly_steps(frame)).any():
         return ""
-    labels, clauses = scheme_labels(overview), []
+    frame, labels, clauses = frame.assign(yearly=yearly_steps(frame)), scheme_labels(overview), []
     for scheme, rows in frame.groupby("scheme", sort=False):
-        if (met := rows[np.isfinite(rows["steps_per_year"])]).empty:
+        if (met := rows[np.isfinite(rows["yearly"])]).empty:
             continue
-        clause = _per_year(met, is_bound=(met[steps_column(measure)] == overview.steps[0]).any())
-        if frame["scheme"].nunique() > 1:
-            clause += f" with “{labels[scheme]}”"
+        verb = "likely needs" if met["likely_steps_per_year"].notna().all() else "may need"
+        clause = f"“{labels[scheme]}” {verb} {_per_year(met, overview, measure)}"
+        if (met["forecast"] == Outlook.DECLARED_RATE.value).any():
+            clause += ", by its declared rate"
         if len(met) < len(rows):
             clause += (
-                f", and none is forecast in {len(rows) - len(met)} more of its {len(rows)} rows"
+                f", apart from {len(rows) - len(met)} of its {len(rows)} rows that have no count"
             )
         clauses.append(clause)
     if len(clauses) > 3:
         clauses[2:] = [f"the table has {len(clauses) - 2} more schemes"]
-    if lacking := (frame["payoffs"] - frame["payoffs_with_forecast"]).sum():
-        clauses.append(f"{lacking} of the {frame['payoffs'].sum()} cases have no forecast")
-    goal = goals(overview)[measure]
-    subject = goal.words if goal.is_common else f"meeting {goal.words}"
-    return f"By forecast, {subject} takes {'; '.join(clauses)}."
+    counted = frame["payoffs"] - frame["negligible_payoffs"]
+    if lacking := (counted - frame["payoffs_with_forecast"]).sum():
+        verb = "has" if lacking == 1 else "have"
+        clauses.append(f"{lacking} of the {counted.sum()} cases {verb} no forecast")
+    return f"To meet {goals(overview)[measure].words}, {'; '.join(clauses)}."
 
 
-def _per_year(rows: pd.DataFrame, is_bound: bool) -> str:
-    """`is_bound` says that the coarsest level is enough somewhere, so that no least is known."""
-    ranked = list(rows.sort_values("steps_per_year", kind="stable").itertuples())
+def _per_year(rows: pd.DataFrame, overview: Overview, measure: Measure) -> str:
+    ranked = list(rows.sort_values("yearly", kind="stable").itertuples())
     least, most = ranked[0], ranked[-1]
-    low, high = (steps_needed(row.steps_per_year, 0) for row in (least, most))
+    low, high = (count(row.yearly) for row in (least, most))
+    # Where the coarsest level is enough, no least is known.
+    is_bound = any(need_in(row, measure).steps == overview.steps[0] for row in ranked)
     if is_bound or low == high or least.maturity == most.maturity:
         steps = "step" if high == "1" else "steps"
         return f"up to {high} {steps} a year, at maturity {brief(most.maturity)}"

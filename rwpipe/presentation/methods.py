@@ -13,6 +13,7 @@ from rwpipe.numerics.designs import Coupling
 from rwpipe.presentation.labels import listed, setting
 from rwpipe.presentation.selection import served
 from rwpipe.presentation.tables import gains_table
+from rwpipe.study.sweeps import brief
 
 _PROPER_NAMES = {"bergomi": "Bergomi", "stein_stein": "Stein–Stein", "heston": "Heston"}
 
@@ -46,7 +47,7 @@ def _shown(value: Any) -> str:
     if isinstance(value, dict) and {"times", "values"} <= set(value):
         values, form = value["values"], value.get("interpolation", "step")
         return f"a {form} table of {len(values)} values from {min(values):g} to {max(values):g}"
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    return brief(value) if isinstance(value, float) else str(value)
 
 
 def about_noise(summary: xr.Dataset) -> list[str]:
@@ -78,6 +79,7 @@ def methods_paragraph(summary: xr.Dataset, provenance: dict[str, Any]) -> str:
         *_about_controls(overview, provenance),
         *_about_payoffs(overview),
         *_about_exact_method(summary, overview),
+        *_about_extrapolation(summary),
         *_about_rates(overview),
     ]
     return " ".join(sentences)
@@ -87,10 +89,10 @@ def _about_study(overview: Overview, provenance: dict[str, Any]) -> str:
     swept = [f"{k} = {listed(v)}" for k, v in overview.sweep.items() if k.startswith("schemes.")]
     titles = [scheme.shown if swept else scheme.title for scheme in overview.schemes]
     steps, hurst = ", ".join(map(str, overview.steps)), overview.hurst
-    hursts = listed(hurst) if len(hurst) > 24 else ", ".join(map(str, hurst))
+    hursts = listed(hurst) if len(hurst) > 24 else ", ".join(map(brief, hurst))
     return (
         f"We measured weak errors in {describe_model(overview)} with maturity "
-        f"{setting(overview, 'maturity', 'g')}, for H = {hursts}, on meshes of {steps} steps "
+        f"{setting(overview, 'maturity')}, for H = {hursts}, on meshes of {steps} steps "
         f"(schemes: {'; '.join([*titles, *swept])}), using rwpipe {provenance['code']['version']}."
     )
 
@@ -118,13 +120,13 @@ def _about_limits(summary: xr.Dataset, overview: Overview) -> Iterator[str]:
         )
     if np.isfinite(summary["reference_steps"]).any():
         steps = setting(overview, "reference_steps")
-        yield f"Payoffs that it does not cover were measured against {steps} steps."
+        yield f"For payoffs that it does not cover, the reference mesh has {steps} steps."
 
 
 def _about_sampling(overview: Overview, provenance: dict[str, Any]) -> Iterator[str]:
     if not overview.is_sampled:
         return
-    opening = f"For each H, {setting(overview, 'samples', ',')} paths were sampled on"
+    opening = f"For each H, {setting(overview, 'samples')} paths were sampled on"
     seed = setting(overview, "seed")
     match overview.coupling:
         case Coupling.PAIRED:
@@ -179,14 +181,28 @@ def _about_exact_method(summary: xr.Dataset, overview: Overview) -> Iterator[str
         )
 
 
+def _about_extrapolation(summary: xr.Dataset) -> Iterator[str]:
+    is_known = summary["limit"].notnull()
+    if (is_known & summary["limit_is_exact"]).any():
+        yield "The bias is the value less the limit, which is computed wherever a formula gives it."
+    else:
+        yield "The bias is the value less the limit."
+    if (is_known & ~summary["limit_is_exact"]).any():
+        yield (
+            "An extrapolated limit comes from a Bayesian regression of the values on several "
+            "meshes of the reference path on powers of the step count. Its interval covers the "
+            "noise and the bias that is left."
+        )
+
+
 def _about_rates(overview: Overview) -> Iterator[str]:
     yield (
-        "Each rate is minus the least-squares slope of the logarithm of the error on that of the "
+        "Each rate is minus the least-squares slope of the logarithm of the bias on that of the "
         "step count, and is given only where the local slopes are close to a power law's."
     )
     if overview.is_sampled:
         yield (
-            "It rests on neighbouring levels whose error stands clear of the noise, and its 95% "
+            "It rests on neighbouring levels whose bias stands clear of the noise, and its 95% "
             "interval follows from the delta method with the full covariance between levels."
         )
 

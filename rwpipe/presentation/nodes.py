@@ -1,6 +1,8 @@
 """The tables and the sentence on schemes that differ only in their nodes."""
 
 import functools
+import json
+import re
 from typing import Any
 
 import numpy as np
@@ -69,6 +71,29 @@ def nodes_table(summary: xr.Dataset) -> pd.DataFrame:
     return table.astype({"fewest_nodes": int, "most_nodes": int})
 
 
+def family_names(summary: xr.Dataset) -> dict[str, str]:
+    """Name each family as its largest member is named, without the count."""
+    names = {}
+    for family, members in node_families(overview_of(summary), summary["scheme"].values).items():
+        most = max(members)
+        names[family] = re.sub(
+            rf"(, nodes = {most}\b|, {most} nodes$|\b{most} )", "", members[most].shown
+        )
+    return names if len(set(names.values())) == len(names) else {key: key for key in names}
+
+
+def node_weights_table(summary: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each exponential of each Markovian kernel, weight·exp(−rate·t)."""
+    frame = pd.DataFrame(json.loads(summary.attrs.get("node_rules", "[]")))
+    for dim in (*swept_dims(summary), "hurst", "scheme") if len(frame) else ():
+        frame = frame[frame[dim].isin(summary[dim].values)]
+    if frame.empty:
+        return pd.DataFrame()
+    frame = frame.explode(["rate", "weight"]).astype({"rate": float, "weight": float})
+    frame.insert(len(frame.columns) - 2, "node", frame.groupby(level=0).cumcount() + 1)
+    return frame.reset_index(drop=True)
+
+
 def decay_in_words(law: str, rate: float, misfit: float, is_steady: bool) -> Typeset:
     if not law:
         return Typeset("no law fits", "no law fits")
@@ -124,8 +149,8 @@ def _by_best_method(summary: xr.Dataset) -> pd.DataFrame:
 def short_nodes_table(summary: xr.Dataset) -> Table | None:
     if (frame := _by_best_method(summary)).empty:
         return None
-    names = {family: family for family in frame["scheme"]}
-    return short_table(TITLE, CAPTION, summary, frame, node_columns(overview_of(summary)), names)
+    columns = node_columns(overview_of(summary))
+    return short_table(TITLE, CAPTION, summary, frame, columns, family_names(summary))
 
 
 def about_nodes(summary: xr.Dataset) -> str:
@@ -143,7 +168,7 @@ def about_nodes(summary: xr.Dataset) -> str:
                 Basis.MORE: f"more than {counted(rows['most_nodes'].max(), 'node')}",
                 Basis.UNCLEAR: "an unclear number of nodes",
             }[basis]
-            clauses.append(f"{count} with “{family}”")
+            clauses.append(f"{count} with “{family_names(summary)[family]}”")
     if not clauses:
         return ""
     cases = " in the hardest case measured" if len(frame) > frame["scheme"].nunique() else ""

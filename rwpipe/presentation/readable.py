@@ -5,20 +5,20 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from rwpipe.analysis import rounding
 from rwpipe.analysis.findings import VERDICT_NAMES
 from rwpipe.analysis.overview import Overview, overview_of
-from rwpipe.analysis.rounding import BLANK, factor, number
+from rwpipe.analysis.rounding import BLANK, factor
 from rwpipe.analysis.variables import column_of
 from rwpipe.numerics.interface.products import Measure
-from rwpipe.presentation import maturities, nodes
+from rwpipe.presentation import maturities, needs, nodes, papers
 from rwpipe.presentation.cells import (
     Cell,
     Columns,
     Table,
-    corrected_rate,
+    bias_of,
     estimate_of,
     filled_columns,
+    interval_of,
     kernel_error,
     key_columns,
     legend,
@@ -28,102 +28,117 @@ from rwpipe.presentation.cells import (
 from rwpipe.presentation.labels import (
     METHOD_NAMES,
     payoff_cell,
-    payoff_labels,
     scheme_labels,
     split_schemes,
 )
 from rwpipe.presentation.selection import swept_dims
 from rwpipe.presentation.tables import all_tables
-from rwpipe.presentation.tolerances import goals, tolerance_columns
+from rwpipe.presentation.tolerances import POINTS, goals, tolerance_columns
 from rwpipe.presentation.typeset import Typeset, escape
+from rwpipe.study.sweeps import brief
 from rwpipe.words import joined
-
-
-def _extrapolated(name: str) -> Cell:
-    return lambda row: rounding.plus_minus(
-        getattr(row, name), getattr(row, f"{name}_high") - getattr(row, name)
-    )
 
 
 def _needs(overview: Overview, measure: Measure) -> Columns:
     if (goal := goals(overview).get(measure)) is None:
         return {}
-    steps, paths = (column_of(measure, f"{what}_for_tolerance") for what in ("steps", "samples"))
-    coarsest = overview.steps[0]
+
+    def of(row: Any, field: str) -> Any:
+        return getattr(row, column_of(measure, f"{field}_for_tolerance"))
+
+    def steps(row: Any) -> str:
+        need = needs.Need(
+            of(row, "forecast"), likely=of(row, "likely_steps"), bound=of(row, "steps")
+        )
+        return needs.steps_cell(need, overview)
+
     return {
         **tolerance_columns(overview, measure),
-        f"steps for {goal.words}": lambda row: rounding.steps_needed(getattr(row, steps), coarsest),
-        f"paths for {goal.words}": lambda row: factor(getattr(row, paths)),
+        f"likely steps for {goal.words}": steps,
+        "paths": lambda row: factor(of(row, "samples")),
+        "paths of a plain pricer": lambda row: factor(of(row, "plain_samples")),
     }
 
 
 def _verdict(row: Any) -> str:
     kernel = "" if kernel_error(row) == BLANK else f"kernel error {kernel_error(row)}"
-    theory = VERDICT_NAMES[row.verdict] if pd.notna(row.rate) else ""
+    theory = VERDICT_NAMES[row.bias_verdict] if pd.notna(row.bias_rate) else ""
     if theory and row.theory_rate > 0:
         theory += f" {row.theory_rate:.3g}"
-    return joined(kernel, theory, row.note, by="; ")
+    logarithm = f"log(n)/n {row.logarithm}" if row.logarithm else ""
+    return joined(kernel, theory, row.note, logarithm, by="; ")
 
 
-def _error(row: Any) -> str:
-    text = estimate_of("error")(row)
-    return text if row.resolved or text == BLANK else f"{text} †"
+def _if_split(cell: Cell) -> Cell:
+    return lambda row: cell(row) if row.part == "time_step" else BLANK
 
 
 def _specifications(overview: Overview) -> dict[str, tuple[str, str, Columns]]:
-    forecast = "These are forecasts, not measurements."
+    forecast = "The limit is the model's, the same for every scheme."
     if goals(overview):
-        forecast += " The bias may take half of the tolerance"
-        forecast += ", and the noise the other half." if overview.is_sampled else "."
+        forecast += f" {needs.LEGEND}"
+        forecast += (
+            " The paths keep the noise within the other half." if overview.is_sampled else ""
+        )
     of_asset = f", and asset / {overview.asset_mean} 1" if overview.asset_mean else ""
     return {
+        "convergence": papers.CONVERGENCE,
         "rates": (
             "Weak rates",
-            "The finest slope is that between the two finest fitted levels.",
+            "The slopes are those of the bias. The finest is between the two finest fitted levels.",
             {
-                "rate": rate_of("rate"),
-                "corrected": corrected_rate,
+                "rate": rate_of("bias_rate"),
                 "finest slope": slope_of("finest_slope"),
                 "verdict": _verdict,
             },
         ),
         "errors": (
-            "Weak errors",
-            "The error is reference − value.",
+            "Values and biases",
+            "The bias is value − limit.",
             {
                 "value": estimate_of("value"),
-                "error": _error,
+                "bias": bias_of("bias"),
                 "local slope": slope_of("local_slope"),
             },
         ),
         "extrapolation": (
-            "Extrapolation",
+            "Limits and forecasts",
             forecast,
             {
-                "extrapolated value": _extrapolated("extrapolated"),
-                "assumed rate": lambda row: number(row.extrapolation_rate),
+                "limit": interval_of("limit"),
+                "the scheme's own limit": _if_split(interval_of("extrapolated")),
                 **_needs(overview, Measure.VALUE),
             },
         ),
         "implied_volatility": (
             "Implied volatilities",
-            "The error is reference − value.",
+            "The bias is value − limit.",
             {
                 "implied volatility": estimate_of("implied_vol"),
-                "error": estimate_of("implied_vol_error"),
+                "bias in volatility points": bias_of("implied_vol_bias", POINTS),
             },
         ),
         "implied_volatility_rates": (
             "Rates and forecasts in implied volatility",
-            forecast.replace("These are", "All but the rates are"),
+            forecast,
             {
                 "rate": lambda row: (
-                    rate_of("implied_vol_rate")(row)
-                    if pd.notna(row.implied_vol_rate)
-                    else VERDICT_NAMES[row.implied_vol_verdict]
+                    rate_of("implied_vol_bias_rate")(row)
+                    if pd.notna(row.implied_vol_bias_rate)
+                    else VERDICT_NAMES[row.implied_vol_bias_verdict]
                 ),
-                "extrapolated volatility": _extrapolated("extrapolated_implied_vol"),
+                "limit": interval_of("implied_vol_limit"),
                 **_needs(overview, Measure.IMPLIED_VOL),
+            },
+        ),
+        "multilevel": papers.MULTILEVEL,
+        "node_weights": (
+            "Nodes and weights",
+            "The scheme's kernel at the lag t is the sum of weight × exp(−rate × t).",
+            {
+                "node": lambda row: str(row.node),
+                "rate": lambda row: f"{row.rate:.8g}",
+                "weight": lambda row: f"{row.weight:.8g}",
             },
         ),
         "variance_gain": (
@@ -133,11 +148,11 @@ def _specifications(overview: Overview) -> dict[str, tuple[str, str, Columns]]:
             {"gain": lambda row: factor(row.variance_gain)},
         ),
         "error_split": (
-            "Kernel and time-step errors",
-            "The two parts add up to the weak error.",
+            "The two parts of the bias",
+            "More steps remove only the time-step part.",
             {
-                "kernel part": estimate_of("kernel_error"),
-                "time-step part": estimate_of("step_error"),
+                "kernel part": estimate_of("kernel_bias"),
+                "time-step part": estimate_of("step_bias"),
             },
         ),
         **{
@@ -171,33 +186,34 @@ def _specifications(overview: Overview) -> dict[str, tuple[str, str, Columns]]:
 
 
 _SPLIT_REMARKS = {
-    "rates": "slopes of the time-step error",
-    "errors": "slopes of the time-step error",
-    "extrapolation": "extrapolated to its own limit, which keeps the kernel error",
-    "implied_volatility_rates": "rate and limit of the time-step part",
+    "rates": "slopes of the time-step bias",
+    "errors": "slopes of the time-step bias",
+    "convergence": "orders of the time-step bias",
+    "implied_volatility_rates": "rate of the time-step bias",
 }
 
 
 def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
     overview, tables = overview_of(summary), {}
-    payoffs = {name: payoff_cell(label) for name, label in payoff_labels(overview).items()}
+    payoffs = {name: payoff_cell(label) for name, label in overview.payoffs.items()}
     leading: dict[str, Cell] = {
         "payoff": lambda row: payoffs[row.payoff],
         "steps": lambda row: str(row.steps),
     }
-    specifications = _specifications(overview)
-    for name, frame in all_tables(summary).items():
-        title, caption, columns = specifications[name]
+    frames = all_tables(summary)
+    for name, (title, caption, columns) in _specifications(overview).items():
+        if (frame := frames.get(name)) is None:
+            continue
         columns = {key: cell for key, cell in leading.items() if key in frame} | columns
         rows = list(frame.itertuples(index=False))
         header, cells = filled_columns(rows, columns)
         # A family of schemes may have the stored name of one of its members.
-        schemes = {} if name == "nodes" else scheme_labels(overview)
+        schemes = nodes.family_names(summary) if name == "nodes" else scheme_labels(overview)
         heading = _heading(overview, schemes, swept_dims(summary), _SPLIT_REMARKS.get(name))
         groups: dict[str, list[list[str]]] = {}
         for row, texts in zip(rows, cells, strict=True):
             groups.setdefault(heading(row), []).append(texts)
-        caption = " ".join([caption, *legend(header, cells, set(frame.get("method", [])))])
+        caption = " ".join([caption, *legend(cells, set(frame.get("method", [])))])
         tables[name] = Table(title, caption, header, groups)
     return tables
 
@@ -212,7 +228,7 @@ def _heading(
         remark = split_remark if row.scheme in split else None
         point = ", ".join(f"{key} = {cell(row)}" for key, cell in keys.items())
         scheme = schemes.get(row.scheme, row.scheme)
-        rest = joined(f"= {row.hurst}", point, scheme, method, remark, by="; ")
+        rest = joined(f"= {brief(row.hurst)}", point, scheme, method, remark, by="; ")
         return Typeset(f"H {rest}", f"$H$ {escape(rest)}")
 
     return heading

@@ -10,12 +10,13 @@ import xarray as xr
 
 from rwpipe.analysis.overview import overview_of
 from rwpipe.presentation import methods
+from rwpipe.presentation.answer import answer
 from rwpipe.presentation.cells import key_columns
-from rwpipe.presentation.headline import answer, headline_table, need_tables
-from rwpipe.presentation.labels import METHOD_NAMES, payoff_labels, scheme_labels, setting
+from rwpipe.presentation.headline import headline_table, need_tables
+from rwpipe.presentation.labels import METHOD_NAMES, scheme_labels, setting
 from rwpipe.presentation.readable import readable_tables
 from rwpipe.presentation.selection import best_curves, readable_part, swept_dims
-from rwpipe.presentation.tolerances import cost_table
+from rwpipe.study.sweeps import brief
 from rwpipe.version import __version__
 
 _IN_MEMORY = {"code": {"version": __version__, "commit": None}}
@@ -42,8 +43,9 @@ def render_report(
         notice=summary.attrs.get("notice"),
         answer=answer(summary),
         headline=headline_table(summary),
-        maturity=setting(overview, "maturity", "g"),
-        leading=list(filter(None, [*need_tables(summary), cost_table(summary)])),
+        maturity=setting(overview, "maturity"),
+        hurst=brief(overview.hurst[0]),
+        leading=need_tables(summary),
         findings=_findings(part),
         thinning=thinning,
         has_files=has_files,
@@ -64,11 +66,11 @@ def render_report(
 def _findings(summary: xr.Dataset) -> dict[str, list[tuple[str, str]]]:
     """Return pairs of a case and its sentences, under a heading for each payoff."""
     overview, keys = overview_of(summary), key_columns(swept_dims(summary))
-    payoffs, schemes = payoff_labels(overview), scheme_labels(overview)
+    payoffs, schemes = overview.payoffs, scheme_labels(overview)
 
     def case(row: Any) -> str:
         point = "".join(f"{key} = {cell(row)}, " for key, cell in keys.items())
-        return f"{point}H = {row.hurst}, {schemes[row.scheme]} ({METHOD_NAMES[row.method]})"
+        return f"{point}H = {brief(row.hurst)}, {schemes[row.scheme]} ({METHOD_NAMES[row.method]})"
 
     groups = {}
     for name, rows in best_curves(summary).groupby("payoff", sort=False):

@@ -81,6 +81,12 @@ def best_curves(summary: xr.Dataset) -> pd.DataFrame:
     return frame.assign(part=part_of(frame, overview_of(summary)))
 
 
+def sampled_curves(summary: xr.Dataset) -> pd.DataFrame:
+    """Return the same by the best sampled method. It has no rows if nothing was sampled."""
+    sampled = summary.isel({"method": summary["method"].values != "exact"})
+    return best_curves(sampled) if _is_served(sampled).any() else best_curves(summary).iloc[:0]
+
+
 def point_summary(summary: xr.Dataset, places: Mapping[str, int]) -> xr.Dataset:
     """Return one point as a study of its own. `places` holds an index for each swept key."""
     own = summary.isel(places)

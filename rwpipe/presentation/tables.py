@@ -9,8 +9,8 @@ from rwpipe.analysis.variables import CURVE, LEVEL, MESH
 from rwpipe.numerics.designs import Coupling
 from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.numerics.interface.products import Measure
-from rwpipe.presentation import maturities
-from rwpipe.presentation.nodes import nodes_table
+from rwpipe.presentation import maturities, papers
+from rwpipe.presentation.nodes import node_weights_table, nodes_table
 from rwpipe.presentation.selection import part_of, swept_dims
 
 _FORECAST = ["steps_for_tolerance", "samples_for_tolerance"]
@@ -62,6 +62,48 @@ def _rates_table(summary: xr.Dataset) -> pd.DataFrame:
     return pd.concat([frame.drop(columns=last), benchmarks, frame[last]], axis=1)
 
 
+def _with_later(frame: pd.DataFrame, summary: xr.Dataset, columns: list[str]) -> pd.DataFrame:
+    """Append columns, so that those of earlier releases keep their places."""
+    dims = [dim for dim in (*swept_dims(summary), *LEVEL) if dim in frame]
+    later = summary[columns].to_dataframe().reset_index()
+    return frame.merge(later[[*(dim for dim in dims if dim in later), *columns]], how="left")
+
+
+def _needs(key: str) -> list[str]:
+    return [
+        *_with_interval(f"likely_steps_for_{key}"),
+        f"forecast_for_{key}",
+        f"plain_samples_for_{key}",
+    ]
+
+
+_LATER = {
+    "errors": _with_stderr("bias", "step_bias"),
+    "rates": [
+        "strong_rate",
+        *_with_interval("bias_rate"),
+        "bias_verdict",
+        *_with_stderr("kernel_bias"),
+        "logarithm",
+        *_with_stderr("logarithm_coefficient"),
+    ],
+    "extrapolation": [
+        *_with_interval("limit"),
+        "limit_is_exact",
+        *_needs("tolerance"),
+        *_needs("vol_tolerance"),
+        "negligible",
+    ],
+    "implied_volatility": _with_stderr("implied_vol_bias"),
+    "implied_volatility_rates": [
+        *_with_interval("implied_vol_limit", "implied_vol_bias_rate"),
+        "implied_vol_bias_verdict",
+        *_needs("vol_tolerance"),
+    ],
+    "error_split": _with_stderr("bias", "kernel_bias", "step_bias"),
+}
+
+
 def gains_table(summary: xr.Dataset) -> pd.DataFrame:
     """Empty without control variates."""
     return _frame(summary, LEVEL, ["variance_gain"]).drop(columns="method")
@@ -103,6 +145,10 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
     for measure, name in maturities.NAMES.items():
         tables[name] = maturities.maturities_table(summary, measure)
     tables["nodes"] = nodes_table(summary)
+    tables |= {name: _with_later(tables[name], summary, own) for name, own in _LATER.items()}
+    tables["convergence"] = papers.convergence_table(summary)
+    tables["multilevel"] = papers.multilevel_table(summary)
+    tables["node_weights"] = node_weights_table(summary)
     return {name: table for name, table in tables.items() if len(table)}
 
 

@@ -23,6 +23,7 @@ _ESCAPES = {
     "†": r"$\dagger$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
+    "×": r"$\times$",
 }
 
 

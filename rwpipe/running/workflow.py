@@ -12,6 +12,7 @@ from snakemake_interface_common.exceptions import WorkflowError
 from rwpipe.environment import adapted_environment
 from rwpipe.errors import RwpipeError, StudyError
 from rwpipe.planning import batches, cost, prepare
+from rwpipe.planning.continuing import as_continued
 from rwpipe.planning.jobs import SUMMING_UP, Job, Settings
 from rwpipe.planning.plan import Plan
 from rwpipe.running import forks, snakemake_adapter
@@ -167,4 +168,5 @@ def _plan_for(workflow: Any) -> Plan:
     study = load_study(files[0] if files else "quick", plugins=plugins, **config)
     cores = snakemake_adapter.cores_of(workflow)
     settings = Settings(cores=cores, jobs_per_hurst=parts and int(parts))
-    return Plan(study, results / study.name, settings, tuple(doubts_about_files(study)))
+    root = results / study.name
+    return Plan(as_continued(study, root), root, settings, tuple(doubts_about_files(study)))

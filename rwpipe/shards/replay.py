@@ -73,7 +73,7 @@ def _fresh(
 def _study_of(result: Result, kinds: Kinds) -> Study:
     """The saved source is never run unasked, and no other source will do."""
     result.demand_plugins(kinds.find_plugin)
-    study = read_study(result.index["study"], {}, kinds)
+    study = read_study({"extras": False} | result.index["study"], {}, kinds)
     for plugin in result.plugins:
         if plugin["sha256"] not in digests_of(study.parts).values():
             raise StudyError(

@@ -4,7 +4,8 @@ import json
 
 from rwpipe.planning.jobs import Job, Outcome
 from rwpipe.planning.plan import Plan
-from rwpipe.presentation.headline import answer, headline_table, need_tables
+from rwpipe.presentation.answer import answer
+from rwpipe.presentation.headline import headline_table, need_tables
 from rwpipe.presentation.methods import about_noise
 from rwpipe.presentation.report import render_report
 from rwpipe.storage.datasets import read_summary

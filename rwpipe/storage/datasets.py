@@ -108,6 +108,8 @@ def open_samples(
     elif result.source.size("provenance.json"):
         attributes["provenance"] = result.source.read("provenance.json").decode()
     dataset = xr.Dataset(variables, coordinates, attributes)
+    if samples.extra_levels:  # The study did not list them.
+        dataset = dataset.isel(level=[*range(len(levels) - samples.extra_levels - 1), -1])
     labels = {"payoff": [*samples.payoffs, *samples.sums], "hurst": samples.hurst}
     return dataset.assign_coords(labels | (samples.point or {}))
 

@@ -51,6 +51,8 @@ class Samples(NamedTuple):
     """Each quote that is a weighted sum of named payoffs, as pairs of a weight and a name."""
     point: Point | None = None
     """The point of a sweep that uses it."""
+    extra_levels: int = 0
+    """How many levels before the last one serve only to find the limit."""
 
     def to_plain(self) -> dict[str, Any]:
         plain = {
@@ -62,7 +64,7 @@ class Samples(NamedTuple):
             "tallies": self.statistics_only,
             "controlled": self.controlled,
         }
-        optional = {"sums": self.sums, "point": self.point}
+        optional = {"sums": self.sums, "point": self.point, "extra_levels": self.extra_levels}
         return plain | {key: value for key, value in optional.items() if value}
 
     @property
@@ -149,6 +151,7 @@ class Result:
                 entry.get("controlled", {}),
                 entry.get("sums", {}),
                 entry.get("point"),
+                entry.get("extra_levels", 0),
             )
             for entry in self.index["samples"]
         ]

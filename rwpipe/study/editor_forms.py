@@ -13,6 +13,10 @@ def _form_of(key: str) -> dict[str, Any]:
         return CURVE_SCHEMA
     if key == "kernel":
         return forms_of(KERNELS)
+    if key == "of":
+        return {"type": ["string", "object"]}
+    if key == "keep_forward_variance":
+        return {"type": "boolean"}
     return ONE_OR_MANY if key in ("rates", "weights", "nodes") else NUMBER_SCHEMA
 
 

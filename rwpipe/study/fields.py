@@ -31,10 +31,11 @@ from rwpipe.numerics.parameters import (
     keys_of,
     read_count,
 )
+from rwpipe.numerics.schemes.richardson import Richardson
 from rwpipe.study.editor_forms import ONE_OR_MANY, forms_of
 from rwpipe.study.kinds import MODELS, SCHEMES, Kinds
 from rwpipe.study.payoffs import read_entry, written_entry
-from rwpipe.study.sweeps import Sweep
+from rwpipe.study.sweeps import Sweep, as_mapping
 
 MAX_STEPS = 2**18
 MAX_SAMPLES = 10**11
@@ -89,9 +90,18 @@ def _model(value: Any, info: ValidationInfo) -> AnyModel:
 
 
 def _scheme(value: Any, info: ValidationInfo) -> Scheme:
+    if isinstance(value, dict) and _is_richardson(value, info) and "of" in value:
+        value = value | _INNER.validate_python({"of": value["of"]}, context=info.context)
+    elif _is_richardson(value, info) and isinstance(model := info.data.get("model"), GeneralModel):
+        value = as_mapping(value) | {"of": reference_scheme_of(model)}
     scheme: Scheme = _read("scheme", value, info)
     checked_label(scheme.label)
     return scheme
+
+
+def _is_richardson(value: Any, info: ValidationInfo) -> bool:
+    kind = value.get("kind") if isinstance(value, dict) else value
+    return isinstance(kind, str) and kinds_in(info).find(as_word(kind), "scheme") is Richardson
 
 
 def _one_per_node_count(given: Any, info: ValidationInfo) -> list[Any]:
@@ -145,6 +155,7 @@ def list_of(limit: int) -> tuple[Any, ...]:
 
 # A mapping of one key, so that an error's place reads model.kernel.epsilon.
 _KERNEL = TypeAdapter(dict[str, Annotated[Any, PlainValidator(lambda v, i: _read("kernel", v, i))]])
+_INNER = TypeAdapter(dict[str, Annotated[Any, PlainValidator(_scheme)]])
 _WRITTEN = PlainSerializer(Plugin.written)
 ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))
 

@@ -11,7 +11,7 @@ from rwpipe.version import SAMPLER_VERSION
 def model_identity(study: Study) -> dict[str, Any]:
     """A user's code may read `rho`, `spot` and the yields, which ours leaves to the payoffs."""
     model = study.model
-    readers = [model, *(s for s in study.schemes if isinstance(s, GeneralScheme))]
+    readers = [model, *(s for s in study.simulated_schemes if isinstance(s, GeneralScheme))]
     return model.written() | model.identity() if digests_of(readers) else model.identity()
 
 
@@ -26,7 +26,8 @@ def paths_identity(study: Study) -> dict[str, Any]:
         "factor": study.factor,
         "sampler_version": SAMPLER_VERSION,
     }
-    if digests := digests_of([*study.model_parts, study.reference_scheme, *study.schemes]):
+    schemes = study.reference_scheme, *study.simulated_schemes
+    if digests := digests_of([*study.model_parts, *schemes]):
         identity["plugins"] = digests
     for observable in study.recording.observables:
         if observable not in study.usual_observables:

@@ -21,8 +21,10 @@ from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.observables import Observable, Q, X
 from rwpipe.numerics.payoffs.options import Forward
 from rwpipe.numerics.schemes.left_point import LeftPoint
+from rwpipe.numerics.schemes.richardson import Richardson, levels_of, simulated
 from rwpipe.study import fields
 from rwpipe.study.fields import ASCENDING, list_of
+from rwpipe.study.limit_meshes import limit_meshes
 from rwpipe.study.payoffs import Tolerance, VolTolerance, named_quotes, needs_asset, terms_of
 from rwpipe.study.recording import Recording, recording_of
 from rwpipe.study.references import Reference, reference_for
@@ -75,6 +77,7 @@ class Keys(Parameters):
     factor: fields.FactorName = "state_space"
     shard_size: Annotated[Count, Field(ge=1)] | None = None
     keep: fields.Keep | None = None
+    extras: bool = True
     tolerance: Tolerance | None = None
     vol_tolerance: VolTolerance | None = None
 
@@ -102,6 +105,11 @@ class Keys(Parameters):
         return scheme.is_martingale_on(self.model, self.mesh(hurst, self.steps[0]))
 
     @property
+    def simulated_schemes(self) -> list[Scheme]:
+        """The schemes that make the paths. An extrapolation has none of its own."""
+        return [simulated(scheme) for scheme in self.schemes]
+
+    @property
     def model_parts(self) -> list[Plugin]:
         kernel = self.model.named_kernel if isinstance(self.model, Model) else None
         return [self.model, kernel] if kernel else [self.model]
@@ -115,7 +123,8 @@ class Keys(Parameters):
     @property
     def parts(self) -> list[Plugin]:
         """All that it names by a kind."""
-        schemes = self.reference_scheme, *self.schemes
+        inner = [scheme.of for scheme in self.schemes if isinstance(scheme, Richardson)]
+        schemes = self.reference_scheme, *self.schemes, *inner
         return [*self.model_parts, *schemes, *self.payoff_kinds.values()]
 
     # What is reported
@@ -200,18 +209,34 @@ class Keys(Parameters):
         return self.reference_steps or self.steps[-1]
 
     @functools.cached_property
-    def levels(self) -> list[Level]:
-        """What Monte Carlo samples, with any reference mesh last.
+    def listed_levels(self) -> list[Level]:
+        """The levels of the study's schemes, with any reference mesh last.
 
         The order and the names of the study's schemes play no part.
         """
         levels = []
         for scheme in sorted(self.schemes, key=lambda scheme: scheme.identity):
-            levels += [Level(scheme.unnamed(), steps) for steps in self.steps]
+            levels += [level for steps in self.steps for level in levels_of(scheme, steps)]
             if scheme.has_kernel_error:  # Its finest mesh stands for its own limit.
-                levels.append(Level(scheme.unnamed(), self.finest_steps))
+                levels.append(Level(simulated(scheme), self.finest_steps))
         last = [self.reference] if self.reference_steps else []
         return [level for level in dict.fromkeys(levels) if level not in last] + last
+
+    @functools.cached_property
+    def extra_levels(self) -> list[Level]:
+        """The further readings of the reference path that serve only to find the limit."""
+        if not (self.extras and self.reference_steps) or isinstance(self.model, TransformModel):
+            return []
+        scheme = self.reference_scheme
+        present = [steps for own, steps in self.listed_levels[:-1] if own == scheme]
+        # A user's reference scheme may refuse meshes that are unlike the study's.
+        multiple_of = 1 if scheme.reads_reference else self.steps[0]
+        return [Level(scheme, n) for n in limit_meshes(self.reference_steps, present, multiple_of)]
+
+    @functools.cached_property
+    def levels(self) -> list[Level]:
+        """What Monte Carlo samples, with any reference mesh last."""
+        return [*self.listed_levels[:-1], *self.extra_levels, self.listed_levels[-1]]
 
     @functools.cached_property
     def design(self) -> Design:
@@ -220,7 +245,7 @@ class Keys(Parameters):
     @property
     def paths_per_shard(self) -> int:
         """The shard size, by default a few seconds of work. It never depends on `samples`."""
-        largest = _MAX_SHARD_VALUES // len(self.levels)
+        largest = _MAX_SHARD_VALUES // len(self.listed_levels)
         default = min(2**16, 2**28 // self.finest_steps, largest // 2)
         return min(self.shard_size or 2 ** (default.bit_length() - 1), largest)
 
@@ -273,24 +298,38 @@ class Keys(Parameters):
             and self.design.hedges_in_the_money
             and not all(self.is_martingale(s, hurst) for s in self.schemes for hurst in self.hurst)
         )
-        return recording_of(
+        recording = recording_of(
             self.sampled_quotes, checks, self.usual_observables, has_controls, hedges_in_the_money
         )
+        return recording.with_second_moments(self.sampled_quotes) if self.extras else recording
 
     # What is computed with no paths
 
     @functools.cached_property
     def limit_payoffs(self) -> dict[Payoff, str]:
-        """The payoffs whose limits are computed to serve as a reference."""
+        """The payoffs whose limits the rule `reference` computes."""
         names = [name for name, reference in self.references.items() if reference.is_computed]
+        if self.extras:
+            others = [name for name in self.sampled_quotes if name not in self.exact_quotes]
+            names += [name for name in others if self._has_exact_limit(self.quotes[name])]
         return _payoffs_behind({name: self.quotes[name] for name in names})
+
+    def _has_exact_limit(self, quote: Quote) -> bool:
+        payoffs = quote.value.payoffs
+        return not any(routes.obstacle(self.model, own, 1, self.maturity) for own in payoffs)
 
     def exact_obstacle(self, quote: Quote) -> str | None:
         """Return why the exact method serves this quote under no scheme, or None if it does."""
         for payoff in quote.value.payoffs:
             if found := routes.obstacle(self.model, payoff, self.steps[-1], self.maturity):
                 return found
-        return None if any(map(routes.serves, self.schemes)) else routes.GENERAL_SCHEME
+        reasons = [self.scheme_obstacle(quote, scheme) for scheme in self.schemes]
+        return reasons[0] if all(reasons) else None
+
+    def scheme_obstacle(self, quote: Quote, scheme: Scheme) -> str | None:
+        """Return why the exact method leaves out this scheme, for a quote that it could serve."""
+        reasons = (routes.scheme_obstacle(self.model, scheme, own) for own in quote.value.payoffs)
+        return next(filter(None, reasons), None)
 
     @functools.cached_property
     def exact_quotes(self) -> dict[str, Quote]:

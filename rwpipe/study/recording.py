@@ -8,7 +8,8 @@ from typing import NamedTuple
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.observables import Observable
-from rwpipe.numerics.quantities import Quantity
+from rwpipe.numerics.payoffs.options import Option, SquaredOption
+from rwpipe.numerics.quantities import ImpliedVolatility, Quantity
 
 
 class Output(NamedTuple):
@@ -42,6 +43,16 @@ class Recording:
     def controlled_payoffs(self) -> list[Payoff]:
         return [output.payoffs[0] for output in self.kept if output.is_controlled]
 
+    def with_second_moments(self, quotes: Mapping[str, Quote]) -> "Recording":
+        """Add what gives the noise of a plain pricer of each call and put."""
+        squares = {
+            Output.of(SquaredOption(payoff)): name
+            for name, quote in quotes.items()
+            for quantity in quote.quantities.values()
+            if (payoff := priced_option(quantity)) and not payoff.is_digital
+        }
+        return Recording(self.observables, self.kept, {**self.summarised, **squares})
+
     @classmethod
     def joined(cls, recordings: Iterable["Recording"]) -> "Recording":
         """Return the one that serves all of these studies, which have the same paths."""
@@ -51,6 +62,12 @@ class Recording:
             kept |= other.kept
             summarised |= other.summarised
         return cls(first.observables, kept, summarised)
+
+
+def priced_option(quantity: Quantity) -> Option | None:
+    """Return the option whose price alone gives this quantity, if there is one."""
+    is_price = quantity.is_mean or isinstance(quantity, ImpliedVolatility)
+    return payoff if is_price and isinstance(payoff := quantity.payoffs[0], Option) else None
 
 
 def rests_on_martingale(quantity: Quantity) -> bool:

@@ -7,6 +7,7 @@ from pydantic import ValidationInfo, model_validator
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.exact import routes
+from rwpipe.numerics.schemes.richardson import Richardson
 from rwpipe.study import fields, sweeps
 from rwpipe.study.keys import Keys
 from rwpipe.study.kinds import Kinds
@@ -31,7 +32,7 @@ class Study(Keys):
         """The study, with no sweep, at one of its `points`."""
         if self.sweep and place not in self._studies:
             kinds = Kinds(self.parts)
-            settings = sweeps.at_point(self._settings, self.points[place], kinds)
+            settings = sweeps.at_point(self.settings, self.points[place], kinds)
             self._studies[place] = Study.model_validate(settings, context=kinds)
         return self._studies.get(place, self)
 
@@ -40,7 +41,8 @@ class Study(Keys):
         return {}
 
     @functools.cached_property
-    def _settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
+        """Keys that validate as the same study, and that need no file to be read again."""
         own = {key: getattr(self, key) for key in Study.model_fields}
         return own | {"model": sweeps.as_mapping(self.model)}
 
@@ -54,6 +56,7 @@ class Study(Keys):
     @model_validator(mode="after")
     def _check_across_keys(self, info: ValidationInfo) -> "Study":
         self._check_schemes(fields.kinds_in(info))
+        self._check_extrapolated_steps()
         if self.quotes and self.is_sampled:
             self._check_sampling()
         self._check_exact()
@@ -72,6 +75,15 @@ class Study(Keys):
                 raise StudyError(
                     f"schemes: {scheme.kind} does not fit the {self.model.kind} {model}; these "
                     f"do: {fitting}"
+                )
+
+    def _check_extrapolated_steps(self) -> None:
+        for scheme in self.schemes:
+            span = scheme.span if isinstance(scheme, Richardson) else 1
+            if misfits := [steps for steps in self.steps if steps % span]:
+                raise StudyError(
+                    f"steps = {misfits[0]}: {scheme.label} also needs a mesh of 1/{span} as many "
+                    f"steps; choose multiples of {span}"
                 )
 
     def _check_sampling(self) -> None:

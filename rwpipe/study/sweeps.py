@@ -19,6 +19,7 @@ from rwpipe.numerics.parameters import (
     read_number,
     suggestion,
 )
+from rwpipe.numerics.schemes.richardson import Richardson
 from rwpipe.study.kinds import Kinds
 
 MAX_POINTS = 10_000
@@ -151,7 +152,8 @@ def as_mapping(part: Any, kinds: Kinds | None = None) -> dict[str, Any]:
         return {"kind": vars(part)["kind"]}
     curves = part.named_curves if isinstance(part, AnyModel) else {}
     kernel = {"kernel": part.named_kernel} if isinstance(part, Model) and part.named_kernel else {}
-    return part.written() | curves | kernel
+    inner = {"of": part.of} if isinstance(part, Richardson) else {}
+    return part.written() | curves | kernel | inner
 
 
 def _inside(part: Any, path: list[str], value: float, kinds: Kinds | None) -> dict[str, Any]:

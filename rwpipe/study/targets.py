@@ -6,6 +6,7 @@ from rwpipe.numerics.exact import routes
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.general import HasLimitTransform
 from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.schemes.richardson import levels_of, simulated
 from rwpipe.study.schema import Study
 
 
@@ -28,15 +29,17 @@ class Target(NamedTuple):
 def limit_of(study: Study, scheme: Scheme | None = None) -> Target:
     """Return the model's limit, or the one that a scheme tends to."""
     is_own = scheme is not None and scheme.has_kernel_error
-    return Target(scheme.unnamed() if scheme and is_own else study.reference_scheme, None)
+    return Target(simulated(scheme) if scheme and is_own else study.reference_scheme, None)
 
 
 def limits(study: Study) -> list[Target]:
     """Return the limits whose values can be computed."""
-    known = [s for s in study.schemes if routes.serves(s) or isinstance(s, HasLimitTransform)]
+    schemes = study.simulated_schemes
+    known = [s for s in schemes if routes.serves(s) or isinstance(s, HasLimitTransform)]
     return list(dict.fromkeys(limit_of(study, scheme) for scheme in (None, *known)))
 
 
 def targets(study: Study) -> list[Target]:
-    schemes = [scheme.unnamed() for scheme in study.schemes if routes.serves(scheme)]
-    return [*limits(study), *(Target(scheme, n) for scheme in schemes for n in study.steps)]
+    schemes = filter(routes.serves, study.schemes)
+    levels = [level for own in schemes for n in study.steps for level in levels_of(own, n)]
+    return [*limits(study), *(Target(*level) for level in dict.fromkeys(levels))]

@@ -47,7 +47,8 @@ class HedgedSampler:
                 own = self.read_off[level] = _factor_on(model.kernel(hurst), level.steps, maturity)
             innovation = own.innovation if own else None
             with np.errstate(all="ignore"):
-                plan = LevelPlan(model, hurst, maturity, level.steps, length, innovation)
+                seen = gaussian.models.get(level, model)
+                plan = LevelPlan(seen, hurst, maturity, level.steps, length, innovation)
             self.plans[level] = plan
         self.integrands = {level: gaussian.integrand(level.steps) for level in self.read_off}
 

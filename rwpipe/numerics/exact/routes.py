@@ -13,6 +13,7 @@ from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.payoffs.options import Density, Option
 from rwpipe.numerics.payoffs.variance import Realised
+from rwpipe.numerics.schemes.richardson import simulated
 
 MAX_SPECTRUM_STEPS = 2**12
 MAX_OPTION_STEPS = 2**14
@@ -23,6 +24,7 @@ MAX_TRANSFORM_STEPS = 2**16
 MAX_TRANSFORM_DEGREE = 6
 
 GENERAL_SCHEME = "it covers only Gaussian schemes and ivi"
+RESCALED_SCHEME = "with keep_forward_variance it covers only polynomials in x up to degree three"
 BEYOND_TRANSFORM = (
     "the Fourier price covers only options, the built-in kinds of payoff, and polynomials in x up "
     f"to degree {MAX_TRANSFORM_DEGREE}"
@@ -54,7 +56,18 @@ def route_of(model: AnyModel, payoff: Payoff) -> Route | None:
 
 
 def serves(scheme: Scheme) -> bool:
-    return isinstance(scheme, GaussianScheme | HasMeshTransform)
+    return isinstance(simulated(scheme), GaussianScheme | HasMeshTransform)
+
+
+def scheme_obstacle(model: AnyModel, scheme: Scheme, payoff: Payoff) -> str | None:
+    """Return why a payoff that is served under other schemes is not served under this one."""
+    if not serves(scheme):
+        return GENERAL_SCHEME
+    own, route = simulated(scheme), route_of(model, payoff)
+    if not (isinstance(own, GaussianScheme) and own.rescales_volatility) or route is Route.MOMENTS:
+        return None
+    # A factor that depends on time leaves a quadratic form on a mesh, but no Toeplitz structure.
+    return None if route is Route.SPECTRUM and not own.has_kernel_error else RESCALED_SCHEME
 
 
 def obstacle(model: AnyModel, payoff: Payoff, steps: int, maturity: float) -> str | None:

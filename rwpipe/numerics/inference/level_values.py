@@ -31,6 +31,8 @@ class LevelValues:
     samples: int | None = None
     magnitude: float = 0.0
     """The size of any terms that cancel in these values, which sets their rounding error."""
+    source: Statistics | None = None
+    """The sample behind the first rows of `noise`. Values with one source are correlated."""
 
     @classmethod
     def sampled(
@@ -39,7 +41,7 @@ class LevelValues:
         """`weights` has a row for each value, and a column for each one of the statistics."""
         noise, meshes = statistics.covariance_of_mean, np.array(steps, dtype=float)
         values = weights @ statistics.mean
-        return cls(meshes, values, weights, noise, reference_steps, statistics.count)
+        return cls(meshes, values, weights, noise, reference_steps, statistics.count, 0, statistics)
 
     def with_limits(self, limits: "LevelValues") -> "LevelValues":
         """Return these values with the own limit and the reference taken from `limits`."""
@@ -50,14 +52,10 @@ class LevelValues:
 
     @classmethod
     def computed(
-        cls, steps: Sequence[int], estimates: Sequence[Sequence[float]], places: Sequence[int]
+        cls, steps: Sequence[int], estimates: Sequence[Sequence[float]], basis: Floats
     ) -> "LevelValues":
-        """Build them from (value, error) pairs.
-
-        `places` picks the levels, the own limit and the reference.
-        """
+        """Build them from (value, error) pairs. `basis` has a row of weights for each value."""
         values, errors = np.array(estimates).T
-        basis = np.eye(len(values))[list(places)]
         return cls(np.array(steps, dtype=float), basis @ values, basis, np.diag(errors**2))
 
     @property
@@ -65,6 +63,11 @@ class LevelValues:
         """The place of the best value that its own method found."""
         has_known_limit = self.samples is not None and np.isinf(self.reference_steps)
         return OWN_LIMIT - 1 if has_known_limit else REFERENCE
+
+    @property
+    def first_usable(self) -> int:
+        """The place of the coarsest level that is finer than any with no value."""
+        return int(np.flatnonzero(np.isnan(self.values)).max(initial=-1)) + 1
 
     def from_level(self, first: int) -> "LevelValues":
         if not first:
@@ -89,6 +92,15 @@ class LevelValues:
         """Return the covariance of the combinations that the rows of `weights` give."""
         loadings = np.atleast_2d(weights) @ self.basis
         return loadings @ self.noise @ loadings.T
+
+    def cross(self, other: "LevelValues") -> Floats:
+        """Return the covariance of these values with others. It is 0 unless they share a sample."""
+        if other is self:
+            return self.basis @ self.noise @ self.basis.T
+        if self.source is None or self.source is not other.source:
+            return np.zeros((len(self.values), len(other.values)))
+        size = len(self.source.mean)
+        return self.basis[:, :size] @ self.noise[:size, :size] @ other.basis[:, :size].T
 
     def stderr(self, weights: Floats) -> Floats:
         return np.sqrt(np.maximum(np.diag(self.covariance(weights)), 0))

@@ -22,3 +22,23 @@ class Flaw(enum.StrEnum):
     STEEPENS = "steepens"
     BENDS = "bends"
     PLUNGES = "plunges"
+
+
+class Outlook(enum.StrEnum):
+    """What a forecast of steps rests on, or why there is none."""
+
+    FORECAST = "forecast"
+    DECLARED_RATE = "declared_rate"
+    WITHDRAWN = "withdrawn"
+    BEYOND_RANGE = "beyond_range"
+    KERNEL_ERROR = "kernel_error"
+    UNCLEAR = "unclear"
+    NO_RATE_STATED = "no_rate_stated"
+
+
+class Logarithm(enum.StrEnum):
+    """Whether the bias at H = 1/6 holds a term log(n)/n."""
+
+    PRESENT = "present"
+    ABSENT = "absent"
+    UNDECIDED = "undecided"

@@ -1,5 +1,6 @@
 """Gaussian schemes: left-point sums over a driver that is linear in the Brownian motion."""
 
+import inspect
 import math
 from typing import Any
 
@@ -21,6 +22,7 @@ from rwpipe.numerics.interface.schemes import NORMAL_COST, Scheme
 
 _CLAIMS_ON_DRIVER = ("cost", "max_sampled_steps", "reads_reference")
 _PROBE_STEPS = 32
+_SAME_WEIGHTS = 0.01
 
 
 class GaussianScheme(Scheme):
@@ -28,6 +30,9 @@ class GaussianScheme(Scheme):
 
     It has coupled levels, control variates and the exact method for nothing more.
     """
+
+    keep_forward_variance: bool = False
+    """Whether ψ is scaled at each time so that E ψ² is the model's, despite the scheme's driver."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
@@ -51,6 +56,14 @@ class GaussianScheme(Scheme):
     @property
     def has_weights(self) -> bool:
         return redefines(type(self), "cell_weights", GaussianScheme)
+
+    @property
+    def rescales_volatility(self) -> bool:
+        """Whether we keep its forward variance. A plug-in's own key of that name is its affair."""
+        if not self.keep_forward_variance or self.reads_reference:
+            return False
+        subclasses = (cls for cls in type(self).__mro__ if cls is not GaussianScheme)
+        return not any("keep_forward_variance" in inspect.get_annotations(c) for c in subclasses)
 
     @property
     def _kept_cells(self) -> int:
@@ -108,9 +121,24 @@ class GaussianScheme(Scheme):
         missed, by_cell_means = self._missed_variance(hurst)
         return hurst + 0.5 if missed <= 2 * by_cell_means else 2 * hurst
 
-    def faint_rate(self, hurst: float) -> float:
-        is_missing = self.has_weights and self._missed_variance(hurst)[0] > 0
-        return 2 * hurst if is_missing else self.slowest_rate(hurst)
+    def error_rates(self, hurst: float) -> list[float]:
+        if redefines(type(self), "slowest_rate", GaussianScheme):
+            return super().error_rates(hurst)
+        of_left_point = sorted([3 * hurst + 0.5, 1.0])
+        if not self.has_weights or hurst == 0.5 or self.weight_gap(hurst) < _SAME_WEIGHTS:
+            return of_left_point
+        return sorted([self.slowest_rate(hurst), *of_left_point])
+
+    def weight_gap(self, hurst: float) -> float:
+        """Return how far its driver is from the exact one, on a short mesh of unit steps.
+
+        That is the L¹ gap in the response to ΔW, plus the variance missed.
+        """
+        kernel = Fractional(hurst)
+        own = self.cells(kernel, _PROBE_STEPS, _PROBE_STEPS)
+        exact = exact_cells(kernel, _PROBE_STEPS, _PROBE_STEPS)
+        missed = own.cell_variances().sum() - exact.cell_variances().sum()
+        return float(np.abs(own.loadings[:, 0] - exact.loadings[:, 0]).sum() + abs(missed))
 
     def _missed_variance(self, hurst: float) -> tuple[float, float]:
         """Return the variance of W^H that this scheme, and the usual hybrid one, miss.

@@ -33,6 +33,18 @@ def as_label(identity: str) -> str:
     return f"{''.join(filter(str.isprintable, short))[:60]}… {digest(identity)})"
 
 
+def identity_in_words(identity: str) -> str:
+    """Write an identity as a reader would.
+
+    >>> identity_in_words("two_cells(keep_forward_variance=True lag_cut=2)")
+    'two cells, forward variance kept, lag cut = 2'
+    """
+    kind, _, settings = identity.removesuffix(")").partition("(")
+    settings = settings.replace("keep_forward_variance=True", ", forward variance kept")
+    settings = re.sub(r"(^| )(\w+)=", lambda key: f", {key[2].replace('_', ' ')} = ", settings)
+    return kind.replace("_", " ") + settings
+
+
 class Theorem(NamedTuple):
     """A sharp rate is the true asymptotic slope. A bound says only that the slope is no less."""
 
@@ -97,8 +109,13 @@ class Scheme(Plugin):
         """Whether its steps are forecast. At the strong rate, a forecast would be absurd."""
         return redefines(type(self), "slowest_rate", Scheme)
 
+    def error_rates(self, hurst: float) -> list[float]:
+        """The leading powers of 1/n in its time-step error, which `richardson` cancels in turn."""
+        slowest = self.slowest_rate(hurst)
+        return [slowest, self.fastest_rate] if slowest < self.fastest_rate else [slowest]
+
     def faint_rate(self, hurst: float) -> float:
-        """That of a term, perhaps slower still, whose coefficient is known to be tiny."""
+        """Earlier releases guessed a faint term of this rate. Forecasts now compute that term."""
         return self.slowest_rate(hurst)
 
     @property
@@ -124,7 +141,7 @@ class Scheme(Plugin):
     @property
     def title(self) -> str:
         """Its identity in words, for tables and figures."""
-        return as_label(self.identity)
+        return identity_in_words(as_label(self.identity))
 
     def remark(self, model: Any, hurst: float, maturity: float) -> str:
         """A sentence for the report's methods, on what a reader must know to repeat it."""

@@ -17,6 +17,7 @@ from rwpipe.numerics.payoffs.observables import Observed, Q, X
 
 _OPPOSITES = {"call": "put", "put": "call", "digital": "digital_put", "digital_put": "digital"}
 _ORDINARY_VOLATILITY = 0.2
+_LARGEST_EXPONENT, _LARGEST_SQUARE = 700.0, 1e50
 
 
 def _conditional_law(observed: Observed, rho: float, log_forward: float) -> tuple[Floats, Floats]:
@@ -102,6 +103,39 @@ class Option(Payoff):
         if self.is_digital:
             return Parity(opposite, -1.0, self.discount)
         return Parity(opposite, 1.0, intrinsic, needs_martingale=True)
+
+
+@dataclass(frozen=True)
+class SquaredOption(Payoff):
+    """The mean of the square of a call's or a put's own payoff, given W.
+
+    With S = K·exp(m + sZ − ½s²), E[S^p; S > K] = K^p·exp(pm + ½p(p − 1)s²)·Φ(d₋ + ps).
+    """
+
+    observables = X, Q
+    option: Option
+
+    def __call__(self, observed: Observed) -> Floats:
+        from scipy.special import ndtr
+
+        option, side = self.option, self.option.side
+        centre, spread = _conditional_law(
+            observed, option.rho, np.log(option.forward / option.strike)
+        )
+        lower = centre / np.maximum(spread, 1e-300) - spread / 2
+        first = np.exp(centre) * ndtr(side * (lower + spread))
+        second = np.exp(np.minimum(2 * centre + spread**2, _LARGEST_EXPONENT))
+        second *= ndtr(side * (lower + 2 * spread))
+        square = np.maximum(second - 2 * first + ndtr(side * lower), 0)
+        # The product of two finite terms may overflow on a wild path, which must not end a run.
+        return np.fmin((option.discount * option.strike) ** 2 * square, _LARGEST_SQUARE)
+
+    def identity(self) -> dict[str, Any]:
+        return {"kind": "square", "of": self.option.identity()}
+
+    @property
+    def text(self) -> str:
+        return f"the square of the {self.option.text}"
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from rwpipe.numerics.compiled.tiles import (
     steps_of_rows,
 )
 from rwpipe.numerics.gaussian.factor import Factor
+from rwpipe.numerics.interface.forward_variance import model_under
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.models import Integrand, Model
 from rwpipe.numerics.interface.schemes import Level
@@ -54,8 +55,13 @@ class GaussianPlan:
         on_path = [level for level, own in self.filters.items() if own is None]
         coarse = [level for level in on_path if level.steps < n]
         self.ratios = np.array([n // level.steps for level in coarse], dtype=np.int64)
+        self.models = {
+            level: model_under(model, level.scheme, hurst, level.steps, maturity)
+            for level in levels
+            if isinstance(level.scheme, GaussianScheme)
+        }
         self.own = {
-            level: (own, self.integrand(level.steps))
+            level: (own, self.integrand(level.steps, model=self.models[level]))
             for level, own in self.filters.items()
             if own is not None
         }
@@ -69,10 +75,12 @@ class GaussianPlan:
         self.x_scale = np.array([math.sqrt(maturity / steps) for steps in meshes])
         self.q_scale = np.array([maturity / level.steps for level in self.filters])
 
-    def integrand(self, steps: int, first: int = 0, length: int | None = None) -> Integrand:
+    def integrand(
+        self, steps: int, first: int = 0, length: int | None = None, model: Model | None = None
+    ) -> Integrand:
         """ψ on tiles that hold a stretch of a mesh, by default all of it."""
         times = on_lanes(self._maturity * steps_of_rows(first, length or steps, steps) / steps)
-        psi = self.model.integrand(self._hurst, times)
+        psi = (model or self.model).integrand(self._hurst, times)
         return lambda driver: as_tile(psi(driver), driver)
 
 

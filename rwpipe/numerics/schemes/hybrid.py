@@ -36,4 +36,5 @@ class Hybrid(GaussianScheme):
         cells = {0: "no exact cell, ", 1: ""}.get(
             self.exact_cells, f"{self.exact_cells} exact cells, "
         )
-        return f"hybrid, {cells}{weights}"
+        kept = ", forward variance kept" if self.keep_forward_variance else ""
+        return f"hybrid, {cells}{weights}{kept}"

@@ -66,7 +66,8 @@ class Markovian(GaussianScheme):
     def title(self) -> str:
         rule = {"gaussian": "Gaussian", "paper": "equally spaced", "l1": "L1"}[self.quadrature]
         cutoff = "" if self.cutoff is None else f", L = {self.cutoff:.12g}"
-        return f"Markovian, {counted(self.nodes, f'{rule} node')}{cutoff}"
+        kept = ", forward variance kept" if self.keep_forward_variance else ""
+        return f"Markovian, {counted(self.nodes, f'{rule} node')}{cutoff}{kept}"
 
 
 def reversion_rate(theta: float, hurst: float) -> float:

@@ -166,7 +166,7 @@ class MarkovianWeak(HestonScheme):
             ", ".join(f"{v:.6g}" for v in part) for part in (rule.rates, rule.weights)
         )
         return (
-            f"At H = {hurst}, “{self.name or self.title}” has the rates {rates} and the weights "
+            f"At H = {hurst:g}, “{self.name or self.title}” has the rates {rates} and the weights "
             f"{weights}, with a relative L¹ error of {l1_error(kernel, rule, maturity):.2g} in the "
             "kernel."
         )

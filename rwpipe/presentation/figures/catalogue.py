@@ -16,6 +16,7 @@ from rwpipe.presentation.figures.layout import add_title
 from rwpipe.presentation.figures.point_catalogue import Entries, Entry, file_stem, point_catalogue
 from rwpipe.presentation.figures.series import Legend
 from rwpipe.presentation.figures.style import literal
+from rwpipe.presentation.labels import key_name
 from rwpipe.presentation.selection import (
     by_best_method,
     has_values,
@@ -52,7 +53,7 @@ def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
 
 
 def _place(data: xr.Dataset, places: dict[str, int]) -> str:
-    return in_words({"H" if d == "hurst" else d: data[d][at].item() for d, at in places.items()})
+    return in_words({key_name(d): data[d][at].item() for d, at in places.items()})
 
 
 def _middle(data: xr.Dataset, dims: list[str]) -> dict[str, int]:
@@ -74,8 +75,8 @@ def _surface(data: xr.Dataset) -> Entries:
     payoffs = [legend.overview.payoffs[name] for name in data["payoff"].values]
     is_option = [Measure.IMPLIED_VOL in label.measures for label in payoffs]
     options = by_best_method(data).isel(others | {"payoff": is_option})
-    if options["implied_vol_error"].notnull().any():
-        caption = "The error in implied volatility over strike and maturity; 1 point is 0.01."
+    if options["implied_vol_bias"].notnull().any():
+        caption = "The bias in implied volatility, value − limit, over strike and maturity."
         caption += " Any number in brackets cannot be told from zero."
         yield "bias_surface", Entry(caption, partial(surface.bias_surface, legend, options, where))
 
@@ -85,11 +86,12 @@ def _steps(data: xr.Dataset) -> Entries:
     held = data.isel({dim: [at] for dim, at in others.items()})
     for measure, name in maturities.NAMES.items():
         needs = maturities.maturities_table(held, measure)
-        if needs.empty or not np.isfinite(needs["steps_per_year"]).any():
+        if needs.empty or not np.isfinite(maturities.yearly_steps(needs)).any():
             continue
         goal = goals(legend.overview)[measure].subject
-        caption = f"The steps that are forecast to meet {goal} at the hardest payoff."
-        if (needs[maturities.steps_column(measure)] == legend.overview.steps[0]).any():
+        caption = f"The steps that are likely to meet {goal} at the hardest payoff."
+        steps = [maturities.need_in(row, measure).steps for row in needs.itertuples()]
+        if legend.overview.steps[0] in steps:
             caption += " At an open triangle, the coarsest level meets it."
         yield (
             name,
@@ -107,7 +109,7 @@ def _term_structures(data: xr.Dataset) -> Entries:
         own = by_best_method(data.sel(payoff=names)).isel(others)
         if not term_structure.has_sizes(own):
             continue
-        caption = f"The {title} against the maturity on each mesh, and its relative error. A mesh "
+        caption = f"The {title} against the maturity on each mesh, and its relative bias. A mesh "
         caption += f"has the same number of steps at every maturity.{marks.bars(own)}"
         draw = partial(term_structure.against_maturity, legend, own, title, where)
         yield f"{file_stem(title)}_against_maturity", Entry(caption, draw)
@@ -127,10 +129,10 @@ def _rates(legend: Legend, data: xr.Dataset) -> Entries:
         slices = {literal(_place(data, own), 34): data.isel(own) for own in places}
         note = "Shown for some values of the other keys." if len(places) < len(every) else ""
         key = dim.removeprefix("sweep.")
-        caption = f"The measured rate against {key}, and the error on the finest level."
+        caption = f"The measured rate against {key_name(dim)}, and the bias on the finest level."
         finest = [by_best_method(each).isel(steps=-1) for each in slices.values()]
         shown = xr.concat(finest, "slice", data_vars="all", coords="all")
-        caption += marks.explained(shown, "error", along=dim).replace("Bars", "Bars or bands")
+        caption += marks.explained(shown, "bias", along=dim).replace("Bars", "Bars or bands")
         draw = partial(swept.rate_against_key, legend, slices, dim, note)
         yield f"rate_against_{re.sub(r'[^A-Za-z0-9_.]', '_', key)}", Entry(caption, draw)
 

@@ -14,12 +14,12 @@ from rwpipe.presentation.figures.series import (
     Legend,
     Panel,
     Series,
+    limit_of,
     not_drawn,
-    reference_of,
     thinned,
 )
 from rwpipe.presentation.figures.style import THEORY_CURVES
-from rwpipe.presentation.labels import METHOD_NAMES
+from rwpipe.presentation.labels import METHOD_NAMES, hurst_in_tex
 from rwpipe.words import joined
 
 _GUIDES = ("H + 1/2", "min(3H + 1/2, 1)", "1")
@@ -47,8 +47,7 @@ def weak_errors(
     sheet = Sheet(
         len(cells), len(methods) if is_grid else None, joined(title, legend.scheme_in_title(data))
     )
-    is_split = legend.is_split(data)
-    name, quantity = ("step_error", "time-step error") if is_split else ("error", "weak error")
+    name, quantity = "step_bias", "time-step bias" if legend.is_split(data) else "bias"
 
     def label(series: Series) -> str:
         return f"{series.name}: {legend.result(series.data)}".replace("; ", ";\n")
@@ -56,10 +55,11 @@ def weak_errors(
     for axes, (method, panel) in zip(sheet.axes, cells, strict=True):
         fitted = [_with_fit(axes, series) for series in panel.series]
         notes.append(marks.draw_panel(axes, panel._replace(series=fitted), name, quantity, label))
-        sizes = [np.abs(each.data[name].values[each.data["fitted"].values]) for each in fitted]
+        sizes = [np.abs(each.data[name].values[each.data["bias_fitted"].values]) for each in fitted]
         if (top := np.concatenate(sizes).max(initial=0)) > 0 and len(steps) > 1:
             marks.draw_guides(axes, steps, _guides(np.atleast_1d(data["hurst"].values)), 1.5 * top)
-        against = " or ".join(dict.fromkeys(reference_of(each.data) for each in panel.series))
+        against = " or ".join(dict.fromkeys(limit_of(each.data) for each in panel.series))
+        against = "its own limit" if legend.is_split(data) else f"the {against}"
         heading = f"{METHOD_NAMES[method]}, against {against}"
         axes.set_title("\n".join(filter(None, [panel.title, heading])))
         steps_axis(axes, steps)
@@ -72,9 +72,13 @@ def weak_errors(
 def _with_fit(axes: Any, series: Series) -> Series:
     """Draw its fitted line. With none, a dotted line joins its points instead."""
     curve = series.data
-    steps, fitted, rate = curve["steps"].values, curve["fitted"].values, float(curve["rate"])
+    steps, fitted, rate = (
+        curve["steps"].values,
+        curve["bias_fitted"].values,
+        float(curve["bias_rate"]),
+    )
     if fitted.any():
-        line = float(curve["rate_coefficient"]) * steps[fitted] ** -rate
+        line = float(curve["bias_coefficient"]) * steps[fitted] ** -rate
         axes.plot(steps[fitted], line, color=series.look["color"])
     return series._replace(look=series.look | {"linestyle": "" if fitted.any() else ":"})
 
@@ -83,7 +87,7 @@ def _guides(hursts: Any) -> dict[str, float]:
     """Return the guide slopes at the smallest H, by label. Slopes that coincide count once."""
     rates = benchmark_rates(float(hursts.min()))
     names = {round(rates[key], 9): THEORY_CURVES[key][0] for key in _GUIDES}
-    where = f" at $H$ = {hursts.min()}" if len(hursts) > 1 else ""
+    where = f" at {hurst_in_tex(hursts.min())}" if len(hursts) > 1 else ""
     return {
         "slope 1" if rate == 1 else f"slope {name} = {rate:.3g}{where}": rate
         for rate, name in names.items()
@@ -97,7 +101,9 @@ def strong_errors(legend: Legend, data: xr.Dataset) -> Figure:
         panels = [legend.by_hurst(data.isel(scheme=0))]
     else:
         data, note = thinned(data, "hurst", _MOST_HURSTS)
-        panels = [legend.by_scheme(data.sel(hurst=h), f"$H$ = {h}") for h in data["hurst"].values]
+        panels = [
+            legend.by_scheme(data.sel(hurst=h), hurst_in_tex(h)) for h in data["hurst"].values
+        ]
         notes.append(note)
     sheet, steps = Sheet(len(panels), title=legend.scheme_in_title(data)), data["steps"].values
     for axes, panel in zip(sheet.axes, panels, strict=True):

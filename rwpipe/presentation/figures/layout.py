@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.colors import same_color
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -23,6 +24,7 @@ from rwpipe.study.sweeps import brief
 
 _PAGE, _COLUMN, _PANEL_HEIGHT = 7.2, 4.2, 2.7  # inches
 _BELOW_AXIS = 0.42
+_AXIS_CHARACTERS = 27  # digits that fit between the first and the last tick of a narrow panel
 _NOTE_SIZE, _TITLE_SIZE, _LEAST_LEGEND_SIZE = 8, 10.5, 6  # points
 _OVERHANG = 0.2  # inches by which a legend may be wider than its room
 
@@ -109,9 +111,22 @@ def _is_guide(handle: Any) -> bool:
     return isinstance(handle, Line2D) and same_color(handle.get_color(), GREY)
 
 
+def _apart(values: Floats | Integers, labels: Sequence[str]) -> FixedLocator:
+    """Return ticks on a logarithmic axis, at as many of the values as have room for a label."""
+    logs = np.log(np.asarray(values, dtype=float))
+    places, kept = _AXIS_CHARACTERS * (logs - logs.min()) / (np.ptp(logs) or 1), list[int]()
+    for at in np.argsort(-places):
+        if (
+            not kept
+            or places[kept[-1]] - places[at] > (len(labels[kept[-1]]) + len(labels[at])) / 2 + 0.7
+        ):
+            kept.append(at)
+    return FixedLocator([values[at] for at in reversed(kept)])
+
+
 def steps_axis(axes: Any, steps: Integers) -> None:
     axes.set_xscale("log", base=2)
-    axes.xaxis.set_major_locator(FixedLocator(list(steps), nbins=7))
+    axes.xaxis.set_major_locator(_apart(steps, [f"{n:.0f}" for n in steps]))
     axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel("steps $n$")
@@ -124,7 +139,7 @@ def in_years(maturity: float) -> str:
 def maturity_axis(axes: Any, maturities: Floats) -> None:
     axes.set(xscale="log", xlabel="maturity, in years")
     axes.set_xlim(maturities.min() / 1.2, maturities.max() * 1.2)
-    axes.xaxis.set_major_locator(FixedLocator(list(maturities), nbins=6))
+    axes.xaxis.set_major_locator(_apart(maturities, list(map(in_years, maturities))))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: in_years(value)))
     axes.xaxis.set_minor_locator(NullLocator())
 

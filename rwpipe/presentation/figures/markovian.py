@@ -7,6 +7,7 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.schemes.markovian import reversion_rate
 from rwpipe.presentation.figures.layout import Sheet
+from rwpipe.presentation.labels import hurst_in_tex
 
 
 def sample_field(rates: Floats, maturity: float, steps: int, seed: int) -> Floats:
@@ -32,7 +33,9 @@ def factor_field(hurst: float, maturity: float, seed: int) -> Figure:
         field, "RdBu_r", vmin=-reach, vmax=reach, origin="lower", aspect="auto", extent=extent
     )
     surface.set(
-        xlabel=r"$\theta$", ylabel="$t$", title=rf"one sample of $Y_t(\theta)$, $H$ = {hurst}"
+        xlabel=r"$\theta$",
+        ylabel="$t$",
+        title=rf"one sample of $Y_t(\theta)$, {hurst_in_tex(hurst)}",
     )
     surface.grid(False)
     sheet.figure.colorbar(image)

@@ -14,18 +14,24 @@ from rwpipe.presentation.figures.style import GREY
 from rwpipe.words import joined
 
 
+def is_clear(error: Any, stderr: Any) -> Any:
+    """Return whether an error can be told from zero, and from rounding."""
+    return (abs(error) > RESOLVED * stderr) & (abs(error) > 1e-15)
+
+
 def _errors(curve: xr.Dataset, name: str) -> tuple[Floats, Floats, Mask]:
     """Return each level's error, its standard error, and whether it can be told from zero."""
     count = curve.sizes["steps"]
     error, stderr = (np.broadcast_to(curve[v].values, count) for v in (name, f"{name}_stderr"))
-    clear = curve["resolved"].values if name == "error" else np.abs(error) > RESOLVED * stderr
-    return error, stderr, clear
+    return error, stderr, is_clear(error, stderr)
 
 
 def _is_zero(curve: xr.Dataset, name: str) -> bool:
-    error, stderr, clear = _errors(curve, name)
-    if name in ("error", "step_error") and curve["verdict"].item() == Verdict.ZERO_ERROR:
-        return name == "step_error" or not clear.any()
+    error, stderr, _ = _errors(curve, name)
+    if name in ("bias", "step_bias") and curve["bias_verdict"].item() == Verdict.ZERO_ERROR:
+        return name == "step_bias" or not is_clear(
+            curve["kernel_bias"], curve["kernel_bias_stderr"]
+        )
     return not (np.abs(error) + stderr > 0).any()
 
 
@@ -120,11 +126,11 @@ def bars(data: xr.Dataset) -> str:
 def explained(data: xr.Dataset, name: str, along: str = "steps") -> str:
     """Return a caption's sentences on the marks that a figure of these errors has."""
     error, stderr = data[name], data[f"{name}_stderr"]
-    clear = data["resolved"] if name == "error" else abs(error) > RESOLVED * stderr
+    clear = is_clear(error, stderr)
     has_both_signs = (clear & (error > 0)).any(along) & (clear & (error < 0)).any(along)
-    is_limit = ~clear & (stderr > 0) & (data["verdict"] != Verdict.ZERO_ERROR.value)
+    is_limit = ~clear & (stderr > 0) & (data["bias_verdict"] != Verdict.ZERO_ERROR.value)
     sentences = {
-        " An open triangle bounds an error that cannot be told from zero.": is_limit.any(),
-        " Where an error changes sign, its points carry their signs.": has_both_signs.any(),
+        " An open triangle bounds a bias that cannot be told from zero.": is_limit.any(),
+        " Where a bias changes sign, its points carry their signs.": has_both_signs.any(),
     }
     return bars(data) + "".join(sentence for sentence, applies in sentences.items() if applies)

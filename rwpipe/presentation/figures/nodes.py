@@ -12,7 +12,8 @@ from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.figures import marks, style
 from rwpipe.presentation.figures.layout import Sheet, steps_axis
 from rwpipe.presentation.figures.series import Legend, method_of, thinned
-from rwpipe.presentation.nodes import decay_in_words, families
+from rwpipe.presentation.labels import hurst_in_tex
+from rwpipe.presentation.nodes import decay_in_words, families, family_names
 from rwpipe.presentation.selection import by_best_method
 from rwpipe.words import joined
 
@@ -25,14 +26,15 @@ def kernel_errors(legend: Legend, data: xr.Dataset) -> Figure:
     data, fewer_payoffs = thinned(data, "payoff", _MOST_PANELS // data.sizes["hurst"])
     cases = [(hurst, name) for hurst in data["hurst"].values for name in data["payoff"].values]
     sheet, members = Sheet(len(cases)), families(data)
+    names = family_names(data)
     counts = np.unique(np.concatenate([own["nodes"].values for own in members.values()]))
     for axes, (hurst, name) in zip(sheet.axes, cases, strict=True):
         for index, (family, own) in enumerate(members.items()):
-            _draw(axes, own.sel(hurst=hurst, payoff=name), family, style.look(index))
+            _draw(axes, own.sel(hurst=hurst, payoff=name), names[family], style.look(index))
         if tolerance := legend.overview.tolerance_of(name, Measure.VALUE):
             look = {"color": style.GREY, "linestyle": "--", "linewidth": 0.8}
             axes.axhline(tolerance / 2, label="half of the tolerance", **look)
-        title = joined(legend.payoffs[name], f"$H$ = {hurst}", method_of(data.sel(payoff=name)))
+        title = joined(legend.payoffs[name], hurst_in_tex(hurst), method_of(data.sel(payoff=name)))
         steps_axis(axes, counts)
         axes.set(title=title, xlabel="nodes $N$", ylabel="|kernel error|")
         if any(np.any(line.get_ydata()) for line in axes.lines):

@@ -22,7 +22,7 @@ from rwpipe.presentation.figures import (
     strikes,
 )
 from rwpipe.presentation.figures.series import MOST_LISTED, Legend
-from rwpipe.presentation.labels import payoff_labels, scheme_labels, split_schemes
+from rwpipe.presentation.labels import hurst_in_tex, scheme_labels, split_schemes
 from rwpipe.presentation.nodes import families, is_about_nodes
 from rwpipe.presentation.selection import (
     by_best_method,
@@ -31,6 +31,7 @@ from rwpipe.presentation.selection import (
     spread_over,
     with_values,
 )
+from rwpipe.study.sweeps import brief
 
 _MOST_HURST_FIGURES, _MOST_PAYOFF_FIGURES = 4, 24
 _FEWEST_STRIKES = 3
@@ -76,7 +77,7 @@ def _per_payoff(legend: Legend, data: xr.Dataset) -> Iterator[tuple[str, str, st
     """Yield each payoff's name, a safe and unique file name, and the end of its caption."""
     taken: set[str] = set()
     names, remark = _picked(data, "payoff", _MOST_PAYOFF_FIGURES, "payoffs")
-    labels = payoff_labels(legend.overview)
+    labels = legend.overview.payoffs
     for name in names:
         slug = file_stem(name)
         while slug in taken:
@@ -88,7 +89,8 @@ def _per_payoff(legend: Legend, data: xr.Dataset) -> Iterator[tuple[str, str, st
 def _nodes(legend: Legend, data: xr.Dataset) -> Entries:
     if families(data):
         caption = "The kernel error against the number of nodes, with its fitted decay."
-        caption += marks.bars(by_best_method(data))
+        caption += " A dashed fit is only a trend."
+        caption += marks.explained(by_best_method(data), "kernel_error", along="scheme")
         yield (
             "kernel_error_against_nodes",
             Entry(caption, partial(nodes.kernel_errors, legend, data)),
@@ -96,15 +98,15 @@ def _nodes(legend: Legend, data: xr.Dataset) -> Entries:
 
 
 def _accuracy(legend: Legend, data: xr.Dataset) -> Entries:
-    """Yield the figures of each scheme's whole error. They need a known limit."""
-    if not legend.overview.has_limits or data.sizes["scheme"] == 1:
+    """Yield the figure of each scheme's largest bias across a smile."""
+    if data.sizes["scheme"] == 1:
         return
     best = by_best_method(data)
-    has_errors = best["implied_vol_error"].notnull().any(["hurst", "scheme", "steps"])
+    has_errors = best["implied_vol_bias"].notnull().any(["hurst", "scheme", "steps"])
     if has_errors.sum() > 1:
         own = best.isel(payoff=has_errors.values)
-        caption = "Each scheme's largest error in implied volatility over the strikes it reaches."
-        caption += marks.explained(schemes.at_worst_strike(own), "implied_vol_error")
+        caption = "Each scheme's largest bias in implied volatility over the strikes it reaches."
+        caption += marks.explained(schemes.at_worst_strike(own), "implied_vol_bias")
         yield "smile_accuracy", Entry(caption, partial(schemes.smile_accuracy, legend, own))
 
 
@@ -117,14 +119,14 @@ def _comparisons(legend: Legend, data: xr.Dataset) -> Entries:
         own, title = best.sel(payoff=name), legend.payoffs[name]
         if data.sizes["scheme"] > 1:
             against = " and against cost" if data["cost"].notnull().any() else ""
-            caption = f"The weak error of each scheme, against steps{against} {end}"
+            caption = f"The bias of each scheme, against steps{against} {end}"
             draw = partial(schemes.scheme_comparison, legend, own, title)
-            yield f"schemes_{slug}", Entry(caption + marks.explained(own, "error"), draw)
+            yield f"schemes_{slug}", Entry(caption + marks.explained(own, "bias"), draw)
         if approximate:
             own = own.sel(scheme=approximate)
-            caption = f"The two parts of the weak error, where the kernel is approximated {end}"
+            caption = f"The two parts of the bias, where the kernel is approximated {end}"
             draw = partial(schemes.error_split, legend, own, title)
-            yield f"error_split_{slug}", Entry(caption + marks.explained(own, "step_error"), draw)
+            yield f"error_split_{slug}", Entry(caption + marks.explained(own, "step_bias"), draw)
     if _has_factor_field(legend, approximate) and (hurst := float(data["hurst"].min())) < 0.5:
         caption = "The Ornstein–Uhlenbeck processes that the Markovian scheme sums over θ."
         draw = partial(
@@ -138,18 +140,18 @@ def _has_factor_field(legend: Legend, approximate: list[str]) -> bool:
 
 
 def _smiles(legend: Legend, data: xr.Dataset) -> Entries:
-    has_smile = data["reference_implied_vol"].notnull().any(["hurst", "payoff"]).all("scheme")
+    has_smile = data["implied_vol_limit"].notnull().any(["hurst", "payoff"]).all("scheme")
     if has_smile.any():
         own = data.sel({"method": data["method"].values[has_smile.values][-1]})
         labels = [legend.overview.payoffs[name] for name in data["payoff"].values]
         own = own.isel(payoff=[Measure.IMPLIED_VOL in label.measures for label in labels])
         subject = "of each scheme" if data.sizes["scheme"] > 1 else "at each level"
         draw = partial(smile.smile, legend, own, legend.overview.spot)
-        yield "smile", Entry(f"The smile {subject}, and its error.{marks.bars(own)}", draw)
+        yield "smile", Entry(f"The smile {subject}, and its bias.{marks.bars(own)}", draw)
 
 
 def _rate_map(legend: Legend, data: xr.Dataset) -> Entries:
-    if data.sizes["hurst"] > 2 and data["rate"].notnull().any():
+    if data.sizes["hurst"] > 2 and data["bias_rate"].notnull().any():
         caption = f"The measured rate against H, over the theoretical curves.{marks.bars(data)}"
         yield "rate_map", Entry(caption, partial(rates.rate_map, legend, data))
 
@@ -157,15 +159,18 @@ def _rate_map(legend: Legend, data: xr.Dataset) -> Entries:
 def _weak_errors(legend: Legend, data: xr.Dataset) -> Entries:
     """Yield the weak errors of the first scheme. The comparisons show the others."""
     first = with_values(data.isel(scheme=[0])).isel(scheme=0)
-    errors, variable = ("Time-step", "step_error") if legend.is_split(first) else ("Weak", "error")
+    errors, variable = "The time-step bias" if legend.is_split(first) else "The bias", "step_bias"
     scheme = f" of “{scheme_labels(legend.overview)[first['scheme'].item()]}”"
-    subject = f"{errors} errors and fits{scheme if len(legend.schemes) > 1 else ''}"
+    subject = f"{errors}{scheme if len(legend.schemes) > 1 else ''}, with its fitted line,"
+    unfitted = first["bias_rate"].isnull() & first["step_bias"].notnull().any("steps")
+    dotted = " A dotted line joins points that have no rate." if unfitted.any() else ""
     hursts, remark = _picked(data, "hurst", _MOST_HURST_FIGURES, "values of H")
     for hurst in hursts if data.sizes["payoff"] > 1 else ():
         if not has_values(own := first.sel(hurst=hurst)):
             continue
-        draw = partial(convergence.weak_errors, legend, own, legend.by_payoff, f"$H$ = {hurst}")
-        caption = f"{subject} at H = {hurst}.{marks.explained(own, variable)}{remark}"
+        draw = partial(convergence.weak_errors, legend, own, legend.by_payoff, hurst_in_tex(hurst))
+        caption = f"{subject} at H = {brief(float(hurst))}."
+        caption += f"{marks.explained(own, variable)}{dotted}{remark}"
         yield f"weak_errors_H{hurst}", Entry(caption, draw)
     if data.sizes["hurst"] > 1 or not 1 < data.sizes["payoff"] <= MOST_LISTED:
         for name, slug, end in _per_payoff(legend, first):
@@ -173,7 +178,7 @@ def _weak_errors(legend: Legend, data: xr.Dataset) -> Entries:
             draw = partial(
                 convergence.weak_errors, legend, own, lambda d: [legend.by_hurst(d)], title
             )
-            caption = f"{subject} {end}{marks.explained(own, variable)}"
+            caption = f"{subject} for each H {end}{marks.explained(own, variable)}{dotted}"
             yield f"weak_errors_of_{slug}", Entry(caption, draw)
 
 
@@ -183,7 +188,7 @@ def _rates_by_strike(legend: Legend, data: xr.Dataset) -> Entries:
     units = np.array([label.unit if label.is_struck_on_asset else "" for label in labels])
     counts = {own: len(np.unique(data["strike"][units == own])) for own in set(units) - {""}}
     options = data.isel(payoff=[counts.get(own, 0) >= _FEWEST_STRIKES for own in units])
-    if options["rate"].notnull().any():
+    if options["bias_rate"].notnull().any():
         caption = f"The measured rate against the strike.{marks.bars(by_best_method(options))}"
         draw = partial(strikes.rate_against_strike, legend, options)
         yield "rate_against_strike", Entry(caption, draw)
@@ -196,5 +201,5 @@ def _details(legend: Legend, data: xr.Dataset) -> Entries:
         caption += f"meshes become asymptotic.{marks.bars(best)}"
         yield "local_slopes", Entry(caption, partial(rates.local_slopes, legend, data))
     if data["strong_error"].notnull().any():
-        caption = "Strong errors against the reference mesh, which steepens their apparent slope."
+        caption = "Strong errors against the reference mesh, which steepens their slope near it."
         yield "strong_errors", Entry(caption, partial(convergence.strong_errors, legend, data))

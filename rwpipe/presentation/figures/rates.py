@@ -19,7 +19,7 @@ from rwpipe.presentation.figures.series import (
     thinned,
 )
 from rwpipe.presentation.figures.style import GREY, THEORY_CURVES
-from rwpipe.presentation.labels import METHOD_NAMES
+from rwpipe.presentation.labels import METHOD_NAMES, hurst_in_tex
 from rwpipe.presentation.selection import by_best_method
 from rwpipe.words import joined
 
@@ -30,7 +30,7 @@ def local_slopes(legend: Legend, data: xr.Dataset) -> Figure:
     data, fewer_hursts = thinned(by_best_method(data), "hurst", _MOST_HURSTS)
     data, fewer_payoffs = _few_comparisons(data, data.sizes["hurst"])
     panels = [
-        panel._replace(title=joined(panel.title, f"$H$ = {hurst}"))
+        panel._replace(title=joined(panel.title, hurst_in_tex(hurst)))
         for hurst in data["hurst"].values
         for panel in legend.compared(data.sel(hurst=hurst))
     ]
@@ -71,7 +71,7 @@ def rate_map(legend: Legend, data: xr.Dataset) -> Figure:
         for method in data["method"].values
         for panel in legend.compared(data.sel({"method": method}))
     ]
-    panels, absent = _with_values(panels, "rate")
+    panels, absent = _with_values(panels, "bias_rate")
     hursts, grid_of_h = data["hurst"].values, np.linspace(0, 0.5, 301)
     sheet = Sheet(len(panels), title=joined(legend.scheme_in_title(data), legend.meshes))
     gaps = []
@@ -79,18 +79,20 @@ def rate_map(legend: Legend, data: xr.Dataset) -> Figure:
         for series in panel.series:
             curve, name, look = series
             label = panel.label(legend.with_part(series, data))
-            half, rate = half_width(curve, "rate"), curve["rate"].values
+            half, rate = half_width(curve, "bias_rate"), curve["bias_rate"].values
             axes.errorbar(hursts, rate, half, linestyle="", label=label, **look)
             if len(missing := hursts[np.isnan(rate)]):
                 where = (
-                    f"$H$ = {missing[0]}" if len(missing) == 1 else f"{len(missing)} values of $H$"
+                    hurst_in_tex(missing[0])
+                    if len(missing) == 1
+                    else f"{len(missing)} values of $H$"
                 )
                 gaps.append(f"{name} at {where} ({panel.title})")
         for key, (name, dash) in THEORY_CURVES.items():
             rates = [benchmark_rates(hurst)[key] for hurst in grid_of_h]
             axes.plot(grid_of_h, rates, color=GREY, linestyle=dash, linewidth=0.9, label=name)
-        lowest = min(0.4, float(data["rate_low"].min()) - 0.05)
-        highest = max(1.0, float(data["rate_high"].max())) + 0.05
+        lowest = min(0.4, float(data["bias_rate_low"].min()) - 0.05)
+        highest = max(1.0, float(data["bias_rate_high"].max())) + 0.05
         axes.set(title=panel.title, xlabel="$H$", ylim=(lowest, highest))
         axes.set_ylabel(f"measured {legend.part(data) or 'weak '}rate")
     _add_keys(sheet, panels)

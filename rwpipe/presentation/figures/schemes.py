@@ -7,6 +7,8 @@ from rwpipe.presentation.figures import marks
 from rwpipe.presentation.figures.layout import Sheet, cost_axis, share_heights, steps_axis
 from rwpipe.presentation.figures.series import Legend, Series, method_of, not_drawn, thinned
 from rwpipe.presentation.figures.style import GREY
+from rwpipe.presentation.labels import hurst_in_tex
+from rwpipe.presentation.tolerances import POINTS
 from rwpipe.words import joined
 
 _MOST_ROWS = 4
@@ -23,12 +25,12 @@ def scheme_comparison(legend: Legend, data: xr.Dataset, title: str) -> Figure:
         return f"{series.name}: {legend.result(series.data)}"
 
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
-        panel = legend.by_scheme(data.sel(hurst=hurst), f"$H$ = {hurst}")
-        notes.append(marks.draw_panel(row[0], panel, "error", "weak error", label))
+        panel = legend.by_scheme(data.sel(hurst=hurst), hurst_in_tex(hurst))
+        notes.append(marks.draw_panel(row[0], panel, "bias", "bias", label))
         steps_axis(row[0], data["steps"].values)
         if columns == 2:
             costed, absent = panel.having("cost")
-            notes.append(marks.draw_panel(row[1], costed, "error", "weak error", label, "cost"))
+            notes.append(marks.draw_panel(row[1], costed, "bias", "bias", label, "cost"))
             notes.append(not_drawn("on the right, as no cost is given", absent))
             share_heights(row if absent else [])
             cost_axis(row[1], float(data["cost"].min()), float(data["cost"].max()))
@@ -42,12 +44,12 @@ def error_split(legend: Legend, data: xr.Dataset, title: str) -> Figure:
     """Draw the kernel error and the time-step error apart, for one payoff and method."""
     data, note = thinned(data, "hurst", _MOST_ROWS)
     sheet, notes = Sheet(2 * data.sizes["hurst"], 2, joined(title, method_of(data))), [note]
-    parts = {"kernel_error": "kernel", "step_error": "time-step"}
+    parts = {"kernel_bias": "kernel", "step_bias": "time-step"}
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
         panel = legend.by_scheme(data.sel(hurst=hurst))
         for axes, (name, part) in zip(row, parts.items(), strict=True):
-            notes.append(marks.draw_panel(axes, panel, name, f"{part} error", lambda s: s.name))
-            axes.set_title(f"{part} part, $H$ = {hurst}")
+            notes.append(marks.draw_panel(axes, panel, name, f"{part} bias", lambda s: s.name))
+            axes.set_title(f"{part} part, {hurst_in_tex(hurst)}")
             steps_axis(axes, data["steps"].values)
         share_heights(row)
     sheet.shared_legend()
@@ -59,17 +61,19 @@ def smile_accuracy(legend: Legend, data: xr.Dataset) -> Figure:
     data, note = thinned(at_worst_strike(data), "hurst", _MOST_ROWS)
     columns = 2 if data["cost"].notnull().any() else 1
     sheet, notes = Sheet(columns * data.sizes["hurst"], columns, method_of(data)), [note]
-    name, quantity = "implied_vol_error", "error in implied volatility"
+    name, quantity = "implied_vol_bias", "bias in volatility points"
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
         panel = legend.by_scheme(data.sel(hurst=hurst))
         for axes, x in zip(row, ("steps", "cost"), strict=False):
             drawn, absent = panel.having(x)
             notes.append(marks.draw_panel(axes, drawn, name, quantity, lambda s: s.name, x))
             notes.append(not_drawn("on the right, as no cost is given", absent))
-            axes.set_title(f"worst strike, $H$ = {hurst}")
+            axes.set_title(f"worst strike, {hurst_in_tex(hurst)}")
             if tolerance := legend.overview.vol_tolerance:
                 label = "half of the tolerance"
-                axes.axhline(tolerance / 2, color=GREY, linestyle="--", linewidth=0.8, label=label)
+                axes.axhline(
+                    POINTS * tolerance / 2, color=GREY, linestyle="--", linewidth=0.8, label=label
+                )
         steps_axis(row[0], data["steps"].values)
         for axes in row[1:]:
             cost_axis(axes, float(data["cost"].min()), float(data["cost"].max()))
@@ -79,6 +83,11 @@ def smile_accuracy(legend: Legend, data: xr.Dataset) -> Figure:
 
 
 def at_worst_strike(data: xr.Dataset) -> xr.Dataset:
-    """Select the largest error in implied volatility, without its sign, which may vary."""
-    sizes = abs(data["implied_vol_error"])
-    return data.assign(implied_vol_error=sizes).isel(sizes.fillna(-1).argmax(["payoff"]))
+    """Select the largest bias in volatility points, without its sign, which may vary."""
+    sizes = POINTS * abs(data["implied_vol_bias"]).where(
+        ~data["negligible"] | data["negligible"].all()
+    )
+    noise = POINTS * data["implied_vol_bias_stderr"]
+    return data.assign(implied_vol_bias=sizes, implied_vol_bias_stderr=noise).isel(
+        sizes.fillna(-1).argmax(["payoff"])
+    )

@@ -14,7 +14,7 @@ from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.presentation.figures import style
 from rwpipe.presentation.labels import (
     METHOD_NAMES,
-    payoff_labels,
+    hurst_in_tex,
     scheme_labels,
     split_schemes,
     with_mathematics,
@@ -66,7 +66,7 @@ class Legend:
         self.meshes = f"{overview.steps[0]} to {overview.steps[-1]} steps"
         self.payoffs = {
             name: with_mathematics(label, style.literal(label.words, 26))
-            for name, label in payoff_labels(overview).items()
+            for name, label in overview.payoffs.items()
         }
         self.schemes = {key: style.literal(text) for key, text in scheme_labels(overview).items()}
         # Schemes often coincide, so each has smaller markers than the one that it covers.
@@ -99,7 +99,7 @@ class Legend:
 
     def by_hurst(self, data: xr.Dataset) -> Panel:
         hursts = data["hurst"].values
-        curves = {f"$H$ = {hurst}": data.sel(hurst=hurst) for hurst in hursts}
+        curves = {hurst_in_tex(hurst): data.sel(hurst=hurst) for hurst in hursts}
         return _panel("", list(curves.items()), "$H$", hursts)
 
     def by_payoff(self, data: xr.Dataset) -> list[Panel]:
@@ -145,13 +145,13 @@ class Legend:
 
     def result(self, curve: xr.Dataset) -> str:
         """A curve's rate, or why it has none, for a legend."""
-        rate, noun = float(curve["rate"]), "time-step rate" if self.is_split(curve) else "rate"
+        rate, noun = float(curve["bias_rate"]), "time-step rate" if self.is_split(curve) else "rate"
         text = f"{noun} {rounding.slope(rate, float(curve['rate_high']) - rate)}"
         if np.isnan(rate):
             text = f"no {noun} ({curve['why_no_rate'].item()})"
         if not self.is_split(curve):
             return text
-        kernel = rounding.brief(float(curve["kernel_error"]), float(curve["kernel_error_stderr"]))
+        kernel = rounding.brief(float(curve["kernel_bias"]), float(curve["kernel_bias_stderr"]))
         return f"kernel error {with_numbers_set(kernel)}; {text}"
 
 
@@ -175,15 +175,25 @@ def method_of(data: xr.Dataset) -> str:
     return " or ".join(names[m] for m in dict.fromkeys(np.ravel(data["method"].values)))
 
 
-def reference_of(data: xr.Dataset) -> str:
-    """Name the reference that these curves share."""
-    steps = float(data["reference_steps"].max())
-    return "the limit" if np.isinf(steps) else f"$n$ = {steps:.0f}"
+def limit_of(data: xr.Dataset) -> str:
+    """Name the limit that these curves are measured against."""
+    is_exact = data["limit_is_exact"].values[data["limit"].notnull().values]
+    return (
+        "limit"
+        if is_exact.any() != is_exact.all()
+        else "exact limit"
+        if is_exact.all()
+        else "extrapolated limit"
+    )
 
 
 def half_width(data: xr.Dataset, name: str) -> np.ndarray | None:
     """Return half the 95% interval, or None for the exact method, whose bars would not show."""
-    return None if (data["method"] == "exact").all() else Z_95 * data[f"{name}_stderr"].values
+    if (data["method"] == "exact").all():
+        return None
+    if f"{name}_stderr" in data:
+        return Z_95 * data[f"{name}_stderr"].values
+    return (data[f"{name}_high"] - data[name]).values
 
 
 def not_drawn(reason: str, names: Iterable[str]) -> str:

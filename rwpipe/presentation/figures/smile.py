@@ -11,12 +11,14 @@ from rwpipe.presentation.figures.series import (
     Legend,
     Series,
     half_width,
+    limit_of,
     method_of,
     not_drawn,
-    reference_of,
     thinned,
 )
 from rwpipe.presentation.figures.style import GREY, ORDERED
+from rwpipe.presentation.labels import hurst_in_tex
+from rwpipe.presentation.tolerances import POINTS
 from rwpipe.words import joined
 
 _MOST_ROWS, _MOST_LEVELS = 4, 12
@@ -31,30 +33,32 @@ def smile(legend: Legend, data: xr.Dataset, spot: float) -> Figure:
     absent = []
     for hurst in data["hurst"].values:
         options = data.sel(hurst=hurst)
-        is_known = options["reference_implied_vol"].notnull().any("scheme").values
+        is_known = options["implied_vol_limit"].notnull().any("scheme").values
         absent += [
-            f"{legend.payoffs[n]} at $H$ = {hurst}" for n in data["payoff"].values[~is_known]
+            f"{legend.payoffs[n]} at {hurst_in_tex(hurst)}"
+            for n in data["payoff"].values[~is_known]
         ]
         if is_known.any():
-            rows |= _rows(legend, _one_per_strike(options.isel(payoff=is_known)), f"$H$ = {hurst}")
+            rows |= _rows(
+                legend, _one_per_strike(options.isel(payoff=is_known)), hurst_in_tex(hurst)
+            )
     sheet = Sheet(2 * len(rows), 2, joined(legend.scheme_in_title(data), method_of(data)))
-    reference = reference_of(data).removeprefix("the ")
     has_gaps = False
     for (levels, errors), (title, series) in zip(sheet.rows, rows.items(), strict=True):
         for curves, name, look in series:
             has_gaps |= bool(curves["implied_vol"].isnull().any())
             if curves["implied_vol"].notnull().any():
                 levels.plot(curves["strike"] / spot, curves["implied_vol"], label=name, **look)
-                _with_bars(errors, curves, "implied_vol_error", spot, look)
+                _with_bars(errors, curves, "implied_vol_bias", spot, look, POINTS)
         look = {
             "color": "black",
             "marker": ".",
             "linestyle": "--",
-            "label": f"reference, {reference}",
+            "label": limit_of(data),
         }
-        _with_bars(levels, series[0].data, "reference_implied_vol", spot, look)
+        _with_bars(levels, series[0].data, "implied_vol_limit", spot, look)
         errors.axhline(0, color=GREY, linewidth=0.8)
-        for axes, label in ((levels, "implied volatility"), (errors, "error: reference − level")):
+        for axes, label in ((levels, "implied volatility"), (errors, "bias, in volatility points")):
             axes.set(xlabel="strike / spot", ylabel=label, title=title)
     sheet.shared_legend()
     gaps = "A level is left out at strikes that it does not reach." if has_gaps else ""
@@ -81,6 +85,8 @@ def _rows(legend: Legend, options: xr.Dataset, title: str) -> dict[str, list[Ser
     }
 
 
-def _with_bars(axes: Any, curves: xr.Dataset, name: str, spot: float, look: dict[str, Any]) -> None:
-    x = curves["strike"].values / spot
-    axes.errorbar(x, curves[name].values, half_width(curves, name), **look)
+def _with_bars(
+    axes: Any, curves: xr.Dataset, name: str, spot: float, look: dict[str, Any], scale: float = 1.0
+) -> None:
+    x, half = curves["strike"].values / spot, half_width(curves, name)
+    axes.errorbar(x, scale * curves[name].values, None if half is None else scale * half, **look)

@@ -15,6 +15,7 @@ from rwpipe.presentation.figures import style
 from rwpipe.presentation.figures.layout import Sheet
 from rwpipe.presentation.figures.series import Legend, Series, method_of, thinned
 from rwpipe.presentation.figures.style import GREY, THEORY_CURVES
+from rwpipe.presentation.labels import hurst_in_tex
 from rwpipe.presentation.selection import by_best_method
 from rwpipe.words import joined
 
@@ -32,17 +33,17 @@ def rate_against_strike(legend: Legend, options: xr.Dataset) -> Figure:
     has_smile = [Measure.IMPLIED_VOL in label.measures for label in labels]
     kinds = np.where(has_smile, _VANILLAS, [f"{label.title}s" for label in labels])
     every_kind = sorted(set(kinds.tolist()), key=lambda kind: (kind != _VANILLAS, kind))
-    units = {"rate": "price" if all(label.unit == "price" for label in labels) else "value"}
+    units = {"bias_rate": "price" if all(label.unit == "price" for label in labels) else "value"}
     if any(has_smile):
-        units["implied_vol_rate"] = "implied volatility"
+        units["implied_vol_bias_rate"] = "implied volatility"
     title = joined(legend.scheme_in_title(data), method_of(data), legend.meshes)
     sheet = Sheet(len(units) * data.sizes["hurst"], len(units), title)
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
         for axes, (variable, unit) in zip(row, units.items(), strict=True):
-            shown = every_kind if variable == "rate" else [_VANILLAS]
+            shown = every_kind if variable == "bias_rate" else [_VANILLAS]
             series = _series(legend, data.sel(hurst=hurst), kinds, shown)
             _draw(axes, series, variable, legend.overview.spot, benchmark_rates(hurst))
-            axes.set(title=f"in {unit}, $H$ = {hurst}", xlabel="strike / spot")
+            axes.set(title=f"in {unit}, {hurst_in_tex(hurst)}", xlabel="strike / spot")
             axes.set_ylabel(f"measured {legend.part(data) or 'weak '}rate")
     sheet.shared_legend()
     return sheet.finished([note])

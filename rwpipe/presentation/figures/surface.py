@@ -18,17 +18,18 @@ from rwpipe.presentation.figures.layout import Sheet, in_years, maturity_axis
 from rwpipe.presentation.figures.series import (
     MOST_LISTED,
     Legend,
+    limit_of,
     method_of,
-    reference_of,
     thinned,
 )
-from rwpipe.presentation.maturities import steps_column
+from rwpipe.presentation.labels import hurst_in_tex
+from rwpipe.presentation.maturities import need_in, yearly_steps
 from rwpipe.presentation.selection import spread_over
-from rwpipe.presentation.tolerances import goals
+from rwpipe.presentation.tolerances import POINTS, goals
 from rwpipe.words import joined
 
 _MOST_ROWS, _MOST_TICKS, _MOST_WRITTEN = 3, 8, 8
-_POINTS = 100  # volatility points in a volatility of 1
+_LINE = 42  # the characters that fit under a panel
 
 
 def bias_surface(legend: Legend, options: xr.Dataset, where: str) -> Figure:
@@ -38,22 +39,22 @@ def bias_surface(legend: Legend, options: xr.Dataset, where: str) -> Figure:
     rows = list(itertools.product(options["scheme"].values, options["hurst"].values))
     options, fewer_levels = thinned(options, "steps", 4 if len(rows) == 1 else 2)
     cases = list(itertools.product(rows, options["steps"].values))
-    against = f"{method_of(options)} against {reference_of(options)}"
+    against = f"{method_of(options)} against the {limit_of(options)}"
     title = joined(legend.scheme_in_title(options), where, against)
     sheet = Sheet(len(cases), 2 if options.sizes["steps"] > 1 else 1, title)
-    largest = max(_POINTS * float(abs(options["implied_vol_error"]).fillna(0).max()), 1e-9)
-    linear = _POINTS * (legend.overview.vol_tolerance or largest / 10 / _POINTS) / 2
+    largest = max(POINTS * float(abs(options["implied_vol_bias"]).fillna(0).max()), 1e-9)
+    linear = POINTS * (legend.overview.vol_tolerance or largest / 10 / POINTS) / 2
     norm = SymLogNorm(linear, vmin=-max(largest, 2 * linear), vmax=max(largest, 2 * linear))
     for axes, ((scheme, hurst), steps) in zip(sheet.axes, cases, strict=True):
         own = options.sel(scheme=scheme, hurst=hurst, steps=steps).transpose("maturity", "payoff")
         image = _draw_cells(axes, own, norm)
         _label_cells(axes, legend, own)
         name = legend.schemes[scheme] if options.sizes["scheme"] > 1 else ""
-        axes.set_title(joined(name, f"$H$ = {hurst}", f"$n$ = {steps}"))
-    label = "reference − level, in volatility points"
+        axes.set_title(joined(name, hurst_in_tex(hurst), f"$n$ = {steps}"))
+    label = "bias, in volatility points"
     plain = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−"))
     sheet.figure.colorbar(image, ax=sheet.axes, label=label, format=plain, pad=0.02, aspect=35)
-    has_gaps = options["implied_vol_error"].isnull().any()
+    has_gaps = options["implied_vol_bias"].isnull().any()
     gaps = "A grey cell has no implied volatility." if has_gaps else ""
     return sheet.finished([fewer_schemes, fewer_hursts, fewer_levels, gaps])
 
@@ -64,7 +65,7 @@ def _by_strike(options: xr.Dataset) -> xr.Dataset:
 
 
 def _draw_cells(axes: Any, own: xr.Dataset, norm: SymLogNorm) -> Any:
-    bias, noise = (_POINTS * own[f"implied_vol_error{end}"].values for end in ("", "_stderr"))
+    bias, noise = (POINTS * own[f"implied_vol_bias{end}"].values for end in ("", "_stderr"))
     image = axes.imshow(bias, "RdBu_r", norm, aspect="auto", origin="lower")
     axes.set_facecolor("#d0d0d0")
     axes.grid(False)
@@ -89,7 +90,9 @@ def _label_cells(axes: Any, legend: Legend, own: xr.Dataset) -> None:
     ]
     maturities = [in_years(maturity) for maturity in own["maturity"].values]
     for axis, texts in ((axes.xaxis, strikes), (axes.yaxis, maturities)):
-        picks = spread_over(range(len(texts)), _MOST_TICKS if max(map(len, texts)) < 6 else 5)
+        picks = spread_over(
+            range(len(texts)), min(_MOST_TICKS, _LINE // (max(map(len, texts)) + 1))
+        )
         axis.set_ticks(picks, [texts[pick].replace("-", "−") for pick in picks], fontsize=8.5)
     name = "log-moneyness" if by_logarithm == {True} else "strike"
     axes.set(xlabel=name, ylabel="maturity, in years")
@@ -97,17 +100,21 @@ def _label_cells(axes: Any, legend: Legend, own: xr.Dataset) -> None:
 
 def steps_by_maturity(legend: Legend, needs: pd.DataFrame, measure: Measure, where: str) -> Figure:
     """A triangle bounds a need that the coarsest level meets."""
-    goal, needed = goals(legend.overview)[measure], steps_column(measure)
+    goal, found = (
+        goals(legend.overview)[measure],
+        [need_in(row, measure) for row in needs.itertuples()],
+    )
+    needs = needs.assign(steps=[need.steps for need in found], yearly=yearly_steps(needs))
     sheet = Sheet(2, title=joined(f"for {goal.words}", where))
-    columns = {needed: "steps", "steps_per_year": "steps a year"}
+    columns = {"steps": "likely steps", "yearly": "likely steps a year"}
     every = list(needs.groupby(["scheme", "hurst"], sort=False))
-    met = [group for group in every if np.isfinite(group[1]["steps_per_year"]).any()]
+    met = [group for group in every if np.isfinite(group[1]["yearly"]).any()]
     groups = spread_over(met, MOST_LISTED)
     for axes, (column, label) in zip(sheet.axes, columns.items(), strict=True):
         for index, ((scheme, hurst), rows) in enumerate(groups):
             values, look = rows[column].where(np.isfinite(rows[column])), style.look(index)
-            is_bound = rows[needed] == legend.overview.steps[0]
-            name = joined(legend.schemes[scheme], f"$H$ = {hurst}")
+            is_bound = rows["steps"] == legend.overview.steps[0]
+            name = joined(legend.schemes[scheme], hurst_in_tex(hurst))
             axes.plot(rows["maturity"], values, markevery=list(~is_bound), label=name, **look)
             open_marks = {"color": look["color"], "markerfacecolor": "white"}
             axes.plot(rows["maturity"][is_bound], values[is_bound], "v", **open_marks)
@@ -117,8 +124,8 @@ def steps_by_maturity(legend: Legend, needs: pd.DataFrame, measure: Measure, whe
     sheet.shared_legend()
     is_partial = (needs["payoffs_with_forecast"] < needs["payoffs"]).any()
     notes = {
-        "Payoffs with no forecast are left out.": is_partial,
-        "A gap is out of reach, or not forecast.": not np.isfinite(needs["steps_per_year"]).all(),
+        "Payoffs of negligible value, or with no forecast, are left out.": is_partial,
+        "A gap is out of reach, or not forecast.": not np.isfinite(needs["yearly"]).all(),
         f"Shown for {len(groups)} of the {len(every)} cases.": len(groups) < len(every),
     }
     return sheet.finished(note for note, applies in notes.items() if applies)

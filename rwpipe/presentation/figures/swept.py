@@ -19,6 +19,7 @@ from rwpipe.presentation.figures.series import (
     thinned,
 )
 from rwpipe.presentation.figures.style import GREY, literal
+from rwpipe.presentation.labels import key_name
 from rwpipe.presentation.selection import by_best_method
 from rwpipe.words import joined
 
@@ -42,14 +43,14 @@ def rate_against_key(legend: Legend, slices: dict[str, xr.Dataset], dim: str, no
     sheet = Sheet(2 * len(panels), 2, joined(legend.scheme_in_title(data), method_of(data)))
     values, absent = data[dim].values, []
     for (rates, errors), panel in zip(sheet.rows, panels, strict=True):
-        has_rates = any(series.data["rate"].notnull().any() for series in panel.series)
+        has_rates = any(series.data["bias_rate"].notnull().any() for series in panel.series)
         for series in panel.series:
             curve, name, look = series
             label = panel.label(legend.with_part(series, data, "time-step rate"))
             _draw_rates(rates, values, curve, look, label)
-            if (curve["verdict"] != Verdict.ZERO_ERROR.value).any() or curve["resolved"].any():
+            if (curve["bias_verdict"] != Verdict.ZERO_ERROR.value).any() or legend.is_split(curve):
                 _draw_finest(errors, values, curve.isel(steps=-1), look)
-            if has_rates and (missing := int(curve["rate"].isnull().sum())):
+            if has_rates and (missing := int(curve["bias_rate"].isnull().sum())):
                 where = f" ({panel.title})" if len(panels) > 1 else ""
                 absent.append(f"{name} at {missing} of {len(values)} values{where}")
         low, high = rates.get_ylim()
@@ -59,11 +60,11 @@ def rate_against_key(legend: Legend, slices: dict[str, xr.Dataset], dim: str, no
             rates.set_yticks([])
             rates.text(0.5, 0.5, "no rate", ha="center", transform=rates.transAxes, color=GREY)
         rates.set_ylabel(f"measured {legend.part(data) or 'weak '}rate")
-        errors.set_ylabel(f"|weak error| at {data['steps'].values[-1]} steps")
+        errors.set_ylabel(f"|bias| at {data['steps'].values[-1]} steps")
         if errors.lines:
             errors.set_yscale("log")
         for axes in (rates, errors):
-            axes.set(title=panel.title, xlabel=literal(dim.removeprefix("sweep.")))
+            axes.set(title=panel.title, xlabel=literal(key_name(dim)))
             _key_axis(axes, values)
         panel.add_scale(errors)
     is_shared = len({tuple(series.name for series in panel.series) for panel in panels}) == 1
@@ -75,7 +76,7 @@ def rate_against_key(legend: Legend, slices: dict[str, xr.Dataset], dim: str, no
 def _draw_rates(
     axes: Any, x: Any, curve: xr.Dataset, look: dict[str, Any], label: str | None
 ) -> None:
-    rate, half = curve["rate"].values, half_width(curve, "rate")
+    rate, half = curve["bias_rate"].values, half_width(curve, "bias_rate")
     if len(x) <= _MOST_MARKED:
         axes.errorbar(x, rate, half, label=label, **look)
         return
@@ -90,7 +91,8 @@ def _draw_band(
 
 
 def _draw_finest(axes: Any, x: Any, level: xr.Dataset, look: dict[str, Any]) -> None:
-    error, stderr, clear = (level[name].values for name in ("error", "error_stderr", "resolved"))
+    error, stderr = level["bias"].values, level["bias_stderr"].values
+    clear = marks.is_clear(error, stderr)
     if len(x) <= _MOST_MARKED:
         marks.draw_sizes(axes, x, (error, stderr, clear), look, None)
         return

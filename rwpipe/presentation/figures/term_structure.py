@@ -9,17 +9,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.inference.rates import RESOLVED
+from rwpipe.numerics.inference.rates import RESOLVED, Z_95
 from rwpipe.presentation.figures.layout import Sheet, maturity_axis
 from rwpipe.presentation.figures.series import (
     Legend,
     half_width,
+    limit_of,
     method_of,
     not_drawn,
-    reference_of,
     thinned,
 )
 from rwpipe.presentation.figures.style import GREY, ORDERED
+from rwpipe.presentation.labels import hurst_in_tex
 from rwpipe.presentation.selection import spread_over
 from rwpipe.words import joined
 
@@ -43,11 +44,11 @@ def against_maturity(legend: Legend, data: xr.Dataset, title: str, where: str) -
             _draw_guide(sizes, own, structure.power_less_hurst)
         named = legend.schemes[scheme] if data.sizes["scheme"] > 1 else ""
         for axes in (sizes, shares):
-            axes.set_title(joined(legend.payoffs[name], f"$H$ = {hurst}", named))
+            axes.set_title(joined(legend.payoffs[name], hurst_in_tex(hurst), named))
             maturity_axis(axes, data["maturity"].values)
         sizes.set_ylabel(f"|{title}|")
         _size_axis(sizes)
-        shares.set_ylabel("mesh / reference − 1")
+        shares.set_ylabel("value / limit − 1")
         shares.yaxis.set_major_formatter(PercentFormatter(1))
         shares.axhline(0, color=GREY, linewidth=0.8)
     sheet.shared_legend()
@@ -77,23 +78,24 @@ def has_sizes(data: xr.Dataset) -> bool:
 def _clear_of_zero(data: xr.Dataset, name: str) -> xr.DataArray:
     """A logarithmic axis has no place for a value that may be zero."""
     values = data[name]
-    return values.where(abs(values) > np.maximum(RESOLVED * data[f"{name}_stderr"], 1e-10))
+    stderr = (data["limit_high"] - values) / Z_95 if name == "limit" else data[f"{name}_stderr"]
+    return values.where(abs(values) > np.maximum(RESOLVED * stderr, 1e-10))
 
 
 def _draw_meshes(sizes: Any, shares: Any, own: xr.Dataset) -> bool:
     """Return whether any value is left out."""
     maturities, steps = own["maturity"].values, own["steps"].values
-    reference, values = _clear_of_zero(own, "reference"), _clear_of_zero(own, "value")
+    reference, values = _clear_of_zero(own, "limit"), _clear_of_zero(own, "value")
     for n, colour in zip(steps, ORDERED(np.linspace(1, 0.1, len(steps))), strict=True):
         level, look = own.sel(steps=n), {"color": colour, "marker": "."}
         size, half = abs(values.sel(steps=n)).values, half_width(level, "value")
         sizes.errorbar(maturities, size, half, label=f"$n$ = {n}", **look)
-        half = half_width(level, "error")
+        half = half_width(level, "bias")
         half = None if half is None else half / abs(reference).values
-        shares.errorbar(maturities, (-level["error"] / reference).values, half, **look)
-    label = f"reference, {reference_of(own).removeprefix('the ')}"
+        shares.errorbar(maturities, (level["bias"] / reference).values, half, **look)
+    label = limit_of(own)
     look = {"color": "black", "marker": ".", "linestyle": "--", "label": label}
-    sizes.errorbar(maturities, abs(reference).values, half_width(own, "reference"), **look)
+    sizes.errorbar(maturities, abs(reference).values, half_width(own, "limit"), **look)
     _mark_positive(
         sizes, np.column_stack([values.transpose("maturity", ...), reference]), maturities
     )
@@ -111,7 +113,7 @@ def _mark_positive(axes: Any, values: Floats, maturities: Floats) -> None:
 
 def _draw_guide(axes: Any, own: xr.Dataset, power_less_hurst: float | None) -> None:
     """Draw the slope from theory, starting just above the reference at the shortest maturity."""
-    known = abs(_clear_of_zero(own, "reference")).dropna("maturity")
+    known = abs(_clear_of_zero(own, "limit")).dropna("maturity")
     if power_less_hurst is None or not known.size:
         return
     maturities, power = own["maturity"].values, float(own["hurst"]) + power_less_hurst

@@ -1,0 +1,150 @@
+"""What the model and its schemes say of the errors at one H, before any is measured."""
+
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.inference.error_law import ErrorLaw, Jumps, Sensitivity
+from rwpipe.numerics.interface.claims import redefines
+from rwpipe.numerics.interface.forward_variance import forward_variance, kept_share
+from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.models import Model
+from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.payoffs.observables import Q, X
+from rwpipe.numerics.quantities import ImpliedVolatility, Quantity
+from rwpipe.numerics.schemes.richardson import Richardson, levels_of, simulated, weights_of
+from rwpipe.study.kinds import is_built_in
+from rwpipe.study.recording import priced_option
+from rwpipe.study.schema import Study
+
+_MOST_PROBED_STEPS = 1024
+_DOUBT = 0.4  # of a sensitivity, which leaves out how the skew changes with the variance
+_BUMP = 0.1
+
+
+def left_point_law(hurst: float) -> ErrorLaw:
+    """The first two powers are those of Gassiat, and of Friz, Salkeld and Wagenhofer.
+
+    A volatility that is not linear in the driver adds one that is 2H further on.
+    """
+    rough = 3 * hurst + 0.5
+    return ErrorLaw(min(rough, 1.0), known=(*sorted([rough, 1.0]), rough + 2 * hurst))
+
+
+def is_declared(scheme: Scheme) -> bool:
+    """Return whether its slowest rate is a plug-in's own word."""
+    own = simulated(scheme)
+    if is_built_in(type(own)):
+        return False
+    return not isinstance(own, GaussianScheme) or redefines(
+        type(own), "slowest_rate", GaussianScheme
+    )
+
+
+def probed_steps(study: Study) -> int:
+    """Return the finest of its meshes on which a scheme's lost variance is quick to compute."""
+    return max((n for n in study.steps if n <= _MOST_PROBED_STEPS), default=study.steps[0])
+
+
+class ErrorLaws:
+    def __init__(self, study: Study, hurst: float) -> None:
+        self._study, self._hurst = study, hurst
+        self.of = functools.cache(self._law_of)
+        self._kept_share = functools.cache(self._computed_share)
+
+    def _computed_share(self, scheme: GaussianScheme, steps: int) -> float:
+        study = self._study
+        return kept_share(study.gaussian_model, scheme, self._hurst, steps, study.maturity)
+
+    def _law_of(self, scheme: Scheme) -> ErrorLaw:
+        hurst, own = self._hurst, simulated(scheme)
+        law = ErrorLaw(
+            scheme.slowest_rate(hurst),
+            scheme.fastest_rate,
+            may_be_slower=not is_built_in(type(own)),
+            has_kernel_error=scheme.has_kernel_error,
+        )
+        if not isinstance(own, GaussianScheme):
+            return law
+        known, gap = left_point_law(hurst).known, math.nan
+        if own.has_weights and not own.has_kernel_error:
+            lost = functools.partial(self._lost_variance, scheme)
+            law = replace(law, lost_variance=lost, restores_variance=own.rescales_volatility)
+            if not is_declared(scheme):  # The term of rate 2H is computed, so the rest is faster.
+                law = replace(law, slowest=min(hurst + 0.5, 1.0))
+            known, gap = tuple(sorted({hurst + 0.5, *known})), own.weight_gap(hurst)
+        if isinstance(scheme, Richardson) or is_declared(scheme):
+            return law
+        return replace(law, known=known, gap=gap)
+
+    def _lost_variance(self, scheme: Scheme, steps: Floats) -> Floats:
+        """The driver's missing variance is of order Δ^(2H). Volatility is the root of variance."""
+        own, probe = simulated(scheme), probed_steps(self._study)
+        assert isinstance(own, GaussianScheme)
+        shares = np.array([level.steps for level in levels_of(scheme, probe)]) / probe
+        decay = (steps[:, None] * shares / probe) ** (-2 * self._hurst)
+        logs = math.log(self._kept_share(own, probe)) * decay
+        return 2 * np.expm1(logs / 2) @ weights_of(scheme, self._hurst)
+
+    def _forward_variance(self, t: Floats) -> Floats:
+        model = self._study.gaussian_model
+        return forward_variance(model, self._hurst, t, model.driver_variance(self._hurst, t))
+
+    @functools.cached_property
+    def _mean_variance(self) -> float:
+        times = self._study.maturity * (np.arange(64) + 0.5) / 64
+        return float(self._forward_variance(times).mean())
+
+    @functools.cached_property
+    def jumps(self) -> Jumps:
+        model, maturity = self._study.model, self._study.maturity
+        if not isinstance(model, Model) or not (breaks := model.time_breaks(self._hurst, maturity)):
+            return Jumps()
+        times = np.array(breaks)
+        before, after = (self._forward_variance(times * side) for side in (1 - 1e-9, 1 + 1e-9))
+        with np.errstate(all="ignore"):
+            sizes = np.nan_to_num((after - before) / self._mean_variance, posinf=0, neginf=0)
+        return Jumps(times / maturity, sizes)
+
+    @functools.cached_property
+    def _needs_sensitivity(self) -> bool:
+        laws = map(self.of, self._study.schemes)
+        return bool(len(self.jumps.times)) or any(law.lost_variance for law in laws)
+
+    def sensitivity(self, quantity: Quantity, value: float) -> Sensitivity:
+        """Return how a quantity that is worth about `value` answers to the total variance.
+
+        For a call or a put that is its vega. Anything else is bumped in a Black–Scholes world,
+        with a doubt that grows with its distance from that world.
+        """
+        if not self._needs_sensitivity:
+            return Sensitivity()
+        found = self._vega(quantity, value)
+        if math.isfinite(found):
+            return Sensitivity(found, _DOUBT * abs(found))
+        lower, middle, upper = (self._if_lognormal(quantity, k * _BUMP) for k in (-1, 0, 1))
+        found = (upper - lower) / (2 * _BUMP)
+        if not math.isfinite(found + middle):
+            return Sensitivity(0.0, abs(value))
+        return Sensitivity(found, _DOUBT * abs(found) + 1.5 * abs(value - middle))
+
+    def _vega(self, quantity: Quantity, value: float) -> float:
+        if isinstance(quantity, ImpliedVolatility):
+            return value / 2
+        if (option := priced_option(quantity)) is None or option.is_digital:
+            return math.nan
+        time_value = np.array([value - option.out_of_the_money.offset])
+        volatility, gradient = ImpliedVolatility(option, self._study.maturity).at(time_value)
+        return volatility / 2 / gradient[0] if gradient[0] else math.nan
+
+    def _if_lognormal(self, quantity: Quantity, log_bump: float) -> float:
+        total = self._mean_variance * self._study.maturity * math.exp(log_bump)
+        normals = np.linspace(-6, 6, 2400)[:, None]
+        observed = {X: math.sqrt(total) * normals, Q: np.full_like(normals, total)}
+        weights = np.exp(-(normals**2) / 2)
+        with np.errstate(all="ignore"):
+            means = [np.average(own(observed), weights=weights) for own in quantity.payoffs]
+            return quantity.at(np.array(means)).value if np.isfinite(means).all() else math.nan

@@ -1,0 +1,106 @@
+"""The steps and the paths with which one scheme would meet a tolerance."""
+
+import math
+
+import numpy as np
+
+from rwpipe.analysis.assessment import is_unseen
+from rwpipe.analysis.case import Case
+from rwpipe.analysis.comparison import Comparison
+from rwpipe.analysis.error_laws import is_declared
+from rwpipe.analysis.estimates import QuantityEstimate
+from rwpipe.analysis.limits import usable_meshes
+from rwpipe.analysis.records import Forecast, Interval
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.inference.level_values import OWN_LIMIT, LevelValues
+from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95
+from rwpipe.numerics.inference.step_forecast import StepForecast, forecast_steps, samples_for
+from rwpipe.numerics.inference.verdicts import Outlook
+from rwpipe.numerics.payoffs.options import Density, SquaredOption
+from rwpipe.numerics.schemes.richardson import Richardson
+from rwpipe.study.recording import Output, priced_option
+
+
+def forecast(
+    case: Case, comparison: Comparison, tolerance: float, is_zero: bool
+) -> Forecast | None:
+    """The bias and the noise each get half of the tolerance. `is_zero` is of the step error."""
+    estimate = comparison.estimates[case.scheme.label]
+    values, allowed = estimate.values, tolerance / 2
+    # A computed value is as good as its error estimate, however far out its strike.
+    if values.first_usable >= len(values.steps) or (values.samples and is_unseen(case, estimate)):
+        return None
+    steps = StepForecast(Outlook.UNCLEAR if case.scheme.states_rate else Outlook.NO_RATE_STATED)
+    if case.scheme.states_rate and usable_meshes(values) >= MIN_LEVELS:
+        steps = _steps(case, comparison, allowed, is_zero)
+    found = Forecast(
+        forecast_for_tolerance=steps.outlook,
+        steps_for_tolerance=steps.bound,
+        loose_steps_for_tolerance=steps.loose_bound,
+        likely_steps_for_tolerance=Interval(steps.likely, steps.low, steps.high),
+    )
+    if values.samples:
+        places = _meshes_around(values, steps.likely)
+        found.samples_for_tolerance = _samples_for(estimate, places, allowed)
+        if (deviations := _plain_deviations(case, comparison)) is not None:
+            found.plain_samples_for_tolerance = samples_for(deviations[places].max(), allowed)
+    return found
+
+
+def _steps(case: Case, comparison: Comparison, allowed: float, is_zero: bool) -> StepForecast:
+    values = comparison.estimates[case.scheme.label].values
+    meshes = values.steps[values.first_usable :]
+    if is_zero:
+        error, stderr = values.kernel_error
+        if abs(error) + Z_95 * stderr <= allowed:
+            return StepForecast.certain(Outlook.FORECAST, float(meshes[0]))
+    fit = comparison.fit(case.scheme.label)
+    assert fit is not None
+    found = forecast_steps(fit, meshes, allowed)
+    if found.outlook is Outlook.FORECAST and is_declared(case.scheme):
+        found = found._replace(outlook=Outlook.DECLARED_RATE)
+    return found
+
+
+def _meshes_around(values: LevelValues, steps: float) -> list[int]:
+    """Return the places of the scheme's two meshes around these steps, or of its finest."""
+    if not steps <= values.steps[-1]:
+        return [len(values.steps) - 1]
+    below, above = np.flatnonzero(values.steps <= steps), np.flatnonzero(values.steps >= steps)
+    return [*below[-1:], *above[:1]]
+
+
+def _samples_for(estimate: QuantityEstimate, places: list[int], half_width: float) -> float:
+    """Return the paths for this half-width on the noisier of the meshes at these places.
+
+    The noise depends on the mesh, since a hedge can remove nearly all of it on a fine one.
+    """
+    values = estimate.values
+    assert values.samples is not None and estimate.least_samples is not None
+    deviation = values.value_stderr[places].max() * math.sqrt(values.samples)
+    return max(samples_for(deviation, half_width), float(estimate.least_samples[places].max()))
+
+
+def _plain_deviations(case: Case, comparison: Comparison) -> Floats | None:
+    """Return, for each mesh, the spread of one path of a pricer that simulates the payoff itself.
+
+    Such a pricer has no control variates, and does not condition on W. It has no Greeks.
+    """
+    quantity, sampled = comparison.quantity, comparison.sampled
+    option, payoff = priced_option(quantity), quantity.payoffs[0]
+    if sampled is None or isinstance(payoff, Density) or not (option or quantity.is_mean):
+        return None
+    (plain,) = case.sampled_means(statistics := sampled.plain(payoff))
+    if option is None:
+        return plain.value_stderr[:OWN_LIMIT] * math.sqrt(statistics.count)
+    if isinstance(case.scheme, Richardson):  # Its meshes would share noise that is not sampled.
+        return None
+    prices = plain.values[:OWN_LIMIT]
+    if option.is_digital:
+        squares = option.discount * prices
+    elif (found := sampled.outputs.get(Output.of(SquaredOption(option)))) is not None:
+        squares = case.sampled_means(found)[0].values[:OWN_LIMIT]
+    else:
+        return None
+    gradients = [abs(quantity.at(np.array([price])).gradient[0]) for price in prices]
+    return np.sqrt(np.maximum(squares - prices**2, 0)) * gradients

@@ -1,0 +1,160 @@
+"""All that is concluded about one quote at one H, under every scheme and by every method."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from rwpipe.analysis.assessment import assess
+from rwpipe.analysis.bias import bias_rate, measure_bias
+from rwpipe.analysis.case import Case, SecondMoments
+from rwpipe.analysis.comparison import Comparison
+from rwpipe.analysis.costs import Costs
+from rwpipe.analysis.error_laws import ErrorLaws
+from rwpipe.analysis.estimates import QuantityEstimate
+from rwpipe.analysis.findings import findings
+from rwpipe.analysis.forecasts import forecast
+from rwpipe.analysis.limits import narrowest
+from rwpipe.analysis.records import Assessment, Bias, BiasRate, Forecast
+from rwpipe.analysis.shard import SampledStatistics
+from rwpipe.numerics.inference.level_values import REFERENCE
+from rwpipe.numerics.inference.limit import Limit
+from rwpipe.numerics.inference.logarithm import is_critical
+from rwpipe.numerics.inference.multilevel import multilevel
+from rwpipe.numerics.inference.theory import theorem_for
+from rwpipe.numerics.inference.verdicts import Verdict
+from rwpipe.numerics.interface.products import Measure, Quote
+from rwpipe.numerics.interface.schemes import Theorem
+
+NEGLIGIBLE = 1e-5
+"""An option that is worth less than this share of the spot has no volatility that anyone quotes."""
+
+
+class Conclusion(NamedTuple):
+    """What one method says of one scheme, in one measure."""
+
+    case: Case
+    method: str
+    measure: Measure
+    estimate: QuantityEstimate
+    records: list[Any]
+    forecast: Forecast | None
+
+
+def obstacle(method: str, case: Case, quote: Quote) -> str | None:
+    """Return why this method cannot serve a quote under this scheme, or None if it can."""
+    if method != "exact":
+        return case.study.sampling_obstacle(quote)
+    return case.study.exact_obstacle(quote) or case.study.scheme_obstacle(quote, case.scheme)
+
+
+class QuoteConclusions:
+    def __init__(
+        self,
+        cases: list[Case],
+        quote: Quote,
+        sampled: SampledStatistics | None,
+        known: tuple[ErrorLaws, SecondMoments, Costs],
+    ) -> None:
+        self._study, self._quote = cases[0].study, quote
+        self._laws, self._moments, self._costs = known
+        by_method = {
+            method: [case for case in cases if not obstacle(method, case, quote)]
+            for method in self._study.methods
+        }
+        self._served = {method: own for method, own in by_method.items() if own}
+        self._comparisons = {
+            measure: {
+                method: Comparison(own, quantity, method, sampled, self._laws)
+                for method, own in self._served.items()
+            }
+            for measure, quantity in quote.quantities.items()
+        }
+        self._limits = {key: _limit(own) for key, own in self._comparisons.items()}
+
+    @property
+    def is_negligible(self) -> bool:
+        """Whether it is an option whose out-of-the-money side is worth next to nothing."""
+        if Measure.IMPLIED_VOL not in self._quote.quantities or not self._served:
+            return False
+        if (limit := self._limits[Measure.VALUE]) is not None:
+            price = limit.value
+        else:
+            *_, best = self._comparisons[Measure.VALUE].values()
+            price = next(iter(best.estimates.values())).values.values[REFERENCE]
+        intrinsic = self._quote.value.payoffs[0].out_of_the_money.offset
+        return bool(price - intrinsic < NEGLIGIBLE * self._study.market.spot)
+
+    def __iter__(self) -> Iterator[Conclusion]:
+        for method, cases in self._served.items():
+            for case in cases:
+                is_zero = method != "exact" and self._moments.error_is_zero(case, self._quote.value)
+                for measure, comparisons in self._comparisons.items():  # The value comes first.
+                    found, verdict = self._conclude(case, method, measure, comparisons, is_zero)
+                    is_zero = verdict is Verdict.ZERO_ERROR
+                    yield found
+
+    def _conclude(
+        self,
+        case: Case,
+        method: str,
+        measure: Measure,
+        comparisons: Mapping[str, Comparison],
+        is_zero: bool,
+    ) -> tuple[Conclusion, Verdict]:
+        comparison, study = comparisons[method], self._study
+        estimate = comparison.estimates[case.scheme.label]
+        theorem = theorem_for(study.model, case.scheme, comparison.quantity, case.hurst)
+        found = assess(case, estimate, theorem, is_zero)
+        bias, rate = self._bias(case, comparison, self._limits[measure], found, theorem)
+        needs = None
+        if tolerance := study.tolerance_of(self._quote, measure):
+            needs = forecast(case, comparison, tolerance, found.verdict is Verdict.ZERO_ERROR)
+        if needs and len(study.schemes) > 1:
+            steps = needs.likely_steps_for_tolerance.value
+            needs.cost_for_tolerance = self._costs.at_any(case.scheme, steps)
+        records: list[Any] = [found, bias, rate, needs]
+        if measure is Measure.VALUE:
+            records.append(findings(case, found, bias, rate, estimate.is_reached))
+            is_sound = estimate.reached.all() and found.verdict is not Verdict.ZERO_ERROR
+            if method != "exact" and is_sound and not case.reference.is_computed:
+                records.append(
+                    multilevel(
+                        estimate.plain or estimate.values, self._costs.on_meshes(case.scheme)
+                    )
+                )
+        records = list(filter(None, records))
+        return Conclusion(case, method, measure, estimate, records, needs), found.verdict
+
+    def _bias(
+        self,
+        case: Case,
+        comparison: Comparison,
+        limit: Limit | None,
+        found: Assessment,
+        theorem: Theorem,
+    ) -> tuple[Bias | None, BiasRate]:
+        label, is_zero = case.scheme.label, found.verdict is Verdict.ZERO_ERROR
+        rate = BiasRate(Verdict.ZERO_ERROR if is_zero else Verdict.TOO_FEW_LEVELS)
+        if limit is None or not (own_limits := comparison.own_limits(label, limit)):
+            return None, rate
+        values = comparison.estimates[label].values
+        bias, series = measure_bias(values, limit, own_limits, case.scheme.fastest_rate)
+        if not own_limits[0].is_exact:
+            own = case.scheme if case.scheme.has_kernel_error else self._study.reference_scheme
+            bias.extrapolation_rate = self._laws.of(own).slowest
+        if not is_zero:
+            has_logarithm = is_critical(case.hurst) and self._laws.of(case.scheme).known
+            standing = Verdict(theorem.standing)
+            rate = bias_rate(series, len(values.steps), standing, bool(has_logarithm))
+        return bias, rate
+
+
+def _limit(comparisons: Mapping[str, Comparison]) -> Limit | None:
+    """Return the exact limit, unless its error estimate is larger than the best sample's."""
+    if not comparisons:
+        return None
+    sampled = [own.sampled_limit for own in comparisons.values()]
+    best = next(filter(None, reversed(sampled)), None)
+    exact = next(iter(comparisons.values())).exact_limit
+    if exact is not None and best is not None and exact.half_width <= 1e-7 * abs(best.value):
+        return exact
+    return narrowest([exact, best])

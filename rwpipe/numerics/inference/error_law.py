@@ -1,0 +1,85 @@
+"""What is known of a scheme's time-step error before any of it is measured."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rwpipe.numerics.arrays import Floats
+
+_BETWEEN = np.array([0, 0.1, 0.3, 0.55, 0.8, 1])  # from the slowest rate to the fastest
+_LEADS_BETWEEN = np.array([0.45, 0, 0.1, 0.1, 0.1, 0.25])
+_SLOWER = np.array([0.1, 0.3, 0.6])  # times a declared rate
+_LEADS_SLOWER = np.full(3, 0.03)
+_FASTER = np.array([0.25, 0.5, 1, 1.5])  # beyond the rate that usually leads
+_MERGED = 0.3
+
+
+class Sensitivity(NamedTuple):
+    """The change in a quantity per relative change in the total variance, and the doubt in that."""
+
+    value: float = 0.0
+    spread: float = 0.0
+
+
+class Powers(NamedTuple):
+    """The powers of 1/n that an error may hold, in ascending order."""
+
+    rates: Floats
+    leads: Floats
+    """The prior probability that each is the slowest one present."""
+
+
+@dataclass(frozen=True)
+class ErrorLaw:
+    slowest: float
+    fastest: float = 1.0
+    known: tuple[float, ...] = ()
+    """Its leading powers, if theory names them. If not, any up to the fastest may lead."""
+    may_be_slower: bool = False
+    """Whether it is a plug-in's, whose errors may speak against `slowest`."""
+    gap: float = math.nan
+    """Roughly the share of its error by which it differs from the reference scheme, if known."""
+    lost_variance: Callable[[Floats], Floats] | None = None
+    """The relative change in the total variance on any meshes, where the driver lacks some."""
+    restores_variance: bool = False
+    has_kernel_error: bool = False
+
+    @functools.cached_property
+    def powers(self) -> Powers:
+        if self.known:
+            rates = np.unique(np.r_[self.known, 1 + _FASTER])
+            leads = np.eye(len(rates))[0]
+        else:
+            fastest = max(self.fastest, self.slowest)
+            rates = np.r_[self.slowest + (fastest - self.slowest) * _BETWEEN, fastest + _FASTER]
+            leads = np.r_[_LEADS_BETWEEN, 0 * _FASTER]
+        if not self.may_be_slower:
+            return Powers(rates, leads)
+        return Powers(np.r_[self.slowest * _SLOWER, rates], np.r_[_LEADS_SLOWER, leads])
+
+    def merging_term(self, ratios: Floats) -> Floats:
+        """Return (r^−a − r^−b)/(b − a) for its two leading powers, if they are close.
+
+        Their coefficients are then large and opposite, and at a = b the term is log(r)·r^−a.
+        """
+        if len(self.known) < 2 or (gap := self.known[1] - self.known[0]) > _MERGED:
+            return np.zeros_like(ratios)
+        logs = np.log(np.minimum(ratios, 1e300))
+        shape = -np.expm1(-gap * logs) / gap if gap > 1e-9 else logs
+        return ratios ** -self.known[0] * shape
+
+
+class Jumps(NamedTuple):
+    """Where the forward variance jumps, as shares of the maturity, and by what share of it."""
+
+    times: Floats = np.zeros(0)
+    sizes: Floats = np.zeros(0)
+
+    def missed(self, steps: Floats) -> Floats:
+        """Return n × the relative error of a left-point sum of the variance, as (mesh, jump)."""
+        places = np.where(np.isfinite(steps), steps, 0)[:, None] * self.times
+        return -self.sizes * (np.ceil(places - 1e-9) - places)

@@ -1,0 +1,182 @@
+"""What each scheme would take to meet a study's tolerances, and which costs the least in all."""
+
+import json
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rwpipe.analysis.overview import Overview, SchemeLabel, overview_of
+from rwpipe.analysis.rounding import BLANK, count, factor
+from rwpipe.numerics.inference.verdicts import Outlook
+from rwpipe.presentation import needs
+from rwpipe.presentation.cells import Table, filled_columns
+from rwpipe.presentation.labels import METHOD_NAMES, case_name
+from rwpipe.presentation.needs import Need
+from rwpipe.presentation.selection import best_curves, sampled_curves
+from rwpipe.presentation.tolerances import goals
+from rwpipe.words import some_of
+
+_CLEARLY_CHEAPER = 1.5
+
+
+class Demand(NamedTuple):
+    """One scheme's settings for every case of the study. What is not known is NaN."""
+
+    scheme: SchemeLabel
+    need: Need
+    paths: float
+    plain_paths: float
+    path_cost: float
+    path_seconds: float
+
+
+def _goal_rows(curves: pd.DataFrame, overview: Overview) -> pd.DataFrame:
+    parts = [needs.with_tolerance(curves, overview, measure) for measure in goals(overview)]
+    return needs.quoted(pd.concat(parts, ignore_index=True)) if parts else pd.DataFrame()
+
+
+def demands(summary: xr.Dataset) -> list[Demand]:
+    """Steps come from each payoff's best method, and paths from its best sampling."""
+    overview = overview_of(summary)
+    rows = _goal_rows(best_curves(summary), overview)
+    sampled = _goal_rows(sampled_curves(summary), overview)
+    found = []
+    for scheme in overview.schemes if len(rows) else ():
+        if (own := rows[rows["scheme"] == scheme.stored]).empty:
+            continue
+        need, noise = needs.need_of(own), sampled[sampled["scheme"] == scheme.stored]
+        cost = seconds = math.nan
+        if math.isfinite(need.likely):
+            cost = need.hardest["path_cost"]
+            seconds = _seconds(summary, scheme, need.hardest["hurst"], need.likely)
+        paths, plain_paths = noise[["paths", "plain_paths"]].max()
+        found.append(Demand(scheme, need, paths, plain_paths, cost, seconds))
+    return found
+
+
+def _seconds(summary: xr.Dataset, scheme: SchemeLabel, hurst: float, steps: float) -> float:
+    """Scale the time per step on the nearest levels that the run timed."""
+    provenance = json.loads(summary.attrs.get("provenance", "{}"))
+    timed = sorted(
+        (math.log(n), seconds / n)
+        for entry in provenance.get("tables", [])
+        for identity, n, seconds in entry["seconds_per_path"]
+        if (entry["hurst"], identity) == (hurst, scheme.identity)
+    )
+    return steps * float(np.interp(math.log(steps), *np.transpose(timed))) if timed else math.nan
+
+
+class _Ranking:
+    """The schemes with likely steps, by their total cost."""
+
+    def __init__(self, found: list[Demand]) -> None:
+        self.met = [own for own in found if math.isfinite(own.need.likely)]
+        self.has_paths = not any(math.isnan(own.paths) for own in self.met)
+        self.has_operations = not any(math.isnan(own.path_cost) for own in self.met)
+        self.has_times = not any(math.isnan(own.path_seconds) for own in self.met)
+
+    def _paths(self, own: Demand) -> float:
+        return own.paths if self.has_paths else 1.0
+
+    def cost(self, own: Demand) -> float:
+        """If a plug-in counts no operations, every scheme is charged for its steps."""
+        return self._paths(own) * (own.path_cost if self.has_operations else own.need.likely)
+
+    def seconds(self, own: Demand) -> float:
+        return self._paths(own) * own.path_seconds
+
+    @property
+    def unit(self) -> str:
+        if self.has_paths:
+            return "operations in all" if self.has_operations else "steps × paths"
+        return "operations per path" if self.has_operations else "steps"
+
+    def unbeaten(self, cost: Callable[[Demand], float]) -> list[Demand]:
+        """Return the cheapest, and all that the data do not tell from it."""
+        best, *others = sorted(self.met, key=lambda own: (cost(own), own.scheme.shown))
+        most = cost(best) * max(best.need.high / best.need.likely, 1)
+        return [best] + [
+            own
+            for own in others
+            if cost(own) < _CLEARLY_CHEAPER * cost(best)
+            or cost(own) * own.need.low / own.need.likely <= most
+        ]
+
+
+def _settings(own: Demand, overview: Overview) -> str:
+    few = " or fewer" if own.need.likely == overview.steps[0] > 1 else ""
+    paths = f" and {factor(own.paths)} paths" if math.isfinite(own.paths) else ""
+    declared = ", by its declared rate" if own.need.outlook == Outlook.DECLARED_RATE else ""
+    return f"“{own.scheme.shown}” (likely {count(own.need.likely)} steps{few}{paths}{declared})"
+
+
+def about_best_scheme(summary: xr.Dataset) -> str:
+    overview, found = overview_of(summary), demands(summary)
+    if len(found) < 2 or not any(own.need.outlook for own in found):
+        return ""
+    goal = " and ".join(own.words for own in goals(overview).values())
+    ranking = _Ranking(found)
+    if not ranking.met:
+        has_bounds = any(math.isfinite(own.need.bound) for own in found)
+        return "" if has_bounds else f"No scheme can be forecast to meet {goal}."
+    if len(ranking.met) == 1:
+        named = _settings(ranking.met[0], overview)
+        text = f"The only scheme that is forecast to meet {goal} is {named}"
+    else:
+        best = ranking.unbeaten(ranking.cost)
+        is_partial = any(math.isnan(own.need.likely) for own in found)
+        text = f"To meet {goal}, " + ("of the schemes with a forecast " if is_partial else "")
+        named = some_of(_settings(own, overview) for own in best)
+        if len(best) == 1:
+            text += f"the best scheme is {named}, at the fewest {ranking.unit}"
+        else:
+            least = " take the fewest" if len(best) < len(ranking.met) else " take about as many"
+            text += f"{named}{least} {ranking.unit}, and the data do not tell them apart"
+        if ranking.has_times and (quickest := ranking.unbeaten(ranking.seconds)) != best:
+            names = some_of(f"“{own.scheme.shown}”" for own in quickest)
+            text += f"; in measured time, {names} {'is' if len(quickest) == 1 else 'are'} quickest"
+    if any(own.need.lacking for own in ranking.met):
+        text += "; some cases have no forecast, and may need more"
+    return f"{text}."
+
+
+def cost_table(summary: xr.Dataset) -> Table | None:
+    overview, found = overview_of(summary), demands(summary)
+    ranking = _Ranking(found)
+    if len(found) < 2 or not ranking.met:
+        return None
+    curves, sampled = best_curves(summary), sampled_curves(summary)
+
+    def if_met(cell: Callable[[Demand], str]) -> Callable[[Demand], str]:
+        return lambda own: cell(own) if math.isfinite(own.need.likely) else BLANK
+
+    def hardest(own: Demand) -> str:
+        is_told = own.need.steps > overview.steps[0]
+        return (case_name(own.need.hardest, curves, overview) if is_told else "") or BLANK
+
+    columns = {
+        "scheme": lambda own: own.scheme.shown,
+        "likely steps": lambda own: needs.steps_cell(own.need, overview),
+        "paths": if_met(lambda own: factor(own.paths)),
+        "paths of a plain pricer": if_met(lambda own: factor(own.plain_paths)),
+        ranking.unit: if_met(lambda own: factor(ranking.cost(own))),
+        "measured seconds": if_met(lambda own: factor(ranking.seconds(own))),
+        "hardest": hardest,
+    }
+    columns.pop("steps", None)
+    if all(own.plain_paths == own.paths for own in ranking.met):
+        del columns["paths of a plain pricer"]
+    ranked = sorted(found, key=lambda own: np.nan_to_num(ranking.cost(own), nan=math.inf))
+    header, rows = filled_columns(ranked, columns)
+    goal = " and ".join(own.words for own in goals(overview).values())
+    caption = [f"What each scheme takes to meet {goal} in every case.", needs.LEGEND]
+    if "paths" in header:
+        methods = " or ".join(METHOD_NAMES[own] for own in sampled["method"].unique())
+        caption.append(f"The paths are those of {methods}, for noise within the other half.")
+    if "measured seconds" in header:
+        caption.append("Times are for one core, without payoffs and controls, and vary by run.")
+    return Table("Cost", " ".join(caption + needs.legend(rows)), header, {"": rows})

@@ -1,0 +1,98 @@
+"""The tables that a paper prints: convergence mesh by mesh, and Giles's multilevel rates."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from rwpipe.analysis.rounding import factor, number
+from rwpipe.analysis.variables import CURVE
+from rwpipe.presentation.cells import Cell, Columns, bias_of, rate_of, slope_of
+from rwpipe.presentation.selection import (
+    best_curves,
+    by_best_method,
+    has_values,
+    sampled_curves,
+    swept_dims,
+    with_every_payoff,
+)
+
+_PAYS = 1.5
+
+_CONVERGENCE_COLUMNS = {
+    "bias": "bias",
+    "bias_stderr": "bias_stderr",
+    "local_slope": "local_order",
+    "local_slope_stderr": "local_order_stderr",
+    "strong_error": "strong_error",
+    "strong_error_stderr": "strong_error_stderr",
+    "cost": "cost",
+    "bias_rate": "weak_rate",
+    "bias_rate_low": "weak_rate_low",
+    "bias_rate_high": "weak_rate_high",
+    "strong_rate": "strong_rate",
+    "limit": "limit",
+}
+"""The table's column for each variable of the summary."""
+
+
+def convergence_table(summary: xr.Dataset) -> pd.DataFrame:
+    """Return a row for each scheme, payoff and mesh, by the payoff's best method."""
+    if not has_values(summary):
+        return pd.DataFrame()
+    best, swept = by_best_method(with_every_payoff(summary)), swept_dims(summary)
+    frame = best[list(_CONVERGENCE_COLUMNS)].to_dataframe([*swept, *CURVE[:3], "steps"])
+    frame = frame.reset_index()[[*swept, *CURVE, "steps", *_CONVERGENCE_COLUMNS]]
+    frame = frame.dropna(subset="bias").rename(columns=_CONVERGENCE_COLUMNS)
+    is_finest = frame["steps"] == summary["steps"].values.max()
+    return frame.assign(is_finest=is_finest).reset_index(drop=True)
+
+
+def multilevel_table(summary: xr.Dataset) -> pd.DataFrame:
+    """α is the weak rate by the best method. The others come from sampling."""
+    if not has_values(summary):
+        return pd.DataFrame()
+    keys = [*swept_dims(summary), *CURVE[:3]]
+    names = {"variance_rate": "beta", "cost_rate": "gamma", "multilevel_gain": "gain"}
+    sampled = sampled_curves(summary).dropna(subset="variance_rate")[[*keys, *names]]
+    frame = best_curves(summary)[[*keys, "bias_rate"]].merge(sampled)
+    frame = frame.rename(columns=names | {"bias_rate": "alpha"})
+    return frame.assign(pays=frame["gain"] >= _PAYS)
+
+
+def _once(cell: Cell) -> Cell:
+    return lambda row: cell(row) if row.is_finest else ""
+
+
+def _strong_error(row: Any) -> str:
+    return number(row.strong_error, ".3g")
+
+
+CONVERGENCE: tuple[str, str, Columns] = (
+    "Convergence",
+    "The bias is value − limit, and its local order is the slope from the mesh before. The strong "
+    "error is that of X, and the cost counts the operations for one path. The rates are fitted "
+    "across the meshes.",
+    {
+        "bias": bias_of("bias"),
+        "local order": slope_of("local_order"),
+        "strong error": _strong_error,
+        "cost": lambda row: factor(row.cost),
+        "weak rate": _once(rate_of("weak_rate", 2)),
+        "strong rate": _once(lambda row: number(row.strong_rate, ".2f")),
+    },
+)
+
+MULTILEVEL: tuple[str, str, Columns] = (
+    "Multilevel Monte Carlo",
+    "These are Giles's rates: the bias falls at the rate α, the variance of the difference of "
+    "neighbouring levels at β, and the cost of a path grows at γ. The gain is the cost of the "
+    "finest mesh alone over that of the best multilevel estimator of it, with no control variates.",
+    {
+        "α": lambda row: number(row.alpha, ".2f"),
+        "β": lambda row: number(row.beta, ".2f"),
+        "γ": lambda row: number(row.gamma, ".2f"),
+        "gain": lambda row: factor(row.gain),
+        "pays": lambda row: "yes" if row.pays else "no",
+    },
+)
