@@ -44,6 +44,7 @@ class Cautions:
     def __init__(self, study: Study) -> None:
         self._study = study
         self._heavy: dict[str, str] = {}  # what each entry is about
+        self._finest_heavy = 0
         # By kind of trouble, then by where it lies, the payoffs that have it.
         self._found: dict[_Trouble, dict[str, list[_Subject]]] = defaultdict(dict)
         self._withheld: dict[_Trouble, dict[str, None]] = defaultdict(dict)
@@ -65,9 +66,11 @@ class Cautions:
         if meshes := sorted({levels[place].steps for place in places}):
             subject = f"{name} with its controls" if is_controlled else name
             self._heavy[f"{subject} ({where}, steps {', '.join(map(str, meshes))})"] = name
+            self._finest_heavy = max(self._finest_heavy, meshes[-1])
 
     def add_missed_variance(self, hurst: float, share: float) -> None:
         self._heavy[f"X (H = {brief(hurst)}, where the sample misses {share:.0%} of it)"] = "X"
+        self._finest_heavy = self._study.finest_steps
 
     def add_withdrawn(self, case: Case, name: str) -> None:
         self._withdrawn[case.scheme.label][f"{name} at H = {brief(case.hurst)}"] = None
@@ -142,6 +145,8 @@ class Cautions:
     def checks(self) -> Iterator[Check]:
         if self._heavy:
             names = some_of(dict.fromkeys(self._heavy.values()))
+            if self._finest_heavy < self._study.steps[-1]:
+                names += f" on up to {self._finest_heavy} steps"
             yield Check.warning(
                 "heavy tails",
                 f"A few paths carry the variance of {names}: intervals there are unreliable.",

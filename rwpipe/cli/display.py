@@ -51,7 +51,7 @@ def as_lines(header: list[str], rows: list[list[str]]) -> list[str]:
     """A table whose headings wrap, so that they do not widen it."""
     widths, upwards = [], []
     for heading, column in zip(header, zip(*rows, strict=True), strict=True):
-        room = max(*map(len, column), len(heading) // 2 + 2)
+        room = max(*map(len, column), len(heading) // 3 + 4)
         parts = textwrap.wrap(heading, room, break_long_words=False, break_on_hyphens=False)
         widths.append(max(map(len, [*parts, *column])))
         upwards.append(parts[::-1])

@@ -16,7 +16,7 @@ from rwpipe.presentation import needs
 from rwpipe.presentation.cells import Table, filled_columns
 from rwpipe.presentation.labels import METHOD_NAMES, case_name
 from rwpipe.presentation.needs import Need
-from rwpipe.presentation.selection import best_curves, sampled_curves
+from rwpipe.presentation.selection import best_curves, sampled_curves, with_sampled_paths
 from rwpipe.presentation.tolerances import goals
 from rwpipe.words import some_of
 
@@ -42,18 +42,16 @@ def _goal_rows(curves: pd.DataFrame, overview: Overview) -> pd.DataFrame:
 def demands(summary: xr.Dataset) -> list[Demand]:
     """Steps come from each payoff's best method, and paths from its best sampling."""
     overview = overview_of(summary)
-    rows = _goal_rows(best_curves(summary), overview)
-    sampled = _goal_rows(sampled_curves(summary), overview)
-    found = []
+    rows, found = _goal_rows(with_sampled_paths(summary), overview), []
     for scheme in overview.schemes if len(rows) else ():
         if (own := rows[rows["scheme"] == scheme.stored]).empty:
             continue
-        need, noise = needs.need_of(own), sampled[sampled["scheme"] == scheme.stored]
+        need = needs.need_of(own)
         cost = seconds = math.nan
         if math.isfinite(need.likely):
             cost = need.hardest["path_cost"]
             seconds = _seconds(summary, scheme, need.hardest["hurst"], need.likely)
-        paths, plain_paths = noise[["paths", "plain_paths"]].max()
+        paths, plain_paths = own[["paths", "plain_paths"]].max()
         found.append(Demand(scheme, need, paths, plain_paths, cost, seconds))
     return found
 

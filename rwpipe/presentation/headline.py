@@ -19,7 +19,7 @@ from rwpipe.presentation.cells import MOST_SHORT_ROWS, Cell, Columns, Table
 from rwpipe.presentation.labels import METHOD_NAMES, key_name, scheme_labels
 from rwpipe.presentation.maturities import short_maturities_tables
 from rwpipe.presentation.nodes import short_nodes_table
-from rwpipe.presentation.selection import best_curves, swept_dims
+from rwpipe.presentation.selection import swept_dims, with_sampled_paths
 from rwpipe.presentation.tolerances import POINTS
 from rwpipe.study.sweeps import brief
 from rwpipe.words import joined
@@ -32,7 +32,7 @@ def need_tables(summary: xr.Dataset) -> list[Table]:
 
 
 def headline_table(summary: xr.Dataset) -> Table:
-    overview, curves, swept = overview_of(summary), best_curves(summary), swept_dims(summary)
+    overview, curves, swept = overview_of(summary), with_sampled_paths(summary), swept_dims(summary)
     groups, methods = _groups(curves, overview, swept), set(curves["method"])
     header, rows = cells.filled_columns(groups[:MOST_SHORT_ROWS], _columns(curves, overview, swept))
     caption = [f"Method: {METHOD_NAMES[min(methods)]}."] if len(methods) == 1 else []
@@ -104,7 +104,15 @@ def _columns(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> Colu
         for heading, cell in tolerances.tolerance_columns(overview, measure).items():
             columns[heading] = functools.partial(_of_first, cell)
         columns[f"likely steps for {goal.words}"] = functools.partial(_steps, measure, overview)
+    if not varies["scheme"] and "maturity" not in swept:
+        columns["paths"] = functools.partial(_paths, overview)
     return columns | {"note": _note}
+
+
+def _paths(overview: Overview, rows: pd.DataFrame) -> str:
+    goals = tolerances.goals(overview)
+    found = [needs.with_tolerance(needs.quoted(rows), overview, own)["paths"] for own in goals]
+    return rounding.factor(pd.concat(found).max()) if goals else BLANK
 
 
 def _bias(name: str, scale: float = 1.0) -> Cell:
@@ -167,7 +175,11 @@ def _note(rows: pd.DataFrame) -> str:
         "no rate": rows["bias_rate"].isna().sum(),
         PRE_ASYMPTOTIC: rows["pre_asymptotic"].sum(),
     }
-    return "; ".join(f"{note} in {count} of {len(rows)}" for note, count in counts.items() if count)
+    return "; ".join(
+        note if count == len(rows) else f"{note} in {count} of {len(rows)}"
+        for note, count in counts.items()
+        if count
+    )
 
 
 def _note_of(row: Any) -> str:

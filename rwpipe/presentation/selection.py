@@ -11,9 +11,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rwpipe.analysis.overview import Overview, overview_of
-from rwpipe.analysis.variables import CURVE, VARIABLES, dimension_of
+from rwpipe.analysis.variables import CURVE, VARIABLES, column_of, dimension_of
 from rwpipe.errors import StudyError
 from rwpipe.numerics.inference.verdicts import Verdict
+from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.labels import split_schemes
 from rwpipe.study.fields import METHODS
 from rwpipe.study.sweeps import at_point
@@ -85,6 +86,15 @@ def sampled_curves(summary: xr.Dataset) -> pd.DataFrame:
     """Return the same by the best sampled method. It has no rows if nothing was sampled."""
     sampled = summary.isel({"method": summary["method"].values != "exact"})
     return best_curves(sampled) if _is_served(sampled).any() else best_curves(summary).iloc[:0]
+
+
+def with_sampled_paths(summary: xr.Dataset) -> pd.DataFrame:
+    """Return `best_curves`, with the paths that each needs under its best sampled method."""
+    keys = [*swept_dims(summary), "hurst", "payoff", "scheme"]
+    fields = "samples_for_tolerance", "plain_samples_for_tolerance"
+    names = [column_of(measure, field) for measure in Measure for field in fields]
+    paths = sampled_curves(summary)[[*keys, *names]]
+    return best_curves(summary).drop(columns=names).merge(paths, how="left", on=keys)
 
 
 def point_summary(summary: xr.Dataset, places: Mapping[str, int]) -> xr.Dataset:

@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.forecasts import outcomes_of, scores
+from benchmarks.forecasts import outcomes_of
 from rwpipe import StudyError, load_study, plot, run_study, tables
-from rwpipe.presentation.headline import answer, headline_table
+from rwpipe.presentation.answer import answer
+from rwpipe.presentation.headline import headline_table
 from tests.support.references import at
 
 CUBIC = {"hurst": 0.1, "methods": "exact", "payoffs": {"cubic": "x^3"}}
@@ -140,7 +141,9 @@ def test_the_best_scheme_is_the_cheapest_by_forecast_or_else_the_most_accurate()
 @pytest.mark.ci_only
 def test_forecasts_hold_on_a_slice_of_the_benchmark():
     """One study of each family, from outside both of its sets."""
-    table = scores(row for number in range(1000, 1005) for row in outcomes_of(number, finest=512))
-    assert (table["curves"] >= 50).all() and (table["rated_but_grows"] == 0).all()
-    assert (table["forecast"] >= 0.7).all() and (table["median_excess"] <= 3).all()
-    assert (table[["met", "interval_holds"]] >= 0.95).all(axis=None)
+    rows = [row for number in range(1001, 1008) for row in outcomes_of(number, finest=512)]
+    limits, steps = limit_scores(rows), forecast_scores(rows).xs("all", level="kind")
+    assert (limits["covers"] >= 0.85).all() and (limits["median_width"] < 4).all()
+    assert (steps["curves"] >= 50).all() and (steps["forecast"] >= 0.75).all()
+    assert (steps["within_2"] >= 0.8).all() and (steps["holds"] >= 0.95).all()
+    assert (steps["over_10"] <= 0.05).all() and (steps["given_up"] == 0).all()

@@ -13,7 +13,8 @@ from rwpipe import StudyError, open_results, tables, write_report, write_tables
 from rwpipe.analysis.exact_values import exact_values
 from rwpipe.analysis.in_memory import sample_statistics
 from rwpipe.analysis.summary import Measurements, summarise
-from rwpipe.presentation.headline import answer, headline_table
+from rwpipe.presentation.answer import answer
+from rwpipe.presentation.headline import headline_table
 from rwpipe.presentation.readable import readable_tables
 from rwpipe.presentation.report import render_report
 from rwpipe.study.loading import load_study

@@ -5,7 +5,8 @@ import pytest
 
 from rwpipe import StudyError, load_study, plot, run_study, tables
 from rwpipe.plugin import Number, PayoffFunction
-from rwpipe.presentation.headline import answer, headline_table
+from rwpipe.presentation.answer import answer
+from rwpipe.presentation.headline import headline_table
 from tests.support.in_process import run_stages
 from tests.support.products import BERGOMI, HESTON
 from tests.support.references import at

@@ -9,8 +9,8 @@ import xarray as xr
 from rwpipe import StudyError, figure_names, load_study, plot, run_study, tables, write_report
 from rwpipe.analysis.checks import Check, Scores
 from rwpipe.analysis.sweep_checks import merged_checks
+from rwpipe.presentation.answer import answer
 from rwpipe.presentation.figures.catalogue import catalogue
-from rwpipe.presentation.headline import answer
 from tests.support.plugins import write_plugin
 from tests.support.sweeps import BERGOMI, HESTON, assert_rows_of_separate_studies
 

@@ -6,7 +6,8 @@ import pytest
 
 from rwpipe import StudyError, figure_names, load_study, plot, run_study, tables
 from rwpipe.numerics.inference.node_decay import POWER, ROOT_EXPONENTIAL, fit_decay, nodes_needed
-from rwpipe.presentation.headline import answer, need_tables
+from rwpipe.presentation.answer import answer
+from rwpipe.presentation.headline import need_tables
 from rwpipe.presentation.readable import readable_tables
 from tests.support.references import assert_within, at
 
