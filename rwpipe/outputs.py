@@ -48,7 +48,7 @@ def plot(summary: xr.Dataset | Location, name: str | None = None) -> "Figure":
     >>> from rwpipe import run_study
     >>> figure = plot(run_study("quick", methods="exact").sel(payoff="cubic"))
     >>> figure.axes[0].get_ylabel()
-    '|weak error|'
+    '|bias|'
     """
     from rwpipe.presentation.figures.catalogue import catalogue
     from rwpipe.presentation.figures.style import styled
@@ -67,7 +67,7 @@ def tables(summary: xr.Dataset | Location) -> dict[str, pd.DataFrame]:
 
     >>> from rwpipe import run_study
     >>> list(tables(run_study("quick", hurst=0.1, methods="exact")))
-    ['rates', 'errors', 'extrapolation']
+    ['rates', 'errors', 'extrapolation', 'convergence']
     """
     return all_tables(_opened(summary))
 

@@ -10,7 +10,7 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.error_law import ErrorLaw, Jumps, Sensitivity
 from rwpipe.numerics.interface.claims import redefines
 from rwpipe.numerics.interface.forward_variance import forward_variance, kept_share
-from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.gaussian import SAME_WEIGHTS, GaussianScheme
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.observables import Q, X
@@ -76,6 +76,8 @@ class ErrorLaws:
             if not is_declared(scheme):  # The term of rate 2H is computed, so the rest is faster.
                 law = replace(law, slowest=min(hurst + 0.5, 1.0))
             known, gap = tuple(sorted({hurst + 0.5, *known})), own.weight_gap(hurst)
+            if gap < SAME_WEIGHTS:  # It was computed to be as good as exact, whoever wrote it.
+                law = replace(law, may_be_slower=is_declared(scheme))
         if isinstance(scheme, Richardson) or is_declared(scheme):
             return law
         return replace(law, known=known, gap=gap)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from rwpipe.analysis.overview import Overview, overview_of
 from rwpipe.analysis.variables import CURVE, VARIABLES, column_of, dimension_of
 from rwpipe.errors import StudyError
+from rwpipe.numerics.arrays import Integers
 from rwpipe.numerics.inference.verdicts import Verdict
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.labels import split_schemes
@@ -33,8 +34,8 @@ def _is_served(summary: xr.Dataset) -> xr.DataArray:
 
 def _where_any(summary: xr.Dataset, mask: xr.DataArray) -> xr.Dataset:
     """Keep the schemes, payoffs and methods for which the mask holds anywhere."""
-    dims = "scheme", "payoff", "method"
-    return summary.isel({dim: mask.any(set(mask.dims) - {dim}).values for dim in dims})
+    kept = {dim: mask.variable.any(set(mask.dims) - {dim}).values for dim in CURVE[1:]}
+    return summary.isel({dim: own for dim, own in kept.items() if not own.all()})
 
 
 def served(summary: xr.Dataset) -> xr.Dataset:
@@ -47,7 +48,8 @@ def served(summary: xr.Dataset) -> xr.Dataset:
 def with_every_payoff(summary: xr.Dataset) -> xr.Dataset:
     """Leave out what `served` does, but keep the payoffs, so that counts of cases are true."""
     kept = served(summary)
-    return summary.sel({dim: kept[dim].values for dim in ("scheme", "method")})
+    dims = [dim for dim in ("scheme", "method") if kept.sizes[dim] < summary.sizes[dim]]
+    return summary.sel({dim: kept[dim].values for dim in dims})
 
 
 def has_values(summary: xr.Dataset) -> bool:
@@ -62,10 +64,14 @@ def with_values(summary: xr.Dataset) -> xr.Dataset:
 
 def by_best_method(summary: xr.Dataset) -> xr.Dataset:
     """Take each payoff by the exact method if that serves every scheme, or by the best sampling."""
-    merit = xr.DataArray([METHODS.index(m) for m in summary["method"].values], dims="method")
-    is_served = _is_served(summary)
-    counts = is_served.sum([dim for dim in is_served.dims if dim not in ("payoff", "method")])
-    return summary.isel({"method": (counts * len(METHODS) + merit).argmax("method")})
+    return summary.isel({"method": xr.DataArray(_best_methods(summary), dims="payoff")})
+
+
+def _best_methods(summary: xr.Dataset) -> Integers:
+    merit = np.array([METHODS.index(method) for method in summary["method"].values])
+    is_served = _is_served(summary).variable.transpose(..., "payoff", "method").values
+    counts = is_served.reshape(-1, *is_served.shape[-2:]).sum(axis=0)
+    return (counts * len(METHODS) + merit).argmax(axis=1)
 
 
 def part_of(frame: pd.DataFrame, overview: Overview) -> NDArray[np.str_]:
@@ -75,10 +81,26 @@ def part_of(frame: pd.DataFrame, overview: Overview) -> NDArray[np.str_]:
 
 def best_curves(summary: xr.Dataset) -> pd.DataFrame:
     """Return a row per point, H, scheme and payoff, by its best method, with the finest errors."""
-    finest = by_best_method(with_every_payoff(summary)).isel(steps=-1)
-    names = [name for name, variable in VARIABLES.items() if variable.dims[:4] == CURVE]
+    data = with_every_payoff(summary)
     order = [*swept_dims(summary), "hurst", "payoff", "scheme"]
-    frame = finest[names].to_dataframe(dim_order=order).reset_index()
+    # xarray's own selection would take ten times as long, and the tables ask for this often.
+    places = dict(
+        zip(
+            order,
+            np.indices([data.sizes[dim] for dim in order]).reshape(len(order), -1),
+            strict=True,
+        )
+    )
+    places["method"] = _best_methods(data)[places["payoff"]]
+    places["steps"] = np.full_like(places["method"], -1)
+    names = [name for name, variable in VARIABLES.items() if variable.dims[:4] == CURVE]
+    variables = {name: data.variables[name] for name in (*places, *names)}
+    frame = pd.DataFrame(
+        {
+            name: own.values[tuple(places[str(dim)] for dim in own.dims)]
+            for name, own in variables.items()
+        }
+    )
     return frame.assign(part=part_of(frame, overview_of(summary)))
 
 

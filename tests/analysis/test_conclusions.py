@@ -59,22 +59,22 @@ def test_a_rate_far_from_the_theorems_is_called_pre_asymptotic():
     assert shifted.finest_slope == shifted.local_slope[-1]
     assert "have not reached the asymptotic rate" in shifted.finding.item()
     assert "not reached" not in cubic.finding.item()
-    assert "in 1 of 4 cases they have not reached the asymptotic rate" in answer(summary)[0]
+    assert "in 1 of 4 cases they have not reached the asymptotic rate" in answer(summary)[1]
 
 
-def test_the_kernel_error_leads_and_each_number_names_its_part():
-    summary = run_study("markovian", methods="exact", payoffs={"square": "x^2"})
+def test_a_kernel_error_is_told_and_each_number_names_its_part():
+    summary = run_study("markovian", methods="exact", payoffs={"cubic": "x^3"})
     paper = at(summary, scheme="paper, L = 20, 200 nodes")
-    kernel = f"{float(paper.kernel_error):.2g}"
-    assert paper.finding.item().startswith(f"The kernel error is {kernel}")
-    assert "rate of the time-step error" in paper.finding.item()
+    kernel = f"{-float(paper.kernel_error):.2g}"
+    assert paper.finding.item().startswith(f"The kernel error is a bias of {kernel}")
+    assert "rate of the time-step bias" in paper.finding.item()
     assert paper.steps_for_tolerance == math.inf
-    assert answer(summary)[0].startswith("The kernel error") and kernel in answer(summary)[0]
+    assert answer(summary)[1].startswith("The kernel error") and kernel in answer(summary)[1]
     header = headline_table(summary).header
     assert header.index("kernel error") + 1 == header.index("time-step rate")
     for name in ("rates", "extrapolation"):
         assert tables(summary)[name]["part"].tolist() == ["whole", *["time_step"] * 3]
-    for figure in (plot(summary), plot(summary.isel(scheme=1), "weak_errors_of_square")):
+    for figure in (plot(summary), plot(summary.isel(scheme=1), "weak_errors_of_cubic")):
         legend = "".join(text.get_text() for text in figure.axes[-1].get_legend().texts)
         assert "kernel error" in legend and "time-step rate" in legend
 
@@ -89,7 +89,7 @@ def test_a_tolerance_in_volatility_asks_for_more_steps_than_one_in_price():
     call = at(summary)
     too_coarse = call.steps[~(abs(call.implied_vol_error) < 0.0005)]
     assert call.steps_for_tolerance <= 16 and call.steps_for_vol_tolerance > too_coarse.max() >= 32
-    units = ["steps for 0.001 in price", "steps for 0.001 in volatility"]
+    units = ["likely steps for 0.001 in price", "likely steps for 0.1 volatility points"]
     assert set(units) < set(headline_table(summary).header)
     assert "steps_for_vol_tolerance" in tables(summary)["extrapolation"]
 
@@ -130,12 +130,12 @@ def test_the_best_scheme_is_the_cheapest_by_forecast_or_else_the_most_accurate()
     study = CUBIC | {"steps": doublings(2, 16), "schemes": ["left_point", "hybrid", NO_EXACT_CELL]}
     rivals = [{"kind": "hybrid", "exact_cells": 0}, "left_point"]  # the first has the rate 2H in x²
     priced = run_study(study, tolerance=0.01, schemes=rivals, payoffs={"square": "x^2"})
-    assert "best scheme to reach 0.01 in value is “left-point”" in answer(priced)[-1]
+    assert "forecast to meet 0.01 in value is “left-point”" in answer(priced)[0]
     # At 16 steps the last scheme's error is the smallest, but only because it is crossing zero.
     summary = run_study(study)
     assert abs(at(summary, steps=16).error).values.argmin() == 2
-    assert "no scheme" in answer(summary)[-1]
-    assert "most accurate scheme is “left-point”" in answer(summary.isel(scheme=[0, 1]))[-1]
+    assert "no scheme" in answer(summary)[0]
+    assert "most accurate scheme is “left-point”" in answer(summary.isel(scheme=[0, 1]))[0]
 
 
 @pytest.mark.ci_only

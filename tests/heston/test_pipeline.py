@@ -48,7 +48,7 @@ def test_workers_and_a_notebook_give_the_same_tables(rivals, tmp_path):
 
 def test_the_report_names_the_cheapest_scheme_with_its_measured_time(rivals):
     report = (rivals.root / "report.html").read_text()
-    assert "to reach 0.01 in volatility" in report and "µs" in report
+    assert "meet 1 volatility point" in report and "measured seconds" in report
     assert (rivals.root / "figures/smile_accuracy.png").exists()
 
 

@@ -75,7 +75,7 @@ def test_a_general_scheme_has_no_exact_values_and_is_compared_by_sampling(made):
     (receipt,) = made.root.glob("receipts/report-*")
     closing = json.loads(receipt.read_text())["content"]["closing"]
     assert len(closing["rows"]) == 9 and "Method: Monte Carlo" in closing["caption"]
-    assert "forecast" not in " ".join(closing["answer"])
+    assert "of the schemes with a forecast" in closing["answer"][0]
     assert "No steps are forecast for mine" in str(closing["checks"])
 
 

@@ -140,7 +140,7 @@ def test_a_model_with_no_gaussian_driver_is_measured_against_its_own_scheme():
 
     for changes, message in [
         ({"schemes": "hybrid"}, "hybrid does not fit .* these do: volterra_euler$"),
-        ({"model": "linear"}, "these do: hybrid, left_point, markovian$"),
+        ({"model": "linear"}, "these do: hybrid, left_point, markovian, richardson$"),
         ({"methods": "control_variates"}, "needs a Gaussian driver"),
         ({"methods": "exact"}, "only models with a Gaussian driver"),
     ]:

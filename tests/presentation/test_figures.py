@@ -19,10 +19,10 @@ from tests.support.references import DATA, assert_within
     ],
 )
 def test_signs_are_shown_only_where_resolved_errors_have_both(errors, resolved, signs):
-    columns = {"error": errors, "error_stderr": np.zeros(3), "resolved": resolved}
+    columns = {"bias": errors, "bias_stderr": np.where(resolved, 0, 1)}
     curve = xr.Dataset({name: ("steps", values) for name, values in columns.items()})
     (axes,) = Sheet(1).axes
-    marks.draw_errors(axes, [2, 4, 8], curve, "error", style.look(0), None)
+    marks.draw_errors(axes, [2, 4, 8], curve, "bias", style.look(0), None)
     assert "".join(text.get_text() for text in axes.texts) == signs
 
 
@@ -64,7 +64,7 @@ def test_every_payoff_is_drawn_or_named_as_left_out(crowded):
     assert len({colour(line) for line in puts.lines} - {style.GREY}) == 9
     assert [axes.get_ylabel() for axes in figure.axes if axes not in (puts, others)] == ["strike"]
     assert {"digital 1", "$x^{3}$"} < {entry.split(":")[0] for entry in legend(figure)}
-    assert figure.get_supxlabel() == "Not drawn (zero weak error): $x^{2}$."
+    assert figure.get_supxlabel() == "Not drawn (zero bias): $x^{2}$."
 
 
 def test_a_scheme_keeps_a_colour_of_its_own_in_every_figure(crowded):
@@ -134,7 +134,8 @@ def test_a_level_lost_in_noise_is_drawn_only_as_an_upper_limit():
     summary = run_study(
         "quick", hurst=0.1, samples=5000, methods="monte_carlo", payoffs={"d": "heaviside(x)"}
     )
-    resolved, lines = summary.resolved.values.ravel(), plot(summary).axes[0].lines
+    resolved = (abs(summary.step_bias) > 3 * summary.step_bias_stderr).values.ravel()
+    lines = plot(summary).axes[0].lines
     marks = {line.get_marker(): list(line.get_xdata()) for line in lines}
     assert (
         marks["o"] == list(summary.steps[resolved])

@@ -60,7 +60,8 @@ def test_the_report_is_one_offline_file_that_leads_with_the_findings(finished):
     assert all(link.startswith(("data:image/png", "#")) for link in page.links)
     sections = ["findings", "figures", "tables", "warnings", "methods", "provenance"]
     assert re.findall(r'<h2 id="(\w+)"', html) == sections
-    assert "The sharp asymptotic rate is 0.8" in page.text and "@software{rwpipe" in page.text
+    assert "at least 0.8 is proven (Gassiat); it is sharp here" in page.text
+    assert "@software{rwpipe" in page.text
     first_screen = html[html.index('id="findings"') : html.index('id="figures"')]
     assert first_screen.count("<table") == first_screen.count("<figure") == 1
     assert first_screen.index('class="answer"') < first_screen.index("<table")
@@ -73,7 +74,7 @@ def test_a_notebook_exports_what_a_run_writes(finished, tmp_path):
     del summary.attrs["provenance"]
     assert set(tables(summary)["rates"]["method"]) == {"exact"}
     page = Page(write_report(summary, tmp_path / "mine.html").read_text())
-    assert "img" in page.tags and "the weak error falls" in page.text
+    assert "img" in page.tags and "the bias falls" in page.text
     with pytest.raises(StudyError, match="is a result"):
         write_tables(summary, finished.root)
 
@@ -89,12 +90,13 @@ def test_plus_minus_is_the_95_percent_interval_in_every_table(crowded):
     found = readable_tables(crowded)
     for name, column, variable in (
         ("errors", "value", "value"),
-        ("implied_volatility", "error", "implied_vol_error"),
+        ("errors", "bias", "bias"),
+        ("implied_volatility", "implied volatility", "implied_vol"),
         ("strong_errors", "strong error", "strong_error"),
     ):
         cell = next(iter(found[name].groups.values()))[0][found[name].header.index(column)]
         half_width = 1.96 * float(curve[f"{variable}_stderr"])
-        assert float(cell.split(" ± ")[1]) == pytest.approx(half_width, rel=0.05)
+        assert float(cell.split()[2]) == pytest.approx(half_width, rel=0.05)
         assert "± gives the 95% interval" in found[name].caption
 
 
@@ -163,4 +165,4 @@ def test_wrong_samples_fail_the_checks_loudly(finished):
     assert failed == ["martingale", "agreement"]
     summary.attrs["provenance"] = (finished.root / "provenance.json").read_text()
     text = Page(render_report(summary, [])).text
-    assert text.index("MONTE CARLO DISAGREES WITH EXACT") < text.index("the weak error falls")
+    assert text.index("MONTE CARLO DISAGREES WITH EXACT") < text.index("the bias falls")

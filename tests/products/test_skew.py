@@ -101,7 +101,7 @@ def test_a_figure_shows_it_against_the_maturity_for_each_mesh_on_log_axes():
     for steps in (4, 16):
         expected = np.c_[maturities, -at(summary, steps=steps).value]
         np.testing.assert_allclose(drawn[f"$n$ = {steps}"], expected)
-    np.testing.assert_allclose(drawn["reference, limit"][:, 1], -summary.reference.squeeze())
+    np.testing.assert_allclose(drawn["exact limit"][:, 1], -summary.reference.squeeze())
 
 
 def test_the_figure_marks_signs_that_differ_and_is_left_out_if_all_is_zero():

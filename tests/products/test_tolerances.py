@@ -17,7 +17,7 @@ PAYOFFS = {
     "square": {"formula": "x^2"},
 }
 STUDY = {"model": HESTON, "hurst": 0.1, "steps": [4, 8, 16, 32], "methods": "exact"}
-OWN = {"call": 1e-4, "delta": 1e-3, "square": 1e-6}
+OWN = {"call": 1e-4, "delta": 1e-3, "square": 1e-5}
 
 
 def with_own(**sizes):
@@ -25,16 +25,16 @@ def with_own(**sizes):
 
 
 def test_each_is_forecast_as_if_the_study_had_its_tolerance():
-    summary = run_study(STUDY, payoffs=with_own(delta=1e-3, square=1e-6), tolerance=1e-4)
+    summary = run_study(STUDY, payoffs=with_own(delta=1e-3, square=1e-5), tolerance=1e-4)
     for name, size in OWN.items():
         alone = run_study(STUDY, payoffs={name: PAYOFFS[name]}, tolerance=size)
         assert at(summary, payoff=name).steps_for_tolerance == alone.steps_for_tolerance.item()
     assert tables(summary)["extrapolation"].payoff_tolerance.tolist() == list(OWN.values())
     table = headline_table(summary)
     shown = [row[table.header.index("tolerance")] for row in table.groups[""]]
-    assert shown == ["0.0001", "0.001", "1e-06"]
-    most = f"{summary.steps_for_tolerance.max():,.0f}"
-    assert f"Each payoff's tolerance is forecast to be met with {most} steps" in answer(summary)[1]
+    assert shown == ["0.0001", "0.001", "1e-05"]
+    most = f"{summary.likely_steps_for_tolerance.max():,.0f}"
+    assert f"each payoff's tolerance, “iVi” likely needs {most} steps" in answer(summary)[0]
 
 
 def test_a_payoff_with_none_gets_no_forecast_and_is_not_counted():
@@ -44,9 +44,11 @@ def test_a_payoff_with_none_gets_no_forecast_and_is_not_counted():
         True,
         False,
     ]
-    steps = f"{summary.steps_for_tolerance.max():.0f}"
-    expected = f"The tolerance of 0.001 in delta is forecast to be met with {steps} steps."
-    assert answer(summary)[1] == expected
+    likely, bound = summary.likely_steps_for_tolerance.max(), summary.steps_for_tolerance.max()
+    expected = (
+        f"To meet 0.001 in delta, “iVi” likely needs {likely:.0f} steps (at most {bound:.0f})."
+    )
+    assert answer(summary)[0] == expected
 
 
 def test_an_option_may_have_its_own_vol_tolerance():
@@ -58,7 +60,7 @@ def test_an_option_may_have_its_own_vol_tolerance():
 def test_it_reads_back_as_it_was_written():
     study = load_study(STUDY, payoffs=with_own(**OWN))
     assert load_study(study.written()) == study
-    assert study.written()["payoffs"]["square"] == {"formula": "x^2", "tolerance": 1e-6}
+    assert study.written()["payoffs"]["square"] == {"formula": "x^2", "tolerance": 1e-5}
 
 
 def test_changing_it_computes_no_value_again(bench):
@@ -103,7 +105,7 @@ def test_a_bad_one_is_refused(entry, message):
 
 
 def test_the_steps_at_each_maturity_cover_every_payoff_with_a_tolerance():
-    payoffs = with_own(delta=1e-3, square=1e-6)
+    payoffs = with_own(delta=1e-3, square=1e-5)
     summary = run_study(STUDY, payoffs=payoffs, maturity=[0.25, 1], vol_tolerance=0.001)
     needs, found = tables(summary)["value_steps_by_maturity"], summary.steps_for_tolerance.squeeze()
     assert needs.steps_for_tolerance.tolist() == found.max("payoff").values.tolist()

@@ -118,7 +118,8 @@ def test_pruning_removes_the_hedges_of_dropped_payoffs(bench):
     assert run_stages(bench, draw=True)["paths"] == 0
     assert main(["prune", str(bench.root)]) == main(["verify", str(bench.root)]) == 0
     left = [len(list(bench.root.glob(p))) for p in ("controls/*", "*/*/controlled_*", "*/*/x/t*/*")]
-    assert left == [1, 1, 0] and audit.unused(Result(bench.root)) == {}
+    # Of the arrays with only statistics, the square of the one call is left.
+    assert left == [1, 1, 1] and audit.unused(Result(bench.root)) == {}
 
 
 @pytest.mark.ci_only

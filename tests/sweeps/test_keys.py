@@ -102,7 +102,7 @@ def test_the_steps_at_each_maturity_and_the_bias_surface_are_those_of_the_tables
         steps = int(row.steps_for_vol_tolerance)
         assert bias(row.maturity, steps) < 0.0005 < bias(row.maturity, steps // 2)
         assert (row.steps_per_year, row.payoffs) == (np.ceil(steps / row.maturity), 2)
-    assert all(f"{count:.0f} " in answer(summary)[0] for count in needs.steps_per_year)
+    assert all(f"{count:.0f} " in answer(summary)[0] for count in needs.likely_steps_per_year)
     np.testing.assert_allclose(summary.strike[:, 1], np.exp(0.05 * np.array([0.5, 2]) + 0.05))
 
     assert figure_names(summary)[:3] == [
@@ -111,7 +111,7 @@ def test_the_steps_at_each_maturity_and_the_bias_surface_are_those_of_the_tables
         "rate_against_maturity",
     ]
     drawn = plot(summary).axes[0].images[0].get_array()
-    np.testing.assert_allclose(drawn, [[100 * bias(T, 4)] * 2 for T in (0.5, 2)], rtol=1e-7)
+    np.testing.assert_allclose(drawn, [[-100 * bias(T, 4)] * 2 for T in (0.5, 2)], rtol=1e-7)
     one, alone = summary.sel(maturity=2), run_study(CUBIC, **keys | {"maturity": 2})
     assert figure_names(one) == figure_names(alone)
     assert list(tables(one)["rates"].maturity.unique()) == [2]
@@ -127,7 +127,7 @@ def test_the_rate_is_drawn_against_each_key_and_its_trend_is_told():
     rates = summary.rate.sel({"model.xi": 0.04}).values.ravel()
     np.testing.assert_array_equal(line.get_xydata(), np.c_[[0.5, 1, 2], rates])
     assert (np.diff(rates) < 0).all()  # and xi only scales the error
-    assert "In every case that measured rate falls as model.eta grows." in answer(summary)
+    assert "In every case that measured rate falls as eta grows." in answer(summary)
 
 
 @pytest.mark.parametrize("count", [5, 41])
@@ -135,9 +135,8 @@ def test_errors_lost_in_noise_and_changes_of_sign_are_drawn_and_explained(count)
     sweep = {"model.rho": np.linspace(-0.9, 0, count).tolist()}
     summary = run_study(BERGOMI, sweep=sweep, payoffs={"atm": {"call": 1}})
     errors = np.linspace(-1, 1, count)
-    summary["error"] = 0 * summary.error + xr.DataArray(errors, dims="model.rho")
-    summary["error_stderr"] = xr.full_like(summary.error, 0.1)
-    summary["resolved"] = abs(summary.error) > 0.3
+    summary["bias"] = 0 * summary.bias + xr.DataArray(errors, dims="model.rho")
+    summary["bias_stderr"] = xr.full_like(summary.bias, 0.1)
 
     axes = plot(summary, "rate_against_model.rho").axes[1]
     (limits,) = (line for line in axes.lines if line.get_marker() == "v")
@@ -171,7 +170,7 @@ def test_a_plug_in_s_key_is_swept_and_shown_without_its_code(tmp_path):
     summary = run_study(BERGOMI, plugins=write_plugin(tmp_path, body), model="mine", sweep=sweep)
     assert (summary.value[0] < summary.value[1]).all()
     page = write_report(summary, tmp_path / "page.html").read_text()
-    assert "level = 0.1, 0.2" in page and "model.level = 0.2" in page
+    assert "level = 0.1, 0.2" in page and "level = 0.2" in page
 
 
 def test_the_points_share_the_chance_of_a_false_alarm_and_each_warning_is_said_once():

@@ -67,7 +67,7 @@ def test_a_thousand_small_points_are_a_few_jobs_and_large_ones_keep_their_own(tm
     )
     scheduled = schedule(plan, set())
     members = [m.receipt for job in scheduled.values() for m in job.members or [job]]
-    assert sorted(members) == sorted(plan.jobs) and len(plan.jobs) == 1004 and len(scheduled) < 12
+    assert sorted(members) == sorted(plan.jobs) and len(plan.jobs) == 2004 and len(scheduled) < 12
     assert max(work_seconds(plan, job) for job in scheduled.values()) < 900
 
     new = plan.jobs_of("sample")[500]

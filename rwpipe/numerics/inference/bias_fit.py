@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.bias_priors import Shape, all_shapes, priors_for
 from rwpipe.numerics.inference.bias_terms import Measured, Setting, Terms
-from rwpipe.numerics.inference.level_values import OWN_LIMIT, REFERENCE, LevelValues
+from rwpipe.numerics.inference.level_values import OWN_LIMIT, REFERENCE, LevelValues, joint_noise
 from rwpipe.numerics.inference.limit import Limit
 from rwpipe.numerics.inference.posterior import Posterior
 
@@ -67,13 +67,13 @@ class BiasFit:
         self._unit = unit = max(map(_largest_error, self._curves))
 
         self._values = np.nan_to_num(np.concatenate([own.values for own in self._curves])) / unit
-        self._covariance = np.block([[a.cross(b) for b in self._curves] for a in self._curves])
-        self._covariance /= unit**2
+        self._basis, noise = joint_noise(self._curves)
+        self._noise = noise / unit**2
         self._of_reference_mesh = np.eye(len(self._values))[len(self._curves[0].values) - 1]
         parts = [self._differences(), *self._exact_limits(limit, own_limit)]
         design, self._rows, offsets, doubts = map(np.concatenate, zip(*parts, strict=True))
         self._observed = self._rows @ self._values + offsets / unit
-        noise = self._rows @ self._covariance @ self._rows.T + np.diag((doubts / unit) ** 2)
+        noise = self._covariance(self._rows, self._rows) + np.diag((doubts / unit) ** 2)
 
         if own and setting.reference is not None:
             self._shapes = BiasFit(setting, limit=limit).likely_shapes
@@ -81,6 +81,10 @@ class BiasFit:
             self._shapes = all_shapes(unit)
         priors, self._is_slower = priors_for(self._terms, own, self._shapes, unit)
         self._posterior = Posterior(design, self._observed, noise, priors)
+
+    def _covariance(self, first: Floats, second: Floats) -> Floats:
+        """Weights act on the basis first, so that a small difference keeps its digits."""
+        return (first @ self._basis) @ self._noise @ (second @ self._basis).T
 
     def _differences(self) -> _Observations:
         """Take each value less that of the reference mesh, so that the limit itself drops out."""
@@ -125,11 +129,11 @@ class BiasFit:
         (terms,), finest = self._terms.of_reference(self._finest), self._of_reference_mesh
         if is_own:
             terms = terms - self._terms.of_scheme(_INFINITE)[0]
-        covariances = self._covariance @ finest
-        excess = self._posterior.estimate(terms, self._rows @ covariances, finest @ covariances)
+        variance = float(self._covariance(finest, finest))
+        excess = self._posterior.estimate(terms, self._covariance(self._rows, finest), variance)
         value = finest @ self._values - excess.offset - excess.weights @ self._observed
         weights = finest - excess.weights @ self._rows
-        noise = max(float(weights @ self._covariance @ weights), 0.0)
+        noise = max(float(self._covariance(weights, weights)), 0.0)
         parts = np.split(weights, np.cumsum([len(curve.values) for curve in self._curves])[:-1])
         return Limit(
             float(self._unit * value),

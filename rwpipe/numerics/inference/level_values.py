@@ -144,6 +144,17 @@ class LevelValues:
         return 1e-7 * float(self.value_stderr.max()) + 1e-13 * self._largest
 
 
+def joint_noise(curves: Sequence[LevelValues]) -> tuple[Floats, Floats]:
+    """Return the basis and the noise of the values of one or two curves, one after the other."""
+    basis = block_diag(*(curve.basis for curve in curves))
+    noise = block_diag(*(curve.noise for curve in curves))
+    first, last = curves[0], curves[-1]
+    if last is not first and first.source is not None and first.source is last.source:
+        size, rows, start = len(first.source.mean), slice(len(first.values), None), len(first.noise)
+        basis[rows, :size], basis[rows, start : start + size] = last.basis[:, :size], 0
+    return basis, noise
+
+
 def values_of(quantity: Quantity, means: Sequence[LevelValues]) -> LevelValues:
     """Apply a quantity on each level, and carry the noise along by the delta method.
 

@@ -13,13 +13,13 @@ from rwpipe.numerics.inference.verdicts import Outlook
 REACH = 1000
 """No forecast goes beyond this many times the finest mesh."""
 
-LOOSE = 6.0
+LOOSE = 9.0
 """A bound of more than this many times the likely steps is of no use, and is withheld."""
 
 _PER_DOUBLING = 12
 _LIKELY_RANGE = 0.1, 0.9
 _BOUND, _MARGIN = 0.995, 1.1  # a quantile, and a factor on it
-_LOOSE_IF_LOW = 20.0  # times the low end of the likely range
+_LOOSE_IF_LOW = 14.0  # times the low end of the likely range
 _VAGUE = 64.0  # the ratio of the ends of that range
 _SURE = 0.975
 _DOUBTED = 0.5  # the chance of a term that is slower than declared

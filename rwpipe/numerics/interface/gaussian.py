@@ -22,7 +22,8 @@ from rwpipe.numerics.interface.schemes import NORMAL_COST, Scheme
 
 _CLAIMS_ON_DRIVER = ("cost", "max_sampled_steps", "reads_reference")
 _PROBE_STEPS = 32
-_SAME_WEIGHTS = 0.01
+SAME_WEIGHTS = 0.01
+"""Below this `weight_gap`, a scheme's errors are those of the left-point scheme."""
 
 
 class GaussianScheme(Scheme):
@@ -125,7 +126,7 @@ class GaussianScheme(Scheme):
         if redefines(type(self), "slowest_rate", GaussianScheme):
             return super().error_rates(hurst)
         of_left_point = sorted([3 * hurst + 0.5, 1.0])
-        if not self.has_weights or hurst == 0.5 or self.weight_gap(hurst) < _SAME_WEIGHTS:
+        if not self.has_weights or hurst == 0.5 or self.weight_gap(hurst) < SAME_WEIGHTS:
             return of_left_point
         return sorted([self.slowest_rate(hurst), *of_left_point])
 

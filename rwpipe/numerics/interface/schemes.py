@@ -115,7 +115,7 @@ class Scheme(Plugin):
         return [slowest, self.fastest_rate] if slowest < self.fastest_rate else [slowest]
 
     def faint_rate(self, hurst: float) -> float:
-        """Earlier releases guessed a faint term of this rate. Forecasts now compute that term."""
+        """Released plug-ins may call this. No forecast reads it, as lost variance is computed."""
         return self.slowest_rate(hurst)
 
     @property

@@ -36,7 +36,7 @@ from rwpipe.study.sweeps import brief
 _MOST_HURST_FIGURES, _MOST_PAYOFF_FIGURES = 4, 24
 _FEWEST_STRIKES = 3
 _WITH_THEORY = "rate_", "weak_errors", "local_slopes"
-_NO_THEORY = "The grey lines are rates of Gaussian models, for comparison only."
+_NO_THEORY = "The grey lines are for comparison; the table of rates says which are proven here."
 
 
 class Entry(NamedTuple):
@@ -56,7 +56,7 @@ def point_catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     groups.insert(0 if is_about_nodes(data) else len(groups), _nodes)
     entries = {name: entry for group in groups for name, entry in group(legend, data)}
     for name, entry in entries.items():
-        if legend.overview.has_limits and name.startswith(_WITH_THEORY):
+        if name.startswith(_WITH_THEORY) and data["theory_rate"].isnull().any():
             entries[name] = entry._replace(caption=f"{entry.caption} {_NO_THEORY}")
     return entries
 

@@ -142,6 +142,6 @@ def test_extrapolation_covers_the_limit_and_its_steps_meet_the_tolerance():
     )
     assert 0.005 < at(check).error <= 0.01  # enough, and not twice too cautious
     sampled = at(summary, hurst=0.15, payoff="square", method="monte_carlo")
-    spread = sampled.reference_stderr * (2**19 / sampled.samples_for_tolerance) ** 0.5
+    spread = sampled.value_stderr[-1] * (2**19 / sampled.samples_for_tolerance) ** 0.5
     assert float(1.96 * spread) == pytest.approx(0.01, rel=1e-3)
     assert {check["outcome"] for check in json.loads(summary.attrs["checks"])} == {"passed"}

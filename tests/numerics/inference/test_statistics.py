@@ -18,6 +18,6 @@ def test_merged_shards_equal_the_whole():
 
 def test_pairing_keeps_a_tiny_difference_between_large_values():
     reference, gap = np.random.default_rng(1).standard_normal((2, 1000)) * [[1e3], [1e-7]]
-    design = load_study("quick", steps=2).design
+    design = load_study("quick", steps=2, extras=False).design
     paired = design.statistics(np.c_[reference - gap, reference])
     np.testing.assert_allclose(paired.covariance_of_mean[0, 0], gap.var(ddof=1) / 1000, rtol=1e-5)

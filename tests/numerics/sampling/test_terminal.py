@@ -44,11 +44,13 @@ def test_x_scales_like_the_maturity_to_the_power_h_plus_a_half(factor, maturity)
     ("n", "steps"), [(1, [1]), (3, [1, 3]), (385, [5, 7, 55]), (512, [2, 4, 256])]
 )
 def test_levels_are_left_point_sums_over_the_reference_path(n, steps):
-    x, q = sampler_for(model=BERGOMI, steps=steps, reference_steps=n, maturity=2).sample(1, 0, 9)
+    sampler = sampler_for(model=BERGOMI, steps=steps, reference_steps=n, maturity=2)
+    x, q = sampler.sample(1, 0, 9)
     paths = sample_paths(0.1, n, 9, model=BERGOMI, maturity=2)
     t = paths.time.values
     psi = np.sqrt(0.04 * (1 + t) * np.exp(1.5 * paths.driver.values - 1.5**2 / 2 * t**0.2))
-    for column, count in enumerate(sorted({*steps, n})):
+    assert {*steps, n} <= {level.steps for level in sampler.levels}
+    for column, (_, count) in enumerate(sampler.levels):
         left, dw = psi[:, : -1 : n // count], np.diff(paths.brownian.values[:, :: n // count])
         np.testing.assert_allclose(x[:, column], (left * dw).sum(axis=1), atol=1e-13)
         np.testing.assert_allclose(q[:, column], (left**2).sum(axis=1) * 2 / count, atol=1e-13)

@@ -119,7 +119,8 @@ def test_a_family_is_not_called_after_its_member_with_the_default_count():
     schemes = [{"kind": "markovian", "nodes": [4, 8, 16]}, l1([1, 2])]
     summary = run_study(SQUARE, schemes=schemes, tolerance=0.1)
     assert [row[0] for row in need_tables(summary)[0].groups[""]] == [
-        "markovian",
-        "markovian(quadrature=l1)",
+        "Markovian, Gaussian nodes",
+        "Markovian, L1 nodes",
     ]
-    assert next(iter(readable_tables(summary)["nodes"].groups)) == "H = 0.1; markovian; exact"
+    heading = next(iter(readable_tables(summary)["nodes"].groups))
+    assert heading == "H = 0.1; Markovian, Gaussian nodes; exact"

@@ -69,7 +69,6 @@ def test_the_slow_terms_of_a_scheme_follow_from_its_weights(hurst):
     """Cell means lose variance at the rate 2H, nearly all of it in the latest cell."""
     for scheme in [*HYBRIDS, Hybrid(exact_cells=4)]:
         loses = scheme.weights == "cell_mean"
-        assert scheme.faint_rate(hurst) == (2 * hurst if loses else hurst + 0.5)
         is_slow = loses and not scheme.exact_cells
         assert scheme.slowest_rate(hurst) == (2 * hurst if is_slow else hurst + 0.5)
 
