@@ -60,10 +60,10 @@ class Cautions:
     ) -> None:
         """Note heavy tails. With a scheme, only the levels behind its results count."""
         levels, places = self._study.levels, {at for own in samples for at in heavy_columns(own)}
-        where = f"H = {brief(hurst)}"
+        where, extra = f"H = {brief(hurst)}", self._study.extra_levels
         if scheme and len(own := self._study.design.levels_behind(scheme)) < len(levels):
             places, where = places.intersection(own), f"{where}, {scheme.label}"
-        if meshes := sorted({levels[place].steps for place in places}):
+        if meshes := sorted({levels[at].steps for at in places if levels[at] not in extra}):
             subject = f"{name} with its controls" if is_controlled else name
             self._heavy[f"{subject} ({where}, steps {', '.join(map(str, meshes))})"] = name
             self._finest_heavy = max(self._finest_heavy, meshes[-1])

@@ -142,7 +142,8 @@ class QuoteConclusions:
             own = case.scheme if case.scheme.has_kernel_error else self._study.reference_scheme
             bias.extrapolation_rate = self._laws.of(own).slowest
         if not is_zero:
-            has_logarithm = is_critical(case.hurst) and self._laws.of(case.scheme).known
+            law = self._laws.of(case.scheme)
+            has_logarithm = is_critical(case.hurst) and law.known and not law.has_kernel_error
             standing = Verdict(theorem.standing)
             rate = bias_rate(series, len(values.steps), standing, bool(has_logarithm))
         return bias, rate

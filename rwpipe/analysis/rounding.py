@@ -38,7 +38,7 @@ def plus_minus(value: float, half_width: float) -> str:
 
 def _matched(value: float, half_width: float) -> str:
     decimals = max(1 - math.floor(math.log10(half_width)), 0)
-    return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
+    return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
 
 
 def estimate(value: float, stderr: float) -> str:

@@ -39,7 +39,7 @@ def answer(summary: xr.Dataset) -> list[str]:
         if not (settings[-1] or is_compared):
             settings.append(_about_steps(curves, overview, measure))
     if is_compared:
-        settings.append(about_best_scheme(summary) or _about_most_accurate(curves, overview, swept))
+        settings.append(about_best_scheme(summary) or _about_most_accurate(summary))
     elif "maturity" not in swept:
         settings.append(_about_paths(summary))
     nodes = about_nodes(summary)
@@ -145,7 +145,8 @@ def _about_rates(curves: pd.DataFrame) -> str:
 
 
 def _about_logarithm(curves: pd.DataFrame) -> str:
-    if (tested := curves["logarithm"][curves["logarithm"] != ""]).empty:
+    tested = curves["logarithm"][curves["logarithm"] != ""]
+    if (tested == Logarithm.UNDECIDED.value).all():
         return ""
     words = {
         Logarithm.PRESENT: "found",
@@ -180,17 +181,28 @@ def _trend(rows: pd.DataFrame) -> str:
     return ""
 
 
-def _about_most_accurate(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> str:
-    """A bias that is small because it is crossing zero does not count as accurate."""
-    cases, winners = curves.groupby([*swept, "hurst", "payoff"]), []
+def _most_accurate(rows: pd.DataFrame) -> str | None:
+    """Return the scheme whose bias is clearly the smallest, if there is one."""
+    if rows["bias"].isna().any():
+        return None
+    sizes, margins = rows["bias"].abs(), Z_95 * rows["bias_stderr"]
+    at = sizes.idxmin()
+    is_clear = sizes[at] + margins[at] < (sizes - margins).drop(at).min()
+    return rows["scheme"][at] if is_clear else None
+
+
+def _about_most_accurate(summary: xr.Dataset) -> str:
+    """A bias that may be crossing zero counts only if it is also the smallest one mesh earlier."""
+    overview, keys = overview_of(summary), [*swept_dims(summary), "hurst", "payoff"]
+    curves = best_curves(summary)
+    earlier = best_curves(summary.isel(steps=slice(-1))) if summary.sizes["steps"] > 1 else curves
+    cases, winners = curves.groupby(keys), []
     for _, rows in cases:
-        if rows["bias"].isna().any():
-            continue
-        sizes, margins = rows["bias"].abs(), Z_95 * rows["bias_stderr"]
-        at = sizes.idxmin()
-        is_steady = rows["bias_verdict"][at] not in (Verdict.SIGN_CHANGE, Verdict.NOT_A_POWER_LAW)
-        if is_steady and sizes[at] + margins[at] < (sizes - margins).drop(at).min():
-            winners.append(rows["scheme"][at])
+        if (winner := _most_accurate(rows)) is not None:
+            (verdict,) = rows["bias_verdict"][rows["scheme"] == winner]
+            is_steady = verdict not in (Verdict.SIGN_CHANGE, Verdict.NOT_A_POWER_LAW)
+            if is_steady or _most_accurate(earlier.loc[rows.index]) == winner:
+                winners.append(winner)
     where = f"At {curves['steps'].iloc[0]} steps,"
     if not winners:
         return f"{where} no scheme has a clearly smaller bias than the rest."

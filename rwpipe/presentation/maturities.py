@@ -10,6 +10,7 @@ import xarray as xr
 from rwpipe.analysis.overview import Overview, overview_of
 from rwpipe.analysis.rounding import BLANK, count
 from rwpipe.analysis.variables import column_of
+from rwpipe.numerics.inference.step_forecast import rounded_up
 from rwpipe.numerics.inference.verdicts import Outlook
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation import needs
@@ -136,7 +137,7 @@ def about_maturities(summary: xr.Dataset, measure: Measure) -> str:
 def _per_year(rows: pd.DataFrame, overview: Overview, measure: Measure) -> str:
     ranked = list(rows.sort_values("yearly", kind="stable").itertuples())
     least, most = ranked[0], ranked[-1]
-    low, high = (count(row.yearly) for row in (least, most))
+    low, high = (count(rounded_up(row.yearly)) for row in (least, most))
     # Where the coarsest level is enough, no least is known.
     is_bound = any(need_in(row, measure).steps == overview.steps[0] for row in ranked)
     if is_bound or low == high or least.maturity == most.maturity:

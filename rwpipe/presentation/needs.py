@@ -9,7 +9,7 @@ import pandas as pd
 from rwpipe.analysis.overview import Overview
 from rwpipe.analysis.rounding import BLANK, count
 from rwpipe.analysis.variables import column_of
-from rwpipe.numerics.inference.step_forecast import LOOSE, REACH
+from rwpipe.numerics.inference.step_forecast import LOOSE, REACH, rounded_up
 from rwpipe.numerics.inference.verdicts import Outlook
 from rwpipe.numerics.interface.products import Measure
 
@@ -94,6 +94,11 @@ def more_than(overview: Overview, per: float = 1.0) -> str:
     return f"more than {count(REACH * overview.steps[-1] / per)}"
 
 
+def _count(steps: float, per: float) -> str:
+    """Steps per unit of time are rounded up to two digits, as the steps were."""
+    return count(steps if per == 1 or math.isnan(steps) else rounded_up(steps / per))
+
+
 def steps_cell(need: Need, overview: Overview, per: float = 1.0) -> str:
     """Return the likely steps and their bound, each divided by `per`.
 
@@ -103,7 +108,7 @@ def steps_cell(need: Need, overview: Overview, per: float = 1.0) -> str:
         return more_than(overview, per)
     if not math.isfinite(need.steps):
         return _NO_STEPS.get(Outlook(need.outlook), BLANK) if need.outlook else BLANK
-    likely, bound = (count(np.ceil(round(steps / per, 6))) for steps in (need.likely, need.bound))
+    likely, bound = (_count(steps, per) for steps in (need.likely, need.bound))
     coarsest = overview.steps[0]
     if need.bound == coarsest or math.isnan(need.likely):
         text = bound if need.bound == 1 else f"≤ {bound}"

@@ -1,7 +1,5 @@
 """The tables that a paper prints: convergence mesh by mesh, and Giles's multilevel rates."""
 
-from typing import Any
-
 import pandas as pd
 import xarray as xr
 
@@ -43,9 +41,7 @@ def convergence_table(summary: xr.Dataset) -> pd.DataFrame:
     best, swept = by_best_method(with_every_payoff(summary)), swept_dims(summary)
     frame = best[list(_CONVERGENCE_COLUMNS)].to_dataframe([*swept, *CURVE[:3], "steps"])
     frame = frame.reset_index()[[*swept, *CURVE, "steps", *_CONVERGENCE_COLUMNS]]
-    frame = frame.dropna(subset="bias").rename(columns=_CONVERGENCE_COLUMNS)
-    is_finest = frame["steps"] == summary["steps"].values.max()
-    return frame.assign(is_finest=is_finest).reset_index(drop=True)
+    return frame.dropna(subset="bias").rename(columns=_CONVERGENCE_COLUMNS).reset_index(drop=True)
 
 
 def multilevel_table(summary: xr.Dataset) -> pd.DataFrame:
@@ -60,28 +56,27 @@ def multilevel_table(summary: xr.Dataset) -> pd.DataFrame:
     return frame.assign(pays=frame["gain"] >= _PAYS)
 
 
-def _once(cell: Cell) -> Cell:
-    return lambda row: cell(row) if row.is_finest else ""
+def convergence(finest: int) -> tuple[str, str, Columns]:
+    """Return the title, caption and columns. The rates stand in the row of the finest mesh."""
 
+    def once(cell: Cell) -> Cell:
+        return lambda row: cell(row) if row.steps == finest else ""
 
-def _strong_error(row: Any) -> str:
-    return number(row.strong_error, ".3g")
-
-
-CONVERGENCE: tuple[str, str, Columns] = (
-    "Convergence",
-    "The bias is value − limit, and its local order is the slope from the mesh before. The strong "
-    "error is that of X, and the cost counts the operations for one path. The rates are fitted "
-    "across the meshes.",
-    {
+    caption = (
+        "The bias is value − limit, and its local order is the slope from the mesh before. The "
+        "strong error is that of X, and the cost counts the operations for one path. The rates "
+        "are fitted across the meshes."
+    )
+    columns: Columns = {
         "bias": bias_of("bias"),
         "local order": slope_of("local_order"),
-        "strong error": _strong_error,
+        "strong error": lambda row: number(row.strong_error, ".3g"),
         "cost": lambda row: factor(row.cost),
-        "weak rate": _once(rate_of("weak_rate", 2)),
-        "strong rate": _once(lambda row: number(row.strong_rate, ".2f")),
-    },
-)
+        "weak rate": once(rate_of("weak_rate", 2)),
+        "strong rate": once(lambda row: number(row.strong_rate, ".2f")),
+    }
+    return "Convergence", caption, columns
+
 
 MULTILEVEL: tuple[str, str, Columns] = (
     "Multilevel Monte Carlo",

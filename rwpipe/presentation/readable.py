@@ -73,7 +73,7 @@ def _if_split(cell: Cell) -> Cell:
     return lambda row: cell(row) if row.part == "time_step" else BLANK
 
 
-def _specifications(overview: Overview) -> dict[str, tuple[str, str, Columns]]:
+def _specifications(overview: Overview, finest: int) -> dict[str, tuple[str, str, Columns]]:
     forecast = "The limit is the model's, the same for every scheme."
     if goals(overview):
         forecast += f" {needs.LEGEND}"
@@ -82,7 +82,7 @@ def _specifications(overview: Overview) -> dict[str, tuple[str, str, Columns]]:
         )
     of_asset = f", and asset / {overview.asset_mean} 1" if overview.asset_mean else ""
     return {
-        "convergence": papers.CONVERGENCE,
+        "convergence": papers.convergence(finest),
         "rates": (
             "Weak rates",
             "The slopes are those of the bias. The finest is between the two finest fitted levels.",
@@ -201,7 +201,9 @@ def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
         "steps": lambda row: str(row.steps),
     }
     frames = all_tables(summary)
-    for name, (title, caption, columns) in _specifications(overview).items():
+    for name, (title, caption, columns) in _specifications(
+        overview, int(summary["steps"].max())
+    ).items():
         if (frame := frames.get(name)) is None:
             continue
         columns = {key: cell for key, cell in leading.items() if key in frame} | columns

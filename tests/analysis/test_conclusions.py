@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks.forecasts import outcomes_of
+from benchmarks.forecasts import forecast_scores, limit_scores, outcomes_of
 from rwpipe import StudyError, load_study, plot, run_study, tables
 from rwpipe.presentation.answer import answer
 from rwpipe.presentation.headline import headline_table

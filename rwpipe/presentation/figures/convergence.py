@@ -14,7 +14,6 @@ from rwpipe.presentation.figures.series import (
     Legend,
     Panel,
     Series,
-    limit_of,
     not_drawn,
     thinned,
 )
@@ -58,10 +57,7 @@ def weak_errors(
         sizes = [np.abs(each.data[name].values[each.data["bias_fitted"].values]) for each in fitted]
         if (top := np.concatenate(sizes).max(initial=0)) > 0 and len(steps) > 1:
             marks.draw_guides(axes, steps, _guides(np.atleast_1d(data["hurst"].values)), 1.5 * top)
-        against = " or ".join(dict.fromkeys(limit_of(each.data) for each in panel.series))
-        against = "its own limit" if legend.is_split(data) else f"the {against}"
-        heading = f"{METHOD_NAMES[method]}, against {against}"
-        axes.set_title("\n".join(filter(None, [panel.title, heading])))
+        axes.set_title(joined(panel.title, METHOD_NAMES[method], by="\n"))
         steps_axis(axes, steps)
         sheet.legend_below(axes)
     for row in sheet.rows if is_grid else ():

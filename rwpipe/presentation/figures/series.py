@@ -146,7 +146,7 @@ class Legend:
     def result(self, curve: xr.Dataset) -> str:
         """A curve's rate, or why it has none, for a legend."""
         rate, noun = float(curve["bias_rate"]), "time-step rate" if self.is_split(curve) else "rate"
-        text = f"{noun} {rounding.slope(rate, float(curve['rate_high']) - rate)}"
+        text = f"{noun} {rounding.slope(rate, float(curve['bias_rate_high']) - rate)}"
         if np.isnan(rate):
             text = f"no {noun} ({curve['why_no_rate'].item()})"
         if not self.is_split(curve):

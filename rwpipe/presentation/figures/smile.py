@@ -67,7 +67,7 @@ def smile(legend: Legend, data: xr.Dataset, spot: float) -> Figure:
 
 def _one_per_strike(options: xr.Dataset) -> xr.Dataset:
     """A call and a put at one strike have one volatility, so the less noisy stands for both."""
-    noise = options["reference_implied_vol_stderr"].min("scheme")
+    noise = (options["implied_vol_limit_high"] - options["implied_vol_limit"]).min("scheme")
     options = options.sortby([options["strike"], noise])
     return options.isel(payoff=np.unique(options["strike"].values, return_index=True)[1])
 
