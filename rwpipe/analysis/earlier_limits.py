@@ -26,7 +26,7 @@ from rwpipe.numerics.inference.step_forecast import REACH
 from rwpipe.numerics.inference.verdicts import Outlook, Verdict
 from rwpipe.numerics.interface.products import Measure
 
-_STORED = "extrapolated", "extrapolation_rate", "local_slope", "finest_slope"
+_STORED = "extrapolation_rate", "local_slope", "finest_slope"
 """Fields that an earlier release has its own values of. They stay as they are."""
 
 _RATED = Verdict.SHARP_RATE, Verdict.PROVEN_BOUND, Verdict.NO_THEOREM
@@ -149,7 +149,12 @@ def _fill(
             rate = bias_rate(series, len(steps), standing, is_critical=False)
         fields = [*fields_of(bias), *fields_of(rate), ("why_no_rate", why_no_rate(rate))]
         for field, value in fields:
-            if field not in _STORED and (name := variable_for(measure, field)):
+            name = variable_for(measure, field)
+            if (
+                name
+                and field not in _STORED
+                and (field != "extrapolated" or np.isnan(arrays[name][at]))
+            ):
                 for variable, part in variables_of(name, value).items():
                     arrays[variable][at] = part
 

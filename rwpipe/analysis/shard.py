@@ -74,7 +74,7 @@ class Simulation(ABC):
                 hedger = self.hedged_sampler
                 coefficients = self.coefficients(hedged[start : start + PAYOFFS_PER_PASS])
             terminal, controls = sample_controls(
-                hedger, coefficients, seed, paths.start, len(paths)
+                hedger, coefficients, seed, paths.start, len(paths), self.design.extra_levels
             )
             yield terminal.observed, controls
 

@@ -67,6 +67,8 @@ class Design(ABC):
     levels: list[Level]
     paths: int
     """The number of paths on each level."""
+    extra_levels: int
+    """How many levels before the last one serve only to find the limit."""
 
     @abstractmethod
     def check(self, reference_steps: int | None, steps: tuple[int, ...], method: str) -> None:
@@ -280,9 +282,14 @@ class SeparateDesign(Design):
 
 
 def design_for(
-    model: AnyModel, maturity: float, levels: list[Level], paths: int, factor: str
+    model: AnyModel,
+    maturity: float,
+    levels: list[Level],
+    paths: int,
+    extra_levels: int,
+    factor: str,
 ) -> Design:
     """Pair the levels wherever the model's schemes can share a Brownian path."""
     if isinstance(model, TransformModel):
-        return SeparateDesign(model, maturity, levels, paths)
-    return PairedDesign(model, maturity, levels, paths, factor)
+        return SeparateDesign(model, maturity, levels, paths, extra_levels)
+    return PairedDesign(model, maturity, levels, paths, extra_levels, factor)

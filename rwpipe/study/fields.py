@@ -92,7 +92,9 @@ def _model(value: Any, info: ValidationInfo) -> AnyModel:
 def _scheme(value: Any, info: ValidationInfo) -> Scheme:
     if isinstance(value, dict) and _is_richardson(value, info) and "of" in value:
         value = value | _INNER.validate_python({"of": value["of"]}, context=info.context)
-    elif _is_richardson(value, info) and isinstance(model := info.data.get("model"), GeneralModel):
+    elif _is_richardson(value, info) and isinstance(
+        model := (info.data or {}).get("model"), GeneralModel
+    ):
         value = as_mapping(value) | {"of": reference_scheme_of(model)}
     scheme: Scheme = _read("scheme", value, info)
     checked_label(scheme.label)

@@ -240,7 +240,8 @@ class Keys(Parameters):
 
     @functools.cached_property
     def design(self) -> Design:
-        return design_for(self.model, self.maturity, self.levels, self.paths, self.factor)
+        extra = len(self.extra_levels)
+        return design_for(self.model, self.maturity, self.levels, self.paths, extra, self.factor)
 
     @property
     def paths_per_shard(self) -> int:

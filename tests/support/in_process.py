@@ -5,6 +5,7 @@ from unittest import mock
 
 from rwpipe import load_study
 from rwpipe.planning import prepare
+from rwpipe.planning.continuing import as_continued
 from rwpipe.planning.plan import Plan
 from rwpipe.running.job import finish
 from rwpipe.stages import sample
@@ -28,7 +29,8 @@ class NoCluster:
 
 def plan_of(bench):
     """With the bench's files plugin*.py."""
-    return Plan(load_study(bench.study, plugins=list(bench.folder.glob("plugin*.py"))), bench.root)
+    study = load_study(bench.study, plugins=list(bench.folder.glob("plugin*.py")))
+    return Plan(as_continued(study, bench.root), bench.root)
 
 
 def sampling_task(bench):

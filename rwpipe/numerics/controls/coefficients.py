@@ -19,9 +19,17 @@ class Coefficients(NamedTuple):
     own: Floats
     shared: Floats
 
-    def control(self, gains: Floats) -> Floats:
-        """Combine gains of shape (level, gain, path) into a control of shape (path, level)."""
-        total = (self.own[:, None] @ gains)[:, 0] + self.shared @ gains[-1]
+    def control(self, gains: Floats, extra_levels: int = 0) -> Floats:
+        """Combine gains of shape (level, gain, path) into a control of shape (path, level).
+
+        The last bit of a matrix product depends on the row's place. So the extra levels, which
+        come before the last one, get a product of their own, and change no other level's value.
+        """
+        total = (self.own[:, None] @ gains)[:, 0]
+        last = len(gains) - 1
+        listed, extra = [*range(last - extra_levels), last], slice(last - extra_levels, last)
+        total[listed] += self.shared[listed] @ gains[-1]
+        total[extra] += self.shared[extra] @ gains[-1]
         return total.T
 
     def to_plain(self) -> dict[str, Any]:

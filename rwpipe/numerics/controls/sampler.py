@@ -78,6 +78,7 @@ def sample_controls(
     seed: int,
     first_path: int,
     count: int,
+    extra_levels: int = 0,
 ) -> tuple[Terminal, dict[Payoff, Floats]]:
     """Return X and Q, and each payoff's control as (path, level)."""
     skipped = first_path % BLOCK
@@ -91,7 +92,7 @@ def sample_controls(
             for control, own, fitted in zip(
                 controls, by_payoff, coefficients.values(), strict=True
             ):
-                control[rows] = fitted.control(own)
+                control[rows] = fitted.control(own, extra_levels)
     wanted = slice(skipped, skipped + count)
     kept: list[Floats] = [control[wanted] for control in controls]
     return Terminal(x[wanted], q[wanted]), dict(zip(coefficients, kept, strict=True))
