@@ -1,4 +1,4 @@
-# The paper's extended state space: the kernel part and the time-step part of the error.
+# The paper's extended state space, with its variance kept: the kernel and time-step parts of the bias.
 name: markovian
 model: {kind: linear}
 hurst: 0.07

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rwpipe.analysis.assessment import is_unseen
+from rwpipe.analysis.assessment import blank_like, is_unseen
 from rwpipe.analysis.case import Case
 from rwpipe.analysis.comparison import Comparison
 from rwpipe.analysis.error_laws import is_declared
@@ -41,7 +41,8 @@ def forecast(
     )
     if values.samples:
         places = _meshes_around(values, steps.likely)
-        found.samples_for_tolerance = _samples_for(estimate, places, allowed)
+        found.level_samples_for_tolerance = by_level = _samples_by_level(estimate, allowed)
+        found.samples_for_tolerance = float(by_level[places].max())
         if (deviations := _plain_deviations(case, comparison)) is not None:
             found.plain_samples_for_tolerance = samples_for(deviations[places].max(), allowed)
     return found
@@ -70,15 +71,16 @@ def _meshes_around(values: LevelValues, steps: float) -> list[int]:
     return [*below[-1:], *above[:1]]
 
 
-def _samples_for(estimate: QuantityEstimate, places: list[int], half_width: float) -> float:
-    """Return the paths for this half-width on the noisier of the meshes at these places.
+def _samples_by_level(estimate: QuantityEstimate, half_width: float) -> Floats:
+    """Return the paths for this half-width on each mesh.
 
     The noise depends on the mesh, since a hedge can remove nearly all of it on a fine one.
     """
     values = estimate.values
     assert values.samples is not None and estimate.least_samples is not None
-    deviation = values.value_stderr[places].max() * math.sqrt(values.samples)
-    return max(samples_for(deviation, half_width), float(estimate.least_samples[places].max()))
+    deviations = values.value_stderr * math.sqrt(values.samples)
+    paths = np.maximum([samples_for(own, half_width) for own in deviations], estimate.least_samples)
+    return blank_like(values.values, paths)[:OWN_LIMIT]
 
 
 def _plain_deviations(case: Case, comparison: Comparison) -> Floats | None:

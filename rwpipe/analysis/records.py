@@ -93,6 +93,7 @@ class Forecast:
     loose_steps_for_tolerance: float
     likely_steps_for_tolerance: Interval
     samples_for_tolerance: float = math.nan
+    level_samples_for_tolerance: Floats | None = None
     plain_samples_for_tolerance: float = math.nan
     cost_for_tolerance: float = math.nan
 

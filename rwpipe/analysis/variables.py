@@ -68,9 +68,8 @@ def _needs(key: str) -> dict[str, Variable]:
             CURVE, "what those steps rest on, or why there are none", ""
         ),
         f"samples_for_{key}": Variable(CURVE, f"samples for a 95% half-width of half of {key}"),
-        f"plain_samples_for_{key}": Variable(
-            CURVE, "the same with no conditioning and no controls"
-        ),
+        f"level_samples_for_{key}": Variable(LEVEL, "the same by the noise on this mesh"),
+        f"plain_samples_for_{key}": Variable(CURVE, "those with no conditioning and no controls"),
         f"cost_for_{key}": Variable(
             CURVE, "a path's cost at the likely steps, if schemes are compared"
         ),

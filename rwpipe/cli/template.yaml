@@ -16,7 +16,7 @@ hurst: [0.1, 0.3]           # each in (0, 0.5]
 maturity: 1.0               # or several, as in [1/12, 0.25, 1]
 # sweep: {model.eta: [1, 1.5, 2]}     # any numeric key; several give their product
 steps: [4, 8, 16, 32]       # the meshes whose errors are measured
-reference_steps: 512        # Monte Carlo compares with this mesh; each of steps divides it
+reference_steps: 512        # the finest mesh, for the limit; each of steps divides it
 samples: 2e5                # paths per H
 seed: 1
 
@@ -37,7 +37,8 @@ methods: [control_variates, exact]
 # schemes:                  # for the other models; by default left_point
 #   - left_point
 #   - {kind: hybrid, exact_cells: 1, weights: variance_matching}
-#   - {kind: markovian, quadrature: gaussian, nodes: 16}     # or nodes: [4, 8, 16, 32]
+#   - {kind: markovian, quadrature: gaussian, nodes: 16, keep_forward_variance: true}
+#   - {kind: richardson, of: left_point, meshes: 3}
 #   - my_scheme             # a kind of your own, with --plugin FILE.py
 
 tolerance: 0.01             # optional: forecast the steps and samples that reach this accuracy

@@ -42,7 +42,7 @@ def _goal_rows(curves: pd.DataFrame, overview: Overview) -> pd.DataFrame:
 def demands(summary: xr.Dataset) -> list[Demand]:
     """Steps come from each payoff's best method, and paths from its best sampling."""
     overview = overview_of(summary)
-    rows, found = _goal_rows(with_sampled_paths(summary), overview), []
+    rows, found = _goal_rows(best_curves(summary), overview), []
     for scheme in overview.schemes if len(rows) else ():
         if (own := rows[rows["scheme"] == scheme.stored]).empty:
             continue
@@ -51,7 +51,8 @@ def demands(summary: xr.Dataset) -> list[Demand]:
         if math.isfinite(need.likely):
             cost = need.hardest["path_cost"]
             seconds = _seconds(summary, scheme, need.hardest["hurst"], need.likely)
-        paths, plain_paths = own[["paths", "plain_paths"]].max()
+        noise = _goal_rows(with_sampled_paths(summary, need.steps), overview)
+        paths, plain_paths = noise[noise["scheme"] == scheme.stored][["paths", "plain_paths"]].max()
         found.append(Demand(scheme, need, paths, plain_paths, cost, seconds))
     return found
 

@@ -1,6 +1,7 @@
 """The short tables that stand under the answer, in the report and at the end of a run."""
 
 import functools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ from rwpipe.analysis.rounding import BLANK
 from rwpipe.numerics.inference.verdicts import Verdict
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation import cells, needs, tolerances
-from rwpipe.presentation.best_scheme import cost_table
+from rwpipe.presentation.best_scheme import cost_table, demands
 from rwpipe.presentation.cells import MOST_SHORT_ROWS, Cell, Columns, Table
 from rwpipe.presentation.labels import METHOD_NAMES, key_name, scheme_labels
 from rwpipe.presentation.maturities import short_maturities_tables
@@ -32,7 +33,9 @@ def need_tables(summary: xr.Dataset) -> list[Table]:
 
 
 def headline_table(summary: xr.Dataset) -> Table:
-    overview, curves, swept = overview_of(summary), with_sampled_paths(summary), swept_dims(summary)
+    steps = min((own.need.steps for own in demands(summary)), default=math.nan)
+    overview, curves = overview_of(summary), with_sampled_paths(summary, steps)
+    swept = swept_dims(summary)
     groups, methods = _groups(curves, overview, swept), set(curves["method"])
     header, rows = cells.filled_columns(groups[:MOST_SHORT_ROWS], _columns(curves, overview, swept))
     caption = [f"Method: {METHOD_NAMES[min(methods)]}."] if len(methods) == 1 else []
@@ -42,6 +45,8 @@ def headline_table(summary: xr.Dataset) -> Table:
         caption.append(needs.LEGEND)
     if has_steps and overview.has_jumps:
         caption.append("They assume meshes that meet the table's times as well as these do.")
+    if "paths" in header:
+        caption.append("Paths keep the noise within the other half, at the hardest case's steps.")
     caption += cells.legend(rows, methods)
     if any(len(group) > 1 for group in groups):
         gives = "their range and their most steps" if has_steps else "their range"

@@ -110,13 +110,24 @@ def sampled_curves(summary: xr.Dataset) -> pd.DataFrame:
     return best_curves(sampled) if _is_served(sampled).any() else best_curves(summary).iloc[:0]
 
 
-def with_sampled_paths(summary: xr.Dataset) -> pd.DataFrame:
-    """Return `best_curves`, with the paths that each needs under its best sampled method."""
+def with_sampled_paths(summary: xr.Dataset, steps: float = math.nan) -> pd.DataFrame:
+    """Return `best_curves`, with the paths that each needs under its best sampled method.
+
+    Given the steps that all share, the paths are those on the finest mesh up to these.
+    """
     keys = [*swept_dims(summary), "hurst", "payoff", "scheme"]
-    fields = "samples_for_tolerance", "plain_samples_for_tolerance"
-    names = [column_of(measure, field) for measure in Measure for field in fields]
-    paths = sampled_curves(summary)[[*keys, *names]]
-    return best_curves(summary).drop(columns=names).merge(paths, how="left", on=keys)
+    coarser = int((summary["steps"].values <= steps).sum())
+    sampled = sampled_curves(summary.isel(steps=slice(coarser)) if coarser else summary)
+    names = []
+    for measure in Measure:
+        own, plain, level = (
+            column_of(measure, f"{kind}samples_for_tolerance") for kind in ("", "plain_", "level_")
+        )
+        if coarser:
+            sampled[own] = sampled[level].fillna(sampled[own])
+        names += [own, plain]
+    curves = best_curves(summary).drop(columns=names)
+    return curves.merge(sampled[[*keys, *names]], how="left", on=keys)
 
 
 def point_summary(summary: xr.Dataset, places: Mapping[str, int]) -> xr.Dataset:

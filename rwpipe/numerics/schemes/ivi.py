@@ -47,6 +47,9 @@ class Ivi(HestonScheme):
     def slowest_rate(self, hurst: float) -> float:
         return hurst + 0.5
 
+    def error_rates(self, hurst: float) -> list[float]:
+        return [1.0]  # Exact values show this rate; we know of no proof.
+
     @property
     def title(self) -> str:
         return "iVi"

@@ -160,6 +160,9 @@ class MarkovianWeak(HestonScheme):
     def slowest_rate(self, hurst: float) -> float:
         return 1.0
 
+    def error_rates(self, hurst: float) -> list[float]:
+        return [self.fastest_rate]
+
     def remark(self, model: SquareRootModel, hurst: float, maturity: float) -> str:
         rule = self.rule(kernel := model.kernel(hurst), maturity)
         rates, weights = (
