@@ -25,13 +25,15 @@ _DOUBT = 0.4  # of a sensitivity, which leaves out how the skew changes with the
 _BUMP = 0.1
 
 
-def left_point_law(hurst: float) -> ErrorLaw:
+def left_point_law(hurst: float, is_affine: bool = False) -> ErrorLaw:
     """The first two powers are those of Gassiat, and of Friz, Salkeld and Wagenhofer.
 
-    A volatility that is not linear in the driver adds one that is 2H further on.
+    The variance of a step, which is of order Δ^(2H), adds one that is 2H further on. Unless the
+    volatility is affine in the driver, it adds a whole series of them.
     """
     rough = 3 * hurst + 0.5
-    return ErrorLaw(min(rough, 1.0), known=(*sorted([rough, 1.0]), rough + 2 * hurst))
+    known = *sorted([rough, 1.0]), rough + 2 * hurst
+    return ErrorLaw(min(rough, 1.0), known=known, series=None if is_affine else (rough, 2 * hurst))
 
 
 def is_declared(scheme: Scheme) -> bool:
@@ -69,7 +71,8 @@ class ErrorLaws:
         )
         if not isinstance(own, GaussianScheme):
             return law
-        known, gap = left_point_law(hurst).known, math.nan
+        usual = left_point_law(hurst, self._study.gaussian_model.is_affine(hurst))
+        known, gap = usual.known, math.nan
         if own.has_weights and not own.has_kernel_error:
             lost = functools.partial(self._lost_variance, scheme)
             law = replace(law, lost_variance=lost, restores_variance=own.rescales_volatility)
@@ -80,7 +83,7 @@ class ErrorLaws:
                 law = replace(law, may_be_slower=is_declared(scheme))
         if isinstance(scheme, Richardson) or is_declared(scheme):
             return law
-        return replace(law, known=known, gap=gap)
+        return replace(law, known=known, series=usual.series, gap=gap)
 
     def _lost_variance(self, scheme: Scheme, steps: Floats) -> Floats:
         """The driver's missing variance is of order Δ^(2H). Volatility is the root of variance."""

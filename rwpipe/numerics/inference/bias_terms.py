@@ -65,7 +65,9 @@ class Terms:
         ratios, is_at = steps / self.meshes[0], steps[:, None] == self.meshes
         misfits = np.column_stack([is_at, ~is_at.any(axis=1)]) * ratios[:, None] ** -_MISFIT_RATE
         powers = ratios[:, None] ** -law.powers.rates
-        return np.column_stack([powers, law.merging_term(ratios), misfits])
+        return np.column_stack(
+            [powers, law.merging_term(ratios), law.series_terms(ratios), misfits]
+        )
 
     def _own(self, law: ErrorLaw, steps: Floats) -> Floats:
         lost = law.lost_variance(steps) if law.lost_variance else np.zeros_like(steps)

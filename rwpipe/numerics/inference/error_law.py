@@ -39,6 +39,8 @@ class ErrorLaw:
     fastest: float = 1.0
     known: tuple[float, ...] = ()
     """Its leading powers, if theory names them. If not, any up to the fastest may lead."""
+    series: tuple[float, float] | None = None
+    """A power that is only the first of a long series, and the step by which that series rises."""
     may_be_slower: bool = False
     """Whether it is a plug-in's, whose errors may speak against `slowest`."""
     gap: float = math.nan
@@ -71,6 +73,17 @@ class ErrorLaw:
         logs = np.log(np.minimum(ratios, 1e300))
         shape = -np.expm1(-gap * logs) / gap if gap > 1e-9 else logs
         return ratios ** -self.known[0] * shape
+
+    def series_terms(self, ratios: Floats) -> Floats:
+        """Return r^−γ·s and r^−γ·s²/2 for s = (1 − r^−step)/step, which is close to log r.
+
+        They let the coefficient of the series' first power γ drift slowly from mesh to mesh.
+        """
+        if self.series is None:
+            return np.zeros((len(ratios), 2))
+        first, step = self.series
+        drift = -np.expm1(-step * np.log(ratios)) / step
+        return ratios[:, None] ** -first * np.column_stack([drift, drift**2 / 2])
 
 
 class Jumps(NamedTuple):
