@@ -22,7 +22,7 @@ from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.quantities import Linear
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import brief
-from rwpipe.words import joined, some_of
+from rwpipe.words import counted, joined, some_of
 
 
 class _Trouble(enum.Enum):
@@ -48,6 +48,7 @@ class Cautions:
         # By kind of trouble, then by where it lies, the payoffs that have it.
         self._found: dict[_Trouble, dict[str, list[_Subject]]] = defaultdict(dict)
         self._withheld: dict[_Trouble, dict[str, None]] = defaultdict(dict)
+        self._schemes: dict[_Trouble, dict[str, None]] = defaultdict(dict)
         self._withdrawn: dict[str, dict[str, None]] = defaultdict(dict)  # payoffs, by scheme
 
     def add_tails(
@@ -73,7 +74,9 @@ class Cautions:
         self._finest_heavy = self._study.finest_steps
 
     def add_withdrawn(self, case: Case, name: str) -> None:
-        self._withdrawn[case.scheme.label][f"{name} at H = {brief(case.hurst)}"] = None
+        self._withdrawn[case.scheme.name or case.scheme.title][
+            f"{name} at H = {brief(case.hurst)}"
+        ] = None
 
     def add(self, case: Case, name: str, estimates: Mapping[Measure, QuantityEstimate]) -> None:
         quote, value = self._study.quotes[name], estimates[Measure.VALUE]
@@ -105,6 +108,7 @@ class Cautions:
         at = f"{strike.level:g}" if strike.log_moneyness is None else f"k = {strike.as_given:g}"
         where = joined(f"H = {brief(case.hurst)}", scheme, levels)
         self._found[trouble].setdefault(where, []).append(_Subject(quote.title, strike.level, at))
+        self._schemes[trouble][f"“{case.scheme.name or case.scheme.title}”"] = None
         if Measure.IMPLIED_VOL in quote.quantities:
             self._withheld[trouble]["implied volatility"] = None
         if not isinstance(quote.value, Linear):
@@ -156,14 +160,16 @@ class Cautions:
         for scheme, cases in self._withdrawn.items():
             yield Check.warning(
                 "declared rate",
-                f"The errors of {scheme} speak against its slowest_rate, so some of its forecasts "
-                "are withdrawn.",
+                f"The errors of {scheme} speak against its slowest_rate, so the forecast is "
+                f"withdrawn in {counted(len(cases), 'case')}.",
                 f"This concerns {'; '.join(cases)}. They point to a slower term, or to another "
                 "limit. Lower slowest_rate, or measure on finer meshes.",
             )
         for trouble in _Trouble:
             if places := self._found[trouble]:
                 subjects = some_of(_in_words(itertools.chain(*places.values())), 8)
+                if len(schemes := self._schemes[trouble]) < len(self._study.schemes):
+                    subjects += f" under {some_of(schemes)}"
                 name, message, more = self._about(trouble, subjects)
                 listed = [f"{', '.join(_in_words(own))} ({where})" for where, own in places.items()]
                 details = joined(f"This concerns {'; '.join(listed)}.", more, by=" ")

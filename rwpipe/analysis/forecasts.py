@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rwpipe.analysis.assessment import blank_like, is_unseen
+from rwpipe.analysis.assessment import blank_like, error_series, is_unseen
 from rwpipe.analysis.case import Case
 from rwpipe.analysis.comparison import Comparison
 from rwpipe.analysis.error_laws import is_declared
@@ -58,9 +58,19 @@ def _steps(case: Case, comparison: Comparison, allowed: float, is_zero: bool) ->
     fit = comparison.fit(case.scheme.label)
     assert fit is not None
     found = forecast_steps(fit, meshes, allowed)
-    if found.outlook is Outlook.FORECAST and is_declared(case.scheme):
-        found = found._replace(outlook=Outlook.DECLARED_RATE)
-    return found
+    if found.outlook is not Outlook.FORECAST:
+        return found
+    if _is_all_noise(values.from_level(values.first_usable), allowed):
+        return StepForecast(Outlook.UNCLEAR)
+    span = case.scheme.span if isinstance(case.scheme, Richardson) else 1
+    outlook = Outlook.DECLARED_RATE if is_declared(case.scheme) else Outlook.FORECAST
+    return StepForecast(outlook, *(span * np.ceil(np.array(found[1:]) / span)).tolist())
+
+
+def _is_all_noise(values: LevelValues, allowed: float) -> bool:
+    """With no error in view, and noise beyond the allowed bias, only the prior would speak."""
+    series = error_series(values, OWN_LIMIT)
+    return not series.resolved.any() and bool(series.stderr[series.measured].min() > allowed)
 
 
 def _meshes_around(values: LevelValues, steps: float) -> list[int]:

@@ -11,7 +11,7 @@ from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.interface.forward_variance import kept_share
 from rwpipe.numerics.interface.gaussian import GaussianScheme
-from rwpipe.numerics.schemes.richardson import simulated
+from rwpipe.numerics.schemes.richardson import Richardson, simulated
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import brief
 
@@ -43,9 +43,10 @@ def _lost_variance(study: Study) -> Iterator[Check]:
         (hurst, steps), loss = max(losses.items(), key=lambda item: abs(item[1]))
         if abs(loss) > _MOST_LOST:
             change = f"loses {loss:.1%} of" if loss > 0 else f"adds {-loss:.1%} to"
+            where = " inside `of`" if isinstance(scheme, Richardson) else ""
             message = (
                 f"“{scheme.name or scheme.title}” {change} the variance on {steps} steps at "
-                f"H = {brief(hurst)}; set keep_forward_variance: true to keep it."
+                f"H = {brief(hurst)}; set keep_forward_variance: true{where} to keep it."
             )
             details = (
                 "The scheme's driver lacks the true one's variance, so the mean of the total "

@@ -90,6 +90,7 @@ class Overview(Labels):
     seed: int
     methods: tuple[str, ...]
     factor: str
+    extras: bool = False
     tolerance: float | None = None
     vol_tolerance: float | None = None
 

@@ -23,7 +23,7 @@ from rwpipe.presentation.labels import (
 from rwpipe.presentation.maturities import about_maturities
 from rwpipe.presentation.nodes import about_nodes
 from rwpipe.presentation.selection import best_curves, sampled_curves, swept_dims
-from rwpipe.presentation.tolerances import POINTS, about_units, goals
+from rwpipe.presentation.tolerances import POINTS, about_units, goals, is_told_in_points, value_unit
 from rwpipe.words import counted, some_of
 
 _MOST_NAMED, _MOST_SENTENCES = 3, 5
@@ -44,7 +44,7 @@ def answer(summary: xr.Dataset) -> list[str]:
         settings.append(_about_paths(summary))
     nodes = about_nodes(summary)
     settings = [nodes, *settings] if nodes else [*settings, _about_kernels(curves, overview)]
-    rates = [_about_rates(curves), _about_logarithm(curves), _about_keys(curves, swept)]
+    rates = [_about_rates(curves, overview), _about_logarithm(curves), _about_keys(curves, swept)]
     has_strikes = any(label.strike for label in overview.payoffs.values())
     is_about_rates = not is_compared and not has_strikes and curves["hurst"].nunique() > 1
     sentences = [*rates, *settings] if is_about_rates else [*settings, *rates]
@@ -126,8 +126,10 @@ def _kernel_sizes(rows: pd.DataFrame, overview: Overview, measure: Measure) -> s
     return f"it reaches {some_of(named, _MOST_NAMED)}"
 
 
-def _about_rates(curves: pd.DataFrame) -> str:
+def _about_rates(curves: pd.DataFrame, overview: Overview) -> str:
     error = "time-step bias" if (curves["part"] == "time_step").any() else "bias"
+    if is_told_in_points(curves, overview):
+        error += f" {value_unit(overview)}"
     rates, total = curves["bias_rate"].dropna(), len(curves)
     if (curves["bias_verdict"] == Verdict.ZERO_ERROR.value).all():
         return f"The {error} is zero on every mesh."

@@ -11,6 +11,7 @@ import xarray as xr
 
 from rwpipe.analysis.overview import Overview, SchemeLabel, overview_of
 from rwpipe.analysis.rounding import BLANK, count, factor
+from rwpipe.numerics.controls.pilot import pilot_paths
 from rwpipe.numerics.inference.verdicts import Outlook
 from rwpipe.presentation import needs
 from rwpipe.presentation.cells import Table, filled_columns
@@ -32,6 +33,8 @@ class Demand(NamedTuple):
     plain_paths: float
     path_cost: float
     path_seconds: float
+    pilot_paths: int
+    """Those on which its control variates are fitted."""
 
 
 def _goal_rows(curves: pd.DataFrame, overview: Overview) -> pd.DataFrame:
@@ -43,6 +46,7 @@ def demands(summary: xr.Dataset) -> list[Demand]:
     """Steps come from each payoff's best method, and paths from its best sampling."""
     overview = overview_of(summary)
     rows, found = _goal_rows(best_curves(summary), overview), []
+    has_pilot = "control_variates" in summary["method"].values
     for scheme in overview.schemes if len(rows) else ():
         if (own := rows[rows["scheme"] == scheme.stored]).empty:
             continue
@@ -53,7 +57,8 @@ def demands(summary: xr.Dataset) -> list[Demand]:
             seconds = _seconds(summary, scheme, need.hardest["hurst"], need.likely)
         noise = _goal_rows(with_sampled_paths(summary, need.steps), overview)
         paths, plain_paths = noise[noise["scheme"] == scheme.stored][["paths", "plain_paths"]].max()
-        found.append(Demand(scheme, need, paths, plain_paths, cost, seconds))
+        pilot = pilot_paths(int(need.likely)) if has_pilot and math.isfinite(need.likely) else 0
+        found.append(Demand(scheme, need, paths, plain_paths, cost, seconds, pilot))
     return found
 
 
@@ -79,7 +84,7 @@ class _Ranking:
         self.has_times = not any(math.isnan(own.path_seconds) for own in self.met)
 
     def _paths(self, own: Demand) -> float:
-        return own.paths if self.has_paths else 1.0
+        return own.paths + own.pilot_paths if self.has_paths else 1.0
 
     def cost(self, own: Demand) -> float:
         """If a plug-in counts no operations, every scheme is charged for its steps."""
@@ -172,10 +177,12 @@ def cost_table(summary: xr.Dataset) -> Table | None:
     ranked = sorted(found, key=lambda own: np.nan_to_num(ranking.cost(own), nan=math.inf))
     header, rows = filled_columns(ranked, columns)
     goal = " and ".join(own.words for own in goals(overview).values())
-    caption = [f"What each scheme takes to meet {goal} in every case.", needs.LEGEND]
+    caption = [f"What each scheme takes to meet {goal} in every case.", needs.JOINT_LEGEND]
     if "paths" in header:
         methods = " or ".join(METHOD_NAMES[own] for own in sampled["method"].unique())
         caption.append(f"The paths are those of {methods}, for noise within the other half.")
+    if pilot := max(own.pilot_paths for own in found):
+        caption.append(f"The totals include a pilot of up to {pilot:,} paths.")
     if "measured seconds" in header:
         caption.append("Times are for one core, without payoffs and controls, and vary by run.")
     return Table("Cost", " ".join(caption + needs.legend(rows)), header, {"": rows})

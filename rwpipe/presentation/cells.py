@@ -92,7 +92,7 @@ def legend(cells: list[list[str]], methods: set[str]) -> list[str]:
         source = ", which here holds no sampling error" if methods == {"exact"} else ""
         sentences.append(f"± gives the 95% interval{source}.")
     if "†" in text:
-        sentences.append("† marks a bias that cannot be told from zero.")
+        sentences.append("† marks a bias within three standard errors of zero.")
     return sentences + needs.legend(cells)
 
 

@@ -39,7 +39,7 @@ def headline_table(summary: xr.Dataset) -> Table:
     groups, methods = _groups(curves, overview, swept), set(curves["method"])
     header, rows = cells.filled_columns(groups[:MOST_SHORT_ROWS], _columns(curves, overview, swept))
     caption = [f"Method: {METHOD_NAMES[min(methods)]}."] if len(methods) == 1 else []
-    caption.append(_about_limit(curves))
+    caption.append(_about_limit(curves, overview))
     has_steps = any(heading.startswith("likely steps") for heading in header)
     if has_steps:
         caption.append(needs.LEGEND)
@@ -57,14 +57,15 @@ def headline_table(summary: xr.Dataset) -> Table:
     return Table("Rates and steps needed", " ".join(caption), header, {"": rows})
 
 
-def _about_limit(curves: pd.DataFrame) -> str:
+def _about_limit(curves: pd.DataFrame, overview: Overview) -> str:
     is_exact = curves["limit_is_exact"][curves["limit"].notna()]
     if is_exact.empty:
         return "These meshes give no limit, and so no bias."
     kind = (
         "exact" if is_exact.all() else "exact or extrapolated" if is_exact.any() else "extrapolated"
     )
-    return f"The bias is the value less the {kind} limit."
+    advice = "" if overview.extras or is_exact.all() else ", which extras: true would sharpen"
+    return f"The bias is the value less the {kind} limit{advice}."
 
 
 def _groups(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> list[pd.DataFrame]:
@@ -89,28 +90,26 @@ def _columns(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> Colu
     if varies["method"]:
         columns["method"] = lambda rows: METHOD_NAMES[rows["method"].iloc[0]]
     is_split, goals = (curves["part"] == "time_step").any(), tolerances.goals(overview)
-    finest = f"bias at {curves['steps'].iloc[0]} steps"
-    has_points = Measure.IMPLIED_VOL in goals and curves["implied_vol_bias"].notna().any()
-    if has_points:
-        columns[f"{finest}, in volatility points"] = _bias("implied_vol_bias", POINTS)
-        columns["kernel error, in volatility points"] = _kernel_part(
-            "implied_vol_kernel_bias", POINTS
-        )
-    if not has_points or Measure.VALUE in goals or curves["implied_vol_bias_verdict"].eq("").any():
-        columns[joined(finest, "in value" if has_points else "")] = _bias("bias")
-        columns["kernel error"] = _kernel_part("kernel_bias")
-    columns |= {
-        "time-step rate" if is_split else "rate": _each(
-            "bias_rate", cells.rate_of("bias_rate"), ".3f"
-        ),
-        "finest slope": _each("finest_slope", cells.slope_of("finest_slope"), ".2f"),
-    }
     for measure, goal in goals.items():
         for heading, cell in tolerances.tolerance_columns(overview, measure).items():
             columns[heading] = functools.partial(_of_first, cell)
         columns[f"likely steps for {goal.words}"] = functools.partial(_steps, measure, overview)
     if not varies["scheme"] and "maturity" not in swept:
         columns["paths"] = functools.partial(_paths, overview)
+    finest = f"bias at {curves['steps'].iloc[0]} steps"
+    has_points = tolerances.is_told_in_points(curves, overview)
+    unit = tolerances.value_unit(overview) if has_points else ""
+    if has_points:
+        columns[f"{finest}, in volatility points"] = _bias("implied_vol_bias", POINTS)
+        columns["kernel error, in volatility points"] = _kernel_part(
+            "implied_vol_kernel_bias", POINTS
+        )
+    if not has_points or Measure.VALUE in goals or curves["implied_vol_bias_verdict"].eq("").any():
+        columns[joined(finest, unit)] = _bias("bias")
+        columns["kernel error"] = _kernel_part("kernel_bias")
+    rate = joined("time-step rate" if is_split else "rate", unit, by=" ")
+    columns[rate] = _each("bias_rate", cells.rate_of("bias_rate"), ".3f")
+    columns["finest slope"] = _each("finest_slope", cells.slope_of("finest_slope"), ".2f")
     return columns | {"note": _note}
 
 

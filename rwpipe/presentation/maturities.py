@@ -26,7 +26,7 @@ TITLES = {
     Measure.IMPLIED_VOL: "Steps at each maturity",
     Measure.VALUE: "Steps at each maturity, for the values",
 }
-CAPTION = f"{needs.LEGEND} The hardest payoff is the one that needs the most."
+CAPTION = needs.JOINT_LEGEND
 
 
 def maturities_table(summary: xr.Dataset, measure: Measure) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from rwpipe.numerics.inference.verdicts import Outlook
 from rwpipe.numerics.interface.products import Measure
 
 LEGEND = "Steps are forecasts for a bias within half of the tolerance, with a bound in brackets."
+JOINT_LEGEND = f"{LEGEND} That covers every payoff, and so may exceed the hardest one's own."
 
 _COLUMNS = {
     "likely": "likely_steps_for_tolerance",

@@ -63,9 +63,9 @@ def convergence(finest: int) -> tuple[str, str, Columns]:
         return lambda row: cell(row) if row.steps == finest else ""
 
     caption = (
-        "The bias is value − limit, and its local order is the slope from the mesh before. The "
-        "strong error is that of X, and the cost counts the operations for one path. The rates "
-        "are fitted across the meshes."
+        "The bias is value − limit, which for an option is in price. Its local order is the slope "
+        "from the mesh before. The strong error is that of X, and the cost counts the operations "
+        "for one path. The rates are fitted across the meshes."
     )
     columns: Columns = {
         "bias": bias_of("bias"),
@@ -82,12 +82,13 @@ MULTILEVEL: tuple[str, str, Columns] = (
     "Multilevel Monte Carlo",
     "These are Giles's rates: the bias falls at the rate α, the variance of the difference of "
     "neighbouring levels at β, and the cost of a path grows at γ. The gain is the cost of the "
-    "finest mesh alone over that of the best multilevel estimator of it, with no control variates.",
+    "finest mesh alone over that of the best multilevel estimator of it, with no control variates. "
+    f"It pays from {_PAYS} on. A plug-in that counts no operations is charged for its steps.",
     {
         "α": lambda row: number(row.alpha, ".2f"),
         "β": lambda row: number(row.beta, ".2f"),
         "γ": lambda row: number(row.gamma, ".2f"),
-        "gain": lambda row: factor(row.gain),
+        "gain": lambda row: number(row.gain, ".2f"),
         "pays": lambda row: "yes" if row.pays else "no",
     },
 )

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,7 @@ from rwpipe.version import __version__
 
 _IN_MEMORY = {"code": {"version": __version__, "commit": None}}
 _MOST_PROVENANCE_ENTRIES = 100
+_LONG_DECIMALS = re.compile(r"(\.\d{4})\d{8,}")  # as in the file name of a figure at H = 1/6
 
 
 def render_report(
@@ -51,7 +53,8 @@ def render_report(
         has_files=has_files,
         noise=methods.about_noise(summary),
         figures=[
-            (name, caption, base64.b64encode(png).decode()) for name, caption, png in pictures
+            (_LONG_DECIMALS.sub(r"\1…", name), caption, base64.b64encode(png).decode())
+            for name, caption, png in pictures
         ],
         tables=readable_tables(part),
         checks=json.loads(summary.attrs["checks"]),

@@ -71,6 +71,18 @@ def tolerance_columns(overview: Overview, measure: Measure) -> Columns:
     return {"tolerance" if measure is Measure.VALUE else "tolerance in volatility points": cell}
 
 
+def is_told_in_points(curves: pd.DataFrame, overview: Overview) -> bool:
+    """Return whether the first screen gives the bias in volatility points."""
+    return Measure.IMPLIED_VOL in goals(overview) and bool(curves["implied_vol_bias"].notna().any())
+
+
+def value_unit(overview: Overview) -> str:
+    """Return the words that tell a payoff's own value from its implied volatility."""
+    return (
+        "in price" if all(own.unit == "price" for own in overview.payoffs.values()) else "in value"
+    )
+
+
 def about_units(curves: pd.DataFrame, overview: Overview) -> str:
     """Return a sentence on a tolerance that may not be in the unit that was meant."""
     has_volatilities, found = (curves["implied_vol_verdict"] != "").any(), goals(overview)

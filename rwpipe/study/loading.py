@@ -19,7 +19,7 @@ from rwpipe.errors import PluginError, StudyError
 from rwpipe.installation import shipped_studies
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.interface.models import AnyModel, Model
-from rwpipe.numerics.parameters import is_list, suggestion
+from rwpipe.numerics.parameters import Plugin, is_list, suggestion
 from rwpipe.study.blame import blamed, blaming, blaming_plugins
 from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.fields import folder_name
@@ -235,6 +235,8 @@ def _brief(given: Any) -> str:
     >>> _brief({"kind": "hybrid", "exact_cells": [1, 2]}), _brief({"kind": "mine", "c": "t" * 90})
     ('{kind: hybrid, exact_cells: [1, 2]}', '{kind: mine, …}')
     """
+    if isinstance(given, Plugin):
+        return given.kind
     if isinstance(given, str):
         return _BRIEF.repr(given)[1:-1]
     if isinstance(given, dict):

@@ -68,7 +68,7 @@ class Study(Keys):
         for names in ([s.label for s in self.schemes], [s.identity for s in self.schemes]):
             if repeated := {name for name in names if names.count(name) > 1}:
                 raise StudyError(f"schemes: {min(repeated)} is repeated; keep one")
-        for scheme in (*self.schemes, self.reference_scheme):
+        for scheme in (*self.simulated_schemes, self.reference_scheme):
             if not scheme.fits(self.model):
                 fitting = ", ".join(kinds.schemes_for(self.model)) or "none of those known"
                 model = "model with its kernel" if len(self.model_parts) > 1 else "model"

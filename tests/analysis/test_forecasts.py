@@ -135,3 +135,23 @@ def test_hqe_is_forecast_near_the_steps_that_are_measured_to_pass():
     check = at(run_study("rough_heston", **keys, steps=[128, 512]))
     assert abs(check.implied_vol_bias[0]) > 5e-4 > abs(check.implied_vol_bias[1])
     assert 128 < found.likely_steps_for_vol_tolerance < 512
+
+
+def test_a_mesh_that_is_seen_to_fail_lies_below_the_forecast():
+    """The curve jumps just after a point of the mesh of 71 steps, and on those of the others."""
+    model = BERGOMI | {"xi": {"times": [0.2, 1], "values": [0.02, 0.08]}}
+    study = CUBIC | {"model": model, "payoffs": {"square": "x^2"}, "steps": [40, 50, 60, 71, 80]}
+    found = at(run_study(study, tolerance=6e-4))
+    assert (abs(found.bias) > 3e-4).values.tolist() == [False, False, False, True, False]
+    assert found.likely_steps_for_tolerance > 71
+
+
+def test_errors_that_are_all_lost_in_too_much_noise_give_no_forecast():
+    keys = {"methods": "monte_carlo", "samples": 500, "steps": [32, 64, 128]}
+    found = at(run_study(SAMPLED | keys, payoffs={"put": {"put": 0.9}}))
+    assert not found.resolved.any() and found.forecast_for_tolerance == "unclear"
+
+
+def test_the_steps_of_an_extrapolation_can_be_run():
+    found = at(run_study(CUBIC, schemes={"kind": "richardson", "meshes": 3}, tolerance=0.03))
+    assert found.likely_steps_for_tolerance % 4 == found.steps_for_tolerance % 4 == 0

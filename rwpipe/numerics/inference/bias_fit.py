@@ -148,7 +148,6 @@ class BiasFit:
         return float(self._posterior.weights @ self._is_slower)
 
     def draws(self, steps: Floats) -> Floats:
-        """Return biases that the errors allow, as (draw, mesh), for meshes of any step count."""
-        # An exact match would take the misfit of a measured mesh, and make the curves jump there.
-        terms = self._terms.of_scheme(steps * (1 + 1e-9))
+        """Return biases that the errors allow, as (draw, mesh). A measured mesh has its misfit."""
+        terms = self._terms.of_scheme(steps)
         return self._unit * self._posterior.draws(~self._is_slower) @ terms.T

@@ -10,6 +10,8 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.level_values import LevelValues
 from rwpipe.numerics.inference.rates import Z_95
 
+_LEFTOVER_SPREADS = 2.5  # more than 1.96, since the leftover rests on a prior
+
 
 @dataclass(frozen=True, eq=False)
 class Limit:
@@ -32,7 +34,7 @@ class Limit:
     @property
     def half_width(self) -> float:
         """That of its 95% interval. The two parts are added, as the leftover is not random."""
-        return Z_95 * (self.noise + self.leftover)
+        return Z_95 * self.noise + _LEFTOVER_SPREADS * self.leftover
 
     def gap_from(self, other: "Limit") -> tuple[float, float]:
         """Return this limit less another, and the standard error of that."""

@@ -48,6 +48,7 @@ def forecast_steps(fit: BiasFit, meshes: Floats, allowed: float) -> StepForecast
         return StepForecast(Outlook.WITHDRAWN)
     coarsest, most = float(meshes[0]), REACH * float(meshes[-1])
     near = np.geomspace(coarsest, most, math.ceil(_PER_DOUBLING * math.log2(most / coarsest)) + 1)
+    near = np.union1d(near, meshes)  # One that was seen to fail has the last word.
     far = np.r_[most * 4.0 ** np.arange(1, 12), math.inf]
     is_short = np.abs(fit.draws(np.r_[near, far])) > allowed
     if (chance_of_never := is_short[:, -1].mean()) > _SURE:

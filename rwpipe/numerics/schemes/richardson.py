@@ -29,6 +29,8 @@ class Richardson(Scheme):
     @model_validator(mode="before")
     @classmethod
     def _count_meshes(cls, given: object) -> object:
+        if isinstance(given, dict) and "keep_forward_variance" in given:
+            raise StudyError("write of: {kind: …, keep_forward_variance: true}")
         if not isinstance(given, dict) or given.get("rates") is None:
             return given
         return {"meshes": len(as_list(given["rates"])) + 1} | given
@@ -120,8 +122,8 @@ class Richardson(Scheme):
             for part in (self.cancelled_rates(hurst), self.mesh_weights(hurst))
         )
         return (
-            f"At H = {hurst:g}, “{self.name or self.title}” cancels the rates {rates}, with the "
-            f"weights {weights} from its coarsest mesh to its finest."
+            f"At H = {hurst:g}, “{self.name or self.title}” cancels n^−γ for γ = {rates}, with "
+            f"the weights {weights} from its coarsest mesh to its finest."
         )
 
 
