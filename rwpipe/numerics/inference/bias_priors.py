@@ -17,7 +17,7 @@ _OWN_SIZES = np.geomspace(1e-3, 30, 10)
 _ONSETS = (0.1, 0.5, 2.0)
 _MISFITS = {1e-3: 0.7, 1e-2: 0.25, 1e-1: 0.05}  # with their prior probabilities
 _MERGING = 0.5  # times the leading term's spread
-_SERIES = 1.0, 0.5  # the spreads of `series_terms`
+_SERIES = 0.15, 1.5, 1.0  # the spreads of `series_terms`
 _GAP_DOUBT = 1.2  # in the natural logarithm of a scheme's own size
 _LEAST_GAP = 1e-3
 

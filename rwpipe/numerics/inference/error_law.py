@@ -40,7 +40,7 @@ class ErrorLaw:
     known: tuple[float, ...] = ()
     """Its leading powers, if theory names them. If not, any up to the fastest may lead."""
     series: tuple[float, float] | None = None
-    """A power that is only the first of a long series, and the step by which that series rises."""
+    """A power γ and a step, if γ and 1 each start a long series of powers that rise by it."""
     may_be_slower: bool = False
     """Whether it is a plug-in's, whose errors may speak against `slowest`."""
     gap: float = math.nan
@@ -75,15 +75,15 @@ class ErrorLaw:
         return ratios ** -self.known[0] * shape
 
     def series_terms(self, ratios: Floats) -> Floats:
-        """Return r^−γ·s and r^−γ·s²/2 for s = (1 − r^−step)/step, which is close to log r.
+        """Return r^−γ·s, s/r and s²/2r for s = (1 − r^−step)/step, which is close to log r.
 
-        They let the coefficient of the series' first power γ drift slowly from mesh to mesh.
+        They let the coefficients of the powers γ and 1 drift slowly from mesh to mesh.
         """
         if self.series is None:
-            return np.zeros((len(ratios), 2))
-        first, step = self.series
+            return np.zeros((len(ratios), 3))
+        rough, step = self.series
         drift = -np.expm1(-step * np.log(ratios)) / step
-        return ratios[:, None] ** -first * np.column_stack([drift, drift**2 / 2])
+        return np.column_stack([ratios**-rough * drift, drift / ratios, drift**2 / 2 / ratios])
 
 
 class Jumps(NamedTuple):
