@@ -11,8 +11,8 @@ import xarray as xr
 from rwpipe.analysis.upgrade import completed
 from rwpipe.errors import StudyError
 from rwpipe.numerics.parameters import suggestion
-from rwpipe.presentation.latex import latex_tables
-from rwpipe.presentation.tables import all_tables, csv_files
+from rwpipe.presentation.latex import table_files
+from rwpipe.presentation.tables import all_tables
 from rwpipe.storage.files import write_bytes
 from rwpipe.storage.result import REPORT, is_result
 
@@ -75,7 +75,7 @@ def tables(summary: xr.Dataset | Location) -> dict[str, pd.DataFrame]:
 def write_tables(summary: xr.Dataset | Location, folder: Location) -> list[Path]:
     """Write the tables as CSV and LaTeX, laid out as in a result, and return their paths."""
     whole, root = _opened(summary), _outside_results(Path(folder))
-    texts = csv_files(whole) | latex_tables(whole)
+    texts = table_files(whole)
     for name, text in texts.items():
         write_bytes(root / name, text.encode())
     return [root / name for name in texts]

@@ -183,28 +183,23 @@ def _trend(rows: pd.DataFrame) -> str:
     return ""
 
 
-def _most_accurate(rows: pd.DataFrame) -> str | None:
-    """Return the scheme whose bias is clearly the smallest, if there is one."""
-    if rows["bias"].isna().any():
-        return None
-    sizes, margins = rows["bias"].abs(), Z_95 * rows["bias_stderr"]
-    at = sizes.idxmin()
-    is_clear = sizes[at] + margins[at] < (sizes - margins).drop(at).min()
-    return rows["scheme"][at] if is_clear else None
-
-
 def _about_most_accurate(summary: xr.Dataset) -> str:
-    """A bias that may be crossing zero counts only if it is also the smallest one mesh earlier."""
+    """A bias that may be crossing zero counts by its largest size on the last three meshes."""
     overview, keys = overview_of(summary), [*swept_dims(summary), "hurst", "payoff"]
-    curves = best_curves(summary)
-    earlier = best_curves(summary.isel(steps=slice(-1))) if summary.sizes["steps"] > 1 else curves
+    recent = abs(summary["bias"].isel(steps=slice(-3, None))).max("steps")
+    curves, largest = best_curves(summary), best_curves(summary.assign(bias=recent))["bias"]
+    is_unsteady = curves["bias_verdict"].isin(
+        [Verdict.SIGN_CHANGE.value, Verdict.NOT_A_POWER_LAW.value]
+    )
     cases, winners = curves.groupby(keys), []
     for _, rows in cases:
-        if (winner := _most_accurate(rows)) is not None:
-            (verdict,) = rows["bias_verdict"][rows["scheme"] == winner]
-            is_steady = verdict not in (Verdict.SIGN_CHANGE, Verdict.NOT_A_POWER_LAW)
-            if is_steady or _most_accurate(earlier.loc[rows.index]) == winner:
-                winners.append(winner)
+        if rows["bias"].isna().any():
+            continue
+        sizes, margins = rows["bias"].abs(), Z_95 * rows["bias_stderr"]
+        at = sizes.idxmin()
+        size = largest[at] if is_unsteady[at] else sizes[at]
+        if size + margins[at] < (sizes - margins).drop(at).min():
+            winners.append(rows["scheme"][at])
     where = f"At {curves['steps'].iloc[0]} steps,"
     if not winners:
         return f"{where} no scheme has a clearly smaller bias than the rest."

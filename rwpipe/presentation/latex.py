@@ -7,6 +7,7 @@ import xarray as xr
 
 from rwpipe.presentation.cells import Table
 from rwpipe.presentation.readable import readable_tables
+from rwpipe.presentation.tables import all_tables, csv_files
 from rwpipe.presentation.typeset import Typeset, escape
 
 _SIZES = {"footnotesize": 76, "scriptsize": 84, "tiny": 100}
@@ -16,10 +17,12 @@ _GAP, _NARROWEST, _LONGEST_HEADING = 2, 16, 14
 _WORDS = ("payoff", "verdict")
 
 
-def latex_tables(summary: xr.Dataset) -> dict[str, str]:
-    return {
+def table_files(summary: xr.Dataset) -> dict[str, str]:
+    """Return the text of each table's CSV file and LaTeX file, by its path in a result."""
+    frames = all_tables(summary)
+    return csv_files(frames) | {
         f"tables/{name}.tex": _latex(table, f"tab:{name.replace('_', '-')}")
-        for name, table in readable_tables(summary).items()
+        for name, table in readable_tables(summary, frames).items()
     }
 
 

@@ -25,7 +25,7 @@ _COLUMNS = {
     "plain_paths": "plain_samples_for_tolerance",
     "path_cost": "cost_for_tolerance",
 }
-_NO_STEPS = {
+_NO_STEPS: dict[str, str] = {
     Outlook.KERNEL_ERROR: "out of reach",
     Outlook.WITHDRAWN: "withdrawn",
     Outlook.UNCLEAR: "unclear",
@@ -107,8 +107,8 @@ def steps_cell(need: Need, overview: Overview, per: float = 1.0) -> str:
     """
     if need.outlook == Outlook.BEYOND_RANGE:
         return more_than(overview, per)
-    if not math.isfinite(need.steps):
-        return _NO_STEPS.get(Outlook(need.outlook), BLANK) if need.outlook else BLANK
+    if need.outlook in _NO_STEPS or not math.isfinite(need.steps):
+        return _NO_STEPS.get(need.outlook, BLANK)
     likely, bound = (_count(steps, per) for steps in (need.likely, need.bound))
     coarsest = overview.steps[0]
     if need.bound == coarsest or math.isnan(need.likely):

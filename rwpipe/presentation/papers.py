@@ -8,11 +8,10 @@ from rwpipe.analysis.variables import CURVE
 from rwpipe.presentation.cells import Cell, Columns, bias_of, rate_of, slope_of
 from rwpipe.presentation.selection import (
     best_curves,
-    by_best_method,
+    best_levels,
     has_values,
     sampled_curves,
     swept_dims,
-    with_every_payoff,
 )
 
 _PAYS = 1.5
@@ -38,9 +37,7 @@ def convergence_table(summary: xr.Dataset) -> pd.DataFrame:
     """Return a row for each scheme, payoff and mesh, by the payoff's best method."""
     if not has_values(summary):
         return pd.DataFrame()
-    best, swept = by_best_method(with_every_payoff(summary)), swept_dims(summary)
-    frame = best[list(_CONVERGENCE_COLUMNS)].to_dataframe([*swept, *CURVE[:3], "steps"])
-    frame = frame.reset_index()[[*swept, *CURVE, "steps", *_CONVERGENCE_COLUMNS]]
+    frame = best_levels(summary, list(_CONVERGENCE_COLUMNS))
     return frame.dropna(subset="bias").rename(columns=_CONVERGENCE_COLUMNS).reset_index(drop=True)
 
 

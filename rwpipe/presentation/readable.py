@@ -193,14 +193,17 @@ _SPLIT_REMARKS = {
 }
 
 
-def readable_tables(summary: xr.Dataset) -> dict[str, Table]:
+def readable_tables(
+    summary: xr.Dataset, frames: dict[str, pd.DataFrame] | None = None
+) -> dict[str, Table]:
+    """`frames` holds its `all_tables`, if the caller has them already."""
     overview, tables = overview_of(summary), {}
     payoffs = {name: payoff_cell(label) for name, label in overview.payoffs.items()}
     leading: dict[str, Cell] = {
         "payoff": lambda row: payoffs[row.payoff],
         "steps": lambda row: str(row.steps),
     }
-    frames = all_tables(summary)
+    frames = frames or all_tables(summary)
     for name, (title, caption, columns) in _specifications(
         overview, int(summary["steps"].max())
     ).items():

@@ -79,28 +79,45 @@ def part_of(frame: pd.DataFrame, overview: Overview) -> NDArray[np.str_]:
     return np.where(frame["scheme"].isin(split_schemes(overview)), "time_step", "whole")
 
 
-def best_curves(summary: xr.Dataset) -> pd.DataFrame:
-    """Return a row per point, H, scheme and payoff, by its best method, with the finest errors."""
-    data = with_every_payoff(summary)
-    order = [*swept_dims(summary), "hurst", "payoff", "scheme"]
-    # xarray's own selection would take ten times as long, and the tables ask for this often.
-    places = dict(
-        zip(
-            order,
-            np.indices([data.sizes[dim] for dim in order]).reshape(len(order), -1),
-            strict=True,
-        )
-    )
-    places["method"] = _best_methods(data)[places["payoff"]]
-    places["steps"] = np.full_like(places["method"], -1)
-    names = [name for name, variable in VARIABLES.items() if variable.dims[:4] == CURVE]
-    variables = {name: data.variables[name] for name in (*places, *names)}
-    frame = pd.DataFrame(
+def flattened(summary: xr.Dataset, dims: Sequence[str], names: Sequence[str]) -> pd.DataFrame:
+    """Return a row for each combination of these dimensions, with the last varying fastest."""
+    return _rows_at(summary, _all_places(summary, dims), names)
+
+
+def _all_places(summary: xr.Dataset, dims: Sequence[str]) -> dict[str, Integers]:
+    places = np.indices([summary.sizes[dim] for dim in dims]).reshape(len(dims), -1)
+    return dict(zip(dims, places, strict=True))
+
+
+def _rows_at(
+    summary: xr.Dataset, places: dict[str, Integers], names: Sequence[str]
+) -> pd.DataFrame:
+    """xarray's own selection would take ten times as long, and the tables ask for this often."""
+    variables = {name: summary.variables[name] for name in (*places, *names)}
+    return pd.DataFrame(
         {
             name: own.values[tuple(places[str(dim)] for dim in own.dims)]
             for name, own in variables.items()
         }
     )
+
+
+def best_levels(summary: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
+    """Return a row per point, H, scheme, payoff and mesh, by the payoff's best method."""
+    data, dims = with_every_payoff(summary), [*swept_dims(summary), *CURVE]
+    places = _all_places(data, [*dims[:-1], "steps"])
+    places["method"] = _best_methods(data)[places["payoff"]]
+    return _rows_at(data, {dim: places[dim] for dim in (*dims, "steps")}, names)
+
+
+def best_curves(summary: xr.Dataset) -> pd.DataFrame:
+    """Return a row per point, H, scheme and payoff, by its best method, with the finest errors."""
+    data = with_every_payoff(summary)
+    places = _all_places(data, [*swept_dims(summary), "hurst", "payoff", "scheme"])
+    places["method"] = _best_methods(data)[places["payoff"]]
+    places["steps"] = np.full_like(places["method"], -1)
+    names = [name for name, variable in VARIABLES.items() if variable.dims[:4] == CURVE]
+    frame = _rows_at(data, places, names)
     return frame.assign(part=part_of(frame, overview_of(summary)))
 
 

@@ -11,7 +11,7 @@ from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation import maturities, papers
 from rwpipe.presentation.nodes import node_weights_table, nodes_table
-from rwpipe.presentation.selection import part_of, swept_dims
+from rwpipe.presentation.selection import flattened, part_of, swept_dims
 
 _FORECAST = ["steps_for_tolerance", "samples_for_tolerance"]
 _VOL_FORECAST = ["steps_for_vol_tolerance", "samples_for_vol_tolerance"]
@@ -22,8 +22,7 @@ def _frame(
     summary: xr.Dataset, dims: tuple[str, ...], columns: list[str], wanted: list[str] | None = None
 ) -> pd.DataFrame:
     """The rows that have a value in a `wanted` column, by default the first."""
-    dims = (*swept_dims(summary), *dims)
-    frame = summary[columns].to_dataframe(dim_order=list(dims)).reset_index()[[*dims, *columns]]
+    frame = flattened(summary, [*swept_dims(summary), *dims], columns)
     keys = frame[wanted or columns[:1]]
     return frame[(keys.notna() & (keys != "")).any(axis=1)].reset_index(drop=True)
 
@@ -65,8 +64,7 @@ def _rates_table(summary: xr.Dataset) -> pd.DataFrame:
 def _with_later(frame: pd.DataFrame, summary: xr.Dataset, columns: list[str]) -> pd.DataFrame:
     """Append columns, so that those of earlier releases keep their places."""
     dims = [dim for dim in (*swept_dims(summary), *LEVEL) if dim in frame]
-    later = summary[columns].to_dataframe().reset_index()
-    return frame.merge(later[[*(dim for dim in dims if dim in later), *columns]], how="left")
+    return frame.merge(flattened(summary, dims, columns), how="left", on=dims)
 
 
 def _needs(key: str) -> list[str]:
@@ -152,10 +150,10 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
     return {name: table for name, table in tables.items() if len(table)}
 
 
-def csv_files(summary: xr.Dataset) -> dict[str, str]:
+def csv_files(tables: dict[str, pd.DataFrame]) -> dict[str, str]:
     return {
         f"{name}.csv" if name in _AT_THE_TOP else f"tables/{name}.csv": _as_csv(table)
-        for name, table in all_tables(summary).items()
+        for name, table in tables.items()
     }
 
 

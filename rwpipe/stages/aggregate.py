@@ -12,8 +12,7 @@ from rwpipe.planning.jobs import Job, Outcome, exact_file
 from rwpipe.planning.plan import Plan
 from rwpipe.planning.point import PointPlan
 from rwpipe.planning.provenance import provenance
-from rwpipe.presentation.latex import latex_tables
-from rwpipe.presentation.tables import csv_files
+from rwpipe.presentation.latex import table_files
 from rwpipe.shards.merging import merge_shards
 from rwpipe.storage.computed import read_values
 from rwpipe.storage.files import write_bytes
@@ -27,7 +26,7 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     record = provenance(plan, stores)
     summary.attrs["provenance"] = json.dumps(record)
 
-    texts = csv_files(summary) | latex_tables(summary)
+    texts = table_files(summary)
     texts["provenance.json"] = json.dumps(record, indent=2) + "\n"
     files = {name: text.encode() for name, text in texts.items()} | plan.description()
     files |= {f"{SUMMARY}/{name}": data for name, data in dataset_to_files(summary).items()}

@@ -31,9 +31,12 @@ def smile():
     payoffs = {"put": {"put": 0.8}, "calls": {"call": [1, 1.2]}}
     meshes = {"steps": [16, 32, 64, 128, 256, 512], "reference_steps": 1024}
     model = BERGOMI | {"xi": 0.235**2}
-    return at(run_study(CONTROLLED | meshes, model=model, hurst=0.07, payoffs=payoffs))
+    return at(
+        run_study(CONTROLLED | meshes, samples=1.5e5, model=model, hurst=0.07, payoffs=payoffs)
+    )
 
 
+@pytest.mark.ci_only
 def test_the_extrapolated_smile_is_that_of_far_finer_meshes(smile):
     """An independent run on 256, 1024 and 4096 steps gave these, with standard errors of 3e-5."""
     known, half_width = np.array([0.25915, 0.19828, 0.15209]), smile.implied_vol_limit_high
@@ -44,6 +47,7 @@ def test_the_extrapolated_smile_is_that_of_far_finer_meshes(smile):
     np.testing.assert_allclose(smile.bias, smile.value - smile.limit, atol=1e-17)
 
 
+@pytest.mark.ci_only
 def test_the_reference_mesh_does_not_steepen_the_finest_slope(smile):
     put = at(smile, payoff="put")
     assert np.log2(put.error[-2] / put.error[-1]) > 1.4
@@ -51,7 +55,7 @@ def test_the_reference_mesh_does_not_steepen_the_finest_slope(smile):
     assert put.finest_slope_stderr < 0.15 and put.rate > put.bias_rate + 0.1
 
 
-@pytest.mark.filterwarnings("ignore:The errors of random_walk")
+@pytest.mark.filterwarnings("ignore:The errors of random walk")
 def test_all_schemes_have_one_limit_and_each_has_its_own_noise():
     study = {"model": BERGOMI, "hurst": 0.1, "steps": [4, 8, 16, 32], "reference_steps": 512}
     study |= {"payoffs": {"atm": {"call": 1}, "wing": {"call": 1.2}}, "tolerance": 1e-4}
@@ -78,6 +82,7 @@ def test_an_exact_limit_does_not_cost_the_slopes_their_paired_differences():
     assert_within(found.step_bias, -1 / (2 * found.steps), found.step_bias_stderr)
 
 
+@pytest.mark.ci_only
 @pytest.mark.parametrize("extras", [True, False])
 def test_a_stepped_curve_between_the_mesh_points_does_not_spoil_the_limit(extras):
     """The truth comes from the same model under the exact method."""
@@ -88,7 +93,7 @@ def test_a_stepped_curve_between_the_mesh_points_does_not_spoil_the_limit(extras
     truth = at(run_study(study, model=model, steps=1, methods="exact"))
     study |= {"steps": [31, 62, 124], "reference_steps": 496, "extras": extras}
     formula = {"kind": "custom", "psi": f"{steps} + 0.3*w", "rho": -0.85}
-    found = at(run_study(study | CONTROLLED, model=formula))
+    found = at(run_study(study | CONTROLLED, samples=1.5e5, model=formula))
     assert not found.limit_is_exact
     assert covers(found, truth.reference_implied_vol, "extrapolated_implied_vol")
     half_width = found.implied_vol_limit_high - found.implied_vol_limit
@@ -150,3 +155,12 @@ def test_an_earlier_summary_s_limit_covers_the_truth():
     assert row.limit_low < truth < row.limit_high
     assert abs(row.limit - truth) < abs(summary.reference.item() - truth)
     assert "at most" in answer(earlier.pipe(completed))[0]
+
+
+@pytest.mark.ci_only
+@pytest.mark.parametrize("reference_steps", [256, 512])
+def test_the_limit_at_the_money_allows_for_a_bias_that_lingers(reference_steps):
+    """The errors on coarse meshes nearly vanish here, and yet 8192 steps give 0.06479."""
+    study = {"model": BERGOMI, "hurst": 0.1, "steps": [4, 8, 16, 32], "schemes": "hybrid"}
+    study |= {"payoffs": {"atm": {"call": 1}}, "reference_steps": reference_steps}
+    assert covers(run_study(study | CONTROLLED, samples=2e4), 0.06478)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rwpipe import StudyError, load_study, plot, run_study, tables
+from rwpipe.numerics.inference.step_forecast import rounded_up
 from rwpipe.plugin import Number, PayoffFunction
 from rwpipe.presentation.answer import answer
 from rwpipe.presentation.headline import headline_table
@@ -112,7 +113,7 @@ def test_the_steps_at_each_maturity_cover_every_payoff_with_a_tolerance():
     assert needs.hardest_payoff.tolist() == found.idxmax("payoff").values.tolist()
     assert (needs.payoffs == 2).all()
     assert (tables(summary)["steps_by_maturity"].hardest_payoff == "call").all()
-    assert all(f"{count:,.0f} " in answer(summary)[1] for count in needs.steps_per_year)
+    assert all(f"{rounded_up(n):,.0f} " in answer(summary)[1] for n in needs.likely_steps_per_year)
     drawn = plot(summary, "value_steps_by_maturity").axes[1].lines[0].get_ydata()
     np.testing.assert_array_equal(drawn, needs.steps_per_year)
 

@@ -75,7 +75,8 @@ def test_a_thousand_small_points_are_a_few_jobs_and_large_ones_keep_their_own(tm
     assert left[0] == new and not left[0].needs and left[1].needs == (new,) and len(left) == 4
 
     large = load_study(BERGOMI, sweep={"model.eta": [1, 2]}, samples=1e7, reference_steps=4096)
-    assert not any(job.members for job in schedule(Plan(large, tmp_path, cluster), set()).values())
+    jobs = schedule(Plan(large, tmp_path, cluster), set()).values()
+    assert [bool(job.members) for job in jobs if job.stage == "sample"] == [False, False]
 
 
 @pytest.mark.ci_only

@@ -64,17 +64,20 @@ def forecast_steps(fit: BiasFit, meshes: Floats, allowed: float) -> StepForecast
         bound = min(rounded_up(_MARGIN * bound), most)
     if math.isinf(likely) or min(high, most) > _VAGUE * low:
         return StepForecast(Outlook.UNCLEAR, loose_bound=bound)
-    low, likely, high = (_rounded(steps, coarsest, most) for steps in (low, likely, high))
+    low, likely, high = (_rounded(steps, meshes) for steps in (low, likely, high))
     is_useful = bound <= min(LOOSE * likely, _LOOSE_IF_LOW * low)
     return StepForecast(
         Outlook.FORECAST, likely, low, high, bound if is_useful else math.nan, bound
     )
 
 
-def _rounded(steps: float, least: float, most: float) -> float:
-    if steps == least or math.isinf(steps):
+def _rounded(steps: float, meshes: Floats) -> float:
+    """Round to two digits, but never down to a measured mesh, which was seen to fail."""
+    if steps in meshes or math.isinf(steps):
         return steps
-    return float(np.clip(round(float(f"{steps:.2g}")), least, most))
+    nearest = float(round(float(f"{steps:.2g}")))
+    is_too_few = ((nearest <= meshes) & (meshes < steps)).any()
+    return min(rounded_up(steps) if is_too_few else nearest, REACH * float(meshes[-1]))
 
 
 def rounded_up(steps: float) -> float:
