@@ -115,7 +115,7 @@ def test_the_steps_at_each_maturity_cover_every_payoff_with_a_tolerance():
     assert (tables(summary)["steps_by_maturity"].hardest_payoff == "call").all()
     assert all(f"{rounded_up(n):,.0f} " in answer(summary)[1] for n in needs.likely_steps_per_year)
     drawn = plot(summary, "value_steps_by_maturity").axes[1].lines[0].get_ydata()
-    np.testing.assert_array_equal(drawn, needs.steps_per_year)
+    np.testing.assert_array_equal(drawn, needs.likely_steps_per_year)
 
 
 def test_the_forecast_paths_are_enough_on_the_forecast_steps():
