@@ -29,6 +29,7 @@ def outcomes(model: dict[str, Any], log_strikes: np.ndarray, seeds: int) -> dict
     """One week, with 20,000 paths on 16 steps."""
     study = {"model": model, "hurst": 0.1, "maturity": 7 / 365, "steps": 16, "samples": 20_000}
     study |= {"reference_steps": 16, "payoffs": {"call": {"call": np.exp(log_strikes).tolist()}}}
+    study["extras"] = False  # the limit plays no part here
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         exact = run_study(study, methods="exact").implied_vol.values.reshape(-1, 1)

@@ -57,7 +57,7 @@ def test_the_reference_mesh_does_not_steepen_the_finest_slope(smile):
 
 @pytest.mark.filterwarnings("ignore:The errors of random walk")
 def test_all_schemes_have_one_limit_and_each_has_its_own_noise():
-    study = {"model": BERGOMI, "hurst": 0.1, "steps": [4, 8, 16, 32], "reference_steps": 512}
+    study = {"model": BERGOMI, "hurst": 0.1, "steps": [8, 32, 128], "reference_steps": 2048}
     study |= {"payoffs": {"atm": {"call": 1}, "wing": {"call": 1.2}}, "tolerance": 1e-4}
     found = at(run_study(study | CONTROLLED, schemes=["left_point", RandomWalk]))
     wing, atm = at(found, payoff="wing"), at(found, payoff="atm")
