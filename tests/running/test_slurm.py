@@ -24,6 +24,7 @@ pytestmark = [
 RUN = [*RWPIPE, "run", "study.yaml", "--profile", "slurm"]
 OFTEN = ["--seconds-between-status-checks", "1"]
 LONG = {"reference_steps": 8192, "samples": 60_000, "shard_size": 1000}
+FACTOR_AND_SAMPLE = {"extras": False}  # no job for the exact limit
 
 
 def assert_as_local(bench):
@@ -60,7 +61,7 @@ def test_two_nodes_a_cancelled_job_a_database_outage_and_a_short_partition(tmp_p
     assert f"SLURM job {victim['id']} (sample-" in bench.output and "keeps its work" in bench.output
 
     jobs = slurm.jobs(bench, "all")
-    assert sorted(job["state"] for job in jobs) == ["CANCELLED", *["COMPLETED"] * 6]
+    assert sorted(job["state"] for job in jobs) == ["CANCELLED", *["COMPLETED"] * 8]
     assert {(j["partition"], j["account"], j["limit"]) for j in jobs} == {
         ("short", "chem", "10:00")
     }
@@ -84,14 +85,14 @@ def test_the_examples_run_from_a_wheel_and_an_edit_during_the_run_changes_nothin
         (bench.folder / "capped.py").unlink()
         assert run.wait(300) == 0, bench.output
     assert bench.installation() == site / "rwpipe/bundled"
-    assert [job["state"] for job in slurm.jobs(bench, "all")] == ["COMPLETED"] * 2
+    assert [job["state"] for job in slurm.jobs(bench, "all")] == ["COMPLETED"] * 3
     run_stages(local)
     assert bench.tables() == local.tables()
     assert open_samples(bench.root).equals(open_samples(local.root))
 
 
 def test_a_held_partition_is_named_and_ctrl_c_waits_for_a_slow_scancel(tmp_path):
-    bench = Workbench(tmp_path, hurst=[0.1, 0.3])
+    bench = Workbench(tmp_path, hurst=[0.1, 0.3], **FACTOR_AND_SAMPLE)
     (slow := tmp_path / "bin/scancel").parent.mkdir()
     slow.write_text(f'#!/bin/sh\nsleep 2\nexec {shutil.which("scancel")} "$@"\n')
     slow.chmod(0o755)
@@ -112,7 +113,7 @@ def test_a_held_partition_is_named_and_ctrl_c_waits_for_a_slow_scancel(tmp_path)
 
 
 def test_a_submit_limit_a_sites_profile_and_a_space_in_the_environments_path(tmp_path):
-    bench = Workbench(tmp_path, hurst=[0.1, 0.2, 0.3, 0.4], samples=2000)
+    bench = Workbench(tmp_path, hurst=[0.1, 0.2, 0.3, 0.4], samples=2000, **FACTOR_AND_SAMPLE)
     (environment := tmp_path / "my env").symlink_to(sys.prefix)
     (site := tmp_path / "site").mkdir()
     profile = {
@@ -143,7 +144,7 @@ def test_a_submit_limit_a_sites_profile_and_a_space_in_the_environments_path(tmp
 
 
 def test_a_rerun_clears_a_killed_runs_jobs_and_outlives_a_node_and_the_controller(tmp_path):
-    bench = Workbench(tmp_path, **LONG)
+    bench = Workbench(tmp_path, **LONG, **FACTOR_AND_SAMPLE)
     with bench.started([*RUN, "--partition", "held"]):
         (orphan,) = wait_until(lambda: slurm.jobs(bench))
     with bench.started([*RUN, "--cores", "1", *TABLES_ONLY, *OFTEN]) as run:
@@ -163,7 +164,7 @@ def test_a_large_study_is_summed_up_on_the_nodes(tmp_path):
     done = bench.run("--profile", "slurm", "--account", "chem", "--", *OFTEN)
     assert "report.html" in done.stdout
     jobs = slurm.jobs(bench, "completed")
-    assert [job["rule"].split("_")[1] for job in jobs[2:]] == ["aggregate", "figures", "report"]
+    assert [job["rule"].split("_")[1] for job in jobs[3:]] == ["aggregate", "figures", "report"]
     assert {job["account"] for job in jobs} == {"chem"}
     assert bench.rwpipe("verify", bench.root).returncode == 0
     assert_as_local(bench)
@@ -212,7 +213,7 @@ def test_patterns_in_the_path_a_named_cluster_and_an_allocation_s_variables(tmp_
     bench.environment |= {"PATH": f"{tools}:{os.environ['PATH']}", "SBATCH_CLUSTERS": "sandbox"}
     bench.environment |= {"SLURM_JOB_ID": "999", "SLURM_CONF": "/etc/slurm/slurm.conf"}
     bench.run("--profile", "slurm", "--account", "chem", *TABLES_ONLY, *OFTEN)
-    assert [job["state"] for job in slurm.jobs(bench, "all")] == ["COMPLETED"] * 2
+    assert [job["state"] for job in slurm.jobs(bench, "all")] == ["COMPLETED"] * 3
     assert "simulated 10000 paths" in next(bench.root.glob("logs/sample-*")).read_text()
     assert "--clusters=sandbox" in (tmp_path / "squeue.txt").read_text()
 
@@ -260,15 +261,16 @@ def test_rough_heston_gives_the_same_tables_as_on_one_machine(tmp_path):
     assert_as_local(bench)
 
 
-def test_a_sweep_of_small_points_is_a_few_jobs_and_a_further_point_is_one(tmp_path):
+def test_a_sweep_of_small_points_is_a_few_jobs_and_a_further_point_needs_no_factor(tmp_path):
     model = {"kind": "rough_bergomi", "xi": 0.04, "rho": -0.7}
     etas = [0.02 * count for count in range(1, 41)]
     bench = Workbench(tmp_path / "on slurm", model=model, sweep={"model.eta": etas}, samples=2000)
     options = ["--profile", "slurm", "--account", "chem", *TABLES_ONLY, *OFTEN]
     bench.run(*options)
-    assert [job["rule"].split("_")[1] for job in slurm.jobs(bench, "all")] == ["factor", "sample"]
+    rules = sorted(job["rule"].split("_")[1] for job in slurm.jobs(bench, "all"))
+    assert rules == ["factor", "reference", "sample"]
     bench.edit(sweep={"model.eta": [0.01, *etas]})
     bench.run(*options)
-    assert len(slurm.jobs(bench, "all")) == 3
+    assert len(slurm.jobs(bench, "all")) == 5
     run_stages(local := Workbench(tmp_path / "local", **bench.study))
     assert bench.tables() == local.tables()

@@ -1,5 +1,5 @@
 rule reference:
-    """The Fourier price for one H, from the fractional Riccati equation, with error estimates."""
+    """The exact limits for one H, with error estimates."""
     output:
         receipt=pipeline.receipt("reference"),
     log:
