@@ -14,6 +14,7 @@ STUDY = {
     "hurst": 0.1,
     "steps": [4, 16, 64],
     "reference_steps": 256,
+    "extras": False,  # the limit plays no part here
     "payoffs": {"put": {"put": 0.8}, "call": {"call": [1.0, 1.2]}, "digital": {"digital": 1.0}},
 }
 

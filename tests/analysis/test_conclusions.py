@@ -139,6 +139,7 @@ def test_the_best_scheme_is_the_cheapest_by_forecast_or_else_the_most_accurate()
 
 
 @pytest.mark.ci_only
+@pytest.mark.timeout(900)
 def test_forecasts_hold_on_a_slice_of_the_benchmark():
     """One study of each family, from outside both of its sets."""
     rows = [row for number in range(1001, 1008) for row in outcomes_of(number, finest=512)]

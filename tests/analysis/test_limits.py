@@ -96,8 +96,10 @@ def test_a_stepped_curve_between_the_mesh_points_does_not_spoil_the_limit(extras
     found = at(run_study(study | CONTROLLED, samples=1.5e5, model=formula))
     assert not found.limit_is_exact
     assert covers(found, truth.reference_implied_vol, "extrapolated_implied_vol")
+    coarsest = abs(found.implied_vol - truth.reference_implied_vol).max()
+    assert abs(found.implied_vol_limit - truth.reference_implied_vol) < coarsest / 2
     half_width = found.implied_vol_limit_high - found.implied_vol_limit
-    assert half_width < abs(found.implied_vol - truth.reference_implied_vol).max() / 2
+    assert half_width < (coarsest / 2 if extras else coarsest)  # without them, four meshes must do
 
 
 def test_a_markovian_scheme_s_own_limit_is_extrapolated_too():

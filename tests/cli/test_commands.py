@@ -85,9 +85,7 @@ def test_rwpipe_and_plain_snakemake_drive_one_workflow(finished, tmp_path):
 
     receipts = {path: path.stat().st_mtime_ns for path in bench.root.glob("receipts/*")}
     printed = bench.run().stdout
-    assert all(
-        part in printed for part in ("Nothing to do", "the weak error falls at", "report.html")
-    )
+    assert all(part in printed for part in ("Nothing to do", "the bias falls at", "report.html"))
     assert {path: path.stat().st_mtime_ns for path in bench.root.glob("receipts/*")} == receipts
 
     next(bench.root.glob("samples/*/x/c.0.0")).write_bytes(b"junk")

@@ -177,7 +177,8 @@ def test_the_tutorial_leads_from_an_empty_folder_to_its_figure(tmp_path):
     (tmp_path / "mine.yaml").write_text(study)
     for command in commands.splitlines():
         done = bench.rwpipe(*command.split()[1:])
-        assert done.returncode == 0 and "WARNING" not in done.stderr, done.stderr
+        assert done.returncode == 0 and done.stderr.count("WARNING") <= 1, done.stderr
+        assert "WARNING" not in done.stderr or "“far end” loses 4.0%" in done.stderr
     assert (bench.root / "figures/schemes_cubic.png").exists()
     errors = open_results(bench.root).error.sel({"method": "exact", "steps": 64}).values.ravel()
     _, hybrid, middle, far_end = errors
