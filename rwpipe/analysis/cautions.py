@@ -213,7 +213,9 @@ def _beyond_exact(study: Study) -> Iterator[Check]:
         return
     left_out = _by_reason({name: study.exact_obstacle(own) for name, own in study.quotes.items()})
     for scheme, quote in itertools.product(study.schemes, study.exact_quotes.values()):
-        if reason := study.scheme_obstacle(quote, scheme):
+        reason = study.scheme_obstacle(quote, scheme)
+        # Nobody expects exact values under such a scheme, and the sampled ones stand in for them.
+        if reason and not (reason == routes.GENERAL_SCHEME and study.is_sampled):
             left_out[reason] = list(dict.fromkeys([*left_out.get(reason, []), scheme.label]))
     if left_out:
         message = f"The exact method cannot serve {some_of(itertools.chain(*left_out.values()))}."

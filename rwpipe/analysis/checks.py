@@ -51,13 +51,16 @@ class Scores:
         self._samples, self.count, self.worst, self.where = samples, 0, 0.0, ""
 
     def add(self, gaps: Floats, stderr: Floats, scale: float, where: str) -> float:
-        # With no spread in the sample, a rare event may simply have been missed.
-        floor = np.where(stderr > 0, 1e-11 * scale, max(scale, 1.0) / self._samples)
-        worst = float(np.max(np.abs(gaps) / np.maximum(stderr, floor)))
+        worst = float(np.max(self.in_standard_errors(gaps, stderr, scale)))
         self.count += len(gaps)
         if worst >= self.worst:
             self.worst, self.where = worst, where
         return worst
+
+    def in_standard_errors(self, gaps: Floats, stderr: Floats, scale: float) -> Floats:
+        # With no spread in the sample, a rare event may simply have been missed.
+        floor = np.where(stderr > 0, 1e-11 * scale, max(scale, 1.0) / self._samples)
+        return np.abs(gaps) / np.maximum(stderr, floor)
 
     @property
     def passed(self) -> bool:

@@ -8,7 +8,7 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.level_values import OWN_LIMIT, REFERENCE
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import brief
-from rwpipe.words import some_of
+from rwpipe.words import counted, some_of
 
 
 class Martingales:
@@ -17,7 +17,7 @@ class Martingales:
     def __init__(self, study: Study, points: int) -> None:
         self._study = study
         self._claimed, self._unclaimed = Scores(study.paths, points), Scores(study.paths, points)
-        self._largest_gaps: dict[str, float] = {}
+        self._unclaimed_gaps: list[tuple[str, int, float]] = []  # scheme, steps, standard errors
 
     def add(self, case: Case, sampled: SampledStatistics) -> dict[str, Measured[Floats]]:
         """Return the means on each level, by the summary's names for them."""
@@ -38,9 +38,12 @@ class Martingales:
             (found,) = case.sampled_means(statistics)
             where = f"{what} at H = {brief(hurst)} with {scheme.label}"
             gaps, stderr = found.values[judged] - mean, found.value_stderr[judged]
-            gap = scores.add(gaps, stderr, found.scale, where)
+            scores.add(gaps, stderr, found.scale, where)
             if not is_claimed:
-                self._largest_gaps[scheme.label] = max(gap, self._largest_gaps.get(scheme.label, 0))
+                sizes = zip(
+                    case.steps, scores.in_standard_errors(gaps, stderr, found.scale), strict=True
+                )
+                self._unclaimed_gaps += [(scheme.label, steps, size) for steps, size in sizes]
             means[name] = Measured(found.values[:OWN_LIMIT], found.value_stderr[:OWN_LIMIT])
         return means
 
@@ -58,15 +61,22 @@ class Martingales:
                 claim += " under the schemes that claim it"
             checks.append(self._claimed.check("martingale", claim, "THE MARTINGALE CHECK FAILS"))
         if defects.count and not defects.passed:
-            named = [f"“{s}”" for s, gap in self._largest_gaps.items() if not defects.allows(gap)]
-            message = f"The sample shows a martingale defect under {some_of(named)}."
-            details = (
-                f"The mean of {defects.where} is off by {defects.worst:.1f} standard errors; the "
-                "martingale table has every level. A defect is part of its scheme's errors, and "
-                "breaks put–call parity."
-            )
-            checks.append(Check.warning("martingale defect", message, details))
+            checks.append(self._shown_defects())
         return checks
+
+    def _shown_defects(self) -> Check:
+        defects = self._unclaimed
+        shown = [(s, steps) for s, steps, gap in self._unclaimed_gaps if not defects.allows(gap)]
+        named = some_of(dict.fromkeys(f"“{scheme}”" for scheme, _ in shown))
+        finest = max(steps for _, steps in shown)
+        meshes = f" on up to {counted(finest, 'step')}" if finest < self._study.steps[-1] else ""
+        details = (
+            f"The mean of {defects.where} is off by {defects.worst:.1f} standard errors; the "
+            "martingale table has every level. A defect is part of its scheme's errors, and "
+            "breaks put–call parity."
+        )
+        message = f"The sample shows a martingale defect under {named}{meshes}."
+        return Check.warning("martingale defect", message, details)
 
     def _known_defects(self) -> list[Check]:
         """Warn of a scheme that is a martingale except with some parameters."""
