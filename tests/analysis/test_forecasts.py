@@ -130,7 +130,12 @@ def test_a_plain_pricer_s_paths_are_those_of_the_unconditioned_payoff():
 
 
 def test_hqe_is_forecast_near_the_steps_that_are_measured_to_pass():
-    keys = {"schemes": "hqe", "payoffs": {"put": {"put": 0.95}}, "samples": 2e4}
+    keys = {
+        "methods": "control_variates",
+        "schemes": "hqe",
+        "payoffs": {"put": {"put": 0.95}},
+        "samples": 2e4,
+    }
     found = at(run_study("rough_heston", **keys, steps=[8, 16, 32, 64]))
     check = at(run_study("rough_heston", **keys, steps=[128, 512]))
     assert abs(check.implied_vol_bias[0]) > 5e-4 > abs(check.implied_vol_bias[1])

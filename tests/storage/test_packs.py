@@ -196,7 +196,8 @@ def test_a_replay_finds_a_wrong_statistic(tmp_path, statistic):
 
 
 def test_edits_when_only_statistics_are_kept(tmp_path):
-    run_stages(bench := Workbench(tmp_path, **OPTIONS, samples=4096))
+    keys = OPTIONS | {"model": {"kind": "rough_bergomi", "xi": 0.04, "eta": 1, "rho": -0.7}}
+    run_stages(bench := Workbench(tmp_path, **keys, samples=4096))
     kept = bench.committed()
     for edit, new, again in [
         ({"keep": "statistics", "samples": 10_000}, 5904, 0),
