@@ -214,8 +214,8 @@ def _beyond_exact(study: Study) -> Iterator[Check]:
     left_out = _by_reason({name: study.exact_obstacle(own) for name, own in study.quotes.items()})
     for scheme, quote in itertools.product(study.schemes, study.exact_quotes.values()):
         reason = study.scheme_obstacle(quote, scheme)
-        # Nobody expects exact values under such a scheme, and the sampled ones stand in for them.
-        if reason and not (reason == routes.GENERAL_SCHEME and study.is_sampled):
+        # A general scheme never has exact values, and a study that has one is always sampled.
+        if reason and reason != routes.GENERAL_SCHEME:
             left_out[reason] = list(dict.fromkeys([*left_out.get(reason, []), scheme.label]))
     if left_out:
         message = f"The exact method cannot serve {some_of(itertools.chain(*left_out.values()))}."

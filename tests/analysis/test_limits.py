@@ -99,7 +99,8 @@ def test_a_stepped_curve_between_the_mesh_points_does_not_spoil_the_limit(extras
     coarsest = abs(found.implied_vol - truth.reference_implied_vol).max()
     assert abs(found.implied_vol_limit - truth.reference_implied_vol) < coarsest / 2
     half_width = found.implied_vol_limit_high - found.implied_vol_limit
-    assert half_width < (coarsest / 2 if extras else coarsest)  # without them, four meshes must do
+    # Without the extra meshes, the limit rests on only four and its interval is wider.
+    assert half_width < (coarsest / 2 if extras else coarsest)
 
 
 def test_a_markovian_scheme_s_own_limit_is_extrapolated_too():

@@ -52,7 +52,8 @@ def bench(tmp_path):
 
 @pytest.mark.parametrize("keep", ["samples", "statistics"])
 def test_a_store_that_grows_and_shrinks_gives_the_summary_of_a_fresh_run(bench, keep):
-    bench.edit(keep=keep, model=BERGOMI | {"eta": 1})  # whose limit rests on the store too
+    # Rough Bergomi has no exact limit here, so the limit comes from the store too.
+    bench.edit(keep=keep, model=BERGOMI | {"eta": 1})
     for samples, simulated in ((6000, 6000), (9000, 3000), (5000, 0)):
         bench.edit(samples=samples)
         paths = run_stages(bench)["paths"]

@@ -19,6 +19,7 @@ from rwpipe.storage import packs, shard_array
 from rwpipe.storage.files import Source, seal, unseal
 from rwpipe.storage.result import Result
 from tests.support.in_process import plan_of, run_stages
+from tests.support.products import BERGOMI
 from tests.support.references import DATA, at
 from tests.support.runs import TABLES_ONLY, Workbench
 
@@ -196,7 +197,7 @@ def test_a_replay_finds_a_wrong_statistic(tmp_path, statistic):
 
 
 def test_edits_when_only_statistics_are_kept(tmp_path):
-    keys = OPTIONS | {"model": {"kind": "rough_bergomi", "xi": 0.04, "eta": 1, "rho": -0.7}}
+    keys = OPTIONS | {"model": BERGOMI | {"eta": 1, "rho": -0.7}}
     run_stages(bench := Workbench(tmp_path, **keys, samples=4096))
     kept = bench.committed()
     for edit, new, again in [
