@@ -32,10 +32,10 @@ def time_ratio(study: Study) -> float:
             study.design.statistics(payoff(observed))
 
     def controlled() -> None:
-        terminal, controls = sample_controls(hedged, coefficients, study.seed, 0, TIMED_PATHS)
+        observed, controls = sample_controls(hedged, coefficients, study.seed, 0, TIMED_PATHS)
         for payoff, control in controls.items():
-            study.design.statistics(payoff(terminal.observed))
-            study.design.statistics(payoff(terminal.observed) - control)
+            study.design.statistics(payoff(observed))
+            study.design.statistics(payoff(observed) - control)
 
     work: dict[str, tuple[Callable[[], object], int]] = {
         "plain": (plain, TIMED_PATHS),

@@ -9,6 +9,7 @@ from rwpipe.numerics.compiled.elementwise import scaled_exponential
 from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.interface.dated_products import DatesKey
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.general import GeneralModel, GeneralScheme, Noise, Simulator
 from rwpipe.numerics.interface.kernels import KernelFunction
@@ -21,7 +22,7 @@ from rwpipe.numerics.interface.models import (
     Integrand,
     Model,
 )
-from rwpipe.numerics.interface.payoffs import PayoffFunction
+from rwpipe.numerics.interface.payoffs import AssetPaths, PathPayoffFunction, PayoffFunction
 from rwpipe.numerics.interface.schemes import NORMAL_COST, Theorem
 from rwpipe.numerics.interface.traced import Tables, Trace, TracedScheme
 from rwpipe.numerics.parameters import Count, Number, TimeCurve, VarianceCurve, VolatilityCurve
@@ -31,7 +32,9 @@ __all__ = [
     "AffineVolatility",
     "AnyModel",
     "AssetModel",
+    "AssetPaths",
     "Count",
+    "DatesKey",
     "ExponentialSum",
     "Floats",
     "Fractional",
@@ -47,6 +50,7 @@ __all__ = [
     "Model",
     "Noise",
     "Number",
+    "PathPayoffFunction",
     "PayoffFunction",
     "Simulator",
     "StudyError",

@@ -27,7 +27,7 @@ def _step_errors(case: Case, values: LevelValues) -> ErrorSeries:
     scheme = case.scheme
     is_own = scheme.unnamed() == case.study.reference_scheme or scheme.has_kernel_error
     series = error_series(values, OWN_LIMIT)
-    return replace(series, shares_reference=is_own, fastest_rate=scheme.fastest_rate)
+    return replace(series, shares_reference=is_own, fastest_rate=case.fastest_rate)
 
 
 def is_unseen(case: Case, estimate: QuantityEstimate) -> bool:

@@ -16,6 +16,7 @@ from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.on_path import Rates
 from rwpipe.numerics.quantities import Linear, Quantity
 from rwpipe.numerics.schemes.richardson import levels_of, simulated, weights_of
 from rwpipe.study.references import MeshReference, Reference
@@ -33,6 +34,15 @@ class Case:
     """All that was computed with no paths at this H."""
     meshes: tuple[int, ...] | None = None
     """Its step counts, if they are not the study's."""
+    payoff_rates: Rates | None = None
+    """Those of the payoff's own error, if it has one."""
+
+    @property
+    def fastest_rate(self) -> float:
+        """A slope well above it is taken for terms that cancel."""
+        if self.payoff_rates is None:
+            return self.scheme.fastest_rate
+        return self.scheme.fastest_rate + max(self.payoff_rates.fastest - 1, 0)
 
     @functools.cached_property
     def steps(self) -> tuple[int, ...]:
@@ -103,7 +113,9 @@ class SecondMoments:
 
     def missed_share(self, x: Statistics) -> float:
         """Return the share of Var X that the sample lacks, if that is far beyond chance, or 0."""
-        if not isinstance(self._study.reference_scheme, GaussianScheme):
+        if not (
+            isinstance(self._study.reference_scheme, GaussianScheme) and self._study.needs_paths
+        ):
             return 0.0
         try:
             exact, error = self._square(Target(*self._study.reference))

@@ -19,6 +19,7 @@ from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.numerics.quantities import Linear
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import brief
@@ -121,7 +122,10 @@ class Cautions:
     def _about_withheld(self, trouble: _Trouble) -> str:
         if not (withheld := self._withheld[trouble]):
             return ""
-        if is_lognormal(self._study):
+        quotes = self._study.quotes.values()
+        if is_lognormal(self._study) and not any(
+            isinstance(q.payoffs[0], PathPayoff) for q in quotes
+        ):
             return "As the volatility is not random, implied volatilities there are √(Q/T)."
         return f"No {' or '.join(withheld)} is given there."
 
@@ -245,11 +249,12 @@ def sampling_checks(study: Study) -> Iterator[Check]:
 
 
 def _beyond_transform(study: Study) -> Iterator[Check]:
-    names = [name for name, reference in study.references.items() if not reference.is_computed]
-    if names and isinstance(study.model, TransformModel):
+    if not isinstance(study.model, TransformModel):
+        return
+    beyond = [name for name, quote in study.quotes.items() if not study.has_exact_limit(quote)]
+    for reason, names in _by_reason({own: study.why_against_mesh(own) for own in beyond}).items():
         message = f"The limit of {some_of(names)} is extrapolated from {fine_mesh(study)}."
-        details = f"This concerns {', '.join(names)}: {routes.BEYOND_TRANSFORM}."
-        yield Check.warning("reference", message, details)
+        yield Check.warning("reference", message, f"This concerns {', '.join(names)}: {reason}.")
 
 
 def _beyond_controls(study: Study) -> Iterator[Check]:

@@ -12,8 +12,13 @@ from rwpipe.numerics.interface.claims import redefines
 from rwpipe.numerics.interface.forward_variance import forward_variance, kept_share
 from rwpipe.numerics.interface.gaussian import SAME_WEIGHTS, GaussianScheme
 from rwpipe.numerics.interface.models import Model
+from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.interface.window import breaks_on_window
+from rwpipe.numerics.payoffs.dates import Dates
 from rwpipe.numerics.payoffs.observables import Q, X
+from rwpipe.numerics.payoffs.on_path import DatedPayoff, PathPayoff, Rates, dates_behind
+from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.quantities import ImpliedVolatility, Quantity
 from rwpipe.numerics.schemes.richardson import Richardson, levels_of, simulated, weights_of
 from rwpipe.study.kinds import is_built_in
@@ -51,11 +56,50 @@ def probed_steps(study: Study) -> int:
     return max((n for n in study.steps if n <= _MOST_PROBED_STEPS), default=study.steps[0])
 
 
+def _moved_variance(dates: Dates, steps: Floats) -> Floats:
+    """Return n × a rough relative change in the variance that counts, as the dates move."""
+    shares = np.array(dates.shares)
+    lengths = np.diff(shares, prepend=0.0)
+    shorter = np.minimum(lengths, np.r_[lengths[1:], np.inf])
+    places = np.where(np.isfinite(steps), steps, 0)[:, None] * shares
+    return np.asarray(np.linalg.norm((places - places.round()) / shorter, axis=1) / len(shares))
+
+
 class ErrorLaws:
-    def __init__(self, study: Study, hurst: float) -> None:
-        self._study, self._hurst = study, hurst
-        self.of = functools.cache(self._law_of)
+    """`on_path` is a payoff on a path that they are for. It may have errors of its own."""
+
+    def __init__(self, study: Study, hurst: float, on_path: PathPayoff | None = None) -> None:
+        self._study, self._hurst, self._on_path = study, hurst, on_path
+        self._for_paths: dict[object, ErrorLaws] = {}
+        self.of = functools.cache(self._law_with_payoff)
         self._kept_share = functools.cache(self._computed_share)
+
+    def for_quote(self, quote: Quote) -> "ErrorLaws":
+        if not isinstance(payoff := quote.value.payoffs[0], PathPayoff):
+            return self
+        key = payoff.rates, payoff.window if isinstance(payoff, Vix) else dates_behind([payoff])[0]
+        return self._for_paths.setdefault(key, ErrorLaws(self._study, self._hurst, payoff))
+
+    @property
+    def _reads_window(self) -> bool:
+        """Whether it is the VIX, with a rule on its window. Rough Heston's needs none."""
+        return isinstance(self._on_path, Vix) and isinstance(self._study.model, Model)
+
+    @property
+    def payoff_rates(self) -> Rates | None:
+        if self._on_path is None or (isinstance(self._on_path, Vix) and not self._reads_window):
+            return None
+        return self._on_path.rates
+
+    def _law_with_payoff(self, scheme: Scheme) -> ErrorLaw:
+        law, rates = self._law_of(scheme), self.payoff_rates
+        if rates is None or (rates.slowest >= law.slowest and not self._reads_window):
+            return law
+        slowest = min(rates.slowest, law.slowest)
+        if self._reads_window and isinstance(scheme, GaussianScheme) and not scheme.has_weights:
+            slowest = rates.slowest  # The driver on the window is exact, whatever the steps.
+        law = replace(law, gap=math.nan) if self._reads_window else law
+        return replace(law, slowest=slowest, fastest=rates.fastest, known=(), series=None)
 
     def _computed_share(self, scheme: GaussianScheme, steps: int) -> float:
         study = self._study
@@ -105,19 +149,28 @@ class ErrorLaws:
 
     @functools.cached_property
     def jumps(self) -> Jumps:
-        model, maturity = self._study.model, self._study.maturity
+        model, maturity, payoff = self._study.model, self._study.maturity, self._on_path
+        if isinstance(payoff, Vix) and isinstance(model, Model):
+            lags = breaks_on_window(model, self._hurst, maturity, payoff.window.length)
+            size = float(np.linalg.norm(self._jump_sizes(maturity + lags))) if len(lags) else 0.0
+            return Jumps(irregular=(lambda steps: np.full(len(steps), size / 2)) if size else None)
+        moved = None
+        if isinstance(payoff, DatedPayoff) and not payoff.dates.is_every_step:
+            moved = functools.partial(_moved_variance, payoff.dates)
         if not isinstance(model, Model) or not (breaks := model.time_breaks(self._hurst, maturity)):
-            return Jumps()
-        times = np.array(breaks)
+            return Jumps(irregular=moved)
+        return Jumps(np.array(breaks) / maturity, self._jump_sizes(np.array(breaks)), moved)
+
+    def _jump_sizes(self, times: Floats) -> Floats:
         before, after = (self._forward_variance(times * side) for side in (1 - 1e-9, 1 + 1e-9))
         with np.errstate(all="ignore"):
-            sizes = np.nan_to_num((after - before) / self._mean_variance, posinf=0, neginf=0)
-        return Jumps(times / maturity, sizes)
+            return np.nan_to_num((after - before) / self._mean_variance, posinf=0, neginf=0)
 
     @functools.cached_property
     def _needs_sensitivity(self) -> bool:
         laws = map(self.of, self._study.schemes)
-        return bool(len(self.jumps.times)) or any(law.lost_variance for law in laws)
+        is_irregular = len(self.jumps.times) > 0 or self.jumps.irregular is not None
+        return is_irregular or any(law.lost_variance for law in laws)
 
     def sensitivity(self, quantity: Quantity, value: float) -> Sensitivity:
         """Return how a quantity that is worth about `value` answers to the total variance.
@@ -146,6 +199,8 @@ class ErrorLaws:
         return volatility / 2 / gradient[0] if gradient[0] else math.nan
 
     def _if_lognormal(self, quantity: Quantity, log_bump: float) -> float:
+        if self._on_path is not None:
+            return math.nan
         total = self._mean_variance * self._study.maturity * math.exp(log_bump)
         normals = np.linspace(-6, 6, 2400)[:, None]
         observed = {X: math.sqrt(total) * normals, Q: np.full_like(normals, total)}

@@ -8,8 +8,11 @@ from collections.abc import Callable, Collection, Iterator
 import numpy as np
 
 from rwpipe.errors import StudyError
+from rwpipe.numerics.affine.collocation import LimitTransform
 from rwpipe.numerics.affine.transform import Transform
+from rwpipe.numerics.exact import gaussian_averages
 from rwpipe.numerics.exact.against_law import check_integrable
+from rwpipe.numerics.exact.averages import average_means, with_one_underlying
 from rwpipe.numerics.exact.by_transform import expectations
 from rwpipe.numerics.exact.expectation import from_law, from_moments
 from rwpipe.numerics.exact.gaussian_limit import GaussianLimitTransform
@@ -19,16 +22,19 @@ from rwpipe.numerics.exact.limit_spectrum import limit_law
 from rwpipe.numerics.exact.moments import limit_moments, mesh_moments
 from rwpipe.numerics.exact.routes import (
     MAX_SPECTRUM_STEPS,
-    RESCALED_SCHEME,
     Route,
+    limit_obstacle,
     route_of,
-    scheme_obstacle,
 )
 from rwpipe.numerics.exact.spectrum import mesh_law
+from rwpipe.numerics.exact.vix import affine_means, gaussian_means, with_one_window
 from rwpipe.numerics.interface.forward_variance import mesh_scales, model_under
 from rwpipe.numerics.interface.general import HasLimitTransform, HasMeshTransform, TransformModel
+from rwpipe.numerics.interface.window import window_law
+from rwpipe.numerics.payoffs.averages import LognormalOption
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
+from rwpipe.numerics.payoffs.vix import Vix, Window
 from rwpipe.study.rounds import Goal
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import blaming_point
@@ -126,7 +132,7 @@ def _at(
 ) -> ExactValues:
     by_route: dict[Route | None, list[Payoff]] = {route: [] for route in Route}
     for payoff in payoffs:
-        if scheme_obstacle(study.model, target.scheme, payoff) != RESCALED_SCHEME:
+        if not limit_obstacle(study.model, target.scheme, payoff):
             by_route[route_of(study.model, payoff)].append(payoff)
     found: dict[Payoff, Estimate] = {}
     if shapes := {p: shape for p in by_route[Route.MOMENTS] if (shape := p.equivalent_polynomial)}:
@@ -134,6 +140,11 @@ def _at(
         found |= {payoff: from_moments(shape, moments) for payoff, shape in shapes.items()}
     if by_route[Route.TRANSFORM]:
         found |= expectations(transform_of(study, hurst, target), by_route[Route.TRANSFORM])
+    averages = [p for p in by_route[Route.WEIGHTED] if isinstance(p, LognormalOption)]
+    for group in with_one_underlying(averages):
+        found.update(zip(group, _of_averages(study, hurst, target, group), strict=True))
+    for window, own in with_one_window([p for p in payoffs if isinstance(p, Vix)]).items():
+        found.update(zip(own, _of_vix(study, hurst, target, window, own), strict=True))
     if formulas := [p for p in by_route[Route.SPECTRUM] if isinstance(p, Formula)]:
         own_law = law(target)
         for formula in formulas:
@@ -141,6 +152,28 @@ def _at(
                 found[formula] = from_law(formula, own_law)
     name = target.name
     return {payoff: {name: estimate} for payoff, estimate in found.items()}
+
+
+def _of_averages(
+    study: Study, hurst: float, target: Target, payoffs: list[LognormalOption]
+) -> list[Estimate]:
+    if isinstance(study.model, TransformModel):
+        return average_means(transform_of(study, hurst, target).weighted, payoffs, target.steps)
+    if target.steps is None:
+        return gaussian_averages.in_limit(study.gaussian_model, hurst, payoffs)
+    level = target.gaussian, hurst, target.steps
+    return gaussian_averages.on_mesh(study.gaussian_model, *level, payoffs)
+
+
+def _of_vix(
+    study: Study, hurst: float, target: Target, window: Window, payoffs: list[Vix]
+) -> list[Estimate]:
+    if isinstance(study.model, TransformModel):
+        limit = transform_of(study, hurst, target)
+        assert isinstance(limit, LimitTransform)
+        return affine_means(limit, limit.window(window.length), payoffs)
+    level = target.gaussian, hurst, target.steps, study.maturity
+    return gaussian_means(window_law(study.gaussian_model, *level, window), payoffs)
 
 
 def refuse_infinite_payoffs(study: Study, goal: Goal = Goal.CONVERGENCE) -> None:

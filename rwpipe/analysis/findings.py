@@ -84,7 +84,7 @@ def findings(
     if rate.bias_rate is None or rate.finest_slope is None:
         sentence = _NO_RATE[rate.bias_flaw or rate.bias_verdict][1]
         error = "time-step bias" if is_split else "bias"
-        sentences.append(sentence.format(error=error, fastest=case.scheme.fastest_rate))
+        sentences.append(sentence.format(error=error, fastest=case.fastest_rate))
     else:
         is_off = _misses_theory(found, rate, rate.bias_rate.low, rate.bias_rate.high)
         is_early = is_off and _misses_theory(found, rate, *Slope(*rate.finest_slope).interval)
@@ -99,7 +99,8 @@ def findings(
         sentences.append("Its strike or threshold is too far out for this method to reach.")
         if rate.bias_verdict is Verdict.TOO_FEW_LEVELS:
             reason, kernel_dominates = "too far out", False
-    if isinstance(case.study.model, TransformModel) and not case.reference.is_computed:
+    is_exact = case.reference.is_computed or (bias is not None and bias.limit_is_exact)
+    if isinstance(case.study.model, TransformModel) and not is_exact:
         sentences.append(f"Its limit is extrapolated from {fine_mesh(case.study)}.")
     note = joined(
         KERNEL_DOMINATES if kernel_dominates else None,

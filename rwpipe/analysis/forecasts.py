@@ -68,6 +68,8 @@ def _steps(case: Case, comparison: Comparison, allowed: float, is_zero: bool) ->
     if _is_all_noise(values.from_level(values.first_usable), allowed):
         return StepForecast(Outlook.UNCLEAR)
     span = case.scheme.span if isinstance(case.scheme, Richardson) else 1
+    if not (meshes % (unit := case.study.date_unit)).any():  # No date moved on those.
+        span *= unit
     outlook = Outlook.DECLARED_RATE if is_declared(case.scheme) else Outlook.FORECAST
     return StepForecast(outlook, *(span * np.ceil(np.array(found[1:]) / span)).tolist())
 

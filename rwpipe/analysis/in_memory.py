@@ -8,7 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from rwpipe import capacity
-from rwpipe.analysis.shard import SampledStatistics, Simulation, evaluate_shard
+from rwpipe.analysis.shard import SampledStatistics, evaluate_shard
+from rwpipe.analysis.simulation import Simulation
 from rwpipe.numerics.controls.coefficients import Coefficients
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.study.identity import paths_identity
@@ -29,10 +30,7 @@ class FreshSimulation(Simulation):
 
     def coefficients(self, payoffs: Sequence[Payoff]) -> dict[Payoff, Coefficients]:
         if missing := [payoff for payoff in payoffs if payoff not in self._fitted]:
-            from rwpipe.numerics.controls.fitting import fit
-
-            fits = fit(self.hedged_sampler, missing, self._pilot)
-            self._fitted |= zip(missing, fits, strict=True)
+            self._fitted |= self.fits(missing, self._pilot)
         return {payoff: self._fitted[payoff] for payoff in payoffs}
 
 
@@ -45,6 +43,7 @@ def _shards(study: Study, simulation: Simulation, start: int) -> Iterator[Sample
     """Yield the statistics of each shard, from the one that begins with the path `start`."""
     # Built here, they can be interrupted, which they could not be in a thread.
     simulation.sampler  # noqa: B018
+    simulation.prepare(study.recording.payoffs)
     simulation.coefficients(study.recording.controlled_payoffs)
     size = study.paths_per_shard
 

@@ -21,7 +21,10 @@ class Martingales:
 
     def add(self, case: Case, sampled: SampledStatistics) -> dict[str, Measured[Floats]]:
         """Return the means on each level, by the summary's names for them."""
-        study, hurst, scheme, means = self._study, case.hurst, case.scheme, {}
+        study, hurst, scheme = self._study, case.hurst, case.scheme
+        means: dict[str, Measured[Floats]] = {}
+        if not study.needs_paths:
+            return {}
         martingales = {"mean_x": (sampled.x, 0.0, "X")}
         if study.forward is not None:
             martingales["mean_asset"] = sampled.plain(study.forward), 1.0, "the asset"
@@ -49,6 +52,8 @@ class Martingales:
 
     def checks(self) -> list[Check]:
         study, defects = self._study, self._unclaimed
+        if not study.needs_paths:
+            return []
         checks = self._known_defects()
         if not study.is_sampled:
             message = "Nothing is sampled; E X = 0 holds by construction."

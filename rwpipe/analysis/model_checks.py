@@ -11,9 +11,14 @@ from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.interface.forward_variance import kept_share
 from rwpipe.numerics.interface.gaussian import GaussianScheme
+from rwpipe.numerics.interface.models import Model
+from rwpipe.numerics.payoffs.dates import Dates
+from rwpipe.numerics.payoffs.on_path import dates_behind
+from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.schemes.richardson import Richardson, simulated
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import brief
+from rwpipe.words import some_of
 
 _SHORTEST_CURVE, _LONGEST_CURVE = 0.02, 60  # in years
 _LOWEST_VOLATILITY = 0.03
@@ -25,7 +30,43 @@ def model_checks(study: Study) -> list[Check]:
     for name, quote in study.quotes.items():
         if quote.doubt:
             own.append(Check.warning("payoff", f"Check the payoff {name}: {quote.doubt}."))
+    own += [*_moved_dates(study), *_idle_rules(study)]
     return [*own, *table_checks(study), *_steps_on_mesh_points(study), *_lost_variance(study)]
+
+
+def _moved_dates(study: Study) -> Iterator[Check]:
+    levels = study.levels if study.is_sampled else study.listed_levels
+    meshes, moved = sorted({steps for _, steps in levels}), dict[Dates, list[int]]()
+    for dates in study.dates:
+        if own := [steps for steps in meshes if dates.largest_move(steps)]:
+            moved[dates] = own
+    for dates, own in moved.items():
+        names = [
+            entry
+            for entry, quotes in study.quotes_by_entry.items()
+            if dates in dates_behind(next(iter(quotes.values())).payoffs)
+        ]
+        message = f"The dates of {some_of(names)} move to the nearest mesh point"
+        if "steps" not in study.automatic:
+            days = 365 * study.maturity * max(map(dates.largest_move, own))
+            where = "every mesh" if own == meshes else f"{some_of(map(str, own), 4)} steps"
+            message += f" on {where}, by up to {days:.2g} days"
+        remedy = f"; multiples of {dates.period:,} steps move none" if dates.period else ""
+        details = (
+            "That is part of the bias there, and makes it irregular. The limit is that on the "
+            "dates as they were given."
+        )
+        yield Check.warning("dates", f"{message}{remedy}.", details)
+
+
+def _idle_rules(study: Study) -> Iterator[Check]:
+    payoffs = {name: quote.payoffs[0] for name, quote in study.quotes.items()}
+    names = [
+        n for n, own in payoffs.items() if isinstance(own, Vix) and own.window.rule != "graded"
+    ]
+    if names and not isinstance(study.model, Model):
+        message = f"The rule of {some_of(names)} has no effect: this model's window is exact."
+        yield Check.warning("payoff", message)
 
 
 def _lost_variance(study: Study) -> Iterator[Check]:

@@ -140,7 +140,7 @@ def _row(study: Study, name: str, pricing: Pricing | None) -> dict[str, Any]:
 def _unpriced(study: Study, best: dict[str, Pricing]) -> Iterator[Check]:
     if loose := [name for name, quote in study.quotes.items() if not study.tolerances_of(quote)]:
         message = f"No tolerance applies to {some_of(loose)}; set tolerance to narrow the interval."
-        details = "Only calls and puts have an implied volatility, which vol_tolerance is about."
+        details = "vol_tolerance is about implied volatilities, which only some options have."
         yield Check.warning("tolerance", message, details)
     for name, quote in study.quotes.items():
         is_open = name not in best or best[name].price.excess(study.tolerances_of(quote)) > 1

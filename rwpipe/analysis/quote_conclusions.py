@@ -1,5 +1,6 @@
 """All that is concluded about one quote at one H, under every scheme and by every method."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import findings
 from rwpipe.analysis.forecasts import forecast
 from rwpipe.analysis.limits import narrowest
+from rwpipe.analysis.monitoring import monitoring
 from rwpipe.analysis.records import Assessment, Bias, BiasRate, Forecast
 from rwpipe.analysis.shard import SampledStatistics
 from rwpipe.numerics.inference.level_values import REFERENCE
@@ -24,6 +26,8 @@ from rwpipe.numerics.inference.theory import theorem_for
 from rwpipe.numerics.inference.verdicts import Verdict
 from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.numerics.interface.schemes import Theorem
+from rwpipe.numerics.payoffs.on_path import Rates
+from rwpipe.study.references import Reference
 from rwpipe.study.schema import Study
 
 NEGLIGIBLE = 1e-5
@@ -87,7 +91,10 @@ class QuoteConclusions:
             *_, best = self._comparisons[Measure.VALUE].values()
             price = next(iter(best.estimates.values())).values.values[REFERENCE]
         intrinsic = self._quote.value.payoffs[0].out_of_the_money.offset
-        return bool(price - intrinsic < NEGLIGIBLE * self._study.market.spot)
+        is_on_asset = self._quote.strike is not None and self._quote.strike.is_on_asset
+        return bool(
+            price - intrinsic < NEGLIGIBLE * (self._study.market.spot if is_on_asset else 1)
+        )
 
     def __iter__(self) -> Iterator[Conclusion]:
         for method, cases in self._served.items():
@@ -122,6 +129,8 @@ class QuoteConclusions:
         records: list[Any] = [found, bias, rate, needs]
         if measure is Measure.VALUE:
             records.append(findings(case, found, bias, rate, estimate.is_reached))
+            if method != "exact" and comparison.sampled is not None:
+                records.append(monitoring(case, self._quote, estimate, comparison.sampled, limit))
             is_sound = estimate.reached.all() and found.verdict is not Verdict.ZERO_ERROR
             if method != "exact" and is_sound and not case.reference.is_computed:
                 records.append(
@@ -145,7 +154,7 @@ class QuoteConclusions:
         if limit is None or not (own_limits := comparison.own_limits(label, limit)):
             return None, rate
         values = comparison.estimates[label].values
-        bias, series = measure_bias(values, limit, own_limits, case.scheme.fastest_rate)
+        bias, series = measure_bias(values, limit, own_limits, case.fastest_rate)
         if not own_limits[0].is_exact:
             own = case.scheme if case.scheme.has_kernel_error else self._study.reference_scheme
             bias.extrapolation_rate = self._laws.of(own).slowest
@@ -166,13 +175,16 @@ class QuoteConclusions:
 def conclusions_by_quote(
     study: Study, hurst: float, sampled: SampledStatistics | None, exact: ExactValues
 ) -> Iterator[tuple[str, QuoteConclusions]]:
-    known = ErrorLaws(study, hurst), SecondMoments(study, hurst), Costs(study, hurst)
-    cases = {
-        reference: [Case(study, hurst, scheme, reference, exact) for scheme in study.schemes]
-        for reference in study.references.values()
-    }
+    laws, known = ErrorLaws(study, hurst), (SecondMoments(study, hurst), Costs(study, hurst))
+
+    @functools.cache
+    def cases(reference: Reference, rates: Rates | None) -> list[Case]:
+        return [Case(study, hurst, own, reference, exact, None, rates) for own in study.schemes]
+
     for name, quote in study.quotes.items():
-        yield name, QuoteConclusions(cases[study.references[name]], quote, sampled, known)
+        own = laws.for_quote(quote)
+        served = cases(study.references[name], own.payoff_rates)
+        yield name, QuoteConclusions(served, quote, sampled, (own, *known))
 
 
 def _limit(comparisons: Mapping[str, Comparison]) -> Limit | None:

@@ -50,7 +50,8 @@ class Pricing:
 
     def __init__(self, study: Study, name: str, found: Measurements, laws: ErrorLaws) -> None:
         (hurst,) = study.hurst
-        self.quote, self._laws, self._sampled = study.quotes[name], laws, found.sampled.get(hurst)
+        self.quote, self._sampled = study.quotes[name], found.sampled.get(hurst)
+        self._laws = laws.for_quote(self.quote)
         self.case = Case(study, hurst, study.reference_scheme, computed=found.exact.get(hurst, {}))
         self.comparison = functools.cache(self._comparison)
 
@@ -104,9 +105,13 @@ class Pricing:
                 found = found._replace(value=finest)
             return Price({Measure.VALUE: _within_bounds(self.quote, found)}, limit)
         quantity = self.quote.quantities[Measure.IMPLIED_VOL]
-        assert isinstance(quantity, ImpliedVolatility)
         volatility = Interval(*(max(end, 0.0) for end in found))
-        value = Interval(*map(quantity.price_at, volatility))
+        if isinstance(quantity, ImpliedVolatility):
+            value = Interval(*map(quantity.price_at, volatility))
+        else:  # The forward is sampled too, so the volatility does not fix the price.
+            own = self.comparison(Measure.VALUE).sampled_limit
+            assert own is not None
+            value = _within_bounds(self.quote, _interval(own))
         return Price({Measure.VALUE: value, Measure.IMPLIED_VOL: volatility}, limit)
 
     def _exact_price(self) -> Price:

@@ -69,6 +69,15 @@ class Bias:
 
 
 @dataclass(frozen=True)
+class Monitoring:
+    """The two parts of the bias of a payoff that looks at every step."""
+
+    monitoring_bias: Measured[Floats]
+    scheme_bias: Measured[Floats]
+    monitoring_rate: Interval | None
+
+
+@dataclass(frozen=True)
 class LogarithmTest:
     logarithm: Logarithm
     logarithm_coefficient: Measured[float]

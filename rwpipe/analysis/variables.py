@@ -122,6 +122,11 @@ VARIABLES = {
     "bias_flaw": Variable(CURVE, "why bias_verdict is not_a_power_law", ""),
     "logarithm": Variable(CURVE, "at H = 1/6, whether the bias holds a term log(steps)/steps", ""),
     **_with_stderr("logarithm_coefficient", CURVE, "the factor of that term"),
+    **_with_stderr("monitoring_bias", LEVEL, "part of the bias due to seeing the asset on n dates"),
+    **_with_stderr("scheme_bias", LEVEL, "the rest of the bias, with dates: every_step"),
+    **_with_interval(
+        "monitoring_rate", CURVE, "rate of monitoring_bias, allowing for the reference mesh"
+    ),
     "variance_rate": Variable(CURVE, "Giles's beta: the rate of the variance of level differences"),
     "cost_rate": Variable(CURVE, "Giles's gamma: the rate at which the cost of a path grows"),
     "multilevel_gain": Variable(CURVE, "cost of one level over multilevel's, on the finest mesh"),

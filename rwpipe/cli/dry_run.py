@@ -5,6 +5,7 @@ import dataclasses
 from rwpipe.cli.display import in_bytes
 from rwpipe.planning import cost
 from rwpipe.planning.forecast import Forecast, forecast
+from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.planning.plan import Plan
 from rwpipe.study.rounds import Role
 from rwpipe.words import in_time
@@ -14,6 +15,8 @@ _SOONER, _LATER = 2, 4  # the factors around a forecast of rounds that are still
 
 def announce_repeats(plan: Plan, paths: int) -> None:
     why = "they lack a hedge of control_variates, which needs whole paths and not only their ends"
+    if any(isinstance(payoff, PathPayoff) for payoff in plan.study.recording.payoffs):
+        why = "payoffs on a path, and any hedges, need whole paths and not only their ends"
     if not plan.study.keeps_values:
         why = "the study needs more of them than the statistics that were kept"
     if paths:

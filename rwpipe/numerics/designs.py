@@ -25,8 +25,8 @@ from rwpipe.numerics.schemes.richardson import simulated
 
 # Importing Numba takes a second, so the samplers are imported only where one is built.
 if TYPE_CHECKING:
+    from rwpipe.numerics.sampling.on_paths import AnySampler
     from rwpipe.numerics.sampling.separate import SeparateSampler
-    from rwpipe.numerics.sampling.terminal import Sampler
 
 
 class Coupling(enum.StrEnum):
@@ -61,6 +61,8 @@ class Design(ABC):
     """The provenance lists these facts of each setup, under `provenance_key`."""
     hedges_in_the_money: ClassVar[bool]
     """Whether an option in the money gets controls of its own, where a scheme breaks parity."""
+    makes_paths: ClassVar[bool] = True
+    """Whether it simulates X and Q. If not, a store's X is only what drives the VIX."""
 
     model: AnyModel
     maturity: float
@@ -83,7 +85,7 @@ class Design(ABC):
         """Return all that fixes the setup, given the identities of the kernel and the paths."""
 
     @abstractmethod
-    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "Sampler | SeparateSampler":
+    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "AnySampler":
         """Build the sampler from the arrays of a setup."""
 
     def timings(self, hurst: float, setup: Setup) -> dict[str, Any]:
@@ -167,7 +169,7 @@ class PairedDesign(Design):
     def setup_key(self, kernel: Any, paths: dict[str, Any]) -> list[Any]:
         return [kernel, self._steps, self.factor, paths["sampler_version"]]
 
-    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "Sampler":
+    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "AnySampler":
         from rwpipe.numerics.sampling.terminal import Sampler
 
         factor = FACTOR_METHODS[self.factor].from_arrays(**arrays)
@@ -188,7 +190,7 @@ class PairedDesign(Design):
     def levels_behind(self, scheme: Scheme) -> list[int]:
         return list(range(len(self.levels)))
 
-    def strong_errors(self, squared_gaps: Statistics) -> tuple[Floats, Floats]:
+    def strong_errors(self, squared_gaps: Statistics) -> tuple[Floats, Floats] | None:
         errors = np.sqrt(squared_gaps.mean)
         spread = np.sqrt(np.diag(squared_gaps.covariance_of_mean))
         return errors, np.divide(spread, 2 * errors, out=np.zeros_like(errors), where=errors > 0)
@@ -210,6 +212,37 @@ class PairedDesign(Design):
         if is_hedged:
             seconds += 5e-9 * sum(steps for _, steps in self.levels)
         return seconds
+
+
+@dataclass(frozen=True, eq=False)
+class WindowDesign(PairedDesign):
+    """For the VIX alone. It needs the driver only on its window, and so no path and no factor."""
+
+    provenance_key = "windows"
+    fact_keys = ("hurst",)  # type: ignore[assignment]
+    makes_paths = False
+
+    def set_up(self, hurst: float) -> Setup:
+        return Setup({}, {"hurst": hurst})
+
+    def setup_key(self, kernel: Any, paths: dict[str, Any]) -> list[Any]:
+        return [self.provenance_key]
+
+    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "AnySampler":
+        from rwpipe.numerics.sampling.window import WindowSampler
+
+        assert isinstance(self.model, Model)
+        return WindowSampler(self.model, hurst, self.maturity, self.levels)
+
+    def strong_errors(self, squared_gaps: Statistics) -> None:
+        """There is no X to have one."""
+
+    @property
+    def setup_cost(self) -> SetupCost:
+        return SetupCost(0.0, 0, 0, 100)
+
+    def shared_seconds(self, is_hedged: bool) -> float:
+        return 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -288,8 +321,10 @@ def design_for(
     paths: int,
     extra_levels: int,
     factor: str,
+    needs_paths: bool = True,
 ) -> Design:
     """Pair the levels wherever the model's schemes can share a Brownian path."""
     if isinstance(model, TransformModel):
         return SeparateDesign(model, maturity, levels, paths, extra_levels)
-    return PairedDesign(model, maturity, levels, paths, extra_levels, factor)
+    paired = PairedDesign if needs_paths or not isinstance(model, Model) else WindowDesign
+    return paired(model, maturity, levels, paths, extra_levels, factor)

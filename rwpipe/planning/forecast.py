@@ -5,9 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 from rwpipe.errors import DamagedError
+from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.planning import cost, disk, memory
 from rwpipe.planning.batches import schedule, work_seconds
 from rwpipe.planning.plan import Plan
+from rwpipe.planning.point import PointPlan
 from rwpipe.planning.prepare import is_done
 from rwpipe.storage.audit import Progress
 from rwpipe.storage.result import Samples
@@ -45,7 +47,7 @@ def forecast(plan: Plan) -> Forecast:
     for pool in plan.pools:
         for samples in pool.all_samples:
             if (pool.places, samples.hurst) in unfinished:
-                simulated, repeated = _stored(samples)
+                simulated, repeated = _stored(pool, samples)
                 unsimulated = samples.paths - simulated
                 unevaluated = samples.paths - Progress(samples).paths() - unsimulated - repeated
                 new_paths, repeats = new_paths + unsimulated, repeats + repeated
@@ -63,14 +65,17 @@ def forecast(plan: Plan) -> Forecast:
 
 def paths_to_repeat(plan: Plan) -> int:
     """Paths that are simulated a second time."""
-    can_repeat = plan.study.recording.controlled_payoffs or not plan.study.keeps_values
-    return sum(_stored(samples)[1] for samples in plan.all_samples if can_repeat)
+    is_simulated = any(output.is_simulated for output in plan.study.recording.names)
+    if plan.study.keeps_values and not is_simulated:
+        return 0
+    return sum(_stored(pool, samples)[1] for pool in plan.pools for samples in pool.all_samples)
 
 
-def _stored(samples: Samples) -> tuple[int, int]:
+def _stored(pool: PointPlan, samples: Samples) -> tuple[int, int]:
     """The paths that were simulated, and those of them that must be simulated again."""
     store, simulated, repeated = samples.store.listed(), 0, 0
     hedges = [array for array, _, _ in samples.controlled.values()]
+    hedges += [name for name, own in pool.outputs.items() if isinstance(own.payoffs[0], PathPayoff)]
     with contextlib.suppress(DamagedError):
         for shard, count in store.shards(samples.paths):
             if not store.seems_complete(store.observables, shard, 1):

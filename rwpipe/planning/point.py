@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from rwpipe.numerics.payoffs.base import Parity, Payoff
+from rwpipe.numerics.payoffs.observables import X
 from rwpipe.planning import cost
 from rwpipe.planning.jobs import Job, Settings
 from rwpipe.storage.files import Source, key_of
@@ -130,6 +131,8 @@ class PointPlan:
     def arrays(self) -> dict[str, str]:
         """The zarr arrays of each store, with their descriptions."""
         arrays = {own.name: own.description for own in self.study.recording.observables}
+        if not self.study.needs_paths:
+            arrays[X.name] = "the first factor of the forward variance on the VIX's window"
         for output, name in self._kept.items():
             text = output.payoffs[0].text
             arrays[name] = f"{text}, less its control" if output.is_controlled else text

@@ -4,7 +4,8 @@ import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rwpipe.analysis.shard import Array, Simulation, hedged_payoffs
+from rwpipe.analysis.shard import Array, simulated_outputs
+from rwpipe.analysis.simulation import Simulation
 from rwpipe.errors import DamagedError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.controls.coefficients import Coefficients
@@ -41,9 +42,7 @@ def known_arrays(
 ) -> dict[Array, Floats]:
     """Read what a shard holds of all that these outputs could not get without simulating."""
     names: dict[Array, str] = {own: own.name for own in plan.study.recording.observables}
-    for payoff in hedged_payoffs(outputs):
-        output = Output.of(payoff, is_controlled=True)
-        names[output] = array_name(output)
+    names |= {output: array_name(output) for output in simulated_outputs(outputs)}
     known = {}
     for array, name in names.items():
         with contextlib.suppress(DamagedError):

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from rwpipe.analysis.shard import LOADING, evaluate_shard, known_paths
+from rwpipe.analysis.shard import evaluate_shard, known_paths
+from rwpipe.analysis.simulation import LOADING
 from rwpipe.errors import DamagedError, RwpipeError
 from rwpipe.installation import code_version
 from rwpipe.machine import machine

@@ -3,7 +3,6 @@
 from threadpoolctl import threadpool_limits
 
 from rwpipe.errors import DamagedError
-from rwpipe.numerics.controls.fitting import fit
 from rwpipe.planning.jobs import Job, Outcome
 from rwpipe.planning.plan import Plan
 from rwpipe.shards.stored_simulation import StoredSimulation
@@ -15,9 +14,8 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     missing = [payoff for payoff, name in files.items() if not _is_intact(plan, name)]
     if missing:
         with threadpool_limits(1):  # more threads could change the order of a sum
-            sampler = StoredSimulation(pool, job.hurst).hedged_sampler
-            fits = fit(sampler, missing, pool.study.pilot_paths)
-            for payoff, fitted in zip(missing, fits, strict=True):
+            simulation = StoredSimulation(pool, job.hurst)
+            for payoff, fitted in simulation.fits(missing, pool.study.pilot_paths):
                 write_bytes(plan.root / files[payoff], seal(fitted.to_plain()))
     return list(files.values()), {}
 

@@ -89,9 +89,9 @@ def noise_for_rate(curve: Conclusion) -> Noise:
     )
     if not sizes.any():
         return Noise(math.inf)
-    depth = (1 / steps) ** curve.case.scheme.fastest_rate
+    depth = (1 / steps) ** curve.case.fastest_rate
     if curve.case.scheme.unnamed() == curve.case.study.reference_scheme:
-        depth -= (1 / values.reference_steps) ** curve.case.scheme.fastest_rate
+        depth -= (1 / values.reference_steps) ** curve.case.fastest_rate
     expected = depth * np.maximum.accumulate(sizes / depth)
     expected = np.where(expected > 0, expected, sizes.max())
     options = [_worst(stderr, expected / _CLEAR, str(curve.measure))]

@@ -11,6 +11,7 @@ from rwpipe.steering.budget import LEAST_GROWTH, MODEST_SECONDS, Budget
 from rwpipe.steering.projection import MESHES, Projection
 from rwpipe.study.experiments import first_scout, meshes_below, most_price_steps
 from rwpipe.study.rounds import Experiment, Obstacle, Role, Shortfall, Uncertainty
+from rwpipe.study.schema import Study
 
 _LEAST_SAMPLES, _MOST_IMAGINED = 2**13, 1e18
 _MARGIN = 0.94  # of the tolerance, so that most samples meet it at their first look
@@ -23,10 +24,10 @@ class Setting(NamedTuple):
     samples: float
 
 
-def experiment_for(quotes: tuple[str, ...], setting: Setting) -> Experiment:
+def experiment_for(study: Study, quotes: tuple[str, ...], setting: Setting) -> Experiment:
     return Experiment(
         role=Role.MAIN,
-        steps=meshes_below(setting.finest),
+        steps=meshes_below(setting.finest, study.date_unit),
         reference_steps=setting.finest,
         samples=math.ceil(setting.samples),
         pilot=pilot_for(setting.samples, setting.finest),
@@ -40,6 +41,7 @@ class PriceNeed:
     def __init__(self, budget: Budget, last: Experiment, name: str, pricing: Pricing) -> None:
         assert last.reference_steps and last.samples
         self.name, self._budget, self._last, self._pricing = name, budget, last, pricing
+        self._meshes = budget.study.date_unit * MESHES
         self._seen = Setting(last.reference_steps, last.samples)
         self._tolerances = budget.study.tolerances_of(pricing.quote)
         price, self._estimate = pricing.price, pricing.estimate
@@ -111,8 +113,11 @@ class PriceNeed:
             least = max(least, self._seen.samples * excess / _MARGIN)
         return least if least <= most else math.inf
 
+    def _experiment(self, setting: Setting) -> Experiment:
+        return experiment_for(self._budget.study, (self.name,), setting)
+
     def _path_seconds(self, finest: int) -> float:
-        return 1 / self._budget.samples_within(experiment_for((self.name,), Setting(finest, 2)), 1)
+        return 1 / self._budget.samples_within(self._experiment(Setting(finest, 2)), 1)
 
     def _cheapest(self, most_steps: float, most_samples: float) -> Setting | None:
         best, best_seconds, is_main = None, math.inf, self._last.role is Role.MAIN
@@ -120,7 +125,7 @@ class PriceNeed:
             most_steps = self._seen.finest
         coarsest = first_scout(self._budget.study, ()).reference_steps or 0
         coarsest = self._seen.finest if is_main else max(coarsest, self._seen.finest // 4)
-        for finest in (int(steps) for steps in MESHES if coarsest <= steps <= most_steps):
+        for finest in (int(steps) for steps in self._meshes if coarsest <= steps <= most_steps):
             is_seen = finest == self._seen.finest
             per_path = self._path_seconds(finest) * (_LOYALTY if is_seen else 1)
             kept = self._seen.samples if is_seen and is_main else 0
@@ -145,14 +150,14 @@ class PriceNeed:
     def seconds_alone(self) -> float:
         """The work of that setting, or 0 if there is none."""
         setting = self.within_caps
-        return self._budget.seconds(experiment_for((self.name,), setting)) if setting else 0.0
+        return self._budget.seconds(self._experiment(setting)) if setting else 0.0
 
     def modest(self) -> Setting:
         """Return the setting that gives the narrowest interval for little work."""
         study, options = self._budget.study, list[Setting]()
         coarsest = first_scout(study, ()).reference_steps or 0
         most = most_price_steps(study) if self._estimate.is_reached else coarsest
-        for finest in (int(n) for n in MESHES if coarsest <= n <= most):
+        for finest in (int(n) for n in self._meshes if coarsest <= n <= most):
             samples = min(MODEST_SECONDS / self._path_seconds(finest), study.sample_cap)
             if samples >= self._least_samples or not options:
                 options.append(Setting(finest, max(samples, self._least_samples)))

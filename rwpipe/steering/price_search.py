@@ -24,9 +24,8 @@ class _Group:
     setting: Setting
     names: list[str] = field(default_factory=list)
 
-    @property
-    def experiment(self) -> Experiment:
-        return experiment_for(tuple(self.names), self.setting)
+    def experiment(self, study: Study) -> Experiment:
+        return experiment_for(study, tuple(self.names), self.setting)
 
 
 def next_for_prices(study: Study, search: Search, measure: Measurer, number: int) -> Search:
@@ -143,7 +142,7 @@ class _Step:
 
     def _sized(self, group: _Group, last: Experiment) -> Experiment:
         """On the same meshes the pilot does not shrink, or the noise that was seen would grow."""
-        wanted, chosen = group.experiment, set(group.names)
+        wanted, chosen = group.experiment(self._study), set(group.names)
         is_same = wanted.reference_steps == last.reference_steps
         return wanted.changed(
             samples=self._budget.capped(group.setting.samples),
@@ -171,7 +170,7 @@ class _Step:
             for at, group in enumerate(groups):
                 if joined := self._joined(group, need):
                     before, after = (
-                        self._budget.seconds(own.experiment) for own in (group, joined)
+                        self._budget.seconds(own.experiment(self._study)) for own in (group, joined)
                     )
                     options.append((after - before, at, joined))
             _, at, chosen = min(options, key=lambda option: option[:2])

@@ -14,7 +14,7 @@ from rwpipe.numerics.inference.level_values import REFERENCE, LevelValues
 from rwpipe.study.experiments import meshes_below
 
 MESHES = 2.0 ** np.arange(23)
-"""Those that it can speak of."""
+"""Those that it can speak of, in units of the steps that a study's dates need."""
 
 _FASTEST_DECAY = 0.6  # the rate at which a level's own variance is taken to fall, at most
 _PRECISION = 0.02  # in the logarithm of the paths
@@ -28,6 +28,7 @@ class Projection:
     """
 
     def __init__(self, pricing: Pricing) -> None:
+        self._unit = pricing.case.study.date_unit
         self._setting = pricing.comparison(pricing.measure).setting
         assert self._setting.reference is not None
         self._values = self._setting.reference.from_level(self._setting.reference.first_usable)
@@ -66,11 +67,13 @@ class Projection:
 
     @functools.cached_property
     def _bias(self) -> dict[float, float]:
-        return dict(zip(MESHES, BiasFit(self._setting).draws(MESHES).mean(axis=0), strict=True))
+        meshes = self._unit * MESHES
+        return dict(zip(meshes, BiasFit(self._setting).draws(meshes).mean(axis=0), strict=True))
 
     def _expected_values(self, finest: int) -> LevelValues:
         seen = self._values
-        steps = np.array([n for n in meshes_below(finest) if n >= seen.steps[0]] + [finest], float)
+        below = [n for n in meshes_below(finest, self._unit) if n >= seen.steps[0]]
+        steps = np.array([*below, finest], float)
         limit = seen.values[REFERENCE] - self._bias[seen.reference_steps]
         places = [*range(len(steps)), -1]
         values = limit + np.array([self._bias[n] for n in steps[places]])

@@ -3,6 +3,7 @@
 import functools
 from typing import Any
 
+from rwpipe.errors import StudyError
 from rwpipe.numerics.controls.pilot import LEAST_PILOT
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.payoffs.base import Payoff
@@ -16,6 +17,7 @@ from rwpipe.study.schema import Study
 _SCOUT_SEED, _STREAM_SEED = 2**63, 2**48  # added to the study's seed
 _SHARD_STEPS, _LARGEST_SHARD = 2**24, 2**16  # A shard is then about half a second of work.
 _FIRST_PRICE_STEPS, _FIRST_PRICE_SAMPLES = 256, 2**12
+_LEAST_UNITS = 8  # so that a price on dates has four meshes
 
 
 class ExperimentStudy(Study):
@@ -44,6 +46,10 @@ class PriceStudy(ExperimentStudy):
     @functools.cached_property
     def limit_payoffs(self) -> dict[Payoff, str]:
         return {} if self.is_sampled else payoffs_behind(self.quotes)
+
+    @property
+    def splits_monitoring(self) -> bool:
+        return False
 
     @functools.cached_property
     def exact_quotes(self) -> dict[str, Quote]:
@@ -102,11 +108,13 @@ def _first_for_prices(study: Study) -> tuple[Experiment, ...]:
 
 
 def first_scout(study: Study, quotes: tuple[str, ...]) -> Experiment:
-    finest = min(_FIRST_PRICE_STEPS, most_price_steps(study))
+    unit = study.date_unit
+    wanted = max(_FIRST_PRICE_STEPS, _LEAST_UNITS * unit)
+    finest = min(unit * 2 ** (wanted // unit).bit_length() // 2, most_price_steps(study))
     samples = min(_FIRST_PRICE_SAMPLES, study.sample_cap)
     return Experiment(
         role=Role.SCOUT,
-        steps=meshes_below(finest),
+        steps=meshes_below(finest, unit),
         reference_steps=finest,
         samples=samples,
         pilot=LEAST_PILOT,
@@ -115,11 +123,17 @@ def first_scout(study: Study, quotes: tuple[str, ...]) -> Experiment:
 
 
 def most_price_steps(study: Study) -> int:
-    """Return the finest mesh that a price may use. It is a power of two."""
-    return 2 ** (most_sampled_steps(study).bit_length() - 1)
+    """Return the finest mesh that a price may use: a power of two, times what its dates need."""
+    unit, most = study.date_unit, most_sampled_steps(study)
+    if unit > 1 and most < _LEAST_UNITS * unit:
+        raise StudyError(
+            f"payoffs: their dates need multiples of {unit} steps, and a price is extrapolated from "
+            f"up to {_LEAST_UNITS * unit}; raise max_steps from {most}, or take fewer dates"
+        )
+    return unit * 2 ** ((most // unit).bit_length() - 1)
 
 
-def meshes_below(finest: int) -> tuple[int, ...]:
+def meshes_below(finest: int, unit: int = 1) -> tuple[int, ...]:
     """Return the coarser meshes from which, with the finest, a price is extrapolated.
 
     Coarse meshes are cheap, and show the fast terms of the bias. A wide last gap saves time, and
@@ -127,7 +141,15 @@ def meshes_below(finest: int) -> tuple[int, ...]:
 
     >>> meshes_below(4096), meshes_below(256), meshes_below(32)
     ((4, 16, 64, 512), (4, 16, 64), (2, 4, 8, 16))
+    >>> meshes_below(6144, unit=12), meshes_below(2016, unit=252)
+    ((12, 48, 192, 768), (252, 504, 1008))
     """
+    if unit > 1:
+        if (units := finest // unit) < 64:
+            return tuple(unit * 2**power for power in range(units.bit_length() - 1))
+        below = units // (8 if finest > 1024 else 4)
+        powers = (4**power for power in range(below.bit_length()) if 4**power <= below // 4)
+        return tuple(unit * count for count in (*powers, below))
     if finest < _FIRST_PRICE_STEPS:
         return tuple(2**power for power in range(1, finest.bit_length() - 1))
     below = finest // (8 if finest > 1024 else 4)

@@ -32,6 +32,8 @@ def paths_identity(study: Study) -> dict[str, Any]:
         identity["plugins"] = digests
     if study.recording.controlled_payoffs and study.pilot_paths != pilot_paths(study.finest_steps):
         identity["pilot"] = study.pilot_paths
+    if not study.needs_paths:
+        identity["window_only"] = True
     for observable in study.recording.observables:
         if observable not in study.usual_observables:
             identity[f"keeps_{observable.name}"] = True

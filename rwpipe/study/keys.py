@@ -1,6 +1,7 @@
 """The keys of a study, and what follows from them."""
 
 import functools
+import math
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
@@ -19,9 +20,12 @@ from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.parameters import Count, Parameters, Plugin
 from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.dates import Dates, mesh_unit
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.payoffs.observables import Observable, Q, X
+from rwpipe.numerics.payoffs.on_path import dates_behind
 from rwpipe.numerics.payoffs.options import Forward
+from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.schemes.left_point import LeftPoint
 from rwpipe.numerics.schemes.richardson import Richardson, levels_of, simulated
 from rwpipe.study import fields
@@ -51,7 +55,7 @@ def payoffs_behind(quotes: Mapping[str, Quote]) -> dict[Payoff, str]:
     return {
         own: name
         for name, quote in quotes.items()
-        for payoff in quote.value.payoffs
+        for payoff in quote.payoffs
         for own in (payoff, payoff.out_of_the_money.payoff)
     }
 
@@ -143,7 +147,8 @@ class Keys(Parameters):
         if not isinstance(self.model, WithAsset):
             return Market(self.maturity)
         forward, discount = self.model.forward_and_discount(self.maturity)
-        return Market(self.maturity, self.model.rho, self.model.spot, forward, discount)
+        terms = self.model.rho, self.model.spot, forward, discount
+        return Market(self.maturity, *terms, *self.model.rate_and_dividend())
 
     @functools.cached_property
     def quotes_by_entry(self) -> dict[str, dict[str, Quote]]:
@@ -158,7 +163,7 @@ class Keys(Parameters):
 
     def _demand_asset(self, name: str) -> None:
         kind = self.payoff_kinds.get(name)
-        what = f"a {kind.kind}" if kind else "an option"
+        what = f"{'an' if kind.kind[0] in 'aeiou' else 'a'} {kind.kind}" if kind else "an option"
         if not isinstance(self.model, WithAsset):
             raise StudyError(
                 f"payoffs.{name} is {what}, but the {self.model.kind} model has no asset; write a "
@@ -174,6 +179,20 @@ class Keys(Parameters):
         if not 0 < len(named) <= fields.MAX_PAYOFFS:
             raise StudyError(f"payoffs: there are {len(named)}; give 1 to {fields.MAX_PAYOFFS}")
         return _without_repeats(named)
+
+    @functools.cached_property
+    def dates(self) -> dict[Dates, str]:
+        """The dates of its payoffs, each with the entry of the first that has them."""
+        found: dict[Dates, str] = {}
+        for entry, quotes in self.quotes_by_entry.items():
+            for dates in dates_behind(next(iter(quotes.values())).payoffs):
+                found.setdefault(dates, entry)
+        return found
+
+    @functools.cached_property
+    def date_unit(self) -> int:
+        """Meshes that are chosen for it are multiples of this."""
+        return mesh_unit(self.dates)
 
     @functools.cached_property
     def references(self) -> dict[str, Reference]:
@@ -268,7 +287,10 @@ class Keys(Parameters):
         present = [steps for own, steps in self.listed_levels[:-1] if own == scheme]
         # A user's reference scheme may refuse meshes that are unlike the study's.
         multiple_of = 1 if scheme.reads_reference else self.steps[0]
-        return [Level(scheme, n) for n in limit_meshes(self.reference_steps, present, multiple_of)]
+        if self.reference_steps % (with_dates := math.lcm(multiple_of, self.date_unit)) == 0:
+            multiple_of = with_dates
+        meshes = limit_meshes(self.reference_steps, present, multiple_of)
+        return [Level(scheme, n) for n in meshes if all(own.fits(n) for own in self.dates)]
 
     @functools.cached_property
     def levels(self) -> list[Level]:
@@ -278,7 +300,14 @@ class Keys(Parameters):
     @functools.cached_property
     def design(self) -> Design:
         extra = len(self.extra_levels)
-        return design_for(self.model, self.maturity, self.levels, self.paths, extra, self.factor)
+        terms = self.model, self.maturity, self.levels, self.paths, extra, self.factor
+        return design_for(*terms, self.needs_paths)
+
+    @property
+    def needs_paths(self) -> bool:
+        """Whether X and Q are simulated. Under a Gaussian driver, the VIX needs neither."""
+        is_vix = (isinstance(quote.payoffs[0], Vix) for quote in self.quotes.values())
+        return not (isinstance(self.model, Model) and all(is_vix))
 
     @property
     def paths_per_shard(self) -> int:
@@ -320,12 +349,17 @@ class Keys(Parameters):
     def forward(self) -> Forward | None:
         """The payoff behind the martingale check of the asset."""
         rho = self.model.rho if isinstance(self.model, WithAsset) else None
-        return None if rho is None else Forward(rho)
+        return None if rho is None or not self.needs_paths else Forward(rho)
 
     @property
     def usual_observables(self) -> tuple[Observable, ...]:
         """The observables that are always stored, so that an option can be added later."""
-        return (X, Q) if isinstance(self.model, WithAsset) else (X,)
+        return (X, Q) if isinstance(self.model, WithAsset) and self.needs_paths else (X,)
+
+    @property
+    def splits_monitoring(self) -> bool:
+        """Whether a payoff of every step has the error of its monitoring measured apart."""
+        return True
 
     @functools.cached_property
     def recording(self) -> Recording:
@@ -339,6 +373,8 @@ class Keys(Parameters):
         recording = recording_of(
             self.sampled_quotes, checks, self.usual_observables, has_controls, hedges_in_the_money
         )
+        if self.splits_monitoring:
+            recording = recording.with_monitoring(self.sampled_quotes)
         return recording.with_second_moments(self.sampled_quotes) if self.extras else recording
 
     # What is computed with no paths
@@ -356,6 +392,11 @@ class Keys(Parameters):
         """Return whether a formula or a transform gives its value in continuous time."""
         payoffs = quote.value.payoffs
         return not any(routes.obstacle(self.model, own, 1, self.maturity) for own in payoffs)
+
+    def why_against_mesh(self, name: str) -> str:
+        """Return why a model with a transform measures this quote against a fine mesh."""
+        found = routes.obstacle(self.model, self.quotes[name].payoffs[0], 1, self.maturity)
+        return found or "the error of its monitoring is measured on a finer path"
 
     def exact_obstacle(self, quote: Quote) -> str | None:
         """Return why the exact method serves this quote under no scheme, or None if it does."""

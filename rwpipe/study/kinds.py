@@ -13,7 +13,7 @@ from typing import Any
 from rwpipe.errors import RwpipeError, StudyError
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.models import AnyModel
-from rwpipe.numerics.interface.payoffs import PayoffFunction
+from rwpipe.numerics.interface.payoffs import PathPayoffFunction, PayoffFunction
 from rwpipe.numerics.interface.products import Product
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.parameters import Plugin, as_text, as_word, suggestion
@@ -26,7 +26,7 @@ ROLES: dict[str, tuple[type, ...]] = {
     "model": (AnyModel,),
     "scheme": (Scheme,),
     "kernel": (KernelFunction,),
-    "payoff": (PayoffFunction, Product),
+    "payoff": (PayoffFunction, PathPayoffFunction, Product),
 }
 _PAYOFF_WORDS = (*OPTION_KINDS, "x", "e", "pi")
 

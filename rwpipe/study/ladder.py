@@ -9,6 +9,7 @@ from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.schemes.richardson import Richardson
 from rwpipe.study.keys import Keys
+from rwpipe.study.path_checks import most_path_steps
 
 _COARSEST, _FIRST_TOP = 4, 96
 _REFERENCE_RATIO = 8  # over the finest of the meshes that a study lists
@@ -37,12 +38,13 @@ class Ladder:
         has_reference = needs_reference_mesh(study)
         most = [most_sampled_steps(study) // 2 if has_reference else study.step_cap]
         if study.is_sampled:
-            most += [scheme.max_sampled_steps for scheme in study.simulated_schemes]
-        most += [routes.max_steps(study.model, payoff) for payoff in study.exact_payoffs]
-        ladder = cls(math.lcm(*spans), has_reference, min(most))
+            most += [most_path_steps(study, scheme) for scheme in study.simulated_schemes]
+        schemes = study.simulated_schemes
+        most += [routes.max_steps(study.model, own, schemes) for own in study.exact_payoffs]
+        ladder = cls(math.lcm(*spans) * study.date_unit, has_reference, min(most))
         if not ladder.tops:
             raise StudyError(
-                f"steps = auto: the schemes need multiples of {ladder.span} steps, and too few "
+                f"steps = auto: the schemes and dates need multiples of {ladder.span} steps, and too few "
                 f"of those lie within {ladder.most}; raise max_steps, or list the steps"
             )
         return ladder
@@ -76,7 +78,7 @@ def most_sampled_steps(study: Keys) -> int:
     """Return the finest reference mesh that the study's cap, factor and schemes allow."""
     sampled_there = [study.reference_scheme]
     sampled_there += [scheme for scheme in study.simulated_schemes if scheme.has_kernel_error]
-    most = [study.step_cap, *(scheme.max_sampled_steps for scheme in sampled_there)]
+    most = [study.step_cap, *(most_path_steps(study, scheme) for scheme in sampled_there)]
     if isinstance(study.model, Model):
         most.append(FACTOR_METHODS[study.factor].max_steps)
     return min(most)

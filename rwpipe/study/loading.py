@@ -26,6 +26,7 @@ from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.fields import folder_name
 from rwpipe.study.kinds import Kinds, PluginSource, is_built_in
 from rwpipe.study.overrides import curve_file_names, overridden, unswept, with_files_found
+from rwpipe.study.path_checks import windows_of
 from rwpipe.study.rounds import Goal
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import MAX_POINTS, blaming_point
@@ -179,6 +180,8 @@ def _checked(build: Callable[[], Study]) -> Study:
         try:
             with blaming(type(own[0])) if own else contextlib.nullcontext():
                 study.model.check(hurst, study.maturity)
+                for window in windows_of(study):
+                    _check_window(study, hurst, window)
                 _check_kernel(study.model, hurst)
         except PluginError:
             raise
@@ -198,6 +201,15 @@ def check_meshes(study: Study, hurst: float) -> None:
             raise
         except StudyError as error:
             raise StudyError(f"schemes: {scheme.label} at H = {hurst}: {error}") from None
+
+
+def _check_window(study: Study, hurst: float, window: float) -> None:
+    try:
+        study.model.check(hurst, (end := study.maturity + window))
+    except PluginError:
+        raise
+    except StudyError as error:
+        raise StudyError(f"the VIX reads it up to t = {end:.4g}, where {error}") from None
 
 
 def _check_kernel(model: AnyModel, hurst: float) -> None:

@@ -9,7 +9,13 @@ from pydantic import AfterValidator, Field, TypeAdapter
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.expressions.expression import Expression
-from rwpipe.numerics.interface.payoffs import PayoffFunction, PluginPayoff
+from rwpipe.numerics.interface.dated_products import dated_quote, dates_of
+from rwpipe.numerics.interface.payoffs import (
+    DatedPluginPayoff,
+    PathPayoffFunction,
+    PayoffFunction,
+    PluginPayoff,
+)
 from rwpipe.numerics.interface.products import (
     Market,
     Measure,
@@ -26,7 +32,7 @@ from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.quantities import ImpliedVolatility, Quantity, mean_of
 from rwpipe.study.kinds import PRODUCTS, Kinds, digests_of
 
-Terms = Expression | dict[str, Strikes] | Product | PayoffFunction
+Terms = Expression | dict[str, Strikes] | Product | PayoffFunction | PathPayoffFunction
 """A formula in x, {kind of option: strikes}, a built-in kind, or a plug-in's."""
 
 
@@ -87,7 +93,7 @@ def _read_terms(value: Any, kinds: Kinds) -> Terms:
     is_object = isinstance(value, Plugin) or callable(value)
     is_kind = isinstance(value, str) and kinds.names_payoff(value)
     if is_object or is_kind or (isinstance(value, dict) and "kind" in value):
-        named: Product | PayoffFunction = kinds.read("payoff", value)
+        named: Product | PayoffFunction | PathPayoffFunction = kinds.read("payoff", value)
         return named
     if not isinstance(value, dict):
         return Expression.read(as_text(value, "a formula in x, or an option like {call: 1}"), ["x"])
@@ -133,17 +139,25 @@ def terms_of(entry: Entry) -> Terms:
 
 def needs_asset(entry: Entry) -> bool:
     terms = terms_of(entry)
-    return isinstance(terms, dict) or (isinstance(terms, Product) and terms.needs_asset)
+    if isinstance(terms, Product):
+        return terms.reads_asset
+    return isinstance(terms, dict | PathPayoffFunction)
 
 
 def named_quotes(name: str, entry: Entry, market: Callable[[], Market]) -> dict[str, Quote]:
     """A name holds the number that the study gave, so it is the same at every maturity."""
-    quotes = _quotes(terms_of(entry), market)
+    try:
+        quotes = _quotes(terms_of(entry), market)
+    except StudyError as error:
+        if str(error).startswith("model"):
+            raise
+        raise StudyError(f"payoffs.{name}: {error}") from None
     if isinstance(entry, WithTolerances):
         if not entry.tolerances.keys() <= quotes[0].quantities.keys():
             raise StudyError(
-                f"payoffs.{name}: only calls and puts have an implied volatility; write tolerance "
-                "in place of vol_tolerance"
+                f"payoffs.{name}: only calls and puts have an implied volatility, if they are "
+                "European, start forward or are on the VIX; write tolerance in place of "
+                "vol_tolerance"
             )
         quotes = [replace(quote, tolerances=entry.tolerances) for quote in quotes]
     if len(quotes) == 1:
@@ -157,6 +171,10 @@ def _quotes(terms: Terms, market: Callable[[], Market]) -> list[Quote]:
     if isinstance(terms, PayoffFunction):
         payoff = PluginPayoff(terms, digests_of([terms])[terms.kind])
         return [Quote({Measure.VALUE: mean_of(payoff)}, payoff.text)]
+    if isinstance(terms, PathPayoffFunction):
+        dates, digest = dates_of(terms.dates, market().maturity), digests_of([terms])[terms.kind]
+        dated = DatedPluginPayoff(market().asset, dates, terms, digest)
+        return [dated_quote(dated, terms.title, None, method="", unit="value")]
     if isinstance(terms, Product):
         return terms.quotes(market())
     ((kind, strikes),) = terms.items()

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.observables import Observable
+from rwpipe.numerics.payoffs.on_path import DatedPayoff, MonitoringGap, PathPayoff
 from rwpipe.numerics.payoffs.options import Option, SquaredOption
 from rwpipe.numerics.quantities import ImpliedVolatility, Quantity
 
@@ -22,6 +23,15 @@ class Output(NamedTuple):
     @classmethod
     def of(cls, payoff: Payoff, is_controlled: bool = False) -> "Output":
         return cls((payoff,), is_controlled)
+
+    @property
+    def parts(self) -> list["Output"]:
+        return [Output.of(payoff, self.is_controlled) for payoff in self.payoffs]
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether it needs more of a path than the observables that a store keeps."""
+        return self.is_controlled or isinstance(self.payoffs[0], PathPayoff)
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,22 @@ class Recording:
     def controlled_payoffs(self) -> list[Payoff]:
         return [output.payoffs[0] for output in self.kept if output.is_controlled]
 
+    @functools.cached_property
+    def payoffs(self) -> list[Payoff]:
+        return list(dict.fromkeys(payoff for output in self.names for payoff in output.payoffs))
+
+    def with_monitoring(self, quotes: Mapping[str, Quote]) -> "Recording":
+        """Add what tells the error of monitoring from that of the scheme."""
+        kept, summarised = dict(self.kept), dict(self.summarised)
+        for name, quote in quotes.items():
+            if (gap := monitoring_gap(quote)) is None:
+                continue
+            summarised[Output((gap.payoff, gap))] = name
+            if Output.of(gap.payoff, is_controlled=True) in kept:
+                kept[Output.of(gap, is_controlled=True)] = name
+                summarised[Output((gap.payoff, gap), is_controlled=True)] = name
+        return Recording(self.observables, kept, summarised)
+
     def with_second_moments(self, quotes: Mapping[str, Quote]) -> "Recording":
         """Add what gives the noise of a plain pricer of each call and put."""
         squares = {
@@ -62,6 +88,12 @@ class Recording:
             kept |= other.kept
             summarised |= other.summarised
         return cls(first.observables, kept, summarised)
+
+
+def monitoring_gap(quote: Quote) -> MonitoringGap | None:
+    payoff = quote.value.payoffs[0]
+    is_monitored = isinstance(payoff, DatedPayoff) and payoff.dates.is_every_step
+    return MonitoringGap(payoff) if is_monitored else None  # type: ignore[arg-type]
 
 
 def priced_option(quantity: Quantity) -> Option | None:

@@ -9,6 +9,7 @@ from rwpipe.numerics.exact.routes import route_of
 from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.products import Quote
+from rwpipe.study.recording import monitoring_gap
 
 if TYPE_CHECKING:
     from rwpipe.numerics.inference.level_values import LevelValues
@@ -51,6 +52,8 @@ class ExactReference(Reference):
 
 def reference_for(model: AnyModel, quote: Quote) -> Reference:
     """A model whose levels share no path takes its limit, wherever its transform gives that."""
+    if monitoring_gap(quote):  # The reference path tells the error of monitoring.
+        return MeshReference()
     if isinstance(model, TransformModel) and all(route_of(model, p) for p in quote.value.payoffs):
         return ExactReference()
     return MeshReference()

@@ -18,6 +18,7 @@ from rwpipe.study.automatic import (
 )
 from rwpipe.study.keys import Keys
 from rwpipe.study.kinds import Kinds
+from rwpipe.study.path_checks import check_path_payoffs
 
 
 class Study(Keys):
@@ -88,6 +89,7 @@ class Study(Keys):
         study._check_extrapolated_steps()
         if study.quotes and study.is_sampled:
             study._check_sampling()
+        check_path_payoffs(study)
         study._check_exact()
         return study
 
@@ -156,7 +158,7 @@ class Study(Keys):
         by_mesh = [name for name, reference in self.references.items() if not reference.is_computed]
         if by_mesh and self.reference_steps is None:
             raise StudyError(
-                f"payoffs.{by_mesh[0]}: {routes.BEYOND_TRANSFORM}; to measure it against a fine "
+                f"payoffs.{by_mesh[0]}: {self.why_against_mesh(by_mesh[0])}; to measure it against a fine "
                 "mesh, add reference_steps, as in reference_steps: 4096"
             )
         if self.finest_steps < self.steps[-1]:
@@ -178,7 +180,9 @@ class Study(Keys):
                 "monte_carlo or control_variates"
             )
         for payoff, name in self.exact_payoffs.items():
-            if self.steps[-1] > (limit := routes.max_steps(self.model, payoff)):
+            if self.steps[-1] > (
+                limit := routes.max_steps(self.model, payoff, self.simulated_schemes)
+            ):
                 raise StudyError(
                     f"steps = {self.steps[-1]}: for the payoff {name!r} the exact method reaches "
                     f"{limit} steps; lower steps, or use monte_carlo alone"

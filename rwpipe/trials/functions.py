@@ -13,10 +13,16 @@ from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.gaussian.factor import covariance_error
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.state_space import state_count
+from rwpipe.numerics.interface.dated_products import dates_of
 from rwpipe.numerics.interface.faults import fault_in, real_array
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.models import Model
-from rwpipe.numerics.interface.payoffs import PayoffFunction, PluginPayoff
+from rwpipe.numerics.interface.payoffs import (
+    AssetPaths,
+    PathPayoffFunction,
+    PayoffFunction,
+    PluginPayoff,
+)
 from rwpipe.numerics.payoffs.observables import Q, X
 from rwpipe.numerics.quadrature import GRADED_START, panel_rule
 from rwpipe.trials.setting import SEED, Setting, agree, demand_same
@@ -101,6 +107,21 @@ def try_payoff(function: PayoffFunction, setting: Setting) -> Iterator[str]:
     x = np.sqrt(q) * random.standard_normal(256)
     payoff = PluginPayoff(function, digest="")
     _try_pointwise(function.values, lambda x, q: payoff({X: x, Q: q}), x=x, q=q)
+    yield "shapes, finite values, determinism, independence of the batch"
+
+
+def try_path_payoff(function: PathPayoffFunction, setting: Setting) -> Iterator[str]:
+    market = setting.study.market
+    shares = dates_of(function.dates, market.maturity).shares or np.arange(1, 17) / 16
+    times = market.maturity * np.array(shares)
+    returns = np.random.default_rng(SEED).standard_normal((256, len(times)))
+    asset = market.spot * np.exp(np.cumsum(0.3 * np.sqrt(np.diff(times, prepend=0)) * returns, 1))
+
+    def values(paths: Floats) -> Floats:
+        own = asset[paths.astype(int)], times.copy(), np.exp(-market.rate * times), market.spot
+        return function.checked_values(AssetPaths(*own))
+
+    _try_pointwise(function.values, values, path=np.arange(256.0))
     yield "shapes, finite values, determinism, independence of the batch"
 
 

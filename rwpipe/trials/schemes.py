@@ -17,12 +17,14 @@ from rwpipe.numerics.interface.general import (
     Simulator,
     Supply,
     TransformModel,
+    check_terms,
     simulator_of,
     sums_of,
     terms_of,
 )
 from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.interface.traced import TOTALS, TracedScheme, as_traced, traces_of
+from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.numerics.sampling.draws import Draws
 from rwpipe.numerics.sampling.general import GeneralLevels
 from rwpipe.numerics.sampling.paths import tile_length, tiles_of_block
@@ -59,6 +61,16 @@ def try_gaussian(scheme: GaussianScheme, setting: Setting) -> Iterator[str]:
     yield "shapes, finite values, determinism"
     if not has_filter:
         yield "independence of the batch and of the future (by construction)"
+
+
+def try_terms(scheme: GeneralScheme, setting: Setting) -> None:
+    """A study with payoffs on a path needs the terms of X and Q, and not only their sums."""
+    quotes, steps = setting.study.quotes.values(), setting.probe_steps
+    is_needed = any(isinstance(quote.payoffs[0], PathPayoff) for quote in quotes)
+    if is_needed and not (isinstance(setting.model, TransformModel) and as_traced(scheme)):
+        simulate = simulator_of(scheme, setting.model, setting.mesh(steps))
+        noise = Noise(BLOCK, steps, _supplies(scheme, setting, steps)[0])
+        check_terms(simulate, *terms_of(simulate, noise), steps)
 
 
 def try_general(scheme: GeneralScheme, setting: Setting) -> Iterator[str]:

@@ -16,7 +16,7 @@ from rwpipe.numerics.interface.general import (
 )
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.models import AnyModel, Model
-from rwpipe.numerics.interface.payoffs import PayoffFunction
+from rwpipe.numerics.interface.payoffs import PathPayoffFunction, PayoffFunction
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.interface.traced import as_traced
 from rwpipe.numerics.models.linear import Linear
@@ -94,6 +94,8 @@ def _trials(part: Plugin, setting: Setting, thorough: bool) -> Iterator[str]:
     match part:
         case GeneralScheme():
             yield from schemes.try_general(part, setting)
+            if part.unnamed() in {level.scheme for level in setting.study.listed_levels}:
+                schemes.try_terms(part, setting)
             if isinstance(setting.model, TransformModel) and (traced := as_traced(part)):
                 yield from means.try_zero_means(traced, setting)
             if part.is_martingale:
@@ -116,6 +118,8 @@ def _trials(part: Plugin, setting: Setting, thorough: bool) -> Iterator[str]:
             yield f"it has the reference scheme {reference_scheme_of(part).kind}"
         case PayoffFunction():
             yield from functions.try_payoff(part, setting)
+        case PathPayoffFunction():
+            yield from functions.try_path_payoff(part, setting)
     if isinstance(part, Scheme):
         schemes.try_statements(part, setting)
     if thorough and against_exact:

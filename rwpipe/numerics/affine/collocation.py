@@ -14,15 +14,15 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from rwpipe.numerics.affine.process import SquareRootProcess
-from rwpipe.numerics.affine.riccati import cumulants_of_x
-from rwpipe.numerics.affine.transform import AffineTransform, Exponent
+from rwpipe.numerics.affine.riccati import cumulants_of_x, newton, stiffness_of
+from rwpipe.numerics.affine.transform import AffineTransform, Exponent, TimeWeights
+from rwpipe.numerics.affine.weighted import WeightedLimit
+from rwpipe.numerics.affine.window import AffineWindow
 from rwpipe.numerics.arrays import Complexes, Floats
 from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.quadrature import radau_collocation, tanh_sinh
 
 _ORDERS = 16, 12  # the second gives the error estimate
-_MOST_NEWTON_STEPS = 20
-_SETTLED = 1e-8  # a Newton step this small leaves an error of about its square
 _ROUNDING = 16 * np.finfo(float).eps
 
 
@@ -42,16 +42,22 @@ class LimitTransform(AffineTransform):
         maturity: float,
         approximation: ExponentialSum | None = None,
     ) -> None:
-        self._process = process
+        self._process, self._maturity, self._approximation = process, maturity, approximation
         self._rules = [_Collocation(process, maturity, approximation, order) for order in _ORDERS]
 
     def log_moments(self, exponent: Exponent) -> tuple[Complexes, Floats]:
-        size = np.sqrt(np.abs(exponent.tilt) ** 2 + 2 * np.abs(exponent.level)).max()
-        stiffness = self._process.kappa + self._process.sigma * (1 + size)
+        stiffness = stiffness_of(self._process, exponent)
         finer, coarser = self._rules
         coarse, found = coarser.solve(exponent, stiffness)
         fine, _ = finer.solve(exponent, stiffness, found @ coarser.interpolation(finer).T)
         return fine, np.abs(fine - coarse) + _ROUNDING * np.abs(fine)
+
+    def weighted(self, weights: TimeWeights) -> WeightedLimit:
+        return WeightedLimit(self._process, self._maturity, self._approximation, weights)
+
+    def window(self, length: float) -> AffineWindow:
+        """Return what gives the VIX of the same process."""
+        return AffineWindow(self._process, self._maturity, length, self._approximation)
 
     def cumulants(self, order: int) -> tuple[Floats, Floats]:
         fine, coarse = (rule.cumulants(order) for rule in self._rules)
@@ -97,7 +103,7 @@ class _Collocation:
                 past += f @ self._block(panel, source).T
             own = self._block(panel, panel)
             guess = _keeping(g[:, -1:], past, own) if guesses is None else guesses[index]
-            found[index] = self._newton(exponent, past, own.astype(complex), guess)
+            found[index] = newton(self._process, exponent, past, own.astype(complex), guess)
             g, (on_f, on_g) = past + found[index] @ own.T, self._curves(panel)
             total += found[index] @ on_f + g @ on_g
         return total, found
@@ -105,26 +111,6 @@ class _Collocation:
     def interpolation(self, other: "_Collocation") -> Floats:
         """Return the matrix from the values at these nodes to those at the other's nodes."""
         return legvander(2 * other._nodes - 1, self._order - 1) @ self._to_lagrange
-
-    def _newton(
-        self, exponent: Exponent, past: Complexes, own: Complexes, f: Complexes
-    ) -> Complexes:
-        """F at a panel's nodes, where g = past + own·F, from a first guess."""
-        kappa, sigma = self._process.kappa, self._process.sigma
-        level, tilt = exponent.level[:, None], exponent.tilt[:, None]
-        for _ in range(_MOST_NEWTON_STEPS):
-            g = past + f @ own.T
-            root = tilt + sigma * g
-            misfit, slope = level - kappa * g + root * root / 2 - f, sigma * root - kappa
-            jacobian = -slope[:, :, None] * own
-            np.einsum("zii->zi", jacobian)[...] += 1  # on the diagonals, in place
-            change = np.linalg.solve(jacobian, misfit[:, :, None])[:, :, 0]
-            f = f + change
-            # The next misfit is (σ·the change of g)²/2.
-            moved = sigma * np.abs(change @ own.T).max(axis=1)
-            if (is_settled := moved <= _SETTLED * np.abs(slope).min(axis=1) + 1e-12).all():
-                break
-        return np.where(is_settled[:, None], f, np.nan)
 
     def cumulants(self, order: int) -> Floats:
         panels, kappa = self._panels(self._process.kappa), self._process.kappa

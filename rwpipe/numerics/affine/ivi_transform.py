@@ -13,7 +13,12 @@ import numpy as np
 from rwpipe.numerics.affine.history import history_of
 from rwpipe.numerics.affine.process import SquareRootProcess
 from rwpipe.numerics.affine.riccati import cumulants_of_x
-from rwpipe.numerics.affine.transform import AffineTransform, Exponent
+from rwpipe.numerics.affine.transform import (
+    AffineTransform,
+    Exponent,
+    TimeWeights,
+    WeightedTransform,
+)
 from rwpipe.numerics.arrays import Complexes, Floats
 
 
@@ -34,14 +39,23 @@ class IviTransform(AffineTransform):
         self._relative_error = self.history.error + 8 * np.finfo(float).eps * math.sqrt(steps + 16)
 
     def log_moments(self, exponent: Exponent) -> tuple[Complexes, Floats]:
+        shape = len(self.inputs), len(exponent.level)
+        return self._by_step(*(np.broadcast_to(part, shape) for part in exponent))
+
+    def weighted(self, weights: TimeWeights) -> WeightedTransform:
+        steps = len(self.inputs)
+        own = weights.on_steps(steps, steps * self._step)[::-1]
+        return lambda exponent_of: self._by_step(*(part.T for part in exponent_of(own, own**2)))
+
+    def _by_step(self, levels: Complexes, tilts: Complexes) -> tuple[Complexes, Floats]:
+        """The exponents are (step, point), backwards from the maturity."""
         kappa, sigma = self._process.kappa, self._process.sigma
-        level, tilt = exponent
 
-        def step(_: int, past: Complexes) -> Complexes:
+        def step(i: int, past: Complexes) -> Complexes:
             spread = sigma * self.first_cell
-            return _root(level - kappa * past, tilt + sigma * past, self.damping, spread)
+            return _root(levels[i] - kappa * past, tilts[i] + sigma * past, self.damping, spread)
 
-        total = self.inputs[::-1] @ self._march(step, like=level)[0]
+        total = self.inputs[::-1] @ self._march(step, like=levels[0])[0]
         return total, self._relative_error * np.abs(total)
 
     def mean_asset(self, rho: float) -> float:

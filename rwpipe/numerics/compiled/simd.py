@@ -170,6 +170,17 @@ def if_below(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def any_below(_: Any, left: Any, right: Any) -> Any:
+    """Whether left < right in any lane of these two vectors."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = builder.bitcast(builder.fcmp_ordered("<", *values), ir.IntType(left.width))
+        return builder.icmp_unsigned("!=", lanes, lanes.type(0))
+
+    return types.boolean(left, right), generate
+
+
+@intrinsic
 def polynomial(_: Any, x: Any, coefficients: Any) -> Any:
     """Horner's rule on a tuple of coefficients, highest degree first."""
 

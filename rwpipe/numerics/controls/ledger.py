@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.compiled import gains, periods
+from rwpipe.numerics.arrays import Floats, Integers
+from rwpipe.numerics.compiled import dated_gains, gains, periods
 from rwpipe.numerics.compiled.tiles import (
     GROUPS,
     LANES,
@@ -40,8 +40,9 @@ class LevelPlan:
         steps: int,
         length: int,
         innovation: Innovation | None,
+        edges: Integers | None = None,
     ) -> None:
-        self.outlook = Outlook(model, hurst, maturity, steps)
+        self.outlook = Outlook(model, hurst, maturity, steps, edges)
         self.steps, self.length, self.step = steps, length, maturity / steps
         self._model, self._hurst = model, hurst
         self.forecasts_squares = innovation is not None and self._can_hedge_squares(innovation)
@@ -105,11 +106,18 @@ class Ledger:
         parts = psi, tile.xi, plan.forecasts[tile.first_step // plan.length](tile)
         periods.add_to_periods(parts, tile.first_step, tile.steps, outlook.edges, self._sums)
 
-    def write_gains(self, runs: dict[Frame, slice], strikes: Floats, out: Floats) -> None:
-        """Call it once the paths are whole. `runs` gives each frame's rows of `strikes`."""
+    def _squares(self) -> Floats:
         outlook = self._plan.outlook
         periods.project(self._sums, outlook.decay, outlook.readout, outlook.shift, self._means)
-        squares = as_tile(outlook.squares(self._means), self._means)
+        return as_tile(outlook.squares(self._means), self._means)
+
+    def write_rows(self, rho: float, out: Floats) -> None:
+        """Fill the rows of `dated_gains`, once the paths are whole."""
+        dated_gains.from_ledger(self._sums, self._squares(), self._mesh, float(rho), out)
+
+    def write_gains(self, runs: dict[Frame, slice], strikes: Floats, out: Floats) -> None:
+        """Call it once the paths are whole. `runs` gives each frame's rows of `strikes`."""
+        squares = self._squares()
         for frame, run in runs.items():
             arguments = self._mesh, tuple(frame), strikes[run], self._scratch, out[run]
             gains.hedge_gains(self._sums, squares, *arguments)

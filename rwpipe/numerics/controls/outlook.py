@@ -5,7 +5,7 @@ All of this only sizes positions, so its approximations cost precision and never
 
 import numpy as np
 
-from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.arrays import Floats, Integers
 from rwpipe.numerics.compiled.tiles import on_lanes
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.models import Integrand, Model
@@ -19,9 +19,17 @@ _HERMITE_NODE = 3**0.5
 class Outlook:
     """E[Q_T − Q_t | the past] by a two-point rule in time, over E[ψ² | the driver's mean]."""
 
-    def __init__(self, model: Model, hurst: float, maturity: float, steps: int) -> None:
+    def __init__(
+        self,
+        model: Model,
+        hurst: float,
+        maturity: float,
+        steps: int,
+        edges: Integers | None = None,
+    ) -> None:
         kernel, step = model.kernel(hurst), maturity / steps
-        self.edges = np.linspace(0, steps, min(steps, MAX_PERIODS) + 1).round().astype(np.int64)
+        even = np.linspace(0, steps, min(steps, MAX_PERIODS) + 1).round().astype(np.int64)
+        self.edges = even if edges is None else edges
         starts, lengths = step * self.edges[:-1], step * np.diff(self.edges)
 
         # Nodes crowd towards the present, where the driver's mean changes fastest.

@@ -8,11 +8,12 @@ With forward 1, k = log strike and φ(u) = E S^(½ + iu):
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from rwpipe.numerics.affine.transform import Exponent, Transform
+from rwpipe.numerics.arrays import Complexes, Floats
 from rwpipe.numerics.exact.frequencies import Factor, Line, Piece, integral, pieces_of
 from rwpipe.numerics.exact.law import Estimate
 from rwpipe.numerics.payoffs.observables import Q, X
@@ -22,8 +23,18 @@ from rwpipe.numerics.payoffs.options import Density, Option
 def asset_means(transform: Transform, payoffs: Sequence[Option | Density]) -> list[Estimate]:
     """Return the mean of each payoff. They are on one asset, and so have one ρ."""
     rho = payoffs[0].rho
+    defect = transform.mean_asset(rho) - 1
+    return lewis_means(lambda z: transform.log_moments(Exponent.of_asset(z, rho)), payoffs, defect)
+
+
+def lewis_means(
+    log_moments: Callable[[Complexes], tuple[Complexes, Floats]],
+    payoffs: Sequence[Option | Density],
+    defect: float,
+) -> list[Estimate]:
+    """`log_moments` gives log E S^z with its errors, and `defect` is E S − 1."""
     line = Line(
-        log_values=lambda u: transform.log_moments(Exponent.of_asset(0.5 + 1j * u, rho)),
+        log_values=lambda u: log_moments(0.5 + 1j * u),
         trend=lambda u: -(u * u + 0.25) / 2,
         fastest_phase=max(abs(math.log(own.strike / own.forward)) for own in payoffs),
         pole_distance=0.5,
@@ -32,7 +43,6 @@ def asset_means(transform: Transform, payoffs: Sequence[Option | Density]) -> li
     if variance == 0:
         return [_without_variance(payoff) for payoff in payoffs]
     pieces = list(pieces_of(line, 1.5 / math.sqrt(variance))) if variance > 0 else []
-    defect = transform.mean_asset(rho) - 1
     return [
         _price(payoff, pieces, defect) if isinstance(payoff, Option) else _density(payoff, pieces)
         for payoff in payoffs

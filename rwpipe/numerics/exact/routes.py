@@ -1,22 +1,28 @@
 """Which models, schemes, payoffs and step counts the exact method serves, and by which route."""
 
 import enum
+from collections.abc import Iterable
 
 import numpy as np
 
 from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.interface.gaussian import GaussianScheme
-from rwpipe.numerics.interface.general import HasMeshTransform, TransformModel
+from rwpipe.numerics.interface.general import HasMeshTransform, SquareRootModel, TransformModel
 from rwpipe.numerics.interface.models import ANY_HURST, AnyModel, Model
 from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.interface.window import MAX_WEIGHTED_STEPS
+from rwpipe.numerics.payoffs.averages import LognormalOption
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.formula import Formula
+from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.numerics.payoffs.options import Density, Option
 from rwpipe.numerics.payoffs.variance import Realised
+from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.schemes.richardson import simulated
 
 MAX_SPECTRUM_STEPS = 2**12
 MAX_OPTION_STEPS = 2**14
+MAX_DENSE_STEPS = 2**9
 MAX_MOMENT_STEPS = 2**16
 MAX_NONLINEAR_CUBIC_STEPS = 2**14
 MAX_CUBIC_PIECES = 32
@@ -29,6 +35,10 @@ BEYOND_TRANSFORM = (
     "the Fourier price covers only options, the built-in kinds of payoff, and polynomials in x up "
     f"to degree {MAX_TRANSFORM_DEGREE}"
 )
+BEYOND_AVERAGES = (
+    "on several dates, only geometric Asians and forward starts have exact values, in rough "
+    "Heston and in rough Stein–Stein with its own kernel"
+)
 
 
 class Route(enum.Enum):
@@ -40,10 +50,20 @@ class Route(enum.Enum):
     """From the law of X as a quadratic form, in the linear model."""
     TRANSFORM = enum.auto()
     """From the joint transform of X and Q, in rough Heston and rough Stein–Stein."""
+    WEIGHTED = enum.auto()
+    """From the same with exponents that vary in time, for geometric averages and forward starts."""
+    WINDOW = enum.auto()
+    """From the law of the forward variance on the VIX's window."""
 
 
 def route_of(model: AnyModel, payoff: Payoff) -> Route | None:
     """Return the route that this payoff would take. `obstacle` says whether the model has it."""
+    if isinstance(payoff, PathPayoff):
+        if isinstance(model, TransformModel) and not isinstance(model, SquareRootModel):
+            return None
+        if isinstance(payoff, Vix):
+            return Route.WINDOW
+        return Route.WEIGHTED if isinstance(payoff, LognormalOption) else None
     is_inverted = isinstance(payoff, Option | Density | Realised)
     if isinstance(model, TransformModel):
         is_low_polynomial = payoff.degree is not None and payoff.degree <= MAX_TRANSFORM_DEGREE
@@ -61,22 +81,41 @@ def serves(scheme: Scheme) -> bool:
 
 def scheme_obstacle(model: AnyModel, scheme: Scheme, payoff: Payoff) -> str | None:
     """Return why a payoff that is served under other schemes is not served under this one."""
+    own, route = simulated(scheme), route_of(model, payoff)
+    if route is Route.WINDOW and isinstance(model, TransformModel):
+        return "in this model it covers only the limit of the VIX, and no mesh"
     if not serves(scheme):
         return GENERAL_SCHEME
-    own, route = simulated(scheme), route_of(model, payoff)
-    if not (isinstance(own, GaussianScheme) and own.rescales_volatility) or route is Route.MOMENTS:
+    return limit_obstacle(model, own, payoff)
+
+
+def limit_obstacle(model: AnyModel, scheme: Scheme, payoff: Payoff) -> str | None:
+    """Return the same for any value under a scheme, its own limit included."""
+    route = route_of(model, payoff)
+    if not isinstance(scheme, GaussianScheme) or route in (Route.MOMENTS, Route.WINDOW):
+        return None
+    if route is Route.WEIGHTED and scheme.has_kernel_error:
+        return "under an approximate kernel it covers no payoff on several dates"
+    if not scheme.rescales_volatility:
         return None
     # A factor that depends on time leaves a quadratic form on a mesh, but no Toeplitz structure.
-    return None if route is Route.SPECTRUM and not own.has_kernel_error else RESCALED_SCHEME
+    return None if route is Route.SPECTRUM and not scheme.has_kernel_error else RESCALED_SCHEME
 
 
 def obstacle(model: AnyModel, payoff: Payoff, steps: int, maturity: float) -> str | None:
     """Return why a payoff is not served under the schemes that are, or None if it is served."""
     route = route_of(model, payoff)
+    if route is None and isinstance(payoff, PathPayoff):
+        return BEYOND_AVERAGES
     if isinstance(model, TransformModel):
         return None if route else BEYOND_TRANSFORM
     if not isinstance(model, Model):
         return "it covers only models with a Gaussian driver"
+    if route is Route.WINDOW:
+        return None if model.has_rising_variance() else "it covers the VIX only in rough Bergomi"
+    if route is Route.WEIGHTED:
+        is_served = model.affine_volatility(ANY_HURST) is not None and model.named_kernel is None
+        return None if is_served and steps <= MAX_OPTION_STEPS else BEYOND_AVERAGES
     if route is None:
         return "it covers no payoff of a plug-in"
     if route is Route.MOMENTS:
@@ -105,11 +144,16 @@ def table_pieces(model: AnyModel, maturity: float) -> int:
     return 1 + sum(len(table.breaks("t", np.array([0, maturity]))) for table in tables)
 
 
-def max_steps(model: AnyModel, payoff: Payoff) -> int:
+def max_steps(model: AnyModel, payoff: Payoff, schemes: Iterable[Scheme] = ()) -> int:
     if not isinstance(model, Model):
         return MAX_TRANSFORM_STEPS
     route = route_of(model, payoff)
-    if route is Route.TRANSFORM:
+    has_weights = any(isinstance(own, GaussianScheme) and own.has_weights for own in schemes)
+    if route is Route.WEIGHTED and has_weights:
+        return MAX_DENSE_STEPS
+    if route is Route.WINDOW and has_weights:
+        return MAX_WEIGHTED_STEPS
+    if route in (Route.TRANSFORM, Route.WEIGHTED, Route.WINDOW):
         return MAX_OPTION_STEPS
     if route is Route.SPECTRUM:
         return MAX_SPECTRUM_STEPS

@@ -56,6 +56,12 @@ class ExponentialSum(Kernel):
         return rates, np.outer(self.weights, self.weights) / (rates[:, None] + rates)
 
 
+def mean_decay(rate: Floats) -> Floats:
+    """∫₀¹ exp(−θr) dr."""
+    rate = np.where(np.abs(rate) < 1e-300, 1e-300, rate)
+    return -np.expm1(-rate) / rate
+
+
 def condensed(kernel: Kernel, slow: float, fast: float, order: int) -> ExponentialSum:
     """A mixture up to the rate `fast`, by Gauss rules: one below `slow`, then one per panel."""
     rules = [gauss_rule(*kernel.mixture(0.0, slow), order)]

@@ -8,6 +8,7 @@ import numpy as np
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled.tiles import LANES, Tile, aligned_zeros
 from rwpipe.numerics.gaussian.cells import centred, first_cell
+from rwpipe.numerics.gaussian.exponential_sum import mean_decay
 from rwpipe.numerics.gaussian.factor import Factor, Innovation
 from rwpipe.numerics.gaussian.fitted_tail import fitted_tail
 from rwpipe.numerics.gaussian.kernel import Kernel
@@ -75,12 +76,6 @@ class StateSpace(Factor):
         return row.ravel()
 
 
-def _mean_decay(rate: Floats) -> Floats:
-    """∫₀¹ exp(−θr) dr."""
-    rate = np.where(np.abs(rate) < 1e-300, 1e-300, rate)
-    return -np.expm1(-rate) / rate
-
-
 def _compressed_tail(kernel: Kernel, steps: int, step: float) -> Rule:
     """Few rates and weights with √Δ·G(Δ(1 + r)) = Σ c·exp(−θr) on 0 ≤ r ≤ n."""
     if not kernel.is_mixture:
@@ -88,7 +83,7 @@ def _compressed_tail(kernel: Kernel, steps: int, step: float) -> Rule:
     rates, weights = kernel.mixture(0.0, _FASTEST_RATE / step)
     rates = rates * step
     roots = np.sqrt(math.sqrt(step) * weights * np.exp(-rates))
-    gram = np.outer(roots, roots) * steps * _mean_decay(steps * (rates[:, None] + rates))
+    gram = np.outer(roots, roots) * steps * mean_decay(steps * (rates[:, None] + rates))
     singular_values, vectors = np.linalg.eigh(gram)
     spread = math.sqrt(kernel.variance(np.array([steps * step]))[0])
     spread *= math.exp(
@@ -134,7 +129,7 @@ def state_space(kernel: Kernel, steps: int, maturity: float) -> StateSpace:
         uncertainty = decay_pairs * uncertainty + state_noise - gain[i][:, None] * gain[i]
 
     # Scaling each state so that ξ enters with weight 1 saves a quarter of the arithmetic.
-    loading = _mean_decay(rates)
+    loading = mean_decay(rates)
     gain /= loading
     quads = len(rates) // _QUAD
     return StateSpace(

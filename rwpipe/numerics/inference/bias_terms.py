@@ -80,4 +80,8 @@ class Terms:
         usual, is_other = totals[np.isfinite(self.meshes)], ~is_at.any(axis=1)
         mean = np.where(is_other, usual.mean(), is_at @ totals)
         doubts = _JUMP_DOUBT * is_at * np.linalg.norm(missed, axis=1)
-        return np.column_stack([mean, doubts, usual.std() * is_other]) / steps[:, None]
+        of_others = usual.std()
+        if (irregular := self.setting.jumps.irregular) is not None:
+            sizes = irregular(self.meshes)
+            doubts, of_others = np.hypot(doubts, is_at * sizes), np.hypot(of_others, sizes.max())
+        return np.column_stack([mean, doubts, of_others * is_other]) / steps[:, None]

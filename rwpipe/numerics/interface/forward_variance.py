@@ -80,7 +80,7 @@ class Rescaled(Model):
         return GaussianMoments(scale**2 * moments.square, pair)
 
 
-def _restoring_scale(model: Model, hurst: float, t: Floats, own_variance: Floats) -> Floats:
+def restoring_scale(model: Model, hurst: float, t: Floats, own_variance: Floats) -> Floats:
     """Return the factor on ψ that gives it the model's E ψ². There is none for a ψ of zero."""
     whole = forward_variance(model, hurst, t, model.driver_variance(hurst, t))
     found = forward_variance(model, hurst, t, own_variance)
@@ -94,7 +94,7 @@ def mesh_scales(
     if not scheme.rescales_volatility:
         return np.ones(steps)
     own = driver_variances(scheme, model.kernel(hurst), steps, maturity)
-    return _restoring_scale(model, hurst, maturity * np.arange(steps) / steps, own)
+    return restoring_scale(model, hurst, maturity * np.arange(steps) / steps, own)
 
 
 def model_under(
@@ -111,6 +111,6 @@ def model_under(
 
     def scale(t: Floats) -> Floats:
         flat = np.ravel(t)
-        return _restoring_scale(model, hurst, flat, kernel.variance(flat)).reshape(np.shape(t))
+        return restoring_scale(model, hurst, flat, kernel.variance(flat)).reshape(np.shape(t))
 
     return Rescaled(model=model, scale=scale)

@@ -152,3 +152,8 @@ class GaussianScheme(Scheme):
         missed = abs(float(own.cell_variances().sum() - whole))
         by_cell_means = float((exact.loadings[1:, 1:] ** 2).sum())
         return (missed if missed > 1e-14 else 0.0), by_cell_means
+
+
+def weights_and_exact_cells(scheme: GaussianScheme, mesh: Mesh) -> tuple[Floats, int]:
+    """Return a scheme's checked weights, and how many cells keep the kernel in their place."""
+    return scheme._weights_on(mesh), scheme._kept_cells

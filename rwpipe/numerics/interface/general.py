@@ -8,8 +8,10 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 
+from rwpipe.numerics.affine.collocation import LimitTransform
 from rwpipe.numerics.affine.process import SquareRootProcess
 from rwpipe.numerics.affine.transform import AffineTransform
+from rwpipe.numerics.affine.window import AffineWindow
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.interface.claims import drop_outdated_claims
 from rwpipe.numerics.interface.faults import Shapes, fault_in, real_array
@@ -134,6 +136,17 @@ class SquareRootModel(TransformModel):
         """Return the process that its variance follows."""
 
 
+def affine_window(
+    model: SquareRootModel, scheme: Scheme, hurst: float, maturity: float, length: float
+) -> AffineWindow:
+    """Return what gives the VIX under a scheme. One with a kernel of its own uses that."""
+    if isinstance(scheme, HasLimitTransform):
+        limit = scheme.limit_transform(model, hurst, maturity)
+        assert isinstance(limit, LimitTransform), "a study refuses the VIX under any other"
+        return limit.window(length)
+    return AffineWindow(model.process(hurst), maturity, length)
+
+
 def reference_scheme_of(model: GeneralModel) -> Scheme:
     scheme = model.reference_scheme()
     if not isinstance(scheme, GeneralScheme):
@@ -162,9 +175,27 @@ def terms_of(simulate: Simulator, noise: Noise) -> tuple[Floats, Floats]:
     return x, q
 
 
-def sums_of(simulate: Simulator, noise: Noise) -> tuple[Floats, Floats]:
-    """X and Q, if they are numbers that can be averaged."""
-    x, q = (terms.sum(axis=1) for terms in terms_of(simulate, noise))
+def check_terms(simulate: Simulator, x: Floats, q: Floats, steps: int) -> None:
+    """Refuse what `terms_of` gave, if the asset cannot be read off it before the maturity."""
+    if not x.shape[1] == q.shape[1] == steps:
+        raise fault_in(
+            simulate,
+            "it returns X or Q as a sum per path, but a payoff on several dates and the VIX need "
+            "them along the path. Return their terms, with the shape (paths, steps)",
+        )
+    if (q < 0).any():
+        raise fault_in(simulate, "a term of Q is negative, so the asset has no law on its dates")
+
+
+def sums_of(
+    simulate: Simulator, noise: Noise, show: Callable[[Floats, Floats], None] | None = None
+) -> tuple[Floats, Floats]:
+    """X and Q, if they are numbers that can be averaged. `show` is given their terms."""
+    terms = terms_of(simulate, noise)
+    if show is not None:
+        check_terms(simulate, *terms, noise.steps)
+        show(*terms)
+    x, q = (own.sum(axis=1) for own in terms)
     if len(bad := np.flatnonzero(~(np.isfinite(x + q) & (q >= 0)))):
         found = f"X = {x[bad[0]]:.3g} and Q = {q[bad[0]]:.3g} on {noise.steps} steps"
         raise fault_in(simulate, f"it gives {found}; both must be finite, and Q at least 0")

@@ -116,10 +116,12 @@ class WithAsset(AnyModel):
     def _pricing_keys(self) -> set[str]:
         return {"rho", "spot", *self.yield_keys()}
 
-    def forward_and_discount(self, maturity: float) -> tuple[float, float]:
+    def rate_and_dividend(self) -> tuple[float, float]:
         yields = {key: getattr(self, key) or 0.0 for key in self.yield_keys()}
-        rate, dividend = yields.get("rate", 0.0), yields.get("dividend", 0.0)
-        return forward_and_discount(self.spot, rate, dividend, maturity)
+        return yields.get("rate", 0.0), yields.get("dividend", 0.0)
+
+    def forward_and_discount(self, maturity: float) -> tuple[float, float]:
+        return forward_and_discount(self.spot, *self.rate_and_dividend(), maturity)
 
 
 _CLAIMS_ON_INTEGRAND = (
@@ -127,6 +129,7 @@ _CLAIMS_ON_INTEGRAND = (
     "expected_square",
     "gaussian_moments",
     "has_random_volatility",
+    "has_rising_variance",
     "has_rough_cubic_term",
     "is_covered_by_theory",
     "is_linear",
@@ -175,6 +178,10 @@ class Model(AnyModel):
     def affine_volatility(self, hurst: float) -> AffineVolatility | None:
         """ψ as a mean plus a multiple of the driver, if it is one. Options are then exact."""
         return None
+
+    def has_rising_variance(self) -> bool:
+        """Whether `expected_square` is smooth and rises with the mean. The VIX is then exact."""
+        return False
 
     def is_covered_by_theory(self) -> bool:
         """Whether the driver is W^H and ψ is as smooth as the weak rate theorems ask."""

@@ -7,14 +7,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.parameters import Plugin, as_list, choice_of, read_choice, read_number
+from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.options import Option
+from rwpipe.numerics.payoffs.returns import Asset
 from rwpipe.numerics.quantities import Quantity
 
 MAX_LOG_MONEYNESS = 20
+
+_LEAST_STRIKE, _LARGEST_STRIKE = 1e-12, 1e6
 
 
 class Measure(enum.StrEnum):
@@ -73,6 +77,8 @@ class Quote:
     """A warning for a run that samples it."""
     tolerances: Mapping[Measure, float] = field(default_factory=dict)
     """Its own, which take the place of the study's."""
+    terms: str = ""
+    """What its description says after the strike, as in "on 12 dates"."""
 
     @property
     def value(self) -> Quantity:
@@ -80,7 +86,13 @@ class Quote:
 
     @property
     def text(self) -> str:
-        return f"{self.title} at {self.strike.text}" if self.strike else self.title
+        struck = f"{self.title} at {self.strike.text}" if self.strike else self.title
+        return f"{struck} {self.terms}".strip()
+
+    @property
+    def payoffs(self) -> tuple[Payoff, ...]:
+        """Those behind any of its quantities."""
+        return tuple(dict.fromkeys(p for own in self.quantities.values() for p in own.payoffs))
 
 
 def forward_and_discount(
@@ -100,6 +112,13 @@ class Market:
     spot: float = 1.0
     forward: float = 1.0
     discount: float = 1.0
+    rate: float = 0.0
+    dividend: float = 0.0
+
+    @property
+    def asset(self) -> Asset:
+        assert self.rho is not None, "a study checks this for each product that needs the asset"
+        return Asset(self.spot, self.rho, self.maturity, self.rate - self.dividend, self.rate)
 
     def option(self, kind: str, strike: Strike) -> Option:
         assert self.rho is not None, "a study checks this for each product that needs the asset"
@@ -111,7 +130,12 @@ class Product(Plugin):
     """A kind of payoff that a study can name."""
 
     needs_asset: ClassVar[bool] = False
-    """Whether it needs a model of an asset, with `rho`."""
+    """Whether it always needs a model of an asset, with `rho`."""
+
+    @property
+    def reads_asset(self) -> bool:
+        """Whether it needs one with these terms."""
+        return self.needs_asset
 
     @abstractmethod
     def quotes(self, market: Market) -> list[Quote]:
@@ -171,6 +195,49 @@ class AssetProduct(Product):
     def quotes(self, market: Market) -> list[Quote]:
         given = self.strike or {"log_moneyness": self.log_moneyness or [0.0]}
         return [self.quote(market, strike) for strike in strikes_on_asset(given, market)]
+
+
+class OptionalOption(Product):
+    """Something other than the asset, or with `option` and `strike` calls or puts on it."""
+
+    without_option: ClassVar[str]
+    """What it is with no option, for messages."""
+    strike_units: ClassVar[str | None] = None
+    """A reminder of the units of its strikes, if they must be positive."""
+
+    option: CallOrPut | None = None
+    strike: list[float] | None = None
+
+    @field_validator("strike", mode="before")
+    @classmethod
+    def _read_strikes(cls, given: Any) -> list[float] | None:
+        if given is None:
+            return None
+        strikes = sorted({read_number(strike) + 0.0 for strike in as_list(given)})
+        least = _LEAST_STRIKE if cls.strike_units else -_LARGEST_STRIKE
+        if not least <= strikes[0] <= strikes[-1] <= _LARGEST_STRIKE:
+            units = f"; {cls.strike_units}" if cls.strike_units else ""
+            raise StudyError(f"choose strikes from {least:g} to {_LARGEST_STRIKE:g}{units}")
+        return strikes
+
+    @model_validator(mode="after")
+    def _check_option(self) -> "OptionalOption":
+        if self.option and not self.strike:
+            raise StudyError(f"the {self.option} needs a strike; add one")
+        if self.strike and not self.option:
+            raise StudyError(
+                f"a strike needs option: call or option: put; for {self.without_option}, remove it"
+            )
+        return self
+
+    @abstractmethod
+    def quote(self, market: Market, strike: Strike | None) -> Quote:
+        """Return the option at one strike, or with None what the options are on."""
+
+    def quotes(self, market: Market) -> list[Quote]:
+        if not self.strike:
+            return [self.quote(market, None)]
+        return [self.quote(market, Strike(level, is_on_asset=False)) for level in self.strike]
 
 
 def caveat_on_digitals(market: Market) -> str | None:

@@ -1,8 +1,8 @@
 """General schemes that keep their set-up in tables, and show the martingales along each path."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -51,6 +51,19 @@ class TracedScheme(GeneralScheme):
     def simulator(self, model: Any, mesh: Mesh) -> Simulator:
         tables, ends = self.tables(model, mesh), np.array([0, mesh.steps])
         return lambda noise: self.trace(tables, noise, ends)[:2]
+
+
+class RunningSums(NamedTuple):
+    of: Callable[[Trace], tuple[Floats, Floats]]
+    """Gives X and Q as (edge, path): what the scheme would give if each edge were the maturity."""
+    needs_every_step: bool = False
+
+
+@runtime_checkable
+class HasRunningSums(Protocol):
+    """A traced scheme that can tell X and Q before the maturity, and so serves any payoff."""
+
+    def running_sums(self, model: Any, mesh: Mesh) -> RunningSums: ...
 
 
 def as_traced(scheme: Scheme) -> TracedScheme | None:

@@ -54,6 +54,9 @@ class RoughBergomi(AssetModel):
     def has_random_volatility(self) -> bool:
         return self.eta > 0
 
+    def has_rising_variance(self) -> bool:
+        return True
+
     def has_rough_cubic_term(self) -> bool:
         return self.eta > 0
 

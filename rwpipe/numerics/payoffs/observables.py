@@ -1,7 +1,7 @@
 """What can be observed on a path. A payoff names the observables that it reads."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rwpipe.numerics.arrays import Floats
 
@@ -18,5 +18,6 @@ class Observable(NamedTuple):
 X = Observable("x", "X, the sum of psi * dW", largest=1e30)
 Q = Observable("q", "Q, the sum of psi^2 * dt", largest=1e60)
 
-Observed = Mapping[Observable, Floats]
-"""The values of some observables, each with the shape (path, level)."""
+Observed = Mapping[Any, Floats]
+"""The values of some observables, and of any payoffs that the sampler has evaluated itself. Each
+has the shape (path, level)."""

@@ -1,64 +1,54 @@
-"""Swaps and options on the realised variance Q/T, and on the realised volatility √(Q/T)."""
+"""Swaps and options on the realised variance, and on its root, the realised volatility."""
 
 import math
-from typing import Annotated, Any
+from dataclasses import replace
 
-from pydantic import BeforeValidator, model_validator
-
-from rwpipe.errors import StudyError
-from rwpipe.numerics.interface.products import CallOrPut, Market, Measure, Product, Quote, Strike
-from rwpipe.numerics.parameters import as_list, read_number
+from rwpipe.numerics.interface.dated_products import DatesKey, dated_quote, dates_of
+from rwpipe.numerics.interface.products import Market, Measure, OptionalOption, Quote, Strike
+from rwpipe.numerics.payoffs.sums_of_returns import RealisedOnDates
 from rwpipe.numerics.payoffs.variance import Realised
-from rwpipe.numerics.quantities import Quantity, mean_of
+from rwpipe.numerics.quantities import mean_of
 
-_LEAST_STRIKE, _LARGEST_STRIKE = 1e-12, 1e6
 _HIGHEST_LIKELY_VOLATILITY = 3.0
-_UNITS = "a volatility of 20% is 0.2, and its variance is 0.04"
+_DISCOUNTING = "Options on it or on its root are discounted, and the fair strikes of swaps are not."
 _METHOD = (
-    "The realised variance is the integral of the squared volatility over the maturity. Options on "
-    "it or on its root are discounted, and the fair strikes of swaps are not."
+    "The realised variance is the integral of the squared volatility over the maturity. "
+    + _DISCOUNTING
+)
+_ON_DATES = (
+    "On dates, the realised variance is the sum of the squared log-returns over the time of the "
+    f"last date. {_DISCOUNTING}"
 )
 
 
-def _read_strikes(given: Any) -> list[float]:
-    strikes = sorted({read_number(strike) for strike in as_list(given)})
-    if not _LEAST_STRIKE <= strikes[0] <= strikes[-1] <= _LARGEST_STRIKE:
-        raise StudyError(f"choose strikes from {_LEAST_STRIKE:g} to {_LARGEST_STRIKE:g}; {_UNITS}")
-    return strikes
+class _RealisedProduct(OptionalOption):
+    """The variance is Q/T, or with `dates` that of the asset's log-returns."""
 
+    without_option = "the swap's fair strike"
+    strike_units = "a volatility of 20% is 0.2, and its variance is 0.04"
 
-class _RealisedProduct(Product):
-    """An option on the realised level, or with no option the swap's undiscounted fair strike."""
+    dates: DatesKey | None = None
 
-    option: CallOrPut | None = None
-    strike: Annotated[list[float], BeforeValidator(_read_strikes)] | None = None
+    @property
+    def reads_asset(self) -> bool:
+        return self.dates is not None
 
-    @model_validator(mode="after")
-    def _check_option(self) -> "_RealisedProduct":
-        if self.option and not self.strike:
-            raise StudyError(f"the {self.option} needs a strike; add one")
-        if self.strike and not self.option:
-            raise StudyError(
-                "a strike needs option: call or option: put; for the swap's fair strike, remove it"
-            )
-        return self
-
-    def quotes(self, market: Market) -> list[Quote]:
-        if not self.strike:
-            swap = mean_of(Realised(self.kind, market.maturity))
-            return [
-                Quote({Measure.VALUE: swap}, f"{self.kind} swap", unit=self.kind, method=_METHOD)
-            ]
-        return [self._option_quote(market, level) for level in self.strike]
-
-    def _option_quote(self, market: Market, level: float) -> Quote:
-        payoff = Realised(self.kind, market.maturity, self.option, level, market.discount)
-        title, strike = f"{self.kind} {self.option}", Strike(level, is_on_asset=False)
-        doubt, volatility = None, math.sqrt(payoff.q_at_strike / market.maturity)
+    def quote(self, market: Market, strike: Strike | None) -> Quote:
+        title, unit = f"{self.kind} {self.option or 'swap'}", "price" if strike else self.kind
+        terms = (self.option, strike.level) if strike else (None, 0.0)
+        if self.dates is None:
+            discount = market.discount if strike else 1.0
+            value = mean_of(Realised(self.kind, market.maturity, *terms, discount))
+            quote = Quote({Measure.VALUE: value}, title, strike, unit, method=_METHOD)
+        else:
+            dates = dates_of(self.dates, market.maturity)
+            payoff = RealisedOnDates(market.asset, dates, self.kind, *terms)
+            quote = dated_quote(payoff, title, strike, _ON_DATES, unit)
+        volatility = math.sqrt(terms[1]) if self.kind == "variance" else terms[1]
         if volatility > _HIGHEST_LIKELY_VOLATILITY:
-            doubt = f"its strike means a volatility of {volatility:.0%}; {_UNITS}"
-        quantities: dict[Measure, Quantity] = {Measure.VALUE: mean_of(payoff)}
-        return Quote(quantities, title, strike, unit="price", method=_METHOD, doubt=doubt)
+            doubt = f"its strike means a volatility of {volatility:.0%}; {self.strike_units}"
+            return replace(quote, doubt=doubt)
+        return quote
 
 
 class Variance(_RealisedProduct):

@@ -23,6 +23,7 @@ from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.models import Integrand, Model
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.sampling.coupling import coupling_weights
+from rwpipe.numerics.sampling.general import WatcherOfTerms
 from rwpipe.numerics.sampling.paths import tile_length
 
 _NO_RATIOS = np.zeros(0, dtype=np.int64)
@@ -36,6 +37,26 @@ class Watcher(Protocol):
 
     def own(self, level: Level, tile: Tile, psi: Floats) -> None:
         """The whole paths of a level whose scheme has a filter."""
+
+
+class Watchers:
+    """Several watchers. Those that have the method `terms` see the general schemes too."""
+
+    def __init__(self, watchers: Sequence[Watcher]) -> None:
+        self._watchers = watchers
+
+    def reference(self, tile: Tile, psi: Floats) -> None:
+        for watcher in self._watchers:
+            watcher.reference(tile, psi)
+
+    def own(self, level: Level, tile: Tile, psi: Floats) -> None:
+        for watcher in self._watchers:
+            watcher.own(level, tile, psi)
+
+    def terms(self, level: Level, x: Floats, q: Floats) -> None:
+        for watcher in self._watchers:
+            if isinstance(watcher, WatcherOfTerms):
+                watcher.terms(level, x, q)
 
 
 class GaussianPlan:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -28,12 +29,25 @@ def _supply(tile: Tile, step: float, seed: int, block_start: int, what: str, dra
     return values.transpose(1, 0, 2).reshape(-1, BLOCK).T
 
 
+@runtime_checkable
+class WatcherOfTerms(Protocol):
+    def terms(self, level: Level, x: Floats, q: Floats) -> None:
+        """The terms of a general scheme's X and Q, as (path, step)."""
+
+
 class GeneralLevels:
     """The levels of general schemes. Each thread has its own, so simulators may keep scratch."""
 
     def __init__(
-        self, model: AnyModel, hurst: float, maturity: float, levels: Sequence[Level], fine: int
+        self,
+        model: AnyModel,
+        hurst: float,
+        maturity: float,
+        levels: Sequence[Level],
+        fine: int,
+        watcher: WatcherOfTerms | None = None,
     ) -> None:
+        self._shows = [partial(watcher.terms, level) if watcher else None for level in levels]
         self._fine, self._maturity, kernel = fine, maturity, model.kernel(hurst)
         self._tiles = {steps: Tile(steps) for _, steps in levels}
         self._simulators = [
@@ -58,5 +72,5 @@ class GeneralLevels:
         x, q = np.empty((2, BLOCK, len(self._simulators)))
         for column, (simulate, steps) in enumerate(self._simulators):
             noise = Noise(BLOCK, steps, self.supply(steps, seed, block_start))
-            x[:, column], q[:, column] = sums_of(simulate, noise)
+            x[:, column], q[:, column] = sums_of(simulate, noise, self._shows[column])
         return x, q

@@ -41,7 +41,7 @@ class SeparateSampler:
         levels: Sequence[Level],
         tables: Sequence[Tables] | None = None,
     ) -> None:
-        self.model, self.levels = model, levels
+        self.model, self.hurst, self.maturity, self.levels = model, hurst, maturity, levels
         self.meshes = {n: Mesh(hurst, model.kernel(hurst), n, maturity) for _, n in levels}
         self.tables: Mapping[Level, Tables] = dict(
             zip(levels, tables or map(self._tables_of, levels), strict=True)

@@ -13,7 +13,7 @@ from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.payoffs.observables import Observed, Q, X
 from rwpipe.numerics.sampling.gaussian import GaussianLevels, GaussianPlan, Watcher
-from rwpipe.numerics.sampling.general import GeneralLevels
+from rwpipe.numerics.sampling.general import GeneralLevels, WatcherOfTerms
 from rwpipe.numerics.sampling.paths import block_starts, tile_length, tiles_of_block
 
 
@@ -78,5 +78,6 @@ class Sampler:
             families.append(GaussianLevels(self.gaussian, watcher))
         if self._general:
             place = self.model, self.hurst, self.maturity
-            families.append(GeneralLevels(*place, self._general, self.factor.steps))
+            own = watcher if isinstance(watcher, WatcherOfTerms) else None
+            families.append(GeneralLevels(*place, self._general, self.factor.steps, own))
         return families

@@ -10,11 +10,13 @@ import numpy as np
 from rwpipe.numerics.affine.history import History, history_of
 from rwpipe.numerics.compiled.heston_layout import MARTINGALE, OTHER, TOTALS, VARIANCE, WIDTH
 from rwpipe.numerics.interface.claims import drop_outdated_claims
+from rwpipe.numerics.interface.traced import RunningSums
 from rwpipe.plugin import (
     Floats,
     GeneralScheme,
     Integers,
     Kernel,
+    Mesh,
     Noise,
     Tables,
     Trace,
@@ -39,6 +41,7 @@ class HestonScheme(TracedScheme):
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
         super().__pydantic_init_subclass__()
         drop_outdated_claims(cls, ["transform"], about=["numbers", "terminal"], base=GeneralScheme)
+        drop_outdated_claims(cls, ["running_sums"], about=["terminal", "trace"], base=GeneralScheme)
 
     @abstractmethod
     def numbers(self, noise: Noise) -> list[Floats]:
@@ -47,6 +50,9 @@ class HestonScheme(TracedScheme):
     def terminal(self, totals: Floats) -> tuple[Floats, Floats]:
         """X and Q, from the totals at maturity."""
         return totals[MARTINGALE], totals[VARIANCE]
+
+    def running_sums(self, model: Any, mesh: Mesh) -> RunningSums:
+        return RunningSums(lambda trace: (trace.martingale.T, trace.variance.T))
 
     def trace(self, tables: Tables, noise: Noise, edges: Integers) -> Trace:
         from rwpipe.numerics.compiled.heston_paths import advance, new_memory

@@ -9,6 +9,7 @@ from rwpipe.numerics.affine.history import history_of
 from rwpipe.numerics.compiled.heston_layout import HQE, MARTINGALE, OTHER, OUTLOOK, SPENT
 from rwpipe.numerics.gaussian.cells import exact_cells, first_cell
 from rwpipe.numerics.interface.general import SquareRootModel
+from rwpipe.numerics.interface.traced import RunningSums
 from rwpipe.numerics.schemes.heston import (
     UNIFORM_COST,
     HestonScheme,
@@ -50,6 +51,9 @@ class Hqe(HestonScheme):
 
     def terminal(self, totals: Floats) -> tuple[Floats, Floats]:
         return totals[MARTINGALE], totals[SPENT]
+
+    def running_sums(self, model: SquareRootModel, mesh: Mesh) -> RunningSums:
+        return RunningSums(lambda trace: (trace.martingale.T, trace.spent.T))
 
     def slowest_rate(self, hurst: float) -> float:
         return 2 * hurst

@@ -10,9 +10,10 @@ from pydantic import BeforeValidator, Field, model_validator
 from rwpipe.numerics.affine.collocation import LimitTransform
 from rwpipe.numerics.affine.history import History
 from rwpipe.numerics.affine.process import first_negative
-from rwpipe.numerics.compiled.heston_layout import OTHER, OUTLOOK, THREE_POINT
+from rwpipe.numerics.compiled.heston_layout import OTHER, OUTLOOK, RESPONSE, THREE_POINT, WEIGHT
 from rwpipe.numerics.gaussian.l1_rule import MAX_NODES, l1_error, l1_rule
 from rwpipe.numerics.interface.general import SquareRootModel
+from rwpipe.numerics.interface.traced import RunningSums
 from rwpipe.numerics.parameters import as_list
 from rwpipe.numerics.schemes.heston import (
     UNIFORM_COST,
@@ -30,6 +31,7 @@ from rwpipe.plugin import (
     Number,
     StudyError,
     Tables,
+    Trace,
 )
 from rwpipe.words import counted
 
@@ -153,6 +155,27 @@ class MarkovianWeak(HestonScheme):
 
     def terminal(self, totals: Floats) -> tuple[Floats, Floats]:
         return totals[OTHER], np.maximum(totals[OUTLOOK], 0)  # only rounding takes Q below 0
+
+    def running_sums(self, model: SquareRootModel, mesh: Mesh) -> RunningSums:
+        """A jump's weight in X and in Q depends only on its lag, so both are convolutions."""
+        rule, n = self.rule(mesh.kernel, mesh.maturity), mesh.steps
+        process, rows = model.process(mesh.hurst), self._tables(model, mesh, rule)["rows"]
+        modes = _Modes.of(rule, process.kappa)
+        pushed = (push := process.kappa * process.gap) * modes.under_push(mesh.times)
+        rates = (
+            pushed @ modes.of_drift - push,
+            process.base(t=mesh.times) + pushed @ modes.of_variance,
+        )
+        drift, mean_q = (np.r_[0, np.cumsum(own[1:] + own[:-1]) * mesh.step / 2] for own in rates)
+        drift = (drift + pushed @ modes.of_slowest) / (process.sigma or math.inf)
+        spectra = np.fft.rfft(np.pad(rows[::-1, [WEIGHT, RESPONSE]].T, [(0, 0), (1, 0)]), 2 * n)
+
+        def sums(trace: Trace) -> tuple[Floats, Floats]:
+            jumps = np.fft.rfft(np.diff(trace.martingale, axis=1), 2 * n)
+            x, q = (np.fft.irfft(jumps * own, 2 * n)[:, : n + 1] for own in spectra)
+            return (x + drift).T, (q + mean_q).T
+
+        return RunningSums(sums, needs_every_step=True)
 
     def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
         return steps * (self.step_cost + 4 * self.nodes)

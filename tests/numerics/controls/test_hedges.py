@@ -59,8 +59,8 @@ def test_the_paths_are_monte_carlos_and_no_control_depends_on_its_company(factor
         model=BERGOMI, factor=factor, schemes=["left_point", "hybrid"], reference_steps=70
     )
     fitted = dict(zip(payoffs, fit(sampler, payoffs, 2**15), strict=True))
-    terminal, whole = sample_controls(sampler, fitted, 5, 0, 700)
-    np.testing.assert_array_equal(terminal, sampler.sampler.sample(5, 0, 700))
+    observed, whole = sample_controls(sampler, fitted, 5, 0, 700)
+    np.testing.assert_array_equal(list(observed.values()), sampler.sampler.sample(5, 0, 700))
 
     alone = {payoffs[1]: next(fit(sampler, payoffs[1:2], 2**15))}
     pieces = [sample_controls(sampler, alone, 5, *cut)[1] for cut in ((0, 131), (131, 569))]

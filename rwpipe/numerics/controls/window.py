@@ -1,0 +1,54 @@
+"""Control variates for the VIX: functions of its few factors, whose means are known."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.gains import GAINS
+from rwpipe.numerics.payoffs.on_path import side_of
+from rwpipe.numerics.payoffs.vix import Vix
+from rwpipe.numerics.sampling.window import FACTORS, WindowLevels
+
+_GRID = np.linspace(-6, 6, 241)
+_BUMP_WIDTH, _STEEPEST = 0.15, 1.5
+
+
+@dataclass(frozen=True)
+class FactorControls:
+    """The VIX is close to exp(slope·z) in its first factor z, and meets the strike at `root`."""
+
+    slope: float
+    root: float
+    side: float
+
+    @classmethod
+    def of(cls, payoff: Vix, levels: WindowLevels) -> "FactorControls":
+        with np.errstate(all="ignore"):
+            vix = levels.vix(np.outer(_GRID, np.eye(FACTORS)[0]), slice(-1, None))[:, 0]
+            logs = np.log(vix.clip(1e-100, 1e100))
+        slope = float(np.clip(np.diff(np.interp([0, 1], _GRID, logs))[0], 0.01, _STEEPEST))
+        if payoff.option is None:
+            return cls(slope, -40.0, 1.0)
+        # The last crossing is the one that counts, where the VIX also rises with a falling factor.
+        rising = np.minimum.accumulate(logs[::-1])[::-1]
+        return cls(
+            slope, float(np.interp(math.log(payoff.strike), rising, _GRID)), side_of(payoff.option)
+        )
+
+    def gains(self, factors: Floats) -> Floats:
+        """Return (gain, path): four shapes in z, each times twelve Hermite terms in the others."""
+        (z, *others), slope, root, side = factors.T[:8], self.slope, self.root, self.side
+        pays, growth = side * (z - root) > 0, np.exp(slope * z - slope**2 / 2)
+        bump = np.exp(-(((z - root) / _BUMP_WIDTH) ** 2) / 2)
+        shapes = np.array([pays, pays * growth, pays * growth * z, bump])
+        tilted, width = ndtr(side * (slope - root)), math.hypot(1, _BUMP_WIDTH)
+        density = math.exp(-((slope - root) ** 2) / 2) / math.sqrt(2 * math.pi)
+        of_bump = _BUMP_WIDTH / width * math.exp(-((root / width) ** 2) / 2)
+        means = np.array([ndtr(-side * root), tilted, slope * tilted + side * density, of_bump])
+        terms = np.array([*others, others[0] * others[1], *(np.square(others[:3]) - 1)])
+        out = np.zeros((GAINS, len(z)))
+        out[:4], out[4:48] = shapes - means[:, None], (terms[:, None] * shapes).reshape(44, -1)
+        return out
