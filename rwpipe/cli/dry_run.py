@@ -3,9 +3,9 @@
 import dataclasses
 
 from rwpipe.cli.display import in_bytes
+from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.planning import cost
 from rwpipe.planning.forecast import Forecast, forecast
-from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.planning.plan import Plan
 from rwpipe.study.rounds import Role
 from rwpipe.words import in_time

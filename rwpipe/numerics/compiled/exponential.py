@@ -20,7 +20,7 @@ _POWER_OF_TWO = (  # Chebyshev fit of 2^f for |f| ≤ ½
 _LOW_DEGREES = _POWER_OF_TWO[-5:]
 
 
-@simd.inlined
+@simd.bare_inlined
 def _scaled_power_of_two(level: Vec | float, x: Vec, coefficients: tuple[float, ...]) -> Vec:
     power = simd.clip(x, -1023.0, 1024.0)
     rounded = power + _ROUNDER
@@ -28,12 +28,12 @@ def _scaled_power_of_two(level: Vec | float, x: Vec, coefficients: tuple[float, 
     return whole * polynomial(power - (rounded - _ROUNDER), coefficients)
 
 
-@simd.inlined
+@simd.bare_inlined
 def exp(x: Vec) -> Vec:
     return _scaled_power_of_two(1.0, x * (1 / _LOG_TWO), _POWER_OF_TWO)
 
 
-@simd.inlined
+@simd.bare_inlined
 def rough_exp(x: Vec) -> Vec:
     """Return exp(x) to four digits, which is enough to size a position."""
     return _scaled_power_of_two(1.0, x * (1 / _LOG_TWO), _LOW_DEGREES)

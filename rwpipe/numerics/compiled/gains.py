@@ -103,23 +103,10 @@ def _fill_increments(
     states: Floats,
 ) -> tuple[Vec, Vec]:
     """All that the strikes share, for one group and a run of periods. It carries X and Q on."""
-    step, per_normal, weights, forecasts_squares = mesh
-    style, rho, _ = frame
-    (x, q), root, count = so_far, np.sqrt(step), len(per_normal)
+    (style, rho, _), (x, q), weights = frame, so_far, mesh[2]
     for period in range(run[0], run[1]):
-        row, at = period - run[0], period * periods.SLOTS
-        dx = load(sums, at + periods.PSI_XI, LANES) * root
-        dq = load(sums, at + periods.PSI_SQUARED, LANES) * step
-        normal = load(sums, at + periods.XI, LANES) * per_normal[period]
-        covariation = load(sums, at + periods.PSI, LANES) * (root * per_normal[period])
-        first = load(sums, at + periods.FIRST_SQUARED, LANES) * step
-        surprise = load(sums, at + periods.FORECAST, LANES) * -step
-        if forecasts_squares:  # those of the period's later steps, and of the next one's first
-            surprise = surprise + (dq - first)
-            if period + 1 < count:
-                after = load(sums, at + periods.SLOTS + periods.FIRST_SQUARED, LANES)
-                surprise = fma(after, step, surprise)
-
+        row = period - run[0]
+        dx, dq, normal, covariation, first, surprise = periods.moves_of(sums, period, mesh, period)
         later, vega = _outlook(squares, weights, period)
         unit, share = enter_state(frame, x, q, later + first, row, states)
         move = exp(fma(dx, rho, dq * (-rho * rho / 2))) - 1.0 if style <= DENSITY else dx
@@ -176,26 +163,29 @@ def _fill_positions(
     store(totals, HOLD * LANES, hold_gain)
 
 
-@simd.inlined
-def _add_products(
-    increments: Floats, index: int, positions: Floats, count: int, totals: Floats
+@simd.bare_inlined
+def add_products(
+    increments: Floats, index: int, positions: Floats, count: int, totals: Floats, first: int
 ) -> None:
-    """Two increments against the four shapes, with the sums held in registers."""
+    """Two increments against the four shapes, with the sums held in registers.
+
+    The products start at the row `first` of `totals`.
+    """
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = load(_ZEROS, 0, LANES)
     for row in range(count):
-        here, there = (row * INCREMENTS + index) * LANES, row * SHAPES * LANES
+        here, there = (row * increments.shape[1] + index) * LANES, row * SHAPES * LANES
         a, b = load(increments, here, LANES), load(increments, here + LANES, LANES)
         p0, p1 = load(positions, there, LANES), load(positions, there + LANES, LANES)
         a0, b0, a1, b1 = fma(a, p0, a0), fma(b, p0, b0), fma(a, p1, a1), fma(b, p1, b1)
         p2 = load(positions, there + 2 * LANES, LANES)
         p3 = load(positions, there + 3 * LANES, LANES)
         a2, b2, a3, b3 = fma(a, p2, a2), fma(b, p2, b2), fma(a, p3, a3), fma(b, p3, b3)
-    at = (2 + index * SHAPES) * LANES
+    at = (first + index * SHAPES) * LANES
     _add_four(totals, at, a0, a1, a2, a3)
     _add_four(totals, at + SHAPES * LANES, b0, b1, b2, b3)
 
 
-@simd.inlined
+@simd.bare_inlined
 def _add_four(totals: Floats, at: int, first: Vec, second: Vec, third: Vec, fourth: Vec) -> None:
     store(totals, at, load(totals, at, LANES) + first)
     store(totals, at + LANES, load(totals, at + LANES, LANES) + second)
@@ -215,7 +205,7 @@ def add_gains(
         own = totals[strike]
         _fill_positions(shared, strikes[strike], positions, own)
         for index in range(0, INCREMENTS, 2):
-            _add_products(shared[0], index, positions, shared[2], own)
+            add_products(shared[0], index, positions, shared[2], own, HOLD + 1)
 
 
 @simd.inlined

@@ -4,7 +4,7 @@ import numpy as np
 
 from rwpipe.numerics.arrays import Floats, Integers
 from rwpipe.numerics.compiled import simd
-from rwpipe.numerics.compiled.simd import fma, load, store
+from rwpipe.numerics.compiled.simd import Vec, fma, load, store
 from rwpipe.numerics.compiled.tiles import LANES
 
 PSI_XI, PSI_SQUARED, XI, PSI, FORECAST, FIRST_SQUARED = (slot * LANES for slot in range(6))
@@ -96,6 +96,25 @@ def add_to_periods(
             store(own, at + PSI, p)
             store(own, at + FORECAST, f)
             period, step = period + 1, stop
+
+
+@simd.bare_inlined
+def moves_of(sums: Floats, row: int, mesh: tuple[float, Floats, Floats, bool], period: int) -> Vec:
+    """Return a period's ΔX, ΔQ, standardised ΔW, the covariation of those two, its first step's
+    variance, and the surprise in Q. `row` is its place in `sums`.
+    """
+    step, per_normal, _, forecasts_squares = mesh
+    at, root = row * SLOTS, np.sqrt(step)
+    dx, dq = load(sums, at + PSI_XI, LANES) * root, load(sums, at + PSI_SQUARED, LANES) * step
+    normal = load(sums, at + XI, LANES) * per_normal[period]
+    covariation = load(sums, at + PSI, LANES) * (root * per_normal[period])
+    first = load(sums, at + FIRST_SQUARED, LANES) * step
+    surprise = load(sums, at + FORECAST, LANES) * -step
+    if forecasts_squares:  # those of the period's later steps, and of the next one's first
+        surprise = surprise + (dq - first)
+        if period + 1 < len(per_normal):
+            surprise = fma(load(sums, at + SLOTS + FIRST_SQUARED, LANES), step, surprise)
+    return dx, dq, normal, covariation, first, surprise
 
 
 @simd.kernel

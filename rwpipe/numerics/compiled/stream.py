@@ -71,7 +71,7 @@ def philox(counter: Vec, key: np.uint64) -> tuple[Vec, Vec]:
     return (c0 << 32) | (c1 & _LOW_WORD), (c2 << 32) | (c3 & _LOW_WORD)
 
 
-@simd.inlined
+@simd.bare_inlined
 def minus_two_log(positive: Vec) -> Vec:
     bits = reinterpret(positive) + (_ONE - _ROOT_HALF)
     exponent = reinterpret((bits >> 52) | _TWO_TO_52) - (2.0**52 + 1023)
@@ -117,6 +117,15 @@ def fill_normals(
     for group in range(xi.shape[0]):
         first, second = xi[group], eta[group]
         _fill_one_to_two(seed, substream, first_path + group * LANES, first_step, first, second)
+        box_muller(first, second)
+
+
+@simd.kernel
+def fill_tile(seed: np.uint64, substream: int, first_path: int, halves: Floats) -> None:
+    """Fill one tile, which is given as (group, 2, an even number of rows, lane)."""
+    for group in range(halves.shape[0]):
+        first, second = halves[group, 0], halves[group, 1]
+        _fill_one_to_two(seed, substream, first_path + group * LANES, 0, first, second)
         box_muller(first, second)
 
 

@@ -6,133 +6,111 @@ A rough likeness costs precision, and never adds bias.
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.compiled import dated_gains as rows
-from rwpipe.numerics.controls.dated_periods import Knowledge, Periods, running_sum
+from rwpipe.numerics.compiled import dated_gains as kernel
+from rwpipe.numerics.controls.dated_periods import Periods
 from rwpipe.numerics.payoffs.averages import ArithmeticAsian, AverageOption
 from rwpipe.numerics.payoffs.extremes import Barrier, Lookback
 from rwpipe.numerics.payoffs.on_path import DatedPayoff, side_of
-from rwpipe.numerics.payoffs.sums_of_returns import (
-    Cliquet,
-    RealisedOnDates,
-    clipped_returns,
-    squared_returns,
-)
+from rwpipe.numerics.payoffs.returns import NO_TILE, Returns, Schedule
+from rwpipe.numerics.payoffs.sums_of_returns import Cliquet, RealisedOnDates
 
-FAR, NEAR = range(2)
-"""The two sets of gains: on the variance until the maturity, and on that until the next date."""
+EXPOSURES = 4
+"""The sets of gains that a payoff may have. Each set gets coefficients of its own."""
 
 _SHIFT = 0.5826  # of a barrier, in deviations between dates (Broadie, Glasserman and Kou, 1997)
-_WIDEST = 2.5  # a variance, beyond which a put's position would grow with the asset
-_VOLATILITY_SPREAD = 0.35  # of a realised volatility, with all of it still to come
+
+ByDate = Callable[[Returns], tuple[Floats, Floats]]
+"""Gives tiles of what is known at each interval's start: an offset of the place, and a scale."""
 
 
 class Bend(NamedTuple):
-    """A place where a payoff bends. Its centre and its jump may follow the exposure's `shift`."""
+    """A place where a payoff bends."""
 
     centre: float = 0.0
     centre_per_shift: float = 0.0
+    """How far it moves with the shift that stands for discrete monitoring."""
     kink: float = 0.0
     """The change of the slope."""
     slope_below: float = 0.0
     jump: float = 0.0
-    jump_per_shift: float = 0.0
 
 
 class Exposure(NamedTuple):
-    """`weight` × a function of `place`, smoothed by `variance`. Its arrays are (period, path)."""
+    """A function of some place, such as the asset's logarithm, smoothed by the variance to come."""
 
     gains: int
+    """The set of gains that it adds to."""
     bends: list[Bend]
-    place: Floats
-    variance: Floats
-    weight: Floats
-    loading: Floats | None = None
-    """The change of `place` per relative change of the asset. By default it is 1."""
-    news_share: Floats | None = None
-    """The change of `variance` per change of that until the maturity. By default it is 1."""
-    shift: Floats | None = None
+    table: Floats
+    """The columns of `dated_gains`, for each period."""
+    by_date: ByDate = lambda returns: (NO_TILE, NO_TILE)
+    sampled_intervals: int = 0
+    """How many intervals have their own normal in the payoff."""
     periods: slice = slice(None)
-    sampled_intervals: int | None = None
-    """How many intervals have their own normal in the payoff. By default none has."""
+    style: int = kernel.SINCE_DATE
+    fade: float = -1.0
+    """From 0 on, the weight falls with the variance to come, once that is as small as this."""
 
 
 def _ramp(option: str, centre: float) -> Bend:
     return Bend(centre, kink=1.0, slope_below=min(side_of(option), 0.0))
 
 
-def _on_asset(
-    gains: int, bends: list[Bend], log_mean: Floats, variance: Floats, weight: Floats
-) -> Exposure:
-    variance = variance.clip(1e-100, _WIDEST)
-    return Exposure(gains, bends, log_mean + variance / 2, variance, weight)
+def _until_maturity(periods: Periods, schedule: Schedule, direction: float = 0.0) -> Floats:
+    """`direction` is that in which an extreme is shifted."""
+    table = np.zeros((len(periods.interval), 7))
+    table[:, [kernel.PER_REMAINING, kernel.NEWS_SHARE, kernel.WEIGHT]] = 1
+    table[:, kernel.DRIFT] = np.cumsum(schedule.drifts[::-1])[::-1][periods.interval]
+    table[:, kernel.SHIFT] = direction * _SHIFT * np.sqrt(periods.spacing / periods.soon)
+    table[periods.before(len(schedule.times) - 1) :, kernel.SHIFT] = 0
+    return table
 
 
-def _until_next_date(
-    known: Knowledge, bends: list[Bend], log_mean: Floats, left_open: Floats, weight: Floats
-) -> Exposure:
-    periods = known.periods
-    variance = left_open + known.variance_over(periods.to_next_date)
-    share = periods.ones * (periods.to_next_date / periods.left) ** periods.power
-    exposure = _on_asset(NEAR, bends, log_mean + known.drift_until(False), variance, weight)
-    return exposure._replace(news_share=share)
+def _until_date(periods: Periods, schedule: Schedule, later: int = 0) -> Floats:
+    """Return the table for the time until the next date, or until some dates after it."""
+    table = _until_maturity(periods, schedule)
+    horizon = np.minimum(periods.to_next_date + later * periods.spacing, periods.left)
+    table[:, kernel.PER_SOON], table[:, kernel.PER_REMAINING] = horizon / periods.soon, 0
+    table[:, kernel.DRIFT] = schedule.drifts[periods.interval]
+    table[:, kernel.NEWS_SHARE] = (horizon / periods.left) ** periods.power
+    return table
 
 
 @functools.singledispatch
-def exposures(payoff: DatedPayoff, known: Knowledge) -> Iterator[Exposure]:
-    """A plug-in's payoff is taken to bend at the spot."""
-    growth, left_open = known.since_last_date()
-    log_mean, ones = known.returns.log_asset[known.periods.interval] + growth, known.periods.ones
-    far = _on_asset(FAR, [_ramp("put", 0)], log_mean, left_open + known.remaining, ones)
-    for own in (far, _until_next_date(known, [_ramp("call", 0)], log_mean, left_open, ones)):
-        yield own._replace(sampled_intervals=known.returns.schedule.dates)
+def exposures(payoff: DatedPayoff, periods: Periods, schedule: Schedule) -> Iterator[Exposure]:
+    """A plug-in's payoff is taken to bend at the spot, and at a deviation to either side."""
 
+    def by_date(returns: Returns) -> tuple[Floats, Floats]:
+        return returns.log_asset, np.exp(-returns.log_asset)
 
-@functools.lru_cache(maxsize=256)
-def _later_weights(periods: Periods, weights: tuple[float, ...]) -> tuple[Floats, ...]:
-    """Return the mean of weight² over the near and the far future, and under the kernel."""
-    edges, squares = periods.edges / periods.edges[-1], np.array(weights) ** 2
-    ahead = (edges - edges[:-1, None]).clip(0)
-    parts = np.minimum(ahead, periods.soon), np.maximum(ahead, periods.soon), ahead**periods.power
-    spans = [np.diff(part, axis=1) for part in parts]
-    return tuple((own @ squares / own.sum(axis=1).clip(1e-300))[:, None] for own in spans)
+    far, away = _until_maturity(periods, schedule), math.sqrt(periods.mean_variance)
+    near, dates = _until_date(periods, schedule), schedule.dates
+    yield Exposure(0, [_ramp("call", 0)], near, by_date, dates)
+    for gains, bend in enumerate([_ramp("put", 0), _ramp("put", -away), _ramp("call", away)], 1):
+        yield Exposure(gains, [bend], far, by_date, dates)
 
 
 @exposures.register
-def _(payoff: AverageOption, known: Knowledge) -> Iterator[Exposure]:
-    periods, schedule, rho, level = known.periods, known.returns.schedule, known.rho, known.level
-    by_interval = payoff.weights_on(schedule)
-    weights = by_interval[periods.interval]
-    soon, later, news = _later_weights(periods, tuple(weights))
-    remaining = level[rows.SOON] * (soon - later) + level[rows.REMAINING] * later
-    loading, news_share = periods.ones * weights[:, None], periods.ones * news
-    dq = np.diff(level[rows.Q], axis=0)
+def _(payoff: AverageOption, periods: Periods, schedule: Schedule) -> Iterator[Exposure]:
+    by_interval, table = payoff.weights_on(schedule), _until_maturity(periods, schedule)
+    table[:, kernel.WEIGHT] = weights = by_interval[periods.interval]
+    soon, later, table[:, kernel.NEWS_SHARE] = periods.means_ahead(weights**2)
+    table[:, kernel.PER_SOON], table[:, kernel.PER_REMAINING] = soon - later, later
+    table[:, kernel.DRIFT], style = by_interval @ schedule.drifts, kernel.GEOMETRIC
     if isinstance(payoff, ArithmeticAsian):
         # Given W, the average's mean is a martingale that holds the asset for the dates to come.
         forwards = np.exp(np.cumsum(schedule.drifts)) * (by_interval > 0) / schedule.dates
-        held = np.cumsum(forwards[::-1])[::-1][periods.interval, None]
-        asset = np.exp(rho * level[rows.X] - rho**2 / 2 * level[rows.Q])
-        mean = np.maximum(held[0] + running_sum(held[:-1] * np.diff(asset, axis=0)), 1e-30)
-        ratio = asset * (held / weights[:, None].clip(1e-300)) / mean
-        loading, log_mean = loading * ratio, np.log(mean)
-        remaining, news_share = remaining * ratio**2, news_share * ratio**2
-    else:
-        own = weights[:-1, None]
-        changes = (
-            own * rho * np.diff(level[rows.X], axis=0) - dq * (own - (1 - rho**2) * own**2) / 2
-        )
-        log_mean = by_interval @ schedule.drifts + running_sum(changes)
-        mean = np.exp(log_mean)
-    variance = running_sum((1 - rho**2) * loading[:-1] ** 2 * dq) + remaining + periods.floor
+        held = np.cumsum(forwards[::-1])[::-1][periods.interval]
+        table[:, kernel.HELD], style = held / weights.clip(1e-300), kernel.ARITHMETIC
     bends = [_ramp(payoff.option, math.log(payoff.strike / payoff.scale))]
-    far = _on_asset(FAR, bends, log_mean, variance, mean)
-    yield (far := far._replace(loading=loading, news_share=news_share))
-    yield far._replace(gains=NEAR, weight=mean * remaining / variance)
+    yield Exposure(0, bends, table, style=style)
+    yield Exposure(1, bends, table, style=style, fade=0.0)
 
 
 def _alive_bends(payoff: Barrier) -> list[Bend]:
@@ -140,9 +118,7 @@ def _alive_bends(payoff: Barrier) -> list[Bend]:
     strike, side = math.log(payoff.strike / payoff.barrier), side_of(payoff.option)
     jump = -payoff.direction * abs(payoff.strike / payoff.barrier - 1)
     if side == payoff.direction:
-        return (
-            [Bend(strike, kink=1.0), Bend(0, 1, kink=-1.0, jump=jump)] if side * strike < 0 else []
-        )
+        return [Bend(strike, kink=1), Bend(0, 1, kink=-1, jump=jump)] if side * strike < 0 else []
     if side * strike >= 0:
         return [_ramp(payoff.option, strike)]
     return [_ramp(payoff.option, 0)._replace(centre_per_shift=1, jump=jump)]
@@ -160,104 +136,94 @@ def _with_reflection(bends: list[Bend]) -> list[Bend]:
 
 
 @exposures.register
-def _(payoff: Barrier, known: Knowledge) -> Iterator[Exposure]:
-    periods, returns, direction = known.periods, known.returns, payoff.direction
-    (growth, left_open), (logarithms, chances) = known.since_last_date(), payoff.survivors(returns)
-    log_mean = (logarithms - payoff.log_barrier)[periods.interval] + growth
-    chance = chances[periods.interval] * (-1 if payoff.knocks_in else 1)
-    variance, drift = left_open + known.remaining, known.drift_until(True)
-    alive, sampled = _alive_bends(payoff), len(returns.x) - 1
-    far = _on_asset(FAR, alive, log_mean + drift, variance, chance * np.exp(log_mean))
-    far = far._replace(sampled_intervals=sampled)
-    last = int(np.searchsorted(periods.interval, sampled))
-    plain = [_ramp(payoff.option, math.log(payoff.strike / payoff.barrier))]
-    is_watched = returns.schedule.dates > sampled
-    yield far._replace(bends=alive if is_watched else plain, periods=slice(last, None))
+def _(payoff: Barrier, periods: Periods, schedule: Schedule) -> Iterator[Exposure]:
+    """The skew moves the value far from Merton's, so its parts get gains of their own too."""
 
-    shift = direction * _SHIFT * np.sqrt(known.variance_over(periods.spacing))
-    yield far._replace(bends=_with_reflection(alive), shift=shift, periods=slice(last))
-    # On the next date, that smooth value is cut off at the barrier.
-    slope, unit = 0 * shift, 0.85 / np.sqrt(far.variance)
-    for bend in alive:
-        above = 0.5 if bend.centre_per_shift else (1 + np.tanh((shift - bend.centre) * unit)) / 2
-        slope += 2 * (bend.slope_below + bend.kink * above) + bend.jump * unit
-    cut = [Bend(kink=-direction, slope_below=min(direction, 0), jump_per_shift=direction)]
-    near = _until_next_date(known, cut, log_mean, left_open, chance * slope)
-    yield near._replace(shift=shift, periods=slice(last), sampled_intervals=sampled)
+    def survivors(returns: Returns) -> tuple[Floats, Floats]:
+        logarithms, chances = payoff.surviving_paths(returns)
+        return logarithms - payoff.log_barrier, -chances if payoff.knocks_in else chances
 
+    def free(returns: Returns) -> tuple[Floats, Floats]:
+        return returns.log_asset - payoff.log_barrier, NO_TILE
+
+    alive, sampled = _alive_bends(payoff), len(schedule.times) - 1
+    strike, last = math.log(payoff.strike / payoff.barrier), periods.before(sampled)
+    plain, table = (
+        [_ramp(payoff.option, strike)],
+        _until_maturity(periods, schedule, payoff.direction),
+    )
+    far = Exposure(0, _with_reflection(alive), table, survivors, sampled)
+    yield far._replace(periods=slice(last))
+    yield far._replace(
+        bends=alive if schedule.dates > sampled else plain, periods=slice(last, None)
+    )
+    yield far._replace(gains=1, bends=[Bend(jump=1)], table=_until_date(periods, schedule, later=1))
+    yield far._replace(gains=2, bends=plain, fade=strike**2 / 4)
     if payoff.knocks_in:
-        log_mean = (returns.log_asset - payoff.log_barrier)[periods.interval] + growth
-        free = _on_asset(FAR, plain, log_mean + drift, variance, np.exp(log_mean))
-        yield free._replace(sampled_intervals=sampled)
+        yield far._replace(bends=plain, by_date=free)
+        yield far._replace(gains=3, bends=plain, by_date=free)
+    else:
+        yield far._replace(gains=3, bends=[Bend(0, 1, jump=1)])
 
 
 @exposures.register
-def _(payoff: Lookback, known: Knowledge) -> Iterator[Exposure]:
-    periods, returns, direction = known.periods, known.returns, payoff.direction
-    signed = direction * returns.log_asset[:-1]
-    if payoff.strike is not None:  # Time 0 is no date, but the first one comes soon enough.
-        signed[0] = direction * math.log(payoff.strike / payoff.asset.spot)
-    extreme = direction * np.maximum.accumulate(signed, axis=0)
-    growth, left_open = known.since_last_date()
-    log_mean = returns.log_asset[periods.interval] + growth
-    gap, asset = log_mean - extreme[periods.interval], np.exp(log_mean)
+def _(payoff: Lookback, periods: Periods, schedule: Schedule) -> Iterator[Exposure]:
+    direction, sampled = payoff.direction, len(schedule.times) - 1
+
+    def from_extreme(returns: Returns) -> tuple[Floats, Floats]:
+        signed = direction * returns.log_asset
+        if payoff.strike is not None:  # Time 0 is no date, but the first one comes soon enough.
+            signed[:, 0] = direction * math.log(payoff.strike / payoff.asset.spot)
+        extreme = direction * np.maximum.accumulate(signed, axis=1)
+        return returns.log_asset - extreme, np.exp(extreme)
+
     # The extreme moves twice as much as the asset's chance of ending beyond it.
-    below = -1.0 if payoff.strike is None else direction - 1
-    variance, sampled = left_open + known.remaining, len(returns.x) - 1
-    far = _on_asset(FAR, [Bend(0, 1, 2, below)], gap + known.drift_until(True), variance, asset)
-    shift = direction * _SHIFT * np.sqrt(known.variance_over(periods.spacing))
-    last = int(np.searchsorted(periods.interval, sampled))
-    yield far._replace(shift=shift, periods=slice(last), sampled_intervals=sampled)
+    bends = [Bend(0, 1, 2, -1.0 if payoff.strike is None else direction - 1)]
+    far = Exposure(0, bends, _until_maturity(periods, schedule, direction), from_extreme, sampled)
+    last = periods.before(sampled)
+    yield far._replace(periods=slice(last))
     yield far._replace(bends=[_ramp(payoff.option, 0)], periods=slice(last, None))
     beyond = [_ramp("call" if direction > 0 else "put", 0)]
-    near = _until_next_date(known, beyond, gap, left_open, asset)
-    yield near._replace(periods=slice(last), sampled_intervals=sampled)
+    near = _until_date(periods, schedule)
+    yield far._replace(gains=1, bends=beyond, table=near, periods=slice(last))
 
 
-def _on_dates(known: Knowledge) -> slice:
-    """Return the periods before the last date."""
-    return slice(int(np.searchsorted(known.periods.interval, known.returns.schedule.dates)))
-
-
-def _so_far(known: Knowledge, terms: Floats) -> Floats:
-    return running_sum(terms)[known.periods.interval.clip(0, len(terms))]
+def _before_each_date(terms: Floats) -> Floats:
+    return np.asarray(np.cumsum(terms, axis=1) - terms)
 
 
 @exposures.register
-def _(payoff: Cliquet, known: Knowledge) -> Iterator[Exposure]:
-    periods, dates = known.periods, known.returns.schedule.dates
-    (low, high), weight = payoff.log_range, periods.ones
-    if payoff.option:
-        gap = _so_far(known, known.returns.once(clipped_returns, low, high)) - payoff.strike
+def _(payoff: Cliquet, periods: Periods, schedule: Schedule) -> Iterator[Exposure]:
+    (low, high), dates = payoff.log_range, schedule.dates
+
+    def chance_to_pay(returns: Returns) -> tuple[Floats, Floats]:
+        gap = _before_each_date(payoff.clipped_returns(returns)) - payoff.strike
         each = min((high - low) ** 2 / 4, periods.mean_variance / dates) + periods.floor
-        spread = np.sqrt(each * (dates - periods.interval[:, None]).clip(1))
-        weight = (side_of(payoff.option) + np.tanh(0.85 * gap / spread)) / 2
-    growth, left_open = known.since_last_date()
-    bends = [Bend(low, kink=1.0), Bend(high, kink=-1.0)]
-    near = _until_next_date(known, bends, growth, left_open, weight * np.exp(growth))
-    yield near._replace(periods=_on_dates(known), sampled_intervals=dates if payoff.option else 0)
-    # Later returns answer only to the variance, and the more so the lower it is.
-    variance = known.remaining + periods.mean_variance * periods.left / 4
-    place = np.sqrt(variance) - np.sqrt(periods.mean_variance * periods.left)
-    yield Exposure(FAR, [Bend(kink=1.0)], place, variance, weight, periods=_on_dates(known))
+        spread = np.sqrt(each * np.arange(dates, 0, -1))[:, None]
+        return NO_TILE, (side_of(payoff.option or "call") + np.tanh(0.85 * gap / spread)) / 2
+
+    bends, on_dates = [Bend(low, kink=1), Bend(high, kink=-1)], slice(periods.before(dates))
+    near = Exposure(0, bends, _until_date(periods, schedule), periods=on_dates)
+    if payoff.option:
+        near = near._replace(by_date=chance_to_pay, sampled_intervals=dates)
+    yield near
+    # Later returns answer only to the variance.
+    table = _until_maturity(periods, schedule)
+    yield near._replace(gains=1, bends=[Bend(kink=1)], table=table, fade=periods.mean_variance / 8)
 
 
 @exposures.register
-def _(payoff: RealisedOnDates, known: Knowledge) -> Iterator[Exposure]:
-    periods, schedule = known.periods, known.returns.schedule
-    growth, left_open = known.since_last_date()
-    if payoff.is_linear:  # Its positions need not know the past.
-        root = np.sqrt(periods.mean_variance) * periods.ones
-    else:
-        so_far = _so_far(known, known.returns.once(squared_returns))
-        root = np.sqrt(so_far + growth**2 + left_open + known.remaining)
-    spread = _VOLATILITY_SPREAD * (known.remaining / root + 0.02 * root)
-    bend = Bend(slope_below=1.0)
+def _(payoff: RealisedOnDates, periods: Periods, schedule: Schedule) -> Iterator[Exposure]:
+    def so_far(returns: Returns) -> tuple[Floats, Floats]:
+        return _before_each_date(returns.on_dates**2), NO_TILE
+
+    table, bend = _until_maturity(periods, schedule), Bend(slope_below=1)
+    table[:, kernel.DRIFT], table[:, kernel.HELD] = 0, payoff.underlying == "volatility"
     if payoff.option:
         strike = payoff.strike if payoff.underlying == "variance" else payoff.strike**2
         bend = _ramp(payoff.option, math.sqrt(strike * schedule.times[schedule.dates - 1]))
-    per_variance = periods.ones if payoff.underlying == "variance" else 1 / root
-    far = Exposure(FAR, [bend], root, spread**2, per_variance * spread, periods=_on_dates(known))
-    sampled = 0 if payoff.is_linear else schedule.dates
-    yield (far := far._replace(sampled_intervals=sampled))
-    yield far._replace(gains=NEAR, weight=per_variance * growth)
+    own = Exposure(0, [bend], table, periods=slice(periods.before(schedule.dates)))
+    if not payoff.is_linear:
+        own = own._replace(by_date=so_far, sampled_intervals=schedule.dates)
+    yield own._replace(style=kernel.SQUARES)
+    yield own._replace(gains=1, style=kernel.LAST_RETURN)

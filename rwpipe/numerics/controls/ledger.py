@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats, Integers
-from rwpipe.numerics.compiled import dated_gains, gains, periods
+from rwpipe.numerics.compiled import dated_rows, gains, periods
 from rwpipe.numerics.compiled.tiles import (
     GROUPS,
     LANES,
@@ -112,8 +112,8 @@ class Ledger:
         return as_tile(outlook.squares(self._means), self._means)
 
     def write_rows(self, rho: float, out: Floats) -> None:
-        """Fill the rows of `dated_gains`, once the paths are whole."""
-        dated_gains.from_ledger(self._sums, self._squares(), self._mesh, float(rho), out)
+        """Fill the rows of `dated_rows`, once the paths are whole."""
+        dated_rows.from_ledger(self._sums, self._squares(), self._mesh, float(rho), out)
 
     def write_gains(self, runs: dict[Frame, slice], strikes: Floats, out: Floats) -> None:
         """Call it once the paths are whole. `runs` gives each frame's rows of `strikes`."""

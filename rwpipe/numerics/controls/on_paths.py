@@ -2,32 +2,31 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled import dated_gains
-from rwpipe.numerics.compiled.gains import GAINS
-from rwpipe.numerics.compiled.tiles import BLOCK, aligned_empty, aligned_zeros
-from rwpipe.numerics.controls.dated_periods import Knowledge, Periods, edges_for, running_sum
-from rwpipe.numerics.controls.exposures import exposures
+from rwpipe.numerics.compiled.dated_rows import SLOTS
+from rwpipe.numerics.compiled.tiles import BLOCK, GROUPS, aligned_empty, aligned_zeros
+from rwpipe.numerics.controls.dated_periods import Periods, edges_for
+from rwpipe.numerics.controls.exposures import EXPOSURES, Bend, Exposure, exposures
 from rwpipe.numerics.controls.ledgers import LedgerPlans, Ledgers
+from rwpipe.numerics.controls.outlook import MAX_PERIODS
 from rwpipe.numerics.controls.regressions import OfGaps, OfLevels, Regression
 from rwpipe.numerics.controls.traced_dates import TracedDates
 from rwpipe.numerics.controls.window import FactorControls
 from rwpipe.numerics.interface.gaussian import GaussianScheme
-from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.dates import Dates
 from rwpipe.numerics.payoffs.observables import Observed
 from rwpipe.numerics.payoffs.on_path import DatedPayoff, PathPayoff
-from rwpipe.numerics.payoffs.returns import Returns
+from rwpipe.numerics.payoffs.returns import NO_TILE, Asset, Returns
 from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.sampling.on_paths import PathBlock, PathSampler
 from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Sampler
-from rwpipe.numerics.schemes.left_point import LeftPoint
 
 
 class Evaluated(NamedTuple):
@@ -40,12 +39,15 @@ class Evaluated(NamedTuple):
 class HedgedPathSampler:
     """It holds no state between calls, so threads may share it."""
 
+    gain_count = EXPOSURES * dated_gains.GAINS_PER_EXPOSURE
+
     def __init__(self, sampler: PathSampler) -> None:
         self.sampler, self.levels, base = sampler, sampler.levels, sampler.base
-        self._traced = TracedDates(sampler) if isinstance(base, SeparateSampler) else None
-        self.regression: Regression = OfLevels() if self._traced else OfGaps()
+        self.traced = TracedDates(sampler) if isinstance(base, SeparateSampler) else None
+        self.regression: Regression = OfLevels() if self.traced else OfGaps()
         self._plans = functools.cache(self._ledger_plans)
-        self._periods = functools.cache(self._periods_of)
+        self.periods = functools.cache(self._periods_of)
+        self.exposures = functools.cache(self._exposures_of)
         self._of_vix = functools.cache(
             lambda payoff: FactorControls.of(payoff, sampler.window_levels(payoff.window))
         )
@@ -58,8 +60,12 @@ class HedgedPathSampler:
         )
 
     def _periods_of(self, dates: Dates, steps: int) -> Periods:
-        variance = (self._traced or self._plans(dates)).mean_variance
+        variance = (self.traced or self._plans(dates)).mean_variance
         return Periods(self.sampler.plan(dates).ends[steps], self.sampler.base.hurst, variance)
+
+    def _exposures_of(self, payoff: DatedPayoff, steps: int) -> list[Exposure]:
+        schedule = self.sampler.plan(payoff.dates).schedules(payoff.asset)[steps]
+        return list(exposures(payoff, self.periods(payoff.dates, steps), schedule))
 
     def blocks(
         self, payoffs: Sequence[Payoff], seed: int, first_path: int, count: int
@@ -68,88 +74,89 @@ class HedgedPathSampler:
         own = [payoff for payoff in payoffs if isinstance(payoff, PathPayoff)]
         all_dates = list(dict.fromkeys(p.dates for p in own if isinstance(p, DatedPayoff)))
         paths, ledgers, edges = range(first_path, first_path + count), {}, {}
-        if self._traced:
+        if self.traced:
             for _, steps in self.levels:
-                parts = [self._periods(dates, steps).edges for dates in all_dates]
+                parts = [self.periods(dates, steps).edges for dates in all_dates]
                 edges[steps] = np.concatenate([[0], *parts])
         else:
             ledgers = {dates: Ledgers(self._plans(dates), strikes=0) for dates in all_dates}
-        gains = aligned_zeros(len(own), len(self.levels), GAINS, BLOCK)
+        gains = aligned_zeros(len(own), len(self.levels), self.gain_count, BLOCK)
+        hedges = [_DatedHedges(self, dates, own, gains, ledgers.get(dates)) for dates in all_dates]
+        of_vix = [pair for pair in zip(own, gains, strict=True) if isinstance(pair[0], Vix)]
         for block in self.sampler.blocks(own, seed, paths, list(ledgers.values()), edges):
             gains[:] = 0
             with np.errstate(all="ignore"):
-                for dates in all_dates:
-                    self._add_dated_gains(block, dates, ledgers.get(dates), own, gains)
-                for payoff, out in zip(own, gains, strict=True):
-                    if isinstance(payoff, Vix):
-                        self._add_vix_gains(block, payoff, out)
+                for hedge in hedges:
+                    hedge.add_gains(block)
+                for payoff, out in of_vix:
+                    self._write_vix_gains(block, payoff, out)
             values = {payoff: block.values(payoff) for payoff in own}
             yield Evaluated(block.terminal.x, {**block.terminal.observed, **values}), gains
 
-    def _add_vix_gains(self, block: PathBlock, payoff: Vix, out: Floats) -> None:
-        if self._traced:
-            self._traced.write_vix_gains(block, payoff, out)
+    def _write_vix_gains(self, block: PathBlock, payoff: Any, out: Floats) -> None:
+        if self.traced:
+            self.traced.write_vix_gains(block, payoff, out)
         else:
             assert block.factors is not None
-            out[:] = self._of_vix(payoff).gains(block.factors)
+            found = self._of_vix(payoff).gains(block.factors)
+            out[:, : len(found)] = found
 
-    def _add_dated_gains(
+
+class _DatedHedges:
+    """The hedges of the payoffs that have one set of dates. It serves one thread."""
+
+    def __init__(
         self,
-        block: PathBlock,
+        owner: HedgedPathSampler,
         dates: Dates,
-        ledgers: Ledgers | None,
         payoffs: Sequence[PathPayoff],
         gains: Floats,
+        ledgers: Ledgers | None,
     ) -> None:
-        by_level = ledgers.closed() if ledgers else {}
-        for column, level in enumerate(self.levels):
-            periods, by_rho = self._periods(dates, level.steps), dict[float, Floats]()
-            if self._traced and level not in block.traces:
+        self._owner, self._dates, self._ledgers = owner, dates, ledgers
+        self._periods = [owner.periods(dates, steps) for _, steps in owner.levels]
+        self._scratch, self._rows = (
+            dated_gains.new_scratch(),
+            aligned_empty(GROUPS * MAX_PERIODS * 2 * SLOTS),
+        )
+        self._by_asset: dict[Asset, list[list[tuple[Exposure, Floats]]]] = {}
+        for payoff, by_level in zip(payoffs, gains, strict=True):
+            if not isinstance(payoff, DatedPayoff) or payoff.dates != dates:
                 continue
-            # A general scheme may look ahead, so its level takes the left-point scheme's hedges.
-            is_own = self._traced or isinstance(level.scheme, GaussianScheme)
-            source = level if is_own else Level(LeftPoint(), level.steps)
-            for payoff, out in zip(payoffs, gains[:, column], strict=True):
-                if not isinstance(payoff, DatedPayoff) or payoff.dates != dates:
+            found = self._by_asset.setdefault(payoff.asset, [[] for _ in owner.levels])
+            for (_, steps), of_level, out in zip(owner.levels, found, by_level, strict=True):
+                sets = out.reshape(EXPOSURES, -1, BLOCK)
+                of_level += [(own, sets[own.gains]) for own in owner.exposures(payoff, steps)]
+
+    def add_gains(self, block: PathBlock) -> None:
+        owner, dated = self._owner, block.dated[self._dates]
+        ledgers = list(self._ledgers.closed().values()) if self._ledgers else []
+        for asset, by_level in self._by_asset.items():
+            for column, (scheme, steps) in enumerate(owner.levels):
+                periods, returns = self._periods[column], dated.returns(asset)[column]
+                rows = self._rows[: GROUPS * len(periods.interval) * SLOTS].reshape(
+                    GROUPS, -1, SLOTS
+                )
+                if ledgers:
+                    ledgers[column].write_rows(asset.rho, rows)
+                elif owner.traced and column in block.traces:
+                    owner.traced.write_rows(block.traces[column], periods, asset.rho, rows)
+                else:
                     continue
-                if (rho := payoff.asset.rho) not in by_rho:
-                    by_rho[rho] = aligned_empty(dated_gains.ROWS, *periods.ones.shape)
-                    if self._traced:
-                        self._traced.write_rows(block, level, periods, rho, by_rho[rho])
-                    else:
-                        by_level[level].write_rows(rho, by_rho[rho])
-                returns = block.dated[dates].returns(source, payoff.asset)
-                _add_gains(payoff, Knowledge(periods, by_rho[rho], returns), out)
+                if ledgers and not isinstance(scheme, GaussianScheme):
+                    # It may look ahead, so its level takes the left-point scheme's hedges.
+                    own = block.left_point[self._dates][steps]
+                    returns = dated.returns_of(own, returns.schedule, steps)
+                for exposure, out in by_level[column]:
+                    self._add(exposure, periods, returns, rows, out)
 
-
-def _own_noise(returns: Returns, intervals: int) -> tuple[Floats, Floats]:
-    """Return the running sums of the asset's own noise, and of its square less its variance."""
-    variances = (1 - returns.schedule.rho**2) * returns.q
-    variances[intervals:] = 0
-    normals = returns.normals
-    return running_sum(np.sqrt(variances) * normals), running_sum(variances * (normals**2 - 1))
-
-
-def _add_gains(payoff: DatedPayoff, known: Knowledge, out: Floats) -> None:
-    periods, size = known.periods, dated_gains.GAINS_PER_EXPOSURE
-    for exposure in exposures(payoff, known):
-        noise = periods.zeros, periods.zeros, 0 * periods.rows
-        if exposure.sampled_intervals:
-            noise = *known.returns.once(_own_noise, exposure.sampled_intervals), periods.rows
-        state = (
-            exposure.place,
-            exposure.variance,
-            exposure.weight,
-            periods.ones if exposure.loading is None else exposure.loading,
-            periods.ones if exposure.news_share is None else exposure.news_share,
-            periods.zeros if exposure.shift is None else exposure.shift,
-        )
-        span, bends = exposure.periods.indices(len(periods.ones))[:2], exposure.bends
-        dated_gains.add_gains(
-            known.level,
-            noise,
-            tuple(map(np.ascontiguousarray, state)),
-            span,
-            np.array(bends, dtype=float).reshape(len(bends), 6),
-            out[exposure.gains * size :][:size],
-        )
+    def _add(
+        self, exposure: Exposure, periods: Periods, returns: Returns, rows: Floats, out: Floats
+    ) -> None:
+        sampled = exposure.sampled_intervals
+        noise = returns.q, returns.normals if sampled else NO_TILE, sampled
+        first, last, _ = exposure.periods.indices(len(periods.interval))
+        terms = exposure.style, first, last, returns.law[3], periods.floor, float(exposure.fade)
+        bends = np.array(exposure.bends, dtype=float).reshape(-1, len(Bend._fields))
+        arrays = exposure.table, bends, *returns.once(exposure.by_date)
+        dated_gains.add_gains(rows, periods.ended, noise, terms, arrays, self._scratch, out)

@@ -5,14 +5,14 @@ from typing import Protocol
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.compiled.gains import GAINS
 from rwpipe.numerics.controls.coefficients import Coefficients
 
 RIDGES = 10.0 ** np.arange(-1, -10.5, -0.5)
 """The penalties that are tried, relative to the largest eigenvalue."""
 
-# The rows of a regression: a level's gap in gains, the reference's gains, its gap in payoff, 1.
-GAP, SHARED, PAYOFF, ONE = slice(0, GAINS), slice(GAINS, 2 * GAINS), 2 * GAINS, 2 * GAINS + 1
+PAYOFF, ONE = -2, -1
+"""The last rows of a regression: a level's gap in the payoff, and 1. Before them come its gap in
+the gains, and then the reference's gains."""
 
 
 class Regression(Protocol):
@@ -33,11 +33,12 @@ class OfGaps:
         return RIDGES
 
     def fill(self, rows: Floats, gains: Floats, values: Floats) -> None:
-        rows[:, GAP], rows[:, PAYOFF] = gains[-1] - gains, values[-1] - values
-        rows[:, SHARED], rows[-1, PAYOFF] = gains[-1], values[-1]
+        gap, shared = np.split(rows[:, :PAYOFF], 2, axis=1)
+        gap[:], rows[:, PAYOFF] = gains[-1] - gains, values[-1] - values
+        shared[:], rows[-1, PAYOFF] = gains[-1], values[-1]
 
     def coefficients(self, weights: Floats) -> Coefficients:
-        gap, shared = weights[:, GAP], weights[:, SHARED]
+        gap, shared = np.hsplit(weights, 2)
         total = shared[-1] - gap - shared  # since level = reference − gap
         total[-1] = shared[-1]
         return Coefficients(gap, total)
@@ -52,7 +53,9 @@ class OfLevels:
         return RIDGES[RIDGES[0] / steps**2 <= RIDGES]
 
     def fill(self, rows: Floats, gains: Floats, values: Floats) -> None:
-        rows[:, GAP], rows[:, SHARED], rows[:, PAYOFF] = 0, gains, values
+        gap, shared = np.split(rows[:, :PAYOFF], 2, axis=1)
+        gap[:], shared[:], rows[:, PAYOFF] = 0, gains, values
 
     def coefficients(self, weights: Floats) -> Coefficients:
-        return Coefficients(weights[:, SHARED], 0 * weights[:, SHARED])
+        _, own = np.hsplit(weights, 2)
+        return Coefficients(own, 0 * own)

@@ -24,6 +24,7 @@ class HedgedSampler(LedgerPlans):
     """A sampler that also gives hedge gains. It holds no state, so threads may share it."""
 
     regression: Regression = OfGaps()
+    gain_count = GAINS
 
     def blocks(
         self, payoffs: Sequence[Payoff], seed: int, first_path: int, count: int

@@ -39,6 +39,7 @@ class TracedSampler:
     """A level with no traces has no gains. It holds no state, so threads may share it."""
 
     regression: Regression = OfLevels()
+    gain_count = gains.GAINS
 
     def __init__(self, sampler: SeparateSampler) -> None:
         self.sampler, self.levels = sampler, sampler.levels

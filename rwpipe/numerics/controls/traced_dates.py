@@ -4,11 +4,10 @@ import functools
 
 import numpy as np
 
-from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.compiled import dated_gains as rows
-from rwpipe.numerics.compiled.gains import GAINS
+from rwpipe.numerics.arrays import Floats, Integers
+from rwpipe.numerics.compiled import dated_rows
 from rwpipe.numerics.controls.dated_periods import Periods
-from rwpipe.numerics.interface.schemes import Level
+from rwpipe.numerics.interface.traced import Trace
 from rwpipe.numerics.payoffs.on_path import side_of
 from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.sampling.on_paths import PathBlock, PathSampler
@@ -23,39 +22,31 @@ class TracedDates:
         assert isinstance(sampler.base, SeparateSampler)
         self._sampler, self._base = sampler, sampler.base
         self.mean_variance = self._base.mean_variance
-        self._responses = functools.cache(self._responses_on)
+        self._meshes = functools.cache(self._mesh_of)
 
-    def _responses_on(self, periods: Periods) -> Floats:
+    def _mesh_of(self, periods: Periods) -> Floats:
+        """Return the table that `dated_rows.from_traces` takes."""
         by_step = self._base.model.response(self._base.meshes[int(periods.edges[-1])])
-        return (np.add.reduceat(by_step, periods.edges[:-1]) / np.diff(periods.edges))[:, None]
+        responses = np.add.reduceat(by_step, periods.edges[:-1]) / np.diff(periods.edges)
+        least = _LEAST_REMAINING * periods.mean_variance * periods.left
+        # The variance that comes soon is the mean of the last period's and of all that is left.
+        of_last = np.r_[0, periods.soon[1:] / -np.diff(periods.left) / 2]
+        of_rest = periods.soon / periods.left * np.where(of_last, 0.5, 1)
+        return np.column_stack([responses, least, of_rest, of_last])
 
     def write_rows(
-        self, block: PathBlock, level: Level, periods: Periods, rho: float, out: Floats
+        self, traced: tuple[Trace, Integers], periods: Periods, rho: float, out: Floats
     ) -> None:
-        """Fill the rows of `dated_gains`."""
-        trace, edges = block.traces[level]
-        x, q, outlook, spent = (own.T[np.searchsorted(edges, periods.edges)] for own in trace[2:])
-        dx, dq, news = (np.diff(own, axis=0) for own in (x, q, outlook))
-        excess, responses = dx * dx - dq, self._responses(periods)
-        least = _LEAST_REMAINING * self.mean_variance * periods.left
-        out[rows.X], out[rows.Q] = x[:-1], q[:-1]
-        out[rows.REMAINING] = remaining = np.maximum((outlook - spent)[:-1], least)
-        rate = remaining / periods.left
-        rate[1:] = (
-            rate[1:] + np.diff(spent[:-1], axis=0).clip(0) / -np.diff(periods.left, axis=0)
-        ) / 2
-        out[rows.SOON] = np.minimum(rate * periods.soon, remaining)
-        out[rows.MOVE], out[rows.SQUARE] = rho * dx + rho**2 / 2 * excess, rho**2 * excess
-        out[rows.CUBE] = excess * responses**2 / (4 * np.sqrt(remaining))
-        out[rows.NEWS], out[rows.CROSS] = news, rho * responses * excess
-        out[rows.SURPRISE] = news - responses * dx
+        """Fill the rows of `dated_rows`, from a trace and its edges."""
+        rows = np.searchsorted(traced[1], periods.edges)
+        totals = np.array([own.T[rows] for own in traced[0][2:]], order="C")
+        dated_rows.from_traces(totals, self._meshes(periods), float(rho), out)
 
     def write_vix_gains(self, block: PathBlock, payoff: Vix, out: Floats) -> None:
         """The expected VIX² moves with the shocks. Its positions follow from where it stands."""
-        for level, gains in zip(self._sampler.levels, out, strict=True):
-            if level not in block.traces:
-                continue
-            (trace, _), steps = block.traces[level], level.steps
+        for column, (trace, _) in block.traces.items():
+            level = self._sampler.levels[column]
+            steps = level.steps
             mean, responses = self._sampler.responses(level, payoff.window.length)
             shocks, variances = (np.diff(own.T, axis=0) for own in trace[2:4])
             # Most of the news comes last, so the periods shrink towards the maturity.
@@ -76,4 +67,4 @@ class TracedDates:
             shapes = np.array([pays, bump, bump * (2 * pays - 1), 1 - pays])
             first, second = moves / vix, excess / (square * deviation)
             increments = np.array([own * spread**k for own in (first, second) for k in range(3)])
-            gains[: GAINS // 2 - 1] = np.einsum("skp,ikp->isp", shapes, increments).reshape(24, -1)
+            out[column, :24] = np.einsum("skp,ikp->isp", shapes, increments).reshape(24, -1)

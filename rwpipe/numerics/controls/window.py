@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import ndtr
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.compiled.gains import GAINS
 from rwpipe.numerics.payoffs.on_path import side_of
 from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.sampling.window import FACTORS, WindowLevels
@@ -49,6 +48,4 @@ class FactorControls:
         of_bump = _BUMP_WIDTH / width * math.exp(-((root / width) ** 2) / 2)
         means = np.array([ndtr(-side * root), tilted, slope * tilted + side * density, of_bump])
         terms = np.array([*others, others[0] * others[1], *(np.square(others[:3]) - 1)])
-        out = np.zeros((GAINS, len(z)))
-        out[:4], out[4:48] = shapes - means[:, None], (terms[:, None] * shapes).reshape(44, -1)
-        return out
+        return np.vstack([shapes - means[:, None], (terms[:, None] * shapes).reshape(-1, len(z))])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import to_rows
 from rwpipe.numerics.interface.dated_products import DatesKey
 from rwpipe.numerics.interface.faults import real_array
 from rwpipe.numerics.parameters import Plugin
@@ -94,8 +95,10 @@ class DatedPluginPayoff(DatedPayoff):
 
     def summary(self, returns: Returns) -> Sequence[Floats]:
         dates, spot = returns.schedule.dates, self.asset.spot
-        times, asset = returns.schedule.times[:dates], spot * np.exp(returns.log_asset[1:][:dates])
-        paths = AssetPaths(asset.T, times.copy(), self.asset.discounts(times), spot)
+        times, logarithms = returns.schedule.times[:dates], returns.log_asset[:, 1 : dates + 1]
+        paths = AssetPaths(
+            spot * np.exp(to_rows(logarithms)), times.copy(), self.asset.discounts(times), spot
+        )
         return [self.function.checked_values(paths)]
 
     def value(self, *summary: Floats) -> Floats:

@@ -1,18 +1,18 @@
 """Asian options and forward starts."""
 
+import functools
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.payoffs.base import Bounds
-from rwpipe.numerics.payoffs.black_scholes import black_scholes
-from rwpipe.numerics.payoffs.on_path import DatedPayoff, Rates, side_of
-from rwpipe.numerics.payoffs.returns import Returns, Schedule
+from rwpipe.numerics.payoffs.on_path import DatedPayoff, Rates, Summary, side_of
+from rwpipe.numerics.payoffs.returns import Returns, Schedule, black, kernels
 
 
 class Profile(NamedTuple):
@@ -26,17 +26,10 @@ class Profile(NamedTuple):
     """The weight just before the next one."""
 
 
+@functools.lru_cache(maxsize=256)
 def weights_in_average(intervals: int, dates: int) -> Floats:
     """Return the share of the dates that lie at or after the end of each interval."""
     return (dates - np.arange(intervals)) / dates
-
-
-def _weighted_law(returns: Returns, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and the variance of Σ weight × log-return, given W."""
-    schedule = returns.schedule
-    of_q, of_squares = np.array([weights, weights**2]) @ returns.q
-    mean = weights @ schedule.drifts + schedule.rho * (weights @ returns.x) - of_q / 2
-    return mean, (1 - schedule.rho**2) * of_squares
 
 
 @dataclass(frozen=True)
@@ -61,7 +54,7 @@ class AverageOption(DatedPayoff):
 
     def _black(self, log_mean: Floats, variance: Floats) -> Floats:
         moneyness = log_mean + math.log(self.scale / self.strike)
-        return black_scholes(self.option, self.strike, moneyness, np.sqrt(variance))
+        return self.strike * black(moneyness, variance, side_of(self.option))
 
     @property
     def bounds(self) -> Bounds:
@@ -77,8 +70,8 @@ class LognormalOption(AverageOption):
     @abstractmethod
     def text(self) -> str: ...
 
-    def summary(self, returns: Returns) -> Sequence[Floats]:
-        return _weighted_law(returns, self.weights_on(returns.schedule))
+    def summary(self, returns: Returns) -> Summary:
+        return list(returns.weighted_law(self.weights_on(returns.schedule))[:2])
 
     def value(self, *summary: Floats) -> Floats:
         mean, variance = summary
@@ -119,12 +112,10 @@ class ForwardStart(LognormalOption):
         return f"forward-start {self.option} at strike {self.strike:g}"
 
 
-def _arithmetic_summary(returns: Returns) -> Sequence[Floats]:
-    from rwpipe.numerics.compiled.asset_paths import sum_assets
-
-    dates, sums = returns.schedule.dates, np.zeros((5, returns.x.shape[1]))
-    sum_assets(returns.law, returns.normals, dates, sums)
-    return *(sums[:3] / dates), *_weighted_law(returns, weights_in_average(len(returns.x), dates))
+def _arithmetic_summary(returns: Returns) -> Summary:
+    dates, averages = returns.schedule.dates, np.empty((3, BLOCK))
+    kernels().average(returns.law, returns.normals, dates, averages)
+    return [*averages, *returns.weighted_law(weights_in_average(dates, dates))[:2]]
 
 
 @dataclass(frozen=True)
@@ -135,7 +126,7 @@ class ArithmeticAsian(AverageOption):
     1990, without the scaling).
     """
 
-    def summary(self, returns: Returns) -> Sequence[Floats]:
+    def summary(self, returns: Returns) -> Summary:
         return returns.once(_arithmetic_summary)
 
     def value(self, *summary: Floats) -> Floats:

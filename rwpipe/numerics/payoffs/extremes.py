@@ -1,28 +1,24 @@
 """Barrier options and lookbacks. The last interval of each is integrated by Black's formula."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.payoffs.base import Bounds
-from rwpipe.numerics.payoffs.black_scholes import black_scholes
-from rwpipe.numerics.payoffs.on_path import DatedPayoff, side_of
-from rwpipe.numerics.payoffs.returns import Returns
-
-_NO_EXTREME = 50.0  # in the logarithm of asset / spot, before any date
+from rwpipe.numerics.payoffs.on_path import DatedPayoff, Summary, side_of
+from rwpipe.numerics.payoffs.returns import NO_TILE, Returns, black, kernels
 
 
-def surviving_paths(returns: Returns, barrier: float, direction: float) -> tuple[Floats, Floats]:
-    """Return the logarithm at each interval's start given survival so far, and that chance."""
-    from rwpipe.numerics.compiled.asset_paths import surviving_log_asset
-
-    logarithms, chances = np.empty((2, *returns.x.shape))
-    logarithms[0], chances[0] = 0, 1
-    surviving_log_asset(returns.law, returns.normals, barrier, direction, logarithms, chances)
-    return logarithms, chances
+def _survive(
+    returns: Returns, barrier: float, direction: float, paths: Any = (NO_TILE, NO_TILE)
+) -> Floats:
+    out = np.empty((2, BLOCK))
+    kernels().survive(returns.law, returns.normals, barrier, direction, paths, out)
+    return out
 
 
 @dataclass(frozen=True)
@@ -46,39 +42,40 @@ class Barrier(DatedPayoff):
     def log_barrier(self) -> float:
         return math.log(self.barrier / self.asset.spot)
 
-    def survivors(self, returns: Returns) -> tuple[Floats, Floats]:
-        return returns.once(surviving_paths, self.log_barrier, self.direction)
+    def surviving_paths(self, returns: Returns) -> tuple[Floats, Floats]:
+        """Return tiles of the logarithm at each interval's start given survival, and that chance."""
+        _survive(
+            returns,
+            self.log_barrier,
+            self.direction,
+            paths := (returns.new_tile(), returns.new_tile()),
+        )
+        return paths
 
-    def summary(self, returns: Returns) -> Sequence[Floats]:
-        logarithms, chances = self.survivors(returns)
-        log_mean, variance = returns.last_law(logarithms[-1])
-        is_watched = np.full(len(log_mean), returns.schedule.dates == len(returns.x))
-        free = returns.log_asset[-2] - logarithms[-1] + log_mean if self.knocks_in else log_mean
-        return chances[-1], log_mean, variance, is_watched, free
+    def summary(self, returns: Returns) -> Summary:
+        survivors = returns.once(_survive, self.log_barrier, self.direction)
+        free = returns.walk[0] if self.knocks_in else 0.0
+        return [*survivors, free, *returns.last_interval(), returns.ends_on_date]
 
     def value(self, *summary: Floats) -> Floats:
-        chance, log_mean, variance, is_watched, free = summary
-        deviation, side = np.sqrt(variance), side_of(self.option)
-        alive = self._paid_beyond(self.strike, log_mean, deviation)
+        start, chance, free, mean, variance, is_watched = summary
+        growth, side = mean + variance / 2, side_of(self.option)
+
+        def paid_beyond(level: float, start: Floats) -> Floats:
+            """Return the payoff's mean where the asset ends further in the money than `level`."""
+            log_mean = start + growth + math.log(self.asset.spot / level)
+            return level * black(log_mean, variance, side, self.strike / level)
+
+        alive = paid_beyond(self.strike, start)
         if is_watched.any():
             further = self.barrier if side * (self.barrier - self.strike) > 0 else self.strike
-            beyond = self._paid_beyond(further, log_mean, deviation)
-            last = alive - beyond if side == self.direction else beyond
-            alive = np.where(is_watched, last, alive)
-        knock_out = chance * alive
+            beyond = paid_beyond(further, start)
+            alive = np.where(
+                is_watched, alive - beyond if side == self.direction else beyond, alive
+            )
         if self.knocks_in:
-            plain = self._paid_beyond(self.strike, free, deviation)
-            return self.asset.discount * (plain - knock_out)
-        return self.asset.discount * knock_out
-
-    def _paid_beyond(self, level: float, log_mean: Floats, deviation: Floats) -> Floats:
-        """Return the mean of the payoff where the asset ends further in the money than `level`."""
-        from scipy.special import ndtr
-
-        side, mean = side_of(self.option), self.asset.spot * np.exp(log_mean)
-        moneyness = log_mean + math.log(self.asset.spot / level)
-        lower = moneyness / np.maximum(deviation, 1e-300) - deviation / 2
-        return side * (mean * ndtr(side * (lower + deviation)) - self.strike * ndtr(side * lower))
+            return self.asset.discount * (paid_beyond(self.strike, free) - chance * alive)
+        return self.asset.discount * chance * alive
 
     @property
     def bounds(self) -> Bounds:
@@ -97,12 +94,6 @@ class Barrier(DatedPayoff):
         return f"{self.kind} {self.option} {terms}"
 
 
-def _extreme(returns: Returns, direction: float) -> Floats:
-    """Return the extreme of the logarithm over the dates before the last interval."""
-    reduce = np.max if direction > 0 else np.min
-    return reduce(returns.log_asset[1:-1], axis=0, initial=-direction * _NO_EXTREME)
-
-
 @dataclass(frozen=True)
 class Lookback(DatedPayoff):
     """With a strike, a call on the maximum or a put on the minimum.
@@ -118,18 +109,18 @@ class Lookback(DatedPayoff):
         """This is 1 if it reads the maximum, and −1 for the minimum."""
         return side_of(self.option) * (-1 if self.strike is None else 1)
 
-    def summary(self, returns: Returns) -> Sequence[Floats]:
-        log_mean, variance = returns.last_law(returns.log_asset[-2])
-        is_watched = np.full(len(log_mean), returns.schedule.dates == len(returns.x))
-        return returns.once(_extreme, self.direction), log_mean, variance, is_watched
+    def summary(self, returns: Returns) -> Summary:
+        start, highest, lowest, _ = returns.walk
+        extreme = highest if self.direction > 0 else lowest
+        return [start, extreme, *returns.last_interval(), returns.ends_on_date]
 
     def value(self, *summary: Floats) -> Floats:
-        extreme, log_mean, variance, is_watched = summary
+        start, extreme, mean, variance, is_watched = summary
         scale, side = self.asset.discount * self.asset.spot, side_of(self.option)
         if self.strike is not None:
             struck = math.log(self.strike / self.asset.spot)
             extreme = side * np.maximum(side * extreme, side * struck)
-        last = np.exp(extreme) * black_scholes(self.option, 1, log_mean - extreme, variance**0.5)
+        last = np.exp(extreme) * black(start + mean + variance / 2 - extreme, variance, side)
         if self.strike is None:
             return scale * last
         return scale * (side * (np.exp(extreme) - np.exp(struck)) + is_watched * last)

@@ -14,6 +14,9 @@ from rwpipe.numerics.payoffs.dates import Dates
 from rwpipe.numerics.payoffs.observables import Observable, Observed, Q, X
 from rwpipe.numerics.payoffs.returns import Asset, Returns
 
+Summary = Sequence[Floats | float]
+"""Some arrays with an entry for each path, or numbers that hold for all paths."""
+
 
 class Rates(NamedTuple):
     """The range of the power of 1/n that leads a payoff's own error, whatever the scheme."""
@@ -54,7 +57,7 @@ class DatedPayoff(PathPayoff):
     dates: Dates
 
     @abstractmethod
-    def summary(self, returns: Returns) -> Sequence[Floats]:
+    def summary(self, returns: Returns) -> Summary:
         """Return the few numbers for each path that `value` takes."""
 
     @abstractmethod

@@ -1,25 +1,17 @@
 """Cliquets, and the variance that is realised in squared log-returns."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.payoffs.base import Bounds
-from rwpipe.numerics.payoffs.on_path import DatedPayoff, Rates, side_of
-from rwpipe.numerics.payoffs.returns import Returns
+from rwpipe.numerics.payoffs.on_path import DatedPayoff, Rates, Summary, side_of
+from rwpipe.numerics.payoffs.returns import Returns, kernels
 
 _UNBOUNDED = 200.0  # a log-return that no path reaches
-
-
-def _log_returns(returns: Returns) -> Floats:
-    return np.diff(returns.log_asset[: returns.schedule.dates + 1], axis=0)
-
-
-def clipped_returns(returns: Returns, low: float, high: float) -> Floats:
-    return np.expm1(returns.once(_log_returns).clip(low, high))
 
 
 @dataclass(frozen=True)
@@ -37,14 +29,15 @@ class Cliquet(DatedPayoff):
         low = math.log1p(self.floor or 0.0) if has_floor else -_UNBOUNDED
         return low, _UNBOUNDED if self.cap is None else math.log1p(self.cap)
 
-    def summary(self, returns: Returns) -> Sequence[Floats]:
-        from rwpipe.numerics.compiled.asset_paths import sum_clipped_returns
+    def clipped_returns(self, returns: Returns) -> Floats:
+        """Return a tile of them."""
+        return np.expm1(returns.on_dates.clip(*self.log_range))
 
+    def summary(self, returns: Returns) -> Summary:
         if self.option:
-            return [returns.once(clipped_returns, *self.log_range).sum(axis=0)]
-        dates = returns.schedule.dates
-        total = np.full(returns.x.shape[1], -float(dates))
-        sum_clipped_returns(returns.law, dates, *self.log_range, total)
+            return [self.clipped_returns(returns).sum(axis=1).ravel()]
+        total = np.empty(BLOCK)
+        kernels().sum_clipped_returns(returns.law, returns.schedule.dates, *self.log_range, total)
         return [total]
 
     def value(self, *summary: Floats) -> Floats:
@@ -63,15 +56,6 @@ class Cliquet(DatedPayoff):
         return f"cliquet{option} on {self.dates.text}"
 
 
-def squared_returns(returns: Returns) -> Floats:
-    return returns.once(_log_returns) ** 2
-
-
-def _sum_of_squares(returns: Returns) -> Floats:
-    own = returns.once(_log_returns)
-    return np.asarray(np.einsum("kp,kp->p", own, own))
-
-
 @dataclass(frozen=True)
 class RealisedOnDates(DatedPayoff):
     """Σ log(S_k/S_{k−1})² over the time of the last date, or its root, or an option on either."""
@@ -88,15 +72,10 @@ class RealisedOnDates(DatedPayoff):
         """Whether it is the variance swap, whose mean given W is in closed form."""
         return self.underlying == "variance" and self.option is None
 
-    def summary(self, returns: Returns) -> Sequence[Floats]:
-        schedule, rho = returns.schedule, returns.schedule.rho
-        if self.is_linear:
-            x, q = returns.x[: schedule.dates], returns.q[: schedule.dates]
-            means = rho * x - q / 2 + schedule.drifts[: schedule.dates, None]
-            total = np.einsum("kp,kp->p", means, means) + (1 - rho**2) * q.sum(axis=0)
-        else:
-            total = returns.once(_sum_of_squares)
-        return [total / schedule.times[schedule.dates - 1]]
+    def summary(self, returns: Returns) -> Summary:
+        dates = returns.schedule.dates
+        squares = returns.weighted_law(np.ones(dates))[2] if self.is_linear else returns.walk[3]
+        return [squares / returns.schedule.times[dates - 1]]
 
     def value(self, *summary: Floats) -> Floats:
         level = np.sqrt(summary[0]) if self.underlying == "volatility" else summary[0]

@@ -1,106 +1,129 @@
 """The asset's returns between some dates on every level, and the payoffs on them."""
 
-import math
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.compiled import marks
+from rwpipe.numerics.compiled.stream import fill_tile
+from rwpipe.numerics.compiled.tiles import BLOCK, GROUPS, LANES, aligned_empty
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.payoffs.dates import Dates
 from rwpipe.numerics.payoffs.on_path import DatedPayoff, MonitoringGap
 from rwpipe.numerics.payoffs.returns import Asset, Returns, Schedule
-from rwpipe.numerics.sampling.draws import DATES_SUBSTREAM, STEPS_SUBSTREAM, normal_rows
-from rwpipe.numerics.sampling.increments import Increments, between
-
-
-class DatedBlock:
-    """One block of paths on one set of dates. The asset's own noise is shared by all levels.
-
-    On fixed dates each interval has one normal. On every step, the last level's normals are those
-    of a Brownian motion, whose increments a coarser mesh takes.
-    """
-
-    def __init__(
-        self,
-        plan: "DatedPlan",
-        increments: dict[Level, Increments],
-        seed: int,
-        block_start: int,
-    ) -> None:
-        self._plan, self._increments = plan, increments
-        substream = STEPS_SUBSTREAM if plan.dates.is_every_step else DATES_SUBSTREAM
-        self._drawn = normal_rows(seed, substream, block_start, max(map(len, plan.ends.values())))
-        self._normals: dict[int, Floats] = {}
-        self._returns: dict[tuple[Level | int, Asset], Returns] = {}
-
-    def _normals_on(self, steps: int) -> Floats:
-        ratio, rest = divmod(len(self._drawn), steps)
-        if not self._plan.dates.is_every_step or rest or ratio == 1:
-            return self._drawn[: len(self._plan.ends[steps])]
-        if steps not in self._normals:
-            finer = min((n for n in self._normals if n % steps == 0), default=None)
-            source = self._drawn if finer is None else self._normals[finer]
-            ratio = len(source) // steps
-            self._normals[steps] = source.reshape(steps, ratio, -1).sum(axis=1) / math.sqrt(ratio)
-        return self._normals[steps]
-
-    def returns(self, level: Level, asset: Asset) -> Returns:
-        if (level, asset) not in self._returns:
-            for steps in () if self._normals else sorted(self._plan.ends, reverse=True):
-                self._normals_on(steps)  # Each is then summed from the next finer one.
-            parts = *self._increments[level], self._normals_on(level.steps)
-            self._returns[level, asset] = Returns(self._plan.schedule(level.steps, asset), *parts)
-        return self._returns[level, asset]
-
-    def _on_last_level(self, steps: int, asset: Asset) -> Returns:
-        """Return the last level's path, seen only at the points nearest to those of this mesh."""
-        last = self._plan.levels[-1]
-        fine = self.returns(last, asset)
-        if steps == last.steps:
-            return fine
-        if (steps, asset) not in self._returns:
-            ends = self._plan.nearest_ends(steps)
-            x, q, noise = (between(own, ends) for own in (fine.x, fine.q, fine.once(_own_noise)))
-            normals = noise / np.sqrt(np.maximum(q, 1e-300))
-            schedule = Schedule.ending_at(fine.schedule.times[ends - 1], steps, asset)
-            self._returns[steps, asset] = Returns(schedule, x, q, normals)
-        return self._returns[steps, asset]
-
-    def values(self, payoff: DatedPayoff | MonitoringGap) -> Floats:
-        """Return the payoff as (path, level)."""
-        levels = self._plan.levels
-        if isinstance(payoff, DatedPayoff):
-            return _evaluated(payoff, [self.returns(level, payoff.asset) for level in levels])
-        meshes, columns = np.unique([steps for _, steps in levels], return_inverse=True)
-        asset = payoff.payoff.asset
-        values = _evaluated(payoff.payoff, [self._on_last_level(int(n), asset) for n in meshes])
-        return values[:, columns] - values[:, columns[-1:]]
-
-
-def _own_noise(returns: Returns) -> Floats:
-    return np.sqrt(returns.q) * returns.normals
-
-
-def _evaluated(payoff: DatedPayoff, by_level: Sequence[Returns]) -> Floats:
-    summaries = np.array([payoff.summary(returns) for returns in by_level])
-    return payoff.value(*summaries.swapaxes(0, 1)).T
+from rwpipe.numerics.sampling.draws import DATES_SUBSTREAM, STEPS_SUBSTREAM
+from rwpipe.numerics.sampling.increments import Increments
 
 
 class DatedPlan:
     """The work for one set of dates that needs no paths."""
 
     def __init__(self, dates: Dates, levels: Sequence[Level]) -> None:
-        self.dates, self.levels = dates, levels
-        self.ends = {steps: dates.ends(steps) for _, steps in levels}
-        self._schedules: dict[tuple[int, Asset], Schedule] = {}
+        self.dates, self.steps = dates, [steps for _, steps in levels]
+        self.meshes = sorted(set(self.steps), reverse=True)
+        self.ends = {steps: dates.ends(steps) for steps in self.meshes}
+        self.schedules = functools.cache(self._schedules)
 
-    def schedule(self, steps: int, asset: Asset) -> Schedule:
-        if (steps, asset) not in self._schedules:
-            times, dates = asset.maturity * self.ends[steps] / steps, len(self.dates.marks(steps))
-            self._schedules[steps, asset] = Schedule.ending_at(times, dates, asset)
-        return self._schedules[steps, asset]
+    def _schedules(self, asset: Asset) -> dict[int, Schedule]:
+        return {
+            n: Schedule.ending_at(asset.maturity * ends / n, len(self.dates.marks(n)), asset)
+            for n, ends in self.ends.items()
+        }
 
-    def nearest_ends(self, steps: int) -> np.ndarray:
-        """Return the last level's mesh points that are nearest to those of a coarser mesh."""
-        return (2 * self.ends[steps] * self.levels[-1].steps + steps) // (2 * steps)
+    def next_finer(self, steps: int) -> int:
+        """Return the coarsest mesh that a mesh divides, or else the finest of all."""
+        return min((n for n in self.meshes if n > steps and n % steps == 0), default=self.meshes[0])
+
+
+class _Normals:
+    """The asset's own noise, which all levels share. It is drawn only if a payoff reads it.
+
+    On fixed dates each interval has one normal. On every step, those of the finest mesh are the
+    increments of a Brownian motion, of which a coarser mesh takes sums.
+    """
+
+    def __init__(self, plan: DatedPlan) -> None:
+        self._plan, rows = plan, max(map(len, plan.ends.values()))
+        self._drawn = aligned_empty(GROUPS, 2, -(-rows // 4) * 2, LANES)
+        self._tiles = dict.fromkeys(plan.meshes, self._drawn.reshape(GROUPS, -1, LANES))
+        sources = {n: plan.next_finer(n) for n in plan.meshes[1:] if plan.dates.is_every_step}
+        self._sources = {n: finer for n, finer in sources.items() if finer % n == 0}
+        self._tiles |= {n: aligned_empty(GROUPS, n, LANES) for n in self._sources}
+        self.wanted: tuple[int, int] | None = None
+        """The seed and the first path of a block that is still to be drawn."""
+
+    def on(self, steps: int) -> Floats:
+        """Return a tile, which may have spare rows."""
+        if self.wanted is not None:
+            substream = STEPS_SUBSTREAM if self._plan.dates.is_every_step else DATES_SUBSTREAM
+            fill_tile(np.uint64(self.wanted[0]), substream, self.wanted[1], self._drawn)
+            for own, finer in self._sources.items():
+                marks.coarser_normals(self._tiles[finer], finer // own, self._tiles[own])
+            self.wanted = None
+        return self._tiles[steps]
+
+
+class DatedBlock:
+    """One block of paths after another, on one set of dates. It serves one thread."""
+
+    def __init__(self, plan: DatedPlan) -> None:
+        self.plan, self._normals = plan, _Normals(plan)
+        self._increments: Sequence[Increments] = ()
+        self._returns: dict[tuple[Asset, bool], list[Returns]] = {}
+        self._buffers = functools.cache(lambda n: tuple(aligned_empty(3, GROUPS, n, LANES)))
+        self._nearest = functools.cache(
+            lambda n, finer: (2 * plan.ends[n] * finer + n) // (2 * n)  # the finer mesh's points
+        )
+
+    def start(self, increments: Sequence[Increments], seed: int, block_start: int) -> None:
+        """Take the increments of each level on the next block."""
+        self._increments, self._normals.wanted = increments, (seed, block_start)
+        self._returns.clear()
+
+    def returns_of(self, increments: Increments, schedule: Schedule, steps: int) -> Returns:
+        return Returns(schedule, *increments, functools.partial(self._normals.on, steps))
+
+    def returns(self, asset: Asset) -> list[Returns]:
+        """Return those of each level."""
+        if (asset, False) not in self._returns:
+            schedules, pairs = (
+                self.plan.schedules(asset),
+                zip(self._increments, self.plan.steps, strict=True),
+            )
+            self._returns[asset, False] = [
+                self.returns_of(own, schedules[n], n) for own, n in pairs
+            ]
+        return self._returns[asset, False]
+
+    def _of_last_level(self, asset: Asset) -> list[Returns]:
+        """Return the last level's path, as it is seen on each of the meshes."""
+        if (asset, True) not in self._returns:
+            plan = self.plan
+            seen = {plan.meshes[0]: self.returns(asset)[-1]}
+            for steps in plan.meshes[1:]:
+                fine, (x, q, normals) = seen[finer := plan.next_finer(steps)], self._buffers(steps)
+                ends, schedule = self._nearest(steps, finer), plan.schedules(asset)[steps]
+                marks.coarser_returns((fine.x, fine.q, fine.normals), ends, (x, q, normals))
+                if finer % steps:
+                    schedule = Schedule.ending_at(fine.schedule.times[ends - 1], steps, asset)
+                seen[steps] = Returns(schedule, x, q, normals.view)
+            self._returns[asset, True] = list(seen.values())
+        return self._returns[asset, True]
+
+    def values(self, payoff: DatedPayoff | MonitoringGap) -> Floats:
+        """Return the payoff as (path, level)."""
+        if isinstance(payoff, DatedPayoff):
+            return _evaluated(payoff, self.returns(payoff.asset)).T
+        values = _evaluated(payoff.payoff, self._of_last_level(payoff.payoff.asset))
+        return (values - values[0])[[self.plan.meshes.index(n) for n in self.plan.steps]].T
+
+
+def _evaluated(payoff: DatedPayoff, by_level: Sequence[Returns]) -> Floats:
+    summaries = [payoff.summary(returns) for returns in by_level]
+    stacked = np.empty((len(summaries[0]), len(summaries), BLOCK))
+    for column, summary in enumerate(summaries):
+        for row, part in enumerate(summary):
+            stacked[row, column] = part
+    return payoff.value(*stacked)

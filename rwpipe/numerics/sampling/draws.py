@@ -8,18 +8,11 @@ import numpy as np
 from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled.stream import fill_rows
-from rwpipe.numerics.compiled.tiles import BLOCK, aligned_empty
+from rwpipe.numerics.compiled.tiles import aligned_empty
 
 FIRST_FREE_SUBSTREAM = 2  # a reference path has the first two
 DATES_SUBSTREAM, STEPS_SUBSTREAM, WINDOW_SUBSTREAM = range(2**31, 2**31 + 3)
 """Those of the asset's own noise on fixed dates and on every step, and that of the VIX."""
-
-
-def normal_rows(seed: int, substream: int, block_start: int, count: int) -> Floats:
-    """Return standard normals for one block, as (row, path)."""
-    rows = aligned_empty(count + count % 2, BLOCK)
-    fill_rows(np.uint64(seed), substream, block_start, 0, 1.0, rows)
-    return rows[:count]
 
 
 @dataclass(frozen=True)

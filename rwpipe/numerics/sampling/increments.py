@@ -5,24 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats, Integers
-from rwpipe.numerics.compiled import asset_paths
-from rwpipe.numerics.compiled.tiles import BLOCK, GROUPS, Tile, aligned_empty
+from rwpipe.numerics.compiled import marks
+from rwpipe.numerics.compiled.tiles import BLOCK, GROUPS, LANES, Tile, aligned_empty, to_tile
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.schemes import Level
-from rwpipe.numerics.schemes.left_point import LeftPoint
 
 Increments = tuple[Floats, Floats]
-"""Those of X and of Q, each as (interval, path)."""
-
-
-def between(terms: Floats, ends: Integers) -> Floats:
-    """Add up (row, path) over the intervals that end after these numbers of rows."""
-    if len(ends) == len(terms):
-        return np.ascontiguousarray(terms)
-    width = len(terms) // len(ends)
-    if ends[0] == width and (np.diff(ends) == width).all():
-        return np.ascontiguousarray(terms.reshape(len(ends), width, -1).sum(axis=1))
-    return np.ascontiguousarray(np.add.reduceat(terms, np.r_[0, ends[:-1]], axis=0))
+"""Those of X and of Q, as tiles with a row for each interval."""
 
 
 class _Readings:
@@ -31,53 +20,53 @@ class _Readings:
     def __init__(self, ends: Mapping[int, Integers], steps: int, maturity: float) -> None:
         """`ends` is by each level's steps, and `steps` are those of the tiles."""
         ratios = np.array([steps // own for own in ends], dtype=np.int64)
-        marks = np.concatenate([own * (steps // n) for n, own in ends.items()])
-        rows = np.cumsum([0, *map(len, ends.values())])
-        self._levels = ratios, rows, marks, maturity * ratios / steps
-        self._carried = np.zeros((GROUPS, len(ends), asset_paths.CARRIED))
-        x, q = self._out = aligned_empty(len(marks), BLOCK), aligned_empty(len(marks), BLOCK)
+        places = np.concatenate([own * (steps // n) for n, own in ends.items()])
+        starts = np.cumsum([0, *map(len, ends.values())])
+        self._levels = ratios, starts, places, maturity * ratios / steps
+        self._carried = np.zeros((GROUPS, len(ends), marks.CARRIED))
+        self._out = aligned_empty(2, BLOCK * len(places))
+        parts = np.split(self._out, BLOCK * starts[1:-1], axis=1)
         self.increments = {
-            own: (x[first:last], q[first:last])
-            for own, first, last in zip(ends, rows, rows[1:], strict=False)
+            own: (x.reshape(GROUPS, -1, LANES), q.reshape(GROUPS, -1, LANES))
+            for own, (x, q) in zip(ends, parts, strict=True)
         }
 
     def take(self, tile: Tile, psi: Floats) -> None:
         if tile.first_step == 0:
             self._carried[:] = 0
         stretch = psi, tile.xi, tile.first_step, tile.steps
-        asset_paths.sum_between_marks(stretch, self._levels, self._carried, self._out)
+        marks.sum_between_marks(stretch, self._levels, self._carried, self._out)
 
 
 class Recorder:
-    """A `Watcher` of levels that share a reference path. It serves one thread.
-
-    With `with_left_point`, it also reads that scheme off the path on each general scheme's mesh.
-    """
+    """A `Watcher` of levels that share a reference path. It serves one thread."""
 
     def __init__(
         self,
         levels: Sequence[Level],
         ends: Mapping[int, Integers],
         maturity: float,
-        with_left_point: bool,
+        is_hedged: bool,
     ) -> None:
         """`ends` holds the ends of the intervals, for each number of steps."""
-        self._ends, self._own = ends, dict[Level, _Readings]()
-        self.increments: dict[Level, Increments] = {}
-        """Those of the last block. The arrays are overwritten by the next."""
-        read_off = [level for level in levels if level.scheme.reads_reference]
-        for level in (level for level in levels if not level.scheme.reads_reference):
-            steps = level.steps
-            if isinstance(level.scheme, GaussianScheme):
-                self._own[level] = _Readings({steps: ends[steps]}, steps, maturity)
-                self.increments[level] = self._own[level].increments[steps]
-            elif with_left_point:
-                read_off.append(Level(LeftPoint(), steps))
-        self._shared = None
-        if read_off:
-            own_ends = {steps: ends[steps] for _, steps in read_off}
-            self._shared = _Readings(own_ends, levels[-1].steps, maturity)
-            self.increments |= {own: self._shared.increments[own.steps] for own in read_off}
+        self._ends, self._columns = ends, {level: column for column, level in enumerate(levels)}
+        self._own = {
+            level: _Readings({level.steps: ends[level.steps]}, level.steps, maturity)
+            for level in levels
+            if isinstance(level.scheme, GaussianScheme) and not level.scheme.reads_reference
+        }
+        others = [level for level in levels if level not in self._own]
+        read_off = {n: ends[n] for scheme, n in others if scheme.reads_reference or is_hedged}
+        self._shared = _Readings(read_off, levels[-1].steps, maturity) if read_off else None
+        self.left_point = self._shared.increments if self._shared else {}
+        """By the steps, those of that scheme. A general scheme's hedge reads them."""
+        self.increments = [
+            (self._own[level].increments if level in self._own else self.left_point).get(
+                level.steps, (np.zeros(0), np.zeros(0))
+            )
+            for level in levels
+        ]
+        """Those of each level on the last block. The next block overwrites them."""
 
     def reference(self, tile: Tile, psi: Floats) -> None:
         if self._shared:
@@ -87,5 +76,6 @@ class Recorder:
         self._own[level].take(tile, psi)
 
     def terms(self, level: Level, x: Floats, q: Floats) -> None:
-        ends = self._ends[level.steps]
-        self.increments[level] = between(x.T, ends), between(q.T, ends)
+        starts = np.r_[0, self._ends[level.steps][:-1]]
+        x, q = (to_tile(np.add.reduceat(own, starts, axis=1)) for own in (x, q))
+        self.increments[self._columns[level]] = x, q

@@ -39,8 +39,10 @@ class PathBlock:
     """The VIX as (path, level)."""
     factors: Floats | None = None
     """The normals behind the VIX, under a Gaussian driver."""
-    traces: dict[Level, tuple[Trace, Integers]] = field(default_factory=dict)
-    """The trace of each level that has one, and its edges."""
+    left_point: dict[Dates, dict[int, Increments]] = field(default_factory=dict)
+    """That scheme's increments on each mesh, where there is a reference path."""
+    traces: dict[int, tuple[Trace, Integers]] = field(default_factory=dict)
+    """The trace of each level that has one, and its edges, by the level's column."""
 
     def values(self, payoff: PathPayoff) -> Floats:
         with np.errstate(all="ignore"):
@@ -114,12 +116,12 @@ class PathSampler:
             terminals = base.blocks(seed, first, count, Watchers([*recorders, *watchers]))
         else:
             terminals = base.blocks(seed, first, count)
+        dated = {plan.dates: DatedBlock(plan) for plan in plans}
+        left_point = {p.dates: own.left_point for p, own in zip(plans, recorders, strict=True)}
         for start, terminal in zip(block_starts(first, count), terminals, strict=True):
-            dated = {
-                plan.dates: DatedBlock(plan, recorder.increments, seed, start)
-                for plan, recorder in zip(plans, recorders, strict=True)
-            }
-            block = PathBlock(terminal, dated, {})
+            for own, recorder in zip(dated.values(), recorders, strict=True):
+                own.start(recorder.increments, seed, start)
+            block = PathBlock(terminal, dated, {}, left_point=left_point)
             if windows:
                 block.factors = window_factors(seed, start)
                 with np.errstate(all="ignore"):
@@ -140,27 +142,29 @@ class PathSampler:
             wanted = [plan.ends[level.steps] for plan in plans]
             wanted.append(np.arange(level.steps + 1) if windows else edges.get(level.steps, [0]))
             running.append(RunningLevel(base, level, np.unique(np.concatenate([[0], *wanted]))))
+        dated = {plan.dates: DatedBlock(plan) for plan in plans}
+        responses = [
+            [self.responses(level, own.length) for level in self.levels] for own in windows
+        ]
         for start in block_starts(paths.start, len(paths)):
-            increments: list[dict[Level, Increments]] = [{} for _ in plans]
-            values, squares = np.empty((2, BLOCK, len(running))), {own: [] for own in windows}  # type: ignore[var-annotated]
-            traces = {}
+            increments: list[list[Increments]] = [[] for _ in plans]
+            values, traces = np.empty((2 + len(windows), BLOCK, len(running))), {}
             for column, (level, own) in enumerate(zip(self.levels, running, strict=True)):
                 path = own.path(base.noise(level.steps, seed, start, BLOCK))
-                values[:, :, column] = path.terminal
+                values[:2, :, column] = path.terminal
                 for plan, by_level in zip(plans, increments, strict=True):
-                    by_level[level] = path.between(plan.ends[level.steps])
-                for window, by_column in squares.items():
-                    mean, responses = self.responses(level, window.length)
-                    by_column.append(mean + responses @ path.shocks)
+                    by_level.append(path.between(plan.ends[level.steps]))
+                for squares, (mean, response) in zip(
+                    values[2:], (r[column] for r in responses), strict=True
+                ):
+                    squares[:, column] = mean + response @ path.shocks
                 if path.trace is not None:
-                    traces[level] = path.trace, own.edges
-            dated = {
-                plan.dates: DatedBlock(plan, by_level, seed, start)
-                for plan, by_level in zip(plans, increments, strict=True)
-            }
+                    traces[column] = path.trace, own.edges
+            for block, by_level in zip(dated.values(), increments, strict=True):
+                block.start(by_level, seed, start)
             # A scheme's variance may dip below zero, and so may its forward variance.
-            vix = {key: np.sqrt(np.transpose(own).clip(0)) for key, own in squares.items()}
-            yield PathBlock(Terminal(*values), dated, vix, traces=traces)
+            vix = dict(zip(windows, np.sqrt(values[2:].clip(0)), strict=True))
+            yield PathBlock(Terminal(*values[:2]), dated, vix, traces=traces)
 
     def sample(self, payoffs: Sequence[PathPayoff], seed: int, paths: range) -> Observed:
         """Return X, Q and these payoffs."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats, Integers
+from rwpipe.numerics.compiled.tiles import to_tile
 from rwpipe.numerics.interface.general import Noise, sums_of
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.interface.traced import HasRunningSums, Trace, as_traced
@@ -23,7 +24,7 @@ class RunningPath(NamedTuple):
 
     def between(self, ends: Integers) -> Increments:
         rows = np.searchsorted(self.edges, np.r_[0, ends])
-        x, q = (np.ascontiguousarray(np.diff(own[rows], axis=0)) for own in (self.x, self.q))
+        x, q = (to_tile(np.diff(own[rows], axis=0).T) for own in (self.x, self.q))
         return x, q.clip(0)  # Only rounding takes an increment of Q below 0.
 
     @property

@@ -8,14 +8,15 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.compiled.tiles import BLOCK
+from rwpipe.numerics.compiled.stream import fill_rows
+from rwpipe.numerics.compiled.tiles import BLOCK, aligned_empty
 from rwpipe.numerics.gaussian.window import Basis, true_loadings
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.interface.window import window_law
 from rwpipe.numerics.payoffs.vix import Window
-from rwpipe.numerics.sampling.draws import WINDOW_SUBSTREAM, normal_rows
+from rwpipe.numerics.sampling.draws import WINDOW_SUBSTREAM
 from rwpipe.numerics.sampling.paths import block_starts
 from rwpipe.numerics.sampling.terminal import Terminal
 
@@ -24,7 +25,9 @@ FACTORS = 24
 
 def window_factors(seed: int, block_start: int, count: int = FACTORS) -> Floats:
     """Return the normals of one block as (path, factor). The first moves the whole window."""
-    return normal_rows(seed, WINDOW_SUBSTREAM, block_start, count).T
+    rows = aligned_empty(count + count % 2, BLOCK)
+    fill_rows(np.uint64(seed), WINDOW_SUBSTREAM, block_start, 0, 1.0, rows)
+    return rows[:count].T
 
 
 class WindowLevels:
