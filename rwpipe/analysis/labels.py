@@ -11,6 +11,8 @@ from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.interface.schemes import Scheme, identity_in_words
 from rwpipe.numerics.payoffs.formula import Formula
+from rwpipe.numerics.payoffs.on_path import PathPayoff
+from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.study.curves import has_jumps, implications
 from rwpipe.study.kinds import sources_of
 from rwpipe.study.schema import Study
@@ -30,6 +32,7 @@ def labels_for(study: Study, meshes: tuple[int, ...] = (), common: int | None = 
         asset_mean=study.asset_mean if study.forward else None,
         has_jumps=has_jumps(study.model.written()),
         curve_sentences=tuple(implications(study)),
+        makes_paths=study.needs_paths,
         automatic=study.automatic,
         meshes=meshes,
         common_steps=common,
@@ -97,12 +100,16 @@ def _payoff_label(entry: str, name: str, quote: Quote, strikes: Mapping[float, s
         mathematics=mathematics,
         strike=strike.level if strike else None,
         log_moneyness=strike.log_moneyness if strike else None,
-        is_struck_on_asset=bool(strike and strike.is_on_asset),
+        is_struck_on_asset=bool(
+            strike and strike.is_on_asset and not isinstance(payoff, PathPayoff)
+        ),
         unit=quote.unit,
         measures=tuple(quote.quantities),
         tolerances=dict(quote.tolerances),
         method=quote.method,
         term_structure=quote.term_structure,
+        smile=quote.smile,
+        vix_rule=payoff.window.rule if isinstance(payoff, Vix) else "",
     )
 
 

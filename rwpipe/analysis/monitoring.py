@@ -1,7 +1,7 @@
 """The bias of a payoff of every step, as the part from its monitoring and that from the scheme.
 
-Let G(n) be the payoff on the reference path when that is seen on n dates, less the payoff when it is
-seen on all its own. Then
+Let G(n) be the payoff on the reference path when that is seen on n dates, less the payoff when it
+is seen on all its own. Then
 
     monitoring bias = G(n) + (reference − limit)
     scheme bias     = (value − reference) − G(n)

@@ -51,6 +51,7 @@ class PayoffLabel(_Record):
     """At the first point of a sweep. The summary's coordinate `strike` has it at every point."""
     log_moneyness: float | None = None
     is_struck_on_asset: bool = False
+    """Whether its strike is one on the asset at the maturity."""
     unit: str = "value"
     measures: tuple[Measure, ...] = (Measure.VALUE,)
     tolerances: dict[Measure, float] = {}
@@ -58,6 +59,10 @@ class PayoffLabel(_Record):
     method: str = ""
     """A sentence on how it is defined or computed."""
     term_structure: TermStructure | None = None
+    smile: str = ""
+    """What its implied volatility is of, unless that is the asset at the maturity."""
+    vix_rule: str = ""
+    """The rule on its window, if it is on the VIX."""
 
 
 class Labels(_Record):
@@ -74,6 +79,8 @@ class Labels(_Record):
     has_jumps: bool
     """Whether a curve of the model is a table of steps."""
     curve_sentences: tuple[str, ...]
+    makes_paths: bool = True
+    """Whether X and Q are simulated. A study of the VIX alone may need neither."""
     automatic: tuple[str, ...] = ()
     """The keys that were chosen in rounds. Each case has values of its own for them."""
     meshes: tuple[int, ...] = ()

@@ -24,7 +24,7 @@ LOADING = threading.RLock()
 
 
 def in_passes(payoffs: Sequence[Payoff]) -> list[Sequence[Payoff]]:
-    """Split them into those that one pass can serve: a few, all on a path or else all on X and Q."""
+    """Split them into passes. Each has a few, which are all on a path or else all on X and Q."""
     kinds: dict[bool, list[Payoff]] = {False: [], True: []}
     for payoff in payoffs:
         kinds[isinstance(payoff, PathPayoff)].append(payoff)

@@ -22,6 +22,7 @@ from rwpipe.presentation.labels import (
 )
 from rwpipe.presentation.maturities import about_maturities
 from rwpipe.presentation.nodes import about_nodes
+from rwpipe.presentation.path_payoffs import about_monitoring, about_vix_rules
 from rwpipe.presentation.selection import best_curves, on_common_meshes, sampled_curves, swept_dims
 from rwpipe.presentation.tolerances import POINTS, about_units, goals, is_told_in_points, value_unit
 from rwpipe.words import counted, some_of
@@ -48,6 +49,8 @@ def answer(summary: xr.Dataset) -> list[str]:
     has_strikes = any(label.strike for label in overview.payoffs.values())
     is_about_rates = not is_compared and not has_strikes and curves["hurst"].nunique() > 1
     sentences = [*rates, *settings] if is_about_rates else [*settings, *rates]
+    on_paths = [about_vix_rules(curves, overview), about_monitoring(summary)]
+    sentences = [*settings, *on_paths, *rates] if any(on_paths) else sentences
     kept = list(filter(None, sentences))[:_MOST_SENTENCES]
     caveats = _about_jumps(overview), _about_negligible(curves, overview)
     return list(filter(None, [*kept, *caveats, about_units(curves, overview)]))

@@ -20,6 +20,7 @@ from rwpipe.presentation.cells import MOST_SHORT_ROWS, Cell, Columns, Table
 from rwpipe.presentation.labels import METHOD_NAMES, key_name, scheme_labels
 from rwpipe.presentation.maturities import short_maturities_tables
 from rwpipe.presentation.nodes import short_nodes_table
+from rwpipe.presentation.path_payoffs import monitoring_table
 from rwpipe.presentation.selection import swept_dims, with_sampled_paths
 from rwpipe.presentation.tolerances import POINTS
 from rwpipe.study.sweeps import brief
@@ -29,7 +30,7 @@ from rwpipe.words import joined
 def need_tables(summary: xr.Dataset) -> list[Table]:
     """Return the tables that stand before the headline table."""
     tables = [*short_maturities_tables(summary), short_nodes_table(summary), cost_table(summary)]
-    return list(filter(None, tables))
+    return list(filter(None, [*tables, monitoring_table(summary)]))
 
 
 def headline_table(summary: xr.Dataset) -> Table:

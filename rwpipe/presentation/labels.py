@@ -1,6 +1,6 @@
 """What schemes, payoffs, methods and settings are called where people read them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from rwpipe.analysis.overview import Overview, PayoffLabel
 from rwpipe.analysis.variables import dimension_of
+from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.typeset import Typeset, escape
 from rwpipe.study.sweeps import brief
 from rwpipe.words import joined
@@ -84,3 +85,12 @@ def count_of_cases(part: int, whole: int) -> str:
     if part < whole:
         return f"{part} of {whole} cases"
     return {1: "this case", 2: "both cases"}.get(whole, f"all {whole} cases")
+
+
+def smiles(overview: Overview, names: Iterable[str]) -> dict[str, list[str]]:
+    """Group those with an implied volatility by what it is of. The asset's come first, under ""."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        if Measure.IMPLIED_VOL in (label := overview.payoffs[name]).measures:
+            groups.setdefault(label.smile, []).append(name)
+    return dict(sorted(groups.items(), key=lambda group: bool(group[0])))

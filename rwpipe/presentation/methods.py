@@ -159,6 +159,13 @@ def _about_sampling(
     opening = f"For each H, {_chosen(summary, overview, 'samples')} paths were sampled on"
     seed = setting(overview, "seed")
     match overview.coupling:
+        case Coupling.PAIRED if not overview.makes_paths:
+            yield (
+                f"{opening} the VIX's window alone, from its principal components, with the "
+                f"Philox4x32-10 generator and seed {seed}. The reference has "
+                f"{_chosen(summary, overview, 'reference_steps')} cells. All levels share their "
+                "normals, and standard errors are those of the paired differences."
+            )
         case Coupling.PAIRED:
             steps = _chosen(summary, overview, "reference_steps")
             errors = [entry["covariance_error"] for entry in provenance.get("factors", [])]
@@ -180,14 +187,18 @@ def _about_sampling(
 
 def _about_controls(overview: Overview, provenance: dict[str, Any]) -> Iterator[str]:
     if "control_variates" in overview.methods:
-        yield about_hedges(provenance)
+        yield about_hedges(overview, provenance)
 
 
-def about_hedges(provenance: dict[str, Any]) -> str:
+def about_hedges(overview: Overview, provenance: dict[str, Any]) -> str:
     pilot = provenance.get("controls", {}).get("pilot")
     paths = f"{pilot['paths']:,} " if pilot and isinstance(pilot["paths"], int) else ""
+    kinds = "the gains of hedging strategies along each path"
+    if any(label.vix_rule for label in overview.payoffs.values()) and not overview.has_limits:
+        of_vix = "functions of the factors of the VIX"
+        kinds = f"{kinds}, and {of_vix}" if overview.makes_paths else of_vix
     return (
-        "The control variates are the gains of hedging strategies along each path, whose "
+        f"The control variates are {kinds}, whose "
         f"means are zero on every level. Their coefficients were fitted on {paths}"
         "further, independent paths."
     )
@@ -199,6 +210,8 @@ def about_payoffs(overview: Overview) -> Iterator[str]:
         if overview.asset_mean == "forward":
             interest = ", and discounted; the rate and the dividend are continuously compounded"
         yield f"Options were priced by Romano–Touzi conditioning{interest}."
+    if any(label.vix_rule for label in overview.payoffs.values()) and not overview.has_limits:
+        yield "A level of n steps has n cells on the VIX's window."
     yield from dict.fromkeys(label.method for label in overview.payoffs.values() if label.method)
     if overview.sweep and overview.is_sampled:
         yield "Points of the sweep with one seed share random numbers, so their noise is alike."
@@ -212,7 +225,7 @@ def _about_exact_method(summary: xr.Dataset, overview: Overview) -> Iterator[str
     else:
         yield (
             "Exact values, on each mesh and in the continuous limit, were computed with no "
-            "sampling, from Gaussian moment formulas or by Fourier inversion."
+            "sampling, from Gaussian moment formulas, by Fourier inversion or by quadrature."
         )
 
 

@@ -54,5 +54,5 @@ def _about_method(prices: xr.Dataset, provenance: dict[str, Any]) -> Iterator[st
         "enter no value. A sample was extended only if its interval was still too wide."
     )
     if "control_variates" in routes:
-        yield methods.about_hedges(provenance)
+        yield methods.about_hedges(overview, provenance)
     yield from methods.about_payoffs(overview)

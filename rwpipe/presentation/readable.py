@@ -10,7 +10,7 @@ from rwpipe.analysis.overview import Overview, overview_of
 from rwpipe.analysis.rounding import BLANK, factor
 from rwpipe.analysis.variables import column_of
 from rwpipe.numerics.interface.products import Measure
-from rwpipe.presentation import maturities, needs, nodes, papers
+from rwpipe.presentation import maturities, needs, nodes, papers, path_payoffs
 from rwpipe.presentation.cells import (
     Cell,
     Columns,
@@ -146,6 +146,14 @@ def _specifications(overview: Overview, finest: int) -> dict[str, tuple[str, str
             "The variance of the weak error by plain Monte Carlo on the same paths, over its "
             "variance with control variates. At 1 the plain estimate stands. Time is not counted.",
             {"gain": lambda row: factor(row.variance_gain)},
+        ),
+        "monitoring": (
+            path_payoffs.MONITORING_TITLE,
+            path_payoffs.MONITORING_CAPTION,
+            {
+                "from monitoring": bias_of("monitoring_bias"),
+                "from the scheme": bias_of("scheme_bias"),
+            },
         ),
         "error_split": (
             "The two parts of the bias",

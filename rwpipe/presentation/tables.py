@@ -147,6 +147,11 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
     tables |= {name: _with_later(tables[name], summary, own) for name, own in _LATER.items()}
     tables["convergence"] = papers.convergence_table(summary)
     tables["multilevel"] = papers.multilevel_table(summary)
+    parts = [
+        *_with_stderr("bias", "monitoring_bias", "scheme_bias"),
+        *_with_interval("monitoring_rate"),
+    ]
+    tables["monitoring"] = _frame(summary, LEVEL, parts, ["scheme_bias"])
     tables["node_weights"] = node_weights_table(summary)
     return {name: table for name, table in tables.items() if len(table)}
 

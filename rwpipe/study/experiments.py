@@ -127,8 +127,8 @@ def most_price_steps(study: Study) -> int:
     unit, most = study.date_unit, most_sampled_steps(study)
     if unit > 1 and most < _LEAST_UNITS * unit:
         raise StudyError(
-            f"payoffs: their dates need multiples of {unit} steps, and a price is extrapolated from "
-            f"up to {_LEAST_UNITS * unit}; raise max_steps from {most}, or take fewer dates"
+            f"payoffs: their dates need multiples of {unit} steps, and a price is extrapolated "
+            f"from up to {_LEAST_UNITS * unit}; raise max_steps from {most}, or take fewer dates"
         )
     return unit * 2 ** ((most // unit).bit_length() - 1)
 

@@ -44,8 +44,8 @@ class Ladder:
         ladder = cls(math.lcm(*spans) * study.date_unit, has_reference, min(most))
         if not ladder.tops:
             raise StudyError(
-                f"steps = auto: the schemes and dates need multiples of {ladder.span} steps, and too few "
-                f"of those lie within {ladder.most}; raise max_steps, or list the steps"
+                f"steps = auto: the schemes and dates need multiples of {ladder.span} steps, "
+                f"and too few of those lie within {ladder.most}; raise max_steps, or list the steps"
             )
         return ladder
 

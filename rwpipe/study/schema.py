@@ -158,8 +158,8 @@ class Study(Keys):
         by_mesh = [name for name, reference in self.references.items() if not reference.is_computed]
         if by_mesh and self.reference_steps is None:
             raise StudyError(
-                f"payoffs.{by_mesh[0]}: {self.why_against_mesh(by_mesh[0])}; to measure it against a fine "
-                "mesh, add reference_steps, as in reference_steps: 4096"
+                f"payoffs.{by_mesh[0]}: {self.why_against_mesh(by_mesh[0])}; to measure it "
+                "against a fine mesh, add reference_steps, as in reference_steps: 4096"
             )
         if self.finest_steps < self.steps[-1]:
             raise StudyError(

@@ -69,7 +69,7 @@ def try_terms(scheme: GeneralScheme, setting: Setting) -> None:
     is_needed = any(isinstance(quote.payoffs[0], PathPayoff) for quote in quotes)
     if is_needed and not (isinstance(setting.model, TransformModel) and as_traced(scheme)):
         simulate = simulator_of(scheme, setting.model, setting.mesh(steps))
-        noise = Noise(BLOCK, steps, _supplies(scheme, setting, steps)[0])
+        noise = Noise(BLOCK, steps, next(_supplies(scheme, setting, steps)))
         check_terms(simulate, *terms_of(simulate, noise), steps)
 
 

@@ -20,10 +20,11 @@ from rwpipe.numerics.payoffs.on_path import DatedPayoff, side_of
 from rwpipe.numerics.payoffs.returns import NO_TILE, Returns, Schedule
 from rwpipe.numerics.payoffs.sums_of_returns import Cliquet, RealisedOnDates
 
-EXPOSURES = 4
+EXPOSURES = 3
 """The sets of gains that a payoff may have. Each set gets coefficients of its own."""
 
 _SHIFT = 0.5826  # of a barrier, in deviations between dates (Broadie, Glasserman and Kou, 1997)
+_BARRIER_VIEWS = (1.5, 1.0), (0.6, 0.5)  # factors on the variance to come, and on that shift
 
 ByDate = Callable[[Returns], tuple[Floats, Floats]]
 """Gives tiles of what is known at each interval's start: an offset of the place, and a scale."""
@@ -72,10 +73,8 @@ def _until_maturity(periods: Periods, schedule: Schedule, direction: float = 0.0
     return table
 
 
-def _until_date(periods: Periods, schedule: Schedule, later: int = 0) -> Floats:
-    """Return the table for the time until the next date, or until some dates after it."""
-    table = _until_maturity(periods, schedule)
-    horizon = np.minimum(periods.to_next_date + later * periods.spacing, periods.left)
+def _until_date(periods: Periods, schedule: Schedule) -> Floats:
+    table, horizon = _until_maturity(periods, schedule), periods.to_next_date
     table[:, kernel.PER_SOON], table[:, kernel.PER_REMAINING] = horizon / periods.soon, 0
     table[:, kernel.DRIFT] = schedule.drifts[periods.interval]
     table[:, kernel.NEWS_SHARE] = (horizon / periods.left) ** periods.power
@@ -84,7 +83,7 @@ def _until_date(periods: Periods, schedule: Schedule, later: int = 0) -> Floats:
 
 @functools.singledispatch
 def exposures(payoff: DatedPayoff, periods: Periods, schedule: Schedule) -> Iterator[Exposure]:
-    """A plug-in's payoff is taken to bend at the spot, and at a deviation to either side."""
+    """A plug-in's payoff is taken to bend at the spot, and a deviation below it."""
 
     def by_date(returns: Returns) -> tuple[Floats, Floats]:
         return returns.log_asset, np.exp(-returns.log_asset)
@@ -92,7 +91,7 @@ def exposures(payoff: DatedPayoff, periods: Periods, schedule: Schedule) -> Iter
     far, away = _until_maturity(periods, schedule), math.sqrt(periods.mean_variance)
     near, dates = _until_date(periods, schedule), schedule.dates
     yield Exposure(0, [_ramp("call", 0)], near, by_date, dates)
-    for gains, bend in enumerate([_ramp("put", 0), _ramp("put", -away), _ramp("call", away)], 1):
+    for gains, bend in enumerate([_ramp("put", 0), _ramp("put", -away)], 1):
         yield Exposure(gains, [bend], far, by_date, dates)
 
 
@@ -137,7 +136,7 @@ def _with_reflection(bends: list[Bend]) -> list[Bend]:
 
 @exposures.register
 def _(payoff: Barrier, periods: Periods, schedule: Schedule) -> Iterator[Exposure]:
-    """The skew moves the value far from Merton's, so its parts get gains of their own too."""
+    """A skew moves the value far from Merton's, so that is taken at two variances."""
 
     def survivors(returns: Returns) -> tuple[Floats, Floats]:
         logarithms, chances = payoff.surviving_paths(returns)
@@ -147,23 +146,17 @@ def _(payoff: Barrier, periods: Periods, schedule: Schedule) -> Iterator[Exposur
         return returns.log_asset - payoff.log_barrier, NO_TILE
 
     alive, sampled = _alive_bends(payoff), len(schedule.times) - 1
-    strike, last = math.log(payoff.strike / payoff.barrier), periods.before(sampled)
-    plain, table = (
-        [_ramp(payoff.option, strike)],
-        _until_maturity(periods, schedule, payoff.direction),
-    )
-    far = Exposure(0, _with_reflection(alive), table, survivors, sampled)
-    yield far._replace(periods=slice(last))
-    yield far._replace(
-        bends=alive if schedule.dates > sampled else plain, periods=slice(last, None)
-    )
-    yield far._replace(gains=1, bends=[Bend(jump=1)], table=_until_date(periods, schedule, later=1))
-    yield far._replace(gains=2, bends=plain, fade=strike**2 / 4)
-    if payoff.knocks_in:
-        yield far._replace(bends=plain, by_date=free)
-        yield far._replace(gains=3, bends=plain, by_date=free)
-    else:
-        yield far._replace(gains=3, bends=[Bend(0, 1, jump=1)])
+    plain = [_ramp(payoff.option, math.log(payoff.strike / payoff.barrier))]
+    at_end, last = alive if schedule.dates > sampled else plain, periods.before(sampled)
+    usual = _until_maturity(periods, schedule, payoff.direction)
+    for gains, (variance, shift) in enumerate(_BARRIER_VIEWS):
+        table = usual.copy()
+        table[:, [kernel.PER_REMAINING, kernel.SHIFT]] *= variance, shift
+        yield Exposure(gains, _with_reflection(alive), table, survivors, sampled, slice(last))
+        yield Exposure(gains, at_end, table, survivors, sampled, slice(last, None))
+        if payoff.knocks_in:
+            yield Exposure(gains, plain, table, free, sampled)
+    yield Exposure(2, [Bend(0, 1, jump=1)], usual, survivors, sampled)
 
 
 @exposures.register

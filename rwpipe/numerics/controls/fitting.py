@@ -42,11 +42,11 @@ def _pilot_products(sampler: AnyHedgedSampler, payoffs: Sequence[Payoff], count:
     size, levels = 2 * sampler.gain_count + 2, len(sampler.levels)
     products = np.zeros((len(payoffs), levels, _FOLDS, size, size))
     blocks = sampler.blocks(payoffs, PILOT_SEED, PILOT_START, count)
-    for fold, (terminal, gains) in zip(itertools.cycle(range(_FOLDS)), blocks):
-        rows = np.ones((levels, size, len(terminal.x)))
+    for fold, (observed, gains) in zip(itertools.cycle(range(_FOLDS)), blocks):
+        rows = np.ones((levels, size, gains.shape[-1]))
         with np.errstate(all="ignore"):
             for payoff, own, total in zip(payoffs, gains, products, strict=True):
-                sampler.regression.fill(rows, own, payoff(terminal.observed).T)
+                sampler.regression.fill(rows, own, payoff(observed).T)
                 total[:, fold] += rows @ rows.swapaxes(1, 2)
     return products
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -29,13 +29,6 @@ from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Sampler
 
 
-class Evaluated(NamedTuple):
-    """X, Q and some payoffs on one block of paths."""
-
-    x: Floats
-    observed: Observed
-
-
 class HedgedPathSampler:
     """It holds no state between calls, so threads may share it."""
 
@@ -55,9 +48,7 @@ class HedgedPathSampler:
     def _ledger_plans(self, dates: Dates) -> LedgerPlans:
         assert isinstance(self.sampler.base, Sampler)
         ends = self.sampler.plan(dates).ends
-        return LedgerPlans(
-            self.sampler.base, {steps: edges_for(own) for steps, own in ends.items()}
-        )
+        return LedgerPlans(self.sampler.base, {n: edges_for(own) for n, own in ends.items()})
 
     def _periods_of(self, dates: Dates, steps: int) -> Periods:
         variance = (self.traced or self._plans(dates)).mean_variance
@@ -69,7 +60,7 @@ class HedgedPathSampler:
 
     def blocks(
         self, payoffs: Sequence[Payoff], seed: int, first_path: int, count: int
-    ) -> Iterator[tuple[Evaluated, Floats]]:
+    ) -> Iterator[tuple[Observed, Floats]]:
         """Yield each block of paths, with its gains as (payoff, level, gain, path)."""
         own = [payoff for payoff in payoffs if isinstance(payoff, PathPayoff)]
         all_dates = list(dict.fromkeys(p.dates for p in own if isinstance(p, DatedPayoff)))
@@ -91,7 +82,7 @@ class HedgedPathSampler:
                 for payoff, out in of_vix:
                     self._write_vix_gains(block, payoff, out)
             values = {payoff: block.values(payoff) for payoff in own}
-            yield Evaluated(block.terminal.x, {**block.terminal.observed, **values}), gains
+            yield {**block.terminal.observed, **values}, gains
 
     def _write_vix_gains(self, block: PathBlock, payoff: Any, out: Floats) -> None:
         if self.traced:

@@ -17,7 +17,7 @@ from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.observables import Observed
 from rwpipe.numerics.sampling.paths import block_starts
 from rwpipe.numerics.sampling.separate import SeparateSampler
-from rwpipe.numerics.sampling.terminal import Sampler, Terminal
+from rwpipe.numerics.sampling.terminal import Sampler
 
 
 class HedgedSampler(LedgerPlans):
@@ -28,7 +28,7 @@ class HedgedSampler(LedgerPlans):
 
     def blocks(
         self, payoffs: Sequence[Payoff], seed: int, first_path: int, count: int
-    ) -> Iterator[tuple[Terminal, Floats]]:
+    ) -> Iterator[tuple[Observed, Floats]]:
         """Yield each block of `Sampler.blocks`, with its gains as (payoff, level, gain, path)."""
         book, ledgers = Book.of(payoffs, self.mean_variance), Ledgers(self, len(payoffs))
         found = aligned_zeros(len(self.plans), len(payoffs), GAINS, BLOCK)
@@ -36,7 +36,7 @@ class HedgedSampler(LedgerPlans):
             with np.errstate(all="ignore"):
                 for ledger, out in zip(ledgers.closed().values(), found, strict=True):
                     ledger.write_gains(book.runs, book.strikes, out)
-            yield terminal, found.swapaxes(0, 1)[book.places]
+            yield terminal.observed, found.swapaxes(0, 1)[book.places]
 
 
 AnyHedgedSampler = HedgedSampler | TracedSampler | HedgedPathSampler
@@ -61,7 +61,7 @@ def sample_controls(
     blocks = sampler.blocks(list(coefficients), seed, first_path, count)
     for index, (block, by_payoff) in enumerate(blocks):
         rows = slice(index * BLOCK, (index + 1) * BLOCK)
-        for key, values in block.observed.items():
+        for key, values in block.items():
             if key not in observed:
                 observed[key] = np.empty(shape)
             observed[key][rows] = values

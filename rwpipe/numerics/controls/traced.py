@@ -15,6 +15,7 @@ from rwpipe.numerics.interface.general import TransformModel, sums_of
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.traced import as_traced, traces_of
 from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.observables import Observed
 from rwpipe.numerics.sampling.paths import block_starts
 from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Terminal
@@ -51,7 +52,7 @@ class TracedSampler:
 
     def blocks(
         self, payoffs: Sequence[Payoff], seed: int, first_path: int, count: int
-    ) -> Iterator[tuple[Terminal, Floats]]:
+    ) -> Iterator[tuple[Observed, Floats]]:
         """Yield each block of paths, with its gains as (payoff, level, gain, path)."""
         book, sampler = Book.of(payoffs, self._variance), self.sampler
         plain = {lv: sampler.simulator(lv) for lv in self.levels if not as_traced(lv.scheme)}
@@ -73,4 +74,4 @@ class TracedSampler:
                     trace_gains.hedge_gains(
                         traces, tuple(mesh), tuple(frame), strikes, scratch, out
                     )
-            yield Terminal(*values), found.swapaxes(0, 1)[book.places]
+            yield Terminal(*values).observed, found.swapaxes(0, 1)[book.places]

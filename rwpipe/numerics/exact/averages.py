@@ -49,8 +49,9 @@ def average_means(
 
     def log_moments(z: Complexes) -> tuple[Complexes, Floats]:
         def exponent_of(weights: Floats, squares: Floats) -> Exponent:
-            unexplained = np.outer(z * z, squares - (rho * weights) ** 2)
-            return Exponent((unexplained - np.outer(z, weights)) / 2, rho * np.outer(z, weights))
+            unexplained: Complexes = z[:, None] ** 2 * (squares - (rho * weights) ** 2)
+            weighted: Complexes = z[:, None] * weights
+            return Exponent((unexplained - weighted) / 2, rho * weighted)
 
         return transform(exponent_of)
 

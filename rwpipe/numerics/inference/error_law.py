@@ -92,7 +92,7 @@ class Jumps(NamedTuple):
     times: Floats = np.zeros(0)
     sizes: Floats = np.zeros(0)
     irregular: Callable[[Floats], Floats] | None = None
-    """Gives n × the size of any further error that varies from mesh to mesh, as where dates move."""
+    """Gives n × the size of any further error that is irregular, as where dates move."""
 
     def missed(self, steps: Floats) -> Floats:
         """Return n × the relative error of a left-point sum of the variance, as (mesh, jump)."""

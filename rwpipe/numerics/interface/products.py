@@ -79,6 +79,8 @@ class Quote:
     """Its own, which take the place of the study's."""
     terms: str = ""
     """What its description says after the strike, as in "on 12 dates"."""
+    smile: str = ""
+    """What its implied volatility is of, unless that is the asset at the maturity."""
 
     @property
     def value(self) -> Quantity:

@@ -43,7 +43,7 @@ class Barrier(DatedPayoff):
         return math.log(self.barrier / self.asset.spot)
 
     def surviving_paths(self, returns: Returns) -> tuple[Floats, Floats]:
-        """Return tiles of the logarithm at each interval's start given survival, and that chance."""
+        """Return tiles of the logarithm before each interval given survival, and that chance."""
         _survive(
             returns,
             self.log_barrier,

@@ -80,4 +80,5 @@ class ForwardStart(AssetProduct):
             method=_METHOD,
             doubt=doubt,
             terms=f"from {self.start:g}",
+            smile=f"the forward start from {self.start:g}",
         )

@@ -15,6 +15,7 @@ from rwpipe.numerics.payoffs import vix
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.black_scholes import black_scholes, implied_volatility
 from rwpipe.numerics.quantities import Linearised, Quantity, mean_of
+from rwpipe.words import joined
 
 _USUAL_WINDOW, _SHORTEST_WINDOW, _LONGEST_WINDOW = 30 / 365, 1e-4, 5.0
 _HIGHEST_LIKELY_STRIKE = 3.0
@@ -71,14 +72,20 @@ class Vix(OptionalOption):
     window: Annotated[Number, AfterValidator(_window)] = _USUAL_WINDOW
     rule: Annotated[str, *choice_of(*vix.RULES)] = "graded"
 
+    @property
+    def _terms(self) -> str:
+        """Those that are not the usual ones."""
+        days = f"over {365 * self.window:.4g} days" if self.window != _USUAL_WINDOW else ""
+        return joined(days, "" if self.rule == "graded" else f"by the {self.rule} rule", by=" ")
+
     def quote(self, market: Market, strike: Strike | None) -> Quote:
         window = vix.Window(self.window, self.rule)
-        terms = "" if self.rule == "graded" else f"by the {self.rule} rule"
+        title, future = f"VIX {self.option or 'future'}", mean_of(vix.Vix(window))
+        quote = Quote(
+            {Measure.VALUE: future}, title, strike, "price", None, _METHOD, terms=self._terms
+        )
         if strike is None:
-            future = mean_of(vix.Vix(window))
-            return Quote(
-                {Measure.VALUE: future}, "VIX future", None, "price", method=_METHOD, terms=terms
-            )
+            return quote
         payoff = vix.Vix(window, self.option, strike.level, market.discount)
         quantities: dict[Measure, Quantity] = {
             Measure.VALUE: mean_of(payoff),
@@ -87,5 +94,5 @@ class Vix(OptionalOption):
         doubt = None
         if strike.level > _HIGHEST_LIKELY_STRIKE:
             doubt = f"its strike is {100 * strike.level:g} points; {self.strike_units}"
-        title = f"VIX {self.option}"
-        return Quote(quantities, title, strike, "price", method=_METHOD, doubt=doubt, terms=terms)
+        smile = joined("the VIX", self._terms, by=" ")
+        return replace(quote, quantities=quantities, doubt=doubt, smile=smile)

@@ -140,7 +140,8 @@ class PathSampler:
         assert isinstance(base, SeparateSampler)
         for level in self.levels:
             wanted = [plan.ends[level.steps] for plan in plans]
-            wanted.append(np.arange(level.steps + 1) if windows else edges.get(level.steps, [0]))
+            if windows or edges:
+                wanted.append(np.arange(level.steps + 1) if windows else edges[level.steps])
             running.append(RunningLevel(base, level, np.unique(np.concatenate([[0], *wanted]))))
         dated = {plan.dates: DatedBlock(plan) for plan in plans}
         responses = [

@@ -18,7 +18,7 @@ from rwpipe.presentation.figures.point_catalogue import Entries, Entry, file_ste
 from rwpipe.presentation.figures.prices import price_catalogue
 from rwpipe.presentation.figures.series import Legend
 from rwpipe.presentation.figures.style import literal
-from rwpipe.presentation.labels import key_name
+from rwpipe.presentation.labels import key_name, smiles
 from rwpipe.presentation.selection import (
     by_best_method,
     has_values,
@@ -77,11 +77,11 @@ def _across_maturities(data: xr.Dataset) -> tuple[dict[str, int], str, Legend]:
 
 def _surface(data: xr.Dataset) -> Entries:
     others, where, legend = _across_maturities(data)
-    payoffs = [legend.overview.payoffs[name] for name in data["payoff"].values]
-    is_option = [Measure.IMPLIED_VOL in label.measures for label in payoffs]
-    options = by_best_method(data).isel(others | {"payoff": is_option})
+    of, names = next(iter(smiles(legend.overview, data["payoff"].values).items()), ("", []))
+    options = by_best_method(data).isel(others).sel(payoff=names)
     if options["implied_vol_bias"].notnull().any():
-        caption = "The bias in implied volatility, value − limit, over strike and maturity."
+        subject = f"the implied volatility of {of}" if of else "implied volatility"
+        caption = f"The bias in {subject}, value − limit, over strike and maturity."
         caption += " Any number in brackets cannot be told from zero."
         yield "bias_surface", Entry(caption, partial(surface.bias_surface, legend, options, where))
 

@@ -10,11 +10,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rwpipe.analysis.overview import overview_of
-from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.figures import (
     convergence,
     markovian,
     marks,
+    monitoring,
     nodes,
     rates,
     schemes,
@@ -22,8 +22,9 @@ from rwpipe.presentation.figures import (
     strikes,
 )
 from rwpipe.presentation.figures.series import MOST_LISTED, Legend
-from rwpipe.presentation.labels import hurst_in_tex, scheme_labels, split_schemes
+from rwpipe.presentation.labels import hurst_in_tex, scheme_labels, smiles, split_schemes
 from rwpipe.presentation.nodes import families, is_about_nodes
+from rwpipe.presentation.path_payoffs import monitored
 from rwpipe.presentation.selection import (
     by_best_method,
     has_values,
@@ -32,6 +33,7 @@ from rwpipe.presentation.selection import (
     with_values,
 )
 from rwpipe.study.sweeps import brief
+from rwpipe.words import joined
 
 _MOST_HURST_FIGURES, _MOST_PAYOFF_FIGURES = 4, 24
 _FEWEST_STRIKES = 3
@@ -52,7 +54,8 @@ def point_catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     if not has_values(data := served(summary)):
         return {}
     legend, data = Legend(overview_of(summary)), with_values(data)
-    groups = [_accuracy, _comparisons, _smiles, _rate_map, _weak_errors, _rates_by_strike, _details]
+    groups = [_monitoring, _accuracy, _comparisons, _smiles, _rate_map, _weak_errors]
+    groups += [_rates_by_strike, _details]
     groups.insert(0 if is_about_nodes(data) else len(groups), _nodes)
     entries = {name: entry for group in groups for name, entry in group(legend, data)}
     for name, entry in entries.items():
@@ -139,15 +142,30 @@ def _has_factor_field(legend: Legend, approximate: list[str]) -> bool:
     return any(s.kind == "markovian" for s in legend.overview.schemes if s.stored in approximate)
 
 
-def _smiles(legend: Legend, data: xr.Dataset) -> Entries:
-    has_smile = data["implied_vol_limit"].notnull().any(["hurst", "payoff"]).all("scheme")
-    if has_smile.any():
+def _smiles(legend: Legend, whole: xr.Dataset) -> Entries:
+    for of, names in smiles(legend.overview, whole["payoff"].values).items():
+        data = whole.sel(payoff=names)
+        has_smile = data["implied_vol_limit"].notnull().any(["hurst", "payoff"]).all("scheme")
+        if not has_smile.any() or (of and len(names) == 1):
+            continue
         own = data.sel({"method": data["method"].values[has_smile.values][-1]})
-        labels = [legend.overview.payoffs[name] for name in data["payoff"].values]
-        own = own.isel(payoff=[Measure.IMPLIED_VOL in label.measures for label in labels])
         subject = "of each scheme" if data.sizes["scheme"] > 1 else "at each level"
-        draw = partial(smile.smile, legend, own, legend.overview.spot)
-        yield "smile", Entry(f"The smile {subject}, and its bias.{marks.bars(own)}", draw)
+        caption = (
+            f"{joined('The smile', of, by=' of ')}{',' if of else ''} {subject}, and its bias."
+        )
+        draw = partial(smile.smile, legend, own, None if of else legend.overview.spot, of)
+        yield smile_name(of), Entry(caption + marks.bars(own), draw)
+
+
+def smile_name(of: str) -> str:
+    return f"smile_of_{file_stem(of)}" if of else "smile"
+
+
+def _monitoring(legend: Legend, data: xr.Dataset) -> Entries:
+    if (own := monitored(data)) is not None:
+        caption = "The bias from seeing the asset only on the mesh's dates, and the scheme's own."
+        caption += f" A dotted line joins points that have no rate.{marks.bars(own)}"
+        yield "monitoring", Entry(caption, partial(monitoring.two_parts, legend, own))
 
 
 def _rate_map(legend: Legend, data: xr.Dataset) -> Entries:

@@ -11,13 +11,14 @@ from rwpipe.analysis.overview import Overview, overview_of
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.figures import style
 from rwpipe.presentation.figures.layout import Sheet
-from rwpipe.presentation.figures.point_catalogue import Entry
+from rwpipe.presentation.figures.point_catalogue import Entry, smile_name
 from rwpipe.presentation.figures.series import MOST_LISTED
-from rwpipe.presentation.labels import key_name
+from rwpipe.presentation.labels import key_name, smiles
 from rwpipe.presentation.prices import prices_table
 from rwpipe.presentation.selection import spread_over, swept_dims
 from rwpipe.presentation.tolerances import POINTS
 from rwpipe.study.sweeps import in_words
+from rwpipe.words import joined
 
 _MOST_NAMED = 16
 
@@ -31,11 +32,12 @@ def price_catalogue(prices: xr.Dataset) -> dict[str, Entry]:
     every = [(_name(dims, rows), rows) for _, rows in frame.groupby(dims or "hurst", sort=False)]
     cases = spread_over(every, MOST_LISTED)
     note = f"Shown for {len(cases)} of the {len(every):,} cases." if len(cases) < len(every) else ""
-    if any(rows.dropna(subset="implied_vol")["strike"].nunique() > 1 for _, rows in cases):
-        caption = (
-            "The model's implied volatility. Bars are 95% intervals, and may be too small to see."
-        )
-        entries["smile"] = Entry(caption, partial(_smile, cases, note))
+    for of, names in smiles(overview_of(prices), prices["payoff"].values).items():
+        own = [(name, rows[rows["payoff"].isin(names)]) for name, rows in cases]
+        if any(rows.dropna(subset="implied_vol")["strike"].nunique() > 1 for _, rows in own):
+            subject = joined("The model's implied volatility", of, by=" of ")
+            caption = f"{subject}. Bars are 95% intervals, and may be too small to see."
+            entries[smile_name(of)] = Entry(caption, partial(_smile, own, note))
     if frame["paths"].notna().any() and any((rows["excess"] > 0).any() for _, rows in cases):
         caption = "The half-width of each interval over its tolerance. Up to the line, it is met."
         entries["intervals"] = Entry(caption, partial(_intervals, overview_of(prices), cases, note))

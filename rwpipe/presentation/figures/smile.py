@@ -24,8 +24,12 @@ from rwpipe.words import joined
 _MOST_ROWS, _MOST_LEVELS = 4, 12
 
 
-def smile(legend: Legend, data: xr.Dataset, spot: float) -> Figure:
-    """Draw one method's smile on one scheme's levels, or each scheme's coarsest and finest."""
+def smile(legend: Legend, data: xr.Dataset, spot: float | None, of: str = "") -> Figure:
+    """Draw one method's smile on one scheme's levels, or each scheme's coarsest and finest.
+
+    With no spot, the strikes are those of what the smile is `of`.
+    """
+    strikes, spot = "strike / spot" if spot else "strike", spot or 1.0
     is_compared = data.sizes["scheme"] > 1
     data, fewer_levels = thinned(data, "steps", 2 if is_compared else _MOST_LEVELS)
     data, fewer_hursts = thinned(data, "hurst", _MOST_ROWS // 2 if is_compared else _MOST_ROWS)
@@ -42,7 +46,7 @@ def smile(legend: Legend, data: xr.Dataset, spot: float) -> Figure:
             rows |= _rows(
                 legend, _one_per_strike(options.isel(payoff=is_known)), hurst_in_tex(hurst)
             )
-    sheet = Sheet(2 * len(rows), 2, joined(legend.scheme_in_title(data), method_of(data)))
+    sheet = Sheet(2 * len(rows), 2, joined(of, legend.scheme_in_title(data), method_of(data)))
     has_gaps = False
     for (levels, errors), (title, series) in zip(sheet.rows, rows.items(), strict=True):
         for curves, name, look in series:
@@ -59,7 +63,7 @@ def smile(legend: Legend, data: xr.Dataset, spot: float) -> Figure:
         _with_bars(levels, series[0].data, "implied_vol_limit", spot, look)
         errors.axhline(0, color=GREY, linewidth=0.8)
         for axes, label in ((levels, "implied volatility"), (errors, "bias, in volatility points")):
-            axes.set(xlabel="strike / spot", ylabel=label, title=title)
+            axes.set(xlabel=strikes, ylabel=label, title=title)
     sheet.shared_legend()
     gaps = "A level is left out at strikes that it does not reach." if has_gaps else ""
     return sheet.finished([fewer_hursts, fewer_levels, not_drawn("too far out", absent), gaps])
