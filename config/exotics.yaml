@@ -5,11 +5,11 @@ hurst: [0.05, 0.15, 0.5]
 maturity: 1.0
 steps: [12, 24, 48, 96, 192, 384]
 reference_steps: 1536
-samples: 2e5
+samples: 2^17
 pilot: 8192
 keep: statistics
 payoffs:
-  lookback: {kind: lookback, option: put, dates: every_step}
+  lookback: {kind: lookback, option: call, dates: every_step}
   barrier: {kind: barrier, option: put, strike: 1, down_and_out: 0.75, dates: every_step}
   asian: {kind: asian, option: put, strike: 1, dates: 12}
   forward: {kind: forward_start, option: put, strike: 1, start: 0.5}

@@ -12,8 +12,10 @@ from rwpipe.numerics.controls.outlook import MAX_PERIODS
 from rwpipe.numerics.exact.routes import MAX_OPTION_STEPS, Route, route_of, table_pieces
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.numerics.payoffs.options import Option
 from rwpipe.numerics.payoffs.variance import Realised
+from rwpipe.planning import path_cost
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import limits, targets
 
@@ -76,17 +78,18 @@ def payoff_seconds(study: Study, paths: int) -> float:
 
 
 def _path_seconds(study: Study) -> float:
-    hedged = len(study.recording.controlled_payoffs)
-    per_path = study.design.shared_seconds(is_hedged=hedged > 0) + sum(
-        scheme.seconds_per_step * steps
-        for scheme, steps in study.levels
-        if not scheme.reads_reference
-    )
+    recording = study.recording
+    hedged = sum(not isinstance(own, PathPayoff) for own in recording.controlled_payoffs)
+    own = sum(s.seconds_per_step * steps for s, steps in study.levels if not s.reads_reference)
+    own = own if study.needs_paths else 0.0
+    plain = study.design.shared_seconds(is_hedged=False) + own
+    on_path = sum(isinstance(payoff, PathPayoff) for payoff in recording.payoffs)
+    per_path = plain * (math.ceil(on_path / PAYOFFS_PER_PASS) if on_path or hedged else 1)
     if hedged:
         periods = sum(min(steps, MAX_PERIODS) for _, steps in study.levels)
-        per_path += 20e-9 * periods
-        per_path = per_path * math.ceil(hedged / PAYOFFS_PER_PASS) + 6e-9 * periods * hedged
-    return per_path + 5e-5 * len(study.levels) / BLOCK
+        per_pass = study.design.shared_seconds(is_hedged=True) + own + 20e-9 * periods
+        per_path += per_pass * math.ceil(hedged / PAYOFFS_PER_PASS) + 6e-9 * periods * hedged
+    return per_path + path_cost.seconds_per_path(study) + 5e-5 * len(study.levels) / BLOCK
 
 
 def sampling_seconds(study: Study, paths: int) -> float:
@@ -107,7 +110,7 @@ def controls_seconds(study: Study) -> float:
 
 def _inversions(payoffs: Iterable[Payoff]) -> float:
     """Return the work of inverting a transform for these payoffs, in units of one smile."""
-    kinds = {type(payoff) for payoff in payoffs}
+    kinds = {type(payoff) for payoff in payoffs if not isinstance(payoff, PathPayoff)}
     on_variance = 2.0 if Realised in kinds else 0.0
     return on_variance + (1.0 if kinds - {Realised} else 0.0)
 
@@ -127,7 +130,8 @@ def _gaussian_transform_seconds(study: Study) -> float:
 
 
 def reference_seconds(study: Study) -> float:
-    return 0.2 * len(limits(study)) * _inversions(study.limit_payoffs)
+    on_paths = path_cost.exact_seconds(study, study.limit_payoffs, limits(study))
+    return 0.2 * len(limits(study)) * _inversions(study.limit_payoffs) + on_paths
 
 
 def has_spectra(study: Study) -> bool:
@@ -147,6 +151,11 @@ def spectrum_bytes(study: Study) -> int:
 
 
 def exact_seconds(study: Study) -> float:
+    on_paths = path_cost.exact_seconds(study, study.exact_payoffs, targets(study))
+    return _terminal_exact_seconds(study) + on_paths
+
+
+def _terminal_exact_seconds(study: Study) -> float:
     if not isinstance(model := study.model, Model):
         on_meshes = sum(0.05 + 2e-4 * target.steps for target in targets(study) if target.steps)
         return _inversions(study.exact_payoffs) * on_meshes

@@ -3,6 +3,8 @@
 from rwpipe.numerics.compiled.tiles import BLOCK
 from rwpipe.numerics.controls.coefficients import PAYOFFS_PER_PASS
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
+from rwpipe.numerics.payoffs.on_path import PathPayoff
+from rwpipe.planning import path_cost
 from rwpipe.planning.cost import (
     curve_count,
     own_steps,
@@ -24,7 +26,14 @@ def worker_megabytes(study: Study) -> int:
         tiles += BLOCK * 8 * (3 * sum(meshes[:-1]) + 3 * max(meshes[:-1], default=0))
         tiles += BLOCK * 8 * 14 * MAX_PERIODS * len(meshes)
         tiles += 8 * study.paths_per_shard * len(meshes) * (hedged + 2 * PAYOFFS_PER_PASS)
+    tiles += 8 * study.paths_per_shard * len(study.levels) * _on_path(study)
     return WORKER_BASE_MEGABYTES + (_setup_bytes(study) + tiles + _record_bytes(study)) // 10**6
+
+
+def _on_path(study: Study) -> int:
+    """Count the payoffs whose values one pass over the paths gives."""
+    on_path = sum(isinstance(payoff, PathPayoff) for payoff in study.recording.payoffs)
+    return min(on_path, PAYOFFS_PER_PASS)
 
 
 def _setup_bytes(study: Study) -> int:
@@ -35,7 +44,7 @@ def _setup_bytes(study: Study) -> int:
 def _values_per_path(study: Study) -> int:
     """Count the values in the schemes' own arrays, without those of control variates."""
     steps = own_steps(study)
-    return 3 * sum(set(steps)) + 6 * max(steps, default=0)
+    return 3 * sum(set(steps)) + 6 * max(steps, default=0) + path_cost.values_per_path(study)
 
 
 def _record_bytes(study: Study) -> int:
@@ -54,7 +63,7 @@ def _sampler_bytes(study: Study) -> int:
 
 def shard_bytes(study: Study) -> int:
     """What a worker is expected to hold for one shard."""
-    arrays = 6 + min(len(study.recording.controlled_payoffs), PAYOFFS_PER_PASS)
+    arrays = 6 + _on_path(study) + min(len(study.recording.controlled_payoffs), PAYOFFS_PER_PASS)
     values = arrays * min(study.paths_per_shard, study.paths) * len(study.levels)
     return _sampler_bytes(study) + 8 * values + _record_bytes(study)
 

@@ -54,7 +54,7 @@ def _span(rates: pd.Series) -> str:
 
 def about_monitoring(summary: xr.Dataset) -> str:
     """The rate is that of the reference path, and so the same under every scheme."""
-    curves, overview = _split_curves(summary), overview_of(summary)
+    curves = _split_curves(summary)
     curves = curves[curves["monitoring_rate"].notna()].drop_duplicates(
         [*swept_dims(summary), "hurst", "payoff"]
     )
@@ -65,10 +65,10 @@ def about_monitoring(summary: xr.Dataset) -> str:
             for hurst, own in rows.groupby("hurst")
         ]
         rates = " and ".join(dict.fromkeys([by_hurst[-1], by_hurst[0]]))
-        clauses.append(f"for {overview.payoffs[name].plain} it is {rates}")
+        clauses.append(f"for “{name}” at the rate {rates}")
     if not clauses:
         return ""
-    return f"The error of monitoring has a rate of its own on these meshes: {'; '.join(clauses)}."
+    return f"On these meshes the error of monitoring falls {', and '.join(clauses)}."
 
 
 def about_vix_rules(curves: pd.DataFrame, overview: Overview) -> str:
