@@ -2,11 +2,15 @@
 
 The model is the shipped rough Bergomi, on 192 steps against 768. A time is that of whole shards:
 paths, payoffs and statistics. Each study has one payoff.
+
+A gain is given over two estimators. `monte_carlo` is smoothed already. The plain one draws the
+asset on the dates, with the same normals on both levels, and averages the payoff.
 """
 
 import statistics
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.kernel import Work
@@ -14,6 +18,7 @@ from benchmarks.timing import interleaved, ratio, verdict
 from rwpipe import load_study, run_study
 from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.analysis.shard import SampledStatistics, evaluate_shard
+from rwpipe.plugin import AssetPaths, Floats, PathPayoffFunction
 from rwpipe.study.schema import Study
 
 PATHS, TIMED_PATHS, ROUNDS = 10**6, 2**13, 9
@@ -30,7 +35,24 @@ PAYOFFS: dict[str, dict[str, Any]] = {
 GAINS = {"Asian": (50, 200), "knock-out": (5, 20)}
 
 
-def study_of(payoff: dict[str, Any], **keys: Any) -> Study:
+class PlainAsian(PathPayoffFunction):
+    kind = "plain_asian"
+
+    def values(self, paths: AssetPaths) -> Floats:
+        return np.maximum(1 - paths.asset.mean(axis=1), 0)
+
+
+class PlainKnockOut(PathPayoffFunction):
+    kind = "plain_knock_out"
+
+    def values(self, paths: AssetPaths) -> Floats:
+        return np.maximum(1 - paths.asset[:, -1], 0) * (paths.asset.min(axis=1) > 0.75)
+
+
+PLAIN = {"Asian": PlainAsian(dates=12), "knock-out": PlainKnockOut(dates=12)}
+
+
+def study_of(payoff: object, **keys: Any) -> Study:
     meshes = {"steps": 192, "reference_steps": 768, "samples": PATHS}
     plain = {"methods": "monte_carlo", "tolerance": None, "vol_tolerance": None}
     return load_study("rough_bergomi", payoffs={"own": payoff}, **meshes | plain | keys)
@@ -60,24 +82,29 @@ def costs(**keys: Any) -> None:
 
 def gain(name: str, terms: dict[str, Any]) -> None:
     """The pilot is charged to a run of PATHS paths."""
-    plain, controlled = (
-        study_of(terms | {"dates": 12}, methods=method, extras=False)
-        for method in ("monte_carlo", "control_variates")
-    )
+    dated = terms | {"dates": 12}
+    controlled = study_of(dated, methods="control_variates", extras=False)
+    others = {"monte_carlo": study_of(dated, extras=False)}
+    if name in PLAIN:
+        others["plain"] = study_of(PLAIN[name], extras=False)
 
     def pilot() -> None:
         FreshSimulation(controlled, controlled.hurst[0]).coefficients(
             controlled.recording.controlled_payoffs
         )
 
-    work = {"plain": shard_of(plain), "controlled": shard_of(controlled), "pilot": (pilot, PATHS)}
-    rounds = interleaved(work, 3)
-    slowdown = ratio(rounds, "controlled", "plain") + ratio(rounds, "pilot", "plain")
-    variance = run_study(controlled, samples=2**18).variance_gain.item()
-    print(f"{name}: variance {variance:.0f}, at {slowdown:.2f} times the time")
-    if name in GAINS:
-        verdict("  variance × time", variance / slowdown, GAINS[name][0])
-        verdict("  the aim", variance / slowdown, GAINS[name][1])
+    def variance(study: Study) -> float:
+        return float(run_study(study, samples=2**18).error_stderr.item() ** 2)
+
+    work = {"controlled": shard_of(controlled), "pilot": (pilot, PATHS)}
+    rounds = interleaved(work | {label: shard_of(own) for label, own in others.items()}, 5)
+    left = variance(controlled)
+    for label, other in others.items():
+        slowdown = ratio(rounds, "controlled", label) + ratio(rounds, "pilot", label)
+        gained = variance(other) / left
+        print(f"{name} over {label}: variance {gained:.0f}, at {slowdown:.2f} times the time")
+        for goal, least in zip(("variance × time", "the aim"), GAINS.get(name, ()), strict=False):
+            verdict(f"  {goal}", gained / slowdown, least)
 
 
 def main() -> None:

@@ -24,8 +24,8 @@ def exact(model, payoffs, steps, **keys):
     return run_study(settings | {"methods": "exact"} | keys)
 
 
-def assert_matches_the_file(file, payoffs):
-    """The files are good to 1e-6, and to 1e-5 for gamma. We agree with them far more closely."""
+def assert_matches_the_file(file, payoffs, tolerance=1e-7):
+    """The files are good to 1e-6, and to 1e-5 for gamma. Most rows agree far more closely."""
     rows = pd.read_csv(DATA / file).query("quantity in @payoffs")
     steps = sorted({int(n) for n in rows.steps if math.isfinite(n)})
     summary = exact(FILES[file], payoffs, steps)
@@ -33,7 +33,7 @@ def assert_matches_the_file(file, payoffs):
     for row in rows.itertuples():
         own = at(summary, payoff=row.quantity)
         found = own.reference if math.isinf(row.steps) else own.value.sel(steps=row.steps)
-        np.testing.assert_allclose(found, row.value, rtol=0, atol=1e-7, err_msg=str(row))
+        np.testing.assert_allclose(found, row.value, rtol=0, atol=tolerance, err_msg=str(row))
 
 
 def checks_named(summary, name):

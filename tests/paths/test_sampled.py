@@ -1,0 +1,119 @@
+"""Sampled payoffs on several dates, against plain simulations and against Black–Scholes."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.special import zeta
+from scipy.stats import norm
+
+from rwpipe import price, run_study
+from tests.support import stepwise
+from tests.support.plugins import EXAMPLES
+from tests.support.products import BERGOMI, HESTON, INTEREST, SAMPLED
+from tests.support.references import assert_within, at
+
+pytestmark = pytest.mark.filterwarnings("ignore:A few paths carry")
+
+CALL, PUT = {"option": "call", "strike": 80}, {"option": "put", "strike": 80}
+CLIPPED = {"kind": "cliquet", "floor": -0.03, "cap": 0.05}
+KINDS = {
+    "asian": {"kind": "asian", **PUT},
+    "geometric": {"kind": "asian", **CALL, "average": "geometric"},
+    "down-and-out put": {"kind": "barrier", **PUT, "down_and_out": 65},
+    "down-and-in call": {"kind": "barrier", "strike": 70, "down_and_in": 75},
+    "up-and-out call": {"kind": "barrier", **CALL, "up_and_out": 95},
+    "up-and-in put": {"kind": "barrier", **PUT, "up_and_in": 84},
+    "floating call": {"kind": "lookback", "option": "call"},
+    "floating put": {"kind": "lookback", "option": "put"},
+    "call on the maximum": {"kind": "lookback", **CALL},
+    "put on the minimum": {"kind": "lookback", **PUT},
+    "variance swap": {"kind": "variance"},
+    "volatility put": {"kind": "volatility", "option": "put", "strike": 0.2},
+}
+ON_FIXED_DATES = {"cliquet": CLIPPED, "floored": CLIPPED | {"option": "call", "strike": 0}}
+FORWARD = {"forward": {"kind": "forward_start", "option": "put", "strike": 1.02, "start": 0.25}}
+
+
+def on(dates, kinds):
+    return {name: terms | {"dates": dates} for name, terms in kinds.items()}
+
+
+@pytest.mark.parametrize(
+    ("model", "payoffs"),
+    [
+        (BERGOMI, on(4, KINDS | ON_FIXED_DATES | {"note": {"kind": "autocallable"}}) | FORWARD),
+        (BERGOMI, on([0.25, 0.75], KINDS | ON_FIXED_DATES)),
+        (BERGOMI, on("every_step", KINDS)),
+        (HESTON, on(4, KINDS | ON_FIXED_DATES) | FORWARD),
+    ],
+    ids=["quarterly", "ending early", "every step", "heston"],
+)
+def test_both_methods_agree_with_a_plain_simulation(model, payoffs):
+    is_heston, model = model is HESTON, model | INTEREST
+    keys = {"model": model, "hurst": 0.15, "steps": 8, "reference_steps": 16, "extras": False}
+    keys |= {"samples": 2**15, "pilot": 2048, "methods": SAMPLED, "payoffs": payoffs}
+    keys |= {"schemes": "euler" if is_heston else "left_point"}
+    with pytest.warns(match="is extrapolated from") if is_heston else np.errstate():
+        summary = run_study(keys, plugins=EXAMPLES / "autocallable.py")
+    simulate = stepwise.heston_euler_asset if is_heston else stepwise.bergomi_asset
+    asset = simulate(model, 0.15, 8)
+    for name, terms in payoffs.items():
+        expected, stderr = stepwise.mean_and_stderr(stepwise.paid(terms, asset, model))
+        found = at(summary, payoff=name)
+        assert_within(found.value, expected, np.hypot(found.value_stderr, stderr))
+
+
+SIGMA, RATE, DIVIDEND = 0.2, 0.03, 0.01
+BLACK_SCHOLES = BERGOMI | {"xi": SIGMA**2, "eta": 0, "rate": RATE, "dividend": DIVIDEND}
+DRIFT = RATE - DIVIDEND - SIGMA**2 / 2
+SHIFT = -zeta(0.5) / math.sqrt(2 * math.pi)
+CONTINUOUS = {
+    "out": {"kind": "barrier", "strike": 1, "down_and_out": 0.85},
+    "in": {"kind": "barrier", "option": "put", "strike": 1, "up_and_in": 1.1},
+    "lookback": {"kind": "lookback", "strike": 1.05},
+}
+
+
+def continuous_values(shift=0.0):
+    """By the reflection principle, with each barrier moved outwards by `shift`."""
+
+    def hit_density(x, level):
+        """That of ending at x on the near side, after reaching the level."""
+        return math.exp(2 * DRIFT * level / SIGMA**2) * norm.pdf(x - 2 * level, DRIFT, SIGMA)
+
+    def reaches(level):
+        return norm.sf(level, DRIFT, SIGMA) + quad(hit_density, -3, level, (level,))[0]
+
+    low, high = math.log(0.85) - shift, math.log(1.1) + shift
+    values = [
+        quad(lambda x: math.expm1(x) * (norm.pdf(x, DRIFT, SIGMA) - hit_density(x, low)), 0, 3),
+        quad(lambda x: -math.expm1(x) * hit_density(x, high), -3, 0),
+        quad(lambda x: math.exp(x) * reaches(x + shift), math.log(1.05), 2),
+    ]
+    return math.exp(-RATE) * np.array(values)[:, 0]
+
+
+def test_with_no_vol_of_vol_the_limits_are_those_of_black_and_scholes():
+    keys = {"model": BLACK_SCHOLES, "hurst": 0.5, "steps": [16, 32, 64, 128], "samples": 2**15}
+    keys |= {"reference_steps": 512, "pilot": 2048, "methods": "control_variates"}
+    found = run_study(keys, payoffs=on("every_step", CONTINUOUS)).squeeze()
+    limits = continuous_values()
+    assert_within(found.limit, limits, (found.limit_high - found.limit_low) / 3.92)
+    assert (found.limit_high - found.limit_low < 0.15 * limits).all()
+    # Broadie, Glasserman and Kou's shift leaves an error of a higher order than 1/√n.
+    finest = found.sel(steps=128)
+    assert_within(finest.value, continuous_values(SHIFT * SIGMA / 128**0.5), finest.value_stderr)
+    # The scheme is exact here, so monitoring is the whole bias.
+    assert (abs(found.scheme_bias) < 1e-12).all()
+    np.testing.assert_allclose(found.monitoring_bias, found.bias, atol=1e-12)
+    assert (abs(found.monitoring_rate - 0.5) < 0.1).all()
+
+
+@pytest.mark.ci_only
+def test_a_price_of_every_step_is_that_of_continuous_monitoring():
+    keys = {"model": BLACK_SCHOLES, "hurst": 0.5, "tolerance": 0.002}
+    found = price(keys, payoffs=on("every_step", CONTINUOUS)).squeeze()
+    assert found.met.all()
+    assert_within(found.value, continuous_values(), (found.value_high - found.value_low) / 3.92)
