@@ -24,6 +24,7 @@ from rwpipe.numerics.inference.level_values import REFERENCE, LevelValues, value
 from rwpipe.numerics.inference.rates import RESOLVED
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.payoffs.averages import LognormalOption
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.observables import X
 from rwpipe.numerics.payoffs.options import Option
@@ -35,6 +36,7 @@ from rwpipe.study.targets import Target
 INVERSION_TOLERANCE = 1e-6
 """The largest error of a computed mean that draws no warning, relative to its typical size."""
 
+_AVERAGE_TOLERANCE = 1e-4  # the same for an average, whose limit may be extrapolated
 _CONTRADICTION = 6.0  # standard errors
 _MATERIALLY = 1.1  # a standard error that is this many times larger
 
@@ -198,7 +200,9 @@ def _total_variances(case: Case, values: LevelValues) -> list[float]:
 def _is_imprecise(quantity: Quantity, means: Sequence[LevelValues]) -> Mask:
     sizes = [bounds.typical if (bounds := own.bounds) else 1.0 for own in quantity.payoffs]
     errors = np.transpose([own.value_stderr for own in means])
-    return np.any(errors > INVERSION_TOLERANCE * np.array(sizes), axis=1)
+    is_average = isinstance(quantity.payoffs[0], LognormalOption)
+    tolerance = _AVERAGE_TOLERANCE if is_average else INVERSION_TOLERANCE
+    return np.any(errors > tolerance * np.array(sizes), axis=1)
 
 
 def _plain_side(case: Case, side: Payoff, sampled: SampledStatistics) -> _Side:

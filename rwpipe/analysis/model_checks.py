@@ -42,7 +42,7 @@ def _moved_dates(study: Study) -> Iterator[Check]:
             moved[dates] = own
     for dates, own in moved.items():
         names = [
-            entry
+            f"“{entry}”"
             for entry, quotes in study.quotes_by_entry.items()
             if dates in dates_behind(next(iter(quotes.values())).payoffs)
         ]
@@ -62,7 +62,9 @@ def _moved_dates(study: Study) -> Iterator[Check]:
 def _idle_rules(study: Study) -> Iterator[Check]:
     payoffs = {name: quote.payoffs[0] for name, quote in study.quotes.items()}
     names = [
-        n for n, own in payoffs.items() if isinstance(own, Vix) and own.window.rule != "graded"
+        f"“{n}”"
+        for n, own in payoffs.items()
+        if isinstance(own, Vix) and own.window.rule != "graded"
     ]
     if names and not isinstance(study.model, Model):
         message = f"The rule of {some_of(names)} has no effect: this model's window is exact."

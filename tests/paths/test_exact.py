@@ -35,7 +35,7 @@ def test_the_continuous_average_is_that_of_breneis():
 
 
 @pytest.mark.parametrize(
-    "model", [HESTON | {"sigma": 0, "theta": 0.04, "v0": 0.04}, STEIN_STEIN | {"eta": 0}]
+    "model", [HESTON | {"sigma": 0, "kappa": 0, "v0": 0.04}, STEIN_STEIN | {"eta": 0}]
 )
 def test_with_a_constant_volatility_they_are_black_and_scholes(model):
     times = np.array([0.5, 1.5])  # of two years

@@ -54,7 +54,9 @@ class Average(PathPayoffFunction):
 
 
 @pytest.mark.ci_only
-@pytest.mark.filterwarnings("ignore:The limit of", "ignore:The sample shows a martingale defect")
+@pytest.mark.filterwarnings(
+    "ignore:The limit of", "ignore:The sample shows a martingale defect", "ignore:A few paths"
+)
 @pytest.mark.parametrize(
     ("model", "schemes"),
     [
@@ -77,7 +79,7 @@ def test_under_every_scheme_a_last_date_alone_is_the_european_option(model, sche
 def test_a_scheme_that_returns_terms_has_them_all_and_one_that_returns_sums_is_told_why_not():
     summary = run_study(SMALL, payoffs=PAYOFFS, schemes=["left_point", Terms()])
     np.testing.assert_allclose(*summary.value.squeeze(), rtol=1e-9)
-    with pytest.raises(StudyError, match=r"sums.*terms"):
+    with pytest.raises(StudyError, match=r"as a sum per path.* Return their terms"):
         run_study(SMALL, payoffs=PAYOFFS, schemes=Sums())
     with pytest.raises(StudyError, match="no forward variance"):
         run_study(SMALL, payoffs={"vix": "vix"}, schemes=Terms())
@@ -138,7 +140,9 @@ def test_a_replay_finds_the_same_bits_and_the_report_splits_the_bias(tmp_path, c
 def test_sampled_prices_hold_the_exact_ones():
     payoffs = {"asian": PAYOFFS["asian"] | {"average": "geometric", "dates": 3}}
     payoffs["forward"] = {"kind": "forward_start", "start": 0.5}
-    found = price(model=STEIN_STEIN, hurst=0.1, payoffs=payoffs, tolerance=5e-4, extras=False)
+    found = price(
+        {"model": STEIN_STEIN, "hurst": 0.1}, payoffs=payoffs, tolerance=5e-4, extras=False
+    )
     assert found.met.all() and (found.route == "control_variates").all()
     assert not (found.finest_steps % 6).any()
     limits = exact(STEIN_STEIN, payoffs, 6).limit.squeeze()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.special import zeta
+from scipy.signal import fftconvolve
 from scipy.stats import norm
 
 from rwpipe import price, run_study
@@ -68,7 +68,6 @@ def test_both_methods_agree_with_a_plain_simulation(model, payoffs):
 SIGMA, RATE, DIVIDEND = 0.2, 0.03, 0.01
 BLACK_SCHOLES = BERGOMI | {"xi": SIGMA**2, "eta": 0, "rate": RATE, "dividend": DIVIDEND}
 DRIFT = RATE - DIVIDEND - SIGMA**2 / 2
-SHIFT = -zeta(0.5) / math.sqrt(2 * math.pi)
 CONTINUOUS = {
     "out": {"kind": "barrier", "strike": 1, "down_and_out": 0.85},
     "in": {"kind": "barrier", "option": "put", "strike": 1, "up_and_in": 1.1},
@@ -76,8 +75,8 @@ CONTINUOUS = {
 }
 
 
-def continuous_values(shift=0.0):
-    """By the reflection principle, with each barrier moved outwards by `shift`."""
+def continuous_values():
+    """By the reflection principle."""
 
     def hit_density(x, level):
         """That of ending at x on the near side, after reaching the level."""
@@ -86,13 +85,30 @@ def continuous_values(shift=0.0):
     def reaches(level):
         return norm.sf(level, DRIFT, SIGMA) + quad(hit_density, -3, level, (level,))[0]
 
-    low, high = math.log(0.85) - shift, math.log(1.1) + shift
+    low, high = math.log(0.85), math.log(1.1)
     values = [
         quad(lambda x: math.expm1(x) * (norm.pdf(x, DRIFT, SIGMA) - hit_density(x, low)), 0, 3),
         quad(lambda x: -math.expm1(x) * hit_density(x, high), -3, 0),
-        quad(lambda x: math.exp(x) * reaches(x + shift), math.log(1.05), 2),
+        quad(lambda x: math.exp(x) * reaches(x), math.log(1.05), 2),
     ]
     return math.exp(-RATE) * np.array(values)[:, 0]
+
+
+def discrete_values(dates, width=2e-4):
+    """The law of the log-asset is carried from date to date on a grid.
+
+    That of its maximum follows from Lindley's recursion, M → max(M + return, 0).
+    """
+    x = width * np.arange(-8000, 8001)
+    step = width * norm.pdf(x, DRIFT / dates, SIGMA / dates**0.5)
+    kept = (0.5 + np.array([x - math.log(0.85), math.log(1.1) - x, x + 9]) / width).clip(0, 1)
+    laws = np.tile(1.0 * (x == 0), (4, 1))
+    for _ in range(dates):
+        laws = fftconvolve(laws, step[None], "same", axes=1) * np.r_[kept, [x > 0]]
+        laws[3, x == 0] = 1 - laws[3].sum()
+    above, below, free, maximum = laws
+    values = [above @ np.expm1(x).clip(0), (below - free) @ np.expm1(x).clip(max=0)]
+    return math.exp(-RATE) * np.array([*values, maximum @ (np.exp(x) - 1.05).clip(0)])
 
 
 def test_with_no_vol_of_vol_the_limits_are_those_of_black_and_scholes():
@@ -101,10 +117,10 @@ def test_with_no_vol_of_vol_the_limits_are_those_of_black_and_scholes():
     found = run_study(keys, payoffs=on("every_step", CONTINUOUS)).squeeze()
     limits = continuous_values()
     assert_within(found.limit, limits, (found.limit_high - found.limit_low) / 3.92)
-    assert (found.limit_high - found.limit_low < 0.15 * limits).all()
-    # Broadie, Glasserman and Kou's shift leaves an error of a higher order than 1/√n.
-    finest = found.sel(steps=128)
-    assert_within(finest.value, continuous_values(SHIFT * SIGMA / 128**0.5), finest.value_stderr)
+    assert (found.limit_high - found.limit_low < 0.01).all()
+    for steps in (16, 128):
+        own = found.sel(steps=steps)
+        assert_within(own.value, discrete_values(steps), own.value_stderr)
     # The scheme is exact here, so monitoring is the whole bias.
     assert (abs(found.scheme_bias) < 1e-12).all()
     np.testing.assert_allclose(found.monitoring_bias, found.bias, atol=1e-12)

@@ -52,7 +52,7 @@ def test_a_date_between_mesh_points_moves_to_the_nearest_and_the_run_says_so():
     with pytest.warns(match="move to the nearest mesh point.* 18 days; multiples of 10 steps"):
         moved = values([0.3, 0.6, 1])
     on_mesh = values([0.25, 0.625, 1])
-    assert moved.value == pytest.approx(on_mesh.value, abs=1e-12)
+    assert moved.value == pytest.approx(on_mesh.value.item(), abs=1e-12)
     assert abs(moved.limit - on_mesh.limit) > 1e-4
 
 

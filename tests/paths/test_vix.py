@@ -41,7 +41,8 @@ def test_samples_agree_with_the_reference_file():
     for row in ROWS.query("strike == '0.2' and steps <= 16").itertuples():
         found = at(summary, payoff=row.rule, steps=row.steps)
         assert_within(found.value, row.value, found.value_stderr)
-        assert found.value_stderr[1] < 0.1 * found.value_stderr[0]
+    plain, controlled = at(summary, payoff="graded").value_stderr.squeeze()
+    assert (controlled < 0.1 * plain).all()
 
 
 def _bergomi_variance(times, driver, known):
@@ -91,7 +92,6 @@ def test_its_implied_volatility_is_against_the_future():
 
 @pytest.mark.ci_only
 def test_hybrid_and_markovian_schemes_show_the_error_of_their_own_kernels():
-    """With one exponential for a kernel, or none of its cells exact, Y is easily written down."""
     schemes = [
         "left_point",
         {"kind": "hybrid", "exact_cells": 0},
@@ -116,15 +116,18 @@ def test_hybrid_and_markovian_schemes_show_the_error_of_their_own_kernels():
     assert_within(computed.value[1].sel(steps=2), expected, stderr)
 
 
+@pytest.mark.filterwarnings("ignore:A few paths carry")
 def test_in_rough_heston_every_scheme_tends_to_the_reference_file():
     expected = pd.read_csv(DATA / "heston_products.csv").query("quantity == 'vix'").value.item()
-    keys = {"model": HESTON, "hurst": 0.1, "steps": 64, "samples": 2**14, "pilot": 2048}
+    keys = {"model": HESTON, "hurst": 0.1, "steps": [16, 256], "samples": 2**13, "pilot": 2048}
     schemes = ["ivi", "hqe", "euler", {"kind": "markovian_weak", "nodes": 4}]
     found = run_study(keys, payoffs={"future": vix()}, schemes=schemes, methods=SAMPLED).squeeze()
     np.testing.assert_allclose(found.limit, expected, rtol=0, atol=1e-7)
     plain, controlled = (at(found, method=method) for method in SAMPLED)
     assert_within(controlled.value, plain.value, plain.value_stderr)
-    np.testing.assert_allclose(controlled.value, expected, rtol=0.05)
+    # All but the Markovian scheme, which keeps its kernel's error, come closer on the finer mesh.
+    coarse, fine = abs(controlled.value - expected).transpose("steps", ...)
+    assert (fine < 0.7 * coarse)[:3].all() and (fine < 0.03 * expected).all()
 
 
 def test_at_half_its_limit_is_that_of_heston():
