@@ -22,9 +22,9 @@ STUDY = KEYS | {"payoffs": {"delta": {"kind": "spot_delta", "strike": 0.9}, "cub
 class Counting(FreshSimulation):
     simulated = 0
 
-    def passes(self, hedged, seed, paths):
+    def passes(self, hedged, on_path, seed, paths):
         self.simulated += len(paths)
-        return super().passes(hedged, seed, paths)
+        return super().passes(hedged, on_path, seed, paths)
 
 
 @pytest.fixture(scope="module")
