@@ -28,7 +28,7 @@ def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     sys.path.append(sys.argv[1])
-    sys.modules["tqdm"] = MagicMock()
+    sys.modules |= dict.fromkeys(["tqdm", "seaborn"], MagicMock())  # It imports them for display.
     model = importlib.import_module("rbergomi").RoughBergomi(1, lambda t: XI + 0 * t, HURST, ETA, 0)
     # The peer factors its covariance in each call. It is not charged for that.
     model.cholesky_cov_matrix_vix = functools.cache(model.cholesky_cov_matrix_vix)

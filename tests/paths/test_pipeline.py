@@ -99,7 +99,7 @@ def test_a_plugin_that_mixes_its_paths_is_refused():
         def values(self, paths):
             return paths.asset[:, -1] - paths.asset.mean()
 
-    with pytest.raises(StudyError, match="batch|neighbours|other paths"):
+    with pytest.raises(StudyError, match=r"batch|neighbours|other paths"):
         check(SMALL | {"payoffs": {"mine": Ranked(dates=4)}})
 
 

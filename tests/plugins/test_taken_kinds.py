@@ -20,6 +20,8 @@ class Theirs(PayoffFunction):
     def values(self, x, q):
         return self.scale * q
 """
+NEEDED = {kind: {"dates": 2} for kind in ("asian", "lookback", "cliquet")}
+NEEDED |= {"barrier": {"dates": 2, "down_and_in": 0.9}, "forward_start": {"start": 0.5}}
 
 
 @pytest.mark.parametrize("kind", PRODUCTS)
@@ -29,8 +31,9 @@ def test_it_wins_over_each_built_in_payoff(tmp_path, kind):
     keys = {"model": BERGOMI | {"eta": 0}, "payoffs": payoffs, "maturity": [0.5, 1], "steps": 2}
     summary = run_study(SMALL, plugins=plugin, **keys)
     np.testing.assert_allclose(summary.value.squeeze(), [[0.06, 0.12], [0.12, 0.24]])
+    entry = {"kind": kind, **NEEDED.get(kind, {})}
     assert (
-        type(load_study(SMALL, model=BERGOMI, payoffs={"p": kind}).payoffs["p"]) is PRODUCTS[kind]
+        type(load_study(SMALL, model=BERGOMI, payoffs={"p": entry}).payoffs["p"]) is PRODUCTS[kind]
     )
 
 

@@ -166,7 +166,7 @@ def test_the_examples_pass_and_the_output_is_still_a_study(capsys, tmp_path):
     flags = [word for path in EXAMPLES.glob("*.py") for word in ("--plugin", str(path))]
     assert main(["check", str(EXAMPLES / "study.yaml"), *flags]) == 0
     (tmp_path / "again.yaml").write_text(printed := capsys.readouterr().out)
-    assert printed.count(" passed: ") == 7
+    assert printed.count(" passed: ") == 8
     assert load_study(tmp_path / "again.yaml", plugins=flags[1::2]).name == "examples"
 
 

@@ -137,7 +137,7 @@ def test_a_list_of_strikes_gives_a_row_for_each():
         ({"option": "put"}, "the put needs a strike"),
         ({"strike": 0.04}, "a strike needs option"),
         ({"option": "call", "strike": -0.1}, "choose strikes from"),
-        ({"dates": 252}, "unknown key 'dates'"),
+        ({"days": 252}, "unknown key 'days'"),
     ],
 )
 def test_bad_terms_are_refused(entry, message):
