@@ -50,6 +50,8 @@ def answer(summary: xr.Dataset) -> list[str]:
     is_about_rates = not is_compared and not has_strikes and curves["hurst"].nunique() > 1
     sentences = [*rates, *settings] if is_about_rates else [*settings, *rates]
     on_paths = [about_vix_rules(curves, overview), about_monitoring(summary)]
+    if on_paths[0] and not is_compared and all(own.vix_rule for own in overview.payoffs.values()):
+        rates = rates[1:]  # The sentence on the rules has given them all.
     sentences = [*settings, *on_paths, *rates] if any(on_paths) else sentences
     kept = list(filter(None, sentences))[:_MOST_SENTENCES]
     caveats = _about_jumps(overview), _about_negligible(curves, overview)

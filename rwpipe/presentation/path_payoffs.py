@@ -84,8 +84,9 @@ def about_vix_rules(curves: pd.DataFrame, overview: Overview) -> str:
         f"{_span(own['bias_rate'])} under the {rule} rule"
         for rule, own in rated.groupby("rule", sort=False)
     ]
-    where = f"With “{scheme_labels(overview)[scheme]}”, the" if len(overview.schemes) > 1 else "The"
-    text = f"{where} bias of the VIX falls at the rate {some_of(clauses, len(clauses))}"
+    where = f", with “{scheme_labels(overview)[scheme]}”," if len(overview.schemes) > 1 else ""
+    rates = some_of(clauses, len(clauses))
+    text = f"On these meshes{where} the bias of the VIX falls at the rate {rates}"
     if unrated := len(rows) - len(rated):
         text += f"; it has no rate in {count_of_cases(unrated, len(rows))}"
     return f"{text}."

@@ -92,8 +92,9 @@ class Recording:
 
 def monitoring_gap(quote: Quote) -> MonitoringGap | None:
     payoff = quote.value.payoffs[0]
-    is_monitored = isinstance(payoff, DatedPayoff) and payoff.dates.is_every_step
-    return MonitoringGap(payoff) if is_monitored else None  # type: ignore[arg-type]
+    if isinstance(payoff, DatedPayoff) and payoff.dates.is_every_step:
+        return MonitoringGap(payoff)
+    return None
 
 
 def priced_option(quantity: Quantity) -> Option | None:

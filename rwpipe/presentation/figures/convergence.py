@@ -22,6 +22,7 @@ from rwpipe.presentation.labels import METHOD_NAMES, hurst_in_tex
 from rwpipe.words import joined
 
 _GUIDES = ("H + 1/2", "min(3H + 1/2, 1)", "1")
+_GUIDES_OF_RULES = {"slope 1": 1.0, "slope 2": 2.0}
 _MOST_HURSTS = 4
 
 
@@ -47,6 +48,8 @@ def weak_errors(
         len(cells), len(methods) if is_grid else None, joined(title, legend.scheme_in_title(data))
     )
     name, quantity = "step_bias", "time-step bias" if legend.is_split(data) else "bias"
+    hursts = np.atleast_1d(data["hurst"].values)
+    guides = _GUIDES_OF_RULES if legend.is_of_vix_rules(data) else _guides(hursts)
 
     def label(series: Series) -> str:
         return f"{series.name}: {legend.result(series.data)}".replace("; ", ";\n")
@@ -56,7 +59,7 @@ def weak_errors(
         notes.append(marks.draw_panel(axes, panel._replace(series=fitted), name, quantity, label))
         sizes = [np.abs(each.data[name].values[each.data["bias_fitted"].values]) for each in fitted]
         if (top := np.concatenate(sizes).max(initial=0)) > 0 and len(steps) > 1:
-            marks.draw_guides(axes, steps, _guides(np.atleast_1d(data["hurst"].values)), 1.5 * top)
+            marks.draw_guides(axes, steps, guides, 1.5 * top)
         axes.set_title(joined(panel.title, METHOD_NAMES[method], by="\n"))
         steps_axis(axes, steps)
         sheet.legend_below(axes)

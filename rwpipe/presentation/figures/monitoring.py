@@ -13,7 +13,7 @@ _MOST_ROWS = 3
 
 
 def two_parts(legend: Legend, data: xr.Dataset) -> Figure:
-    """Draw a row for each payoff. Its left panel has the rate beside each curve."""
+    """Draw a row for each payoff. The legend of its left panel has the rates."""
     data, fewer = thinned(data, "payoff", _MOST_ROWS)
     sheet = Sheet(
         2 * data.sizes["payoff"], 2, joined(legend.scheme_in_title(data), method_of(data))
@@ -24,14 +24,10 @@ def two_parts(legend: Legend, data: xr.Dataset) -> Figure:
         for curve, label, look in panel.series:
             sizes, rate = np.abs(curve["monitoring_bias"].values), curve["monitoring_rate"].item()
             line = {"linestyle": ":" if np.isnan(rate) else "-"}
+            label += ": no rate" if np.isnan(rate) else f": rate {rate:.2f}"
             left.errorbar(
                 steps, sizes, half_width(curve, "monitoring_bias"), label=label, **look | line
             )
-            if np.isfinite(rate + sizes).any():
-                last = np.flatnonzero(np.isfinite(sizes))[-1]
-                left.annotate(
-                    f" {rate:.2f}", (steps[last], sizes[last]), color=look["color"], va="center"
-                )
             right.errorbar(steps, curve["scheme_bias"], half_width(curve, "scheme_bias"), **look)
         right.axhline(0, color=GREY, linewidth=0.8)
         for axes, label in ((left, "|bias from monitoring|"), (right, "bias from the scheme")):
@@ -39,6 +35,6 @@ def two_parts(legend: Legend, data: xr.Dataset) -> Figure:
             axes.set_xticks(steps, map(str, steps), minor=False)
             axes.set_xticks([], minor=True)
             axes.set(xlabel="steps $n$", ylabel=label, title=legend.payoffs[name])
-        left.set(yscale="log", xlim=(steps[0] / 1.3, 2 * steps[-1]))
-    sheet.shared_legend()
-    return sheet.finished([fewer, "A number beside a curve is its rate."])
+        left.set_yscale("log")
+        sheet.legend_below(left)
+    return sheet.finished([fewer])

@@ -24,6 +24,7 @@ from rwpipe.presentation.selection import by_best_method
 from rwpipe.words import joined
 
 _MOST_PANELS, _MOST_HURSTS = 12, 4
+_GUIDES_OF_RULES = [(1.0, "1", "--"), (2.0, "2", "-.")]
 
 
 def local_slopes(legend: Legend, data: xr.Dataset) -> Figure:
@@ -46,8 +47,9 @@ def local_slopes(legend: Legend, data: xr.Dataset) -> Figure:
             slopes = curve["local_slope"].values
             axes.errorbar(steps, slopes, half_width(curve, "local_slope"), label=label, **look)
         rates = benchmark_rates(float(panel.series[0].data["hurst"]))
-        for key, (name, dash) in list(THEORY_CURVES.items())[1:]:
-            axes.axhline(rates[key], color=GREY, linestyle=dash, linewidth=0.8, label=name)
+        guides = [(rates[key], *look) for key, look in list(THEORY_CURVES.items())[1:]]
+        for rate, name, dash in _GUIDES_OF_RULES if legend.is_of_vix_rules(data) else guides:
+            axes.axhline(rate, color=GREY, linestyle=dash, linewidth=0.8, label=name)
         axes.set(title=panel.title, ylabel=f"local {legend.part(data)}slope")
         _compress_extremes(axes)
         steps_axis(axes, steps)

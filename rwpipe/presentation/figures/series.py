@@ -81,6 +81,12 @@ class Legend:
         """Whether the error of any of its schemes has a kernel part."""
         return bool(self._split & set(np.atleast_1d(data["scheme"].values)))
 
+    def is_of_vix_rules(self, data: xr.Dataset) -> bool:
+        """Return whether a rule on the VIX's window is behind every bias here."""
+        names = np.atleast_1d(data["payoff"].values)
+        has_rules = all(self.overview.payoffs[name].vix_rule for name in names)
+        return has_rules and not self.overview.has_limits
+
     def part(self, data: xr.Dataset) -> str:
         """Return "time-step " for an axis label, if all its slopes concern that part alone."""
         return "time-step " if data["scheme"].size == 1 and self.is_split(data) else ""
