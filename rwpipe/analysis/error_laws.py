@@ -99,6 +99,7 @@ class ErrorLaws:
         if self._reads_window and isinstance(scheme, GaussianScheme) and not scheme.has_weights:
             slowest = rates.slowest  # The driver on the window is exact, whatever the steps.
         law = replace(law, gap=math.nan) if self._reads_window else law
+        law = replace(law, scheme_slowest=law.slowest) if rates.drifts else law
         return replace(law, slowest=slowest, fastest=rates.fastest, known=(), series=None)
 
     def _computed_share(self, scheme: GaussianScheme, steps: int) -> float:

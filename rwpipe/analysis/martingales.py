@@ -61,7 +61,7 @@ class Martingales:
         if self._claimed.count:
             claim = "X has mean 0"
             if study.forward:
-                claim += f" and the asset has mean {study.asset_mean}"
+                claim += f" and the asset's mean is the {study.asset_mean}"
             if defects.count:
                 claim += " under the schemes that claim it"
             checks.append(self._claimed.check("martingale", claim, "THE MARTINGALE CHECK FAILS"))

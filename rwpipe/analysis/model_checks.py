@@ -12,8 +12,12 @@ from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.interface.forward_variance import kept_share
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.models import Model
+from rwpipe.numerics.interface.products import Measure
+from rwpipe.numerics.payoffs.averages import ForwardStart
 from rwpipe.numerics.payoffs.dates import Dates
 from rwpipe.numerics.payoffs.on_path import dates_behind
+from rwpipe.numerics.payoffs.sums_of_returns import Cliquet, RealisedOnDates
+from rwpipe.numerics.payoffs.variance import Realised
 from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.schemes.richardson import Richardson, simulated
 from rwpipe.study.schema import Study
@@ -23,6 +27,8 @@ from rwpipe.words import some_of
 _SHORTEST_CURVE, _LONGEST_CURVE = 0.02, 60  # in years
 _LOWEST_VOLATILITY = 0.03
 _MOST_LOST = 0.01
+_WIDE_FOR_A_RETURN = 0.05
+_FREE_OF_THE_SPOT = Cliquet, ForwardStart, Realised, RealisedOnDates, Vix
 
 
 def model_checks(study: Study) -> list[Check]:
@@ -30,7 +36,7 @@ def model_checks(study: Study) -> list[Check]:
     for name, quote in study.quotes.items():
         if quote.doubt:
             own.append(Check.warning("payoff", f"Check the payoff {name}: {quote.doubt}."))
-    own += [*_moved_dates(study), *_idle_rules(study)]
+    own += [*_moved_dates(study), *_idle_rules(study), *_tolerance_in_other_units(study)]
     return [*own, *table_checks(study), *_steps_on_mesh_points(study), *_lost_variance(study)]
 
 
@@ -69,6 +75,25 @@ def _idle_rules(study: Study) -> Iterator[Check]:
     if names and not isinstance(study.model, Model):
         message = f"The rule of {some_of(names)} has no effect: this model's window is exact."
         yield Check.warning("payoff", message)
+
+
+def _tolerance_in_other_units(study: Study) -> Iterator[Check]:
+    """A tolerance that suits prices on a large spot may exceed a whole return or volatility."""
+    if study.tolerance is None or study.tolerance < _WIDE_FOR_A_RETURN:
+        return
+    names = [
+        f"“{entry}”"
+        for entry, quotes in study.quotes_by_entry.items()
+        if isinstance((quote := next(iter(quotes.values()))).payoffs[0], _FREE_OF_THE_SPOT)
+        and not quote.tolerances
+        and not (study.vol_tolerance and Measure.IMPLIED_VOL in quote.quantities)
+    ]
+    if names:
+        yield Check.warning(
+            "payoff",
+            f"The tolerance {study.tolerance:g} is wide for {some_of(names)}, whose value does not "
+            "grow with the spot; give such a payoff a tolerance of its own.",
+        )
 
 
 def _lost_variance(study: Study) -> Iterator[Check]:

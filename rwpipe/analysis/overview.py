@@ -124,6 +124,15 @@ class Overview(Labels):
         """Return the study's, which holds for each payoff that has none of its own."""
         return self.tolerance if measure is Measure.VALUE else self.vol_tolerance
 
+    def has_window_rule(self, payoff: str) -> bool:
+        """Return whether it is on the VIX, with steps that are cells on the window."""
+        return bool(self.payoffs[payoff].vix_rule) and not self.has_limits
+
+    @property
+    def has_steps_a_year(self) -> bool:
+        """Whether the steps divide the maturity for any payoff."""
+        return not all(map(self.has_window_rule, self.payoffs))
+
     def tolerance_of(
         self, payoff: str, measure: Measure, point: Mapping[str, Any] | None = None
     ) -> float | None:

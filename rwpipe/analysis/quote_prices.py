@@ -18,11 +18,13 @@ from rwpipe.numerics.inference.level_values import REFERENCE
 from rwpipe.numerics.inference.limit import Limit
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.interface.products import Measure, Quote
+from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.quantities import ImpliedVolatility
 from rwpipe.study.schema import Study
 
 _ROUNDING = 1e-13  # of a value; no error estimate is believed below it
 _UNSEEN_PATHS = 3.0  # the rule of three (Jovanovic and Levy, 1997)
+_UNSEEN_VALUE = 1e-6  # of the strike
 _SLIGHT = 0.2  # of a half-width
 
 
@@ -113,6 +115,17 @@ class Pricing:
             assert own is not None
             value = _within_bounds(self.quote, _interval(own))
         return Price({Measure.VALUE: value, Measure.IMPLIED_VOL: volatility}, limit)
+
+    @property
+    def is_beyond_sampling(self) -> bool:
+        """Whether it is a VIX option whose exact value lacks a volatility, being next to nothing.
+
+        Its sampled payoff is not smoothed, so no path would pay.
+        """
+        payoff, price = self.quote.value.payoffs[0], self.price
+        if not isinstance(payoff, Vix) or Measure.IMPLIED_VOL in price.intervals:
+            return False
+        return price.half_width(Measure.VALUE) < _UNSEEN_VALUE * payoff.strike
 
     def _exact_price(self) -> Price:
         limits = {key: exact_limit(self.case, own) for key, own in self.quote.quantities.items()}

@@ -41,6 +41,7 @@ def _opening(study: Study, obstacle: Obstacle, goal: Goal) -> str:
         Obstacle.MAX_SAMPLES: "Within max_samples",
         Obstacle.MAX_STEPS: "On the meshes allowed",
         Obstacle.UNREACHED: "With no signal in the sample",
+        Obstacle.WORTHLESS: "With no implied volatility",
         Obstacle.UNSTEADY: "After many rounds",
     }[obstacle]
     if goal is Goal.PRICES:
@@ -57,6 +58,8 @@ def _reason(study: Study, goal: Goal, shortfall: Shortfall, subject: str) -> str
     steps, samples, seconds = shortfall.steps, shortfall.samples, shortfall.core_seconds
     if shortfall.obstacle is Obstacle.UNSTEADY:
         return "the noise does not fall as it should, which points to heavy tails"
+    if shortfall.obstacle is Obstacle.WORTHLESS:
+        return "the VIX as good as never reaches the strike, so the option has no time value"
     if shortfall.obstacle is Obstacle.UNREACHED:
         return (
             f"{count(samples or 0)} paths were too few to show it, so the cost is unknown; move a "

@@ -50,7 +50,7 @@ def answer(summary: xr.Dataset) -> list[str]:
     is_about_rates = not is_compared and not has_strikes and curves["hurst"].nunique() > 1
     sentences = [*rates, *settings] if is_about_rates else [*settings, *rates]
     on_paths = [about_vix_rules(curves, overview), about_monitoring(summary)]
-    if on_paths[0] and not is_compared and all(own.vix_rule for own in overview.payoffs.values()):
+    if on_paths[0] and not is_compared and not overview.has_steps_a_year:
         rates = rates[1:]  # The sentence on the rules has given them all.
     sentences = [*settings, *on_paths, *rates] if any(on_paths) else sentences
     kept = list(filter(None, sentences))[:_MOST_SENTENCES]
@@ -98,6 +98,11 @@ def _about_paths(summary: xr.Dataset) -> str:
 def _about_jumps(overview: Overview) -> str:
     if not (overview.has_jumps and overview.measures_steps):
         return ""
+    if any(map(overview.has_window_rule, overview.payoffs)):
+        return (
+            "The curve jumps, so take these very steps: where a jump lies in the VIX's window, "
+            "even twice as many can fail."
+        )
     return (
         "The curve jumps, so take these very steps or double them: "
         "a few more can miss a jump, and fail."

@@ -18,7 +18,7 @@ from rwpipe.presentation.cells import Table, filled_columns
 from rwpipe.presentation.labels import METHOD_NAMES, case_name
 from rwpipe.presentation.needs import Need
 from rwpipe.presentation.selection import best_curves, sampled_curves, with_sampled_paths
-from rwpipe.presentation.tolerances import goals
+from rwpipe.presentation.tolerances import all_goals, goals
 from rwpipe.words import some_of
 
 _CLEARLY_CHEAPER = 1.5
@@ -101,6 +101,10 @@ class _Ranking:
             return "operations in all" if self.has_operations else "steps × paths"
         return "operations per path" if self.has_operations else "steps"
 
+    def are_close(self, some: list[Demand]) -> bool:
+        costs = list(map(self.cost, some))
+        return max(costs) < _CLEARLY_CHEAPER * min(costs)
+
     def unbeaten(self, cost: Callable[[Demand], float]) -> list[Demand]:
         """Return the cheapest, and all that the data do not tell from it."""
         best, *others = sorted(self.met, key=lambda own: (cost(own), own.scheme.shown))
@@ -125,8 +129,7 @@ def about_best_scheme(summary: xr.Dataset) -> str:
     overview, found = overview_of(summary), demands(summary)
     if len(found) < 2 or not any(own.need.outlook for own in found):
         return ""
-    goal = " and ".join(own.words for own in goals(overview).values())
-    ranking = _Ranking(found)
+    goal, ranking = all_goals(overview), _Ranking(found)
     if not ranking.met:
         has_bounds = any(math.isfinite(own.need.bound) for own in found)
         return "" if has_bounds else f"No scheme can be forecast to meet {goal}."
@@ -141,14 +144,16 @@ def about_best_scheme(summary: xr.Dataset) -> str:
         named = some_of(_settings(own, overview) for own in best)
         if len(best) == 1:
             text += f"the best scheme is {named}, at the fewest {ranking.unit}"
+        elif len(best) == len(ranking.met) and not ranking.are_close(best):
+            text += f"the data do not tell which of {named} takes the fewest {ranking.unit}"
         else:
             least = " take the fewest" if len(best) < len(ranking.met) else " take about as many"
             text += f"{named}{least} {ranking.unit}, and the data do not tell them apart"
         if ranking.has_times and (quickest := ranking.unbeaten(ranking.seconds)) != best:
             names = some_of(f"“{own.scheme.shown}”" for own in quickest)
             text += f"; in measured time, {names} {'is' if len(quickest) == 1 else 'are'} quickest"
-    if any(own.need.lacking for own in ranking.met):
-        text += "; some cases have no forecast, and may need more"
+    if lacking := [f"“{own.scheme.shown}”" for own in ranking.met if own.need.lacking]:
+        text += f"; under {some_of(lacking)} some cases have no forecast, and may need more"
     return f"{text}."
 
 
@@ -166,23 +171,35 @@ def cost_table(summary: xr.Dataset) -> Table | None:
         is_told = own.need.steps > overview.steps[0]
         return (case_name(own.need.hardest, curves, overview) if is_told else "") or BLANK
 
+    def steps(own: Demand) -> str:
+        text = needs.steps_cell(own.need, overview)
+        is_open = own.need.first_lacking is not None
+        return f"{count(own.need.steps)} or more" if is_open else text
+
+    def lacking(own: Demand) -> str:
+        if own.need.first_lacking is None:
+            return BLANK
+        name, others = case_name(own.need.first_lacking, curves, overview), own.need.lacking - 1
+        return f"{name}, and {others} more" if others else name
+
     total = if_met(lambda own: factor(ranking.cost(own)))
     columns = {
         "scheme": lambda own: own.scheme.shown,
-        needs.heading(overview): lambda own: needs.steps_cell(own.need, overview),
+        needs.heading(overview): steps,
         "paths": if_met(lambda own: factor(own.paths)),
         "paths of a plain pricer": if_met(lambda own: factor(own.plain_paths)),
         **({} if ranking.unit == "steps" else {ranking.unit: total}),
         "measured seconds": if_met(lambda own: factor(ranking.seconds(own))),
         "hardest for the steps": hardest,
+        "no forecast for": lacking,
     }
     if all(own.plain_paths == own.paths for own in ranking.met):
         del columns["paths of a plain pricer"]
     ranked = sorted(found, key=lambda own: np.nan_to_num(ranking.cost(own), nan=math.inf))
     header, rows = filled_columns(ranked, columns)
-    goal = " and ".join(own.words for own in goals(overview).values())
+    cases = "every case that has a forecast" if "no forecast for" in header else "every case"
     caption = [
-        f"What each scheme takes to meet {goal} in every case.",
+        f"What each scheme takes to meet {all_goals(overview)} in {cases}.",
         needs.about_steps(overview, is_joint=True),
     ]
     if "paths" in header:

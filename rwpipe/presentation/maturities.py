@@ -73,7 +73,8 @@ def maturity_columns(overview: Overview, measure: Measure) -> Columns:
     def per_year(row: Any) -> str:
         need = need_in(row, measure)
         has_number = math.isfinite(need.steps) or need.outlook == Outlook.BEYOND_RANGE
-        return needs.steps_cell(need, overview, per=row.maturity) if has_number else BLANK
+        is_told = has_number and overview.has_steps_a_year
+        return needs.steps_cell(need, overview, per=row.maturity) if is_told else BLANK
 
     def hardest(row: Any) -> str:
         is_told = need_in(row, measure).steps > overview.steps[0]
@@ -117,7 +118,7 @@ def yearly_steps(frame: pd.DataFrame) -> pd.Series:
 
 def about_maturities(summary: xr.Dataset, measure: Measure) -> str:
     overview, frame = overview_of(summary), maturities_table(summary, measure)
-    if frame.empty or not np.isfinite(yearly_steps(frame)).any():
+    if frame.empty or not (overview.has_steps_a_year and np.isfinite(yearly_steps(frame)).any()):
         return ""
     frame, labels, clauses = frame.assign(yearly=yearly_steps(frame)), scheme_labels(overview), []
     for scheme, rows in frame.groupby("scheme", sort=False):

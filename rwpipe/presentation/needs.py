@@ -43,6 +43,8 @@ class Need(NamedTuple):
     bound: float = math.nan
     lacking: int = 0
     """How many of the curves have no forecast, and may need more."""
+    first_lacking: Any = None
+    """The row of one of those."""
 
     @property
     def steps(self) -> float:
@@ -84,12 +86,12 @@ def need_of(rows: pd.DataFrame) -> Need:
     hardest = known.iloc[int(known["likely"].fillna(known["bound"]).argmax())]
     # A bound that is too loose for its own curve may still lie within that of a harder one.
     bound = float(bounds[has_steps].max())
-    lacking = int((~has_steps & ~(bounds <= bound)).sum())
-    if bound > LOOSE * likely or (len(rows) == 1 and np.isnan(hardest["bound"])):
+    lacking = rows[~has_steps & ~(bounds <= bound)]
+    if bound > LOOSE * likely or (np.isnan(hardest["bound"]) and not hardest["loose"] < bound):
         bound = math.nan
-    return Need(
-        max(known["outlook"], key=_WITH_STEPS.index), hardest, likely, low, high, bound, lacking
-    )
+    first = lacking.iloc[0] if len(lacking) else None
+    basis = max(known["outlook"], key=_WITH_STEPS.index)
+    return Need(basis, hardest, likely, low, high, bound, len(lacking), first)
 
 
 def heading(overview: Overview, goal: str = "") -> str:
@@ -104,7 +106,7 @@ def about_steps(overview: Overview, is_joint: bool = False) -> str:
             "half of the tolerance. Any others are forecasts, with a bound in brackets."
         )
     text = "Steps are forecasts for a bias within half of the tolerance, with a bound in brackets."
-    joint = "That covers every payoff, and so may exceed the hardest one's own."
+    joint = "That covers every payoff with a forecast, and so may exceed the hardest one's own."
     return f"{text} {joint}" if is_joint else text
 
 

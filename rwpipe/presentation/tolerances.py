@@ -47,6 +47,14 @@ def goals(overview: Overview) -> dict[Measure, Goal]:
     return found
 
 
+def all_goals(overview: Overview) -> str:
+    """Return the words for the tolerances in every measure."""
+    found = goals(overview).values()
+    if len(found) > 1 and not any(goal.is_common for goal in found):
+        return "each payoff's tolerances"
+    return " and ".join(goal.words for goal in found)
+
+
 def _size(overview: Overview, measure: Measure, payoff: str | None = None) -> str:
     """Return a payoff's tolerance or the study's, or its range if it is swept."""
     scale = POINTS if measure is Measure.IMPLIED_VOL else 1

@@ -65,7 +65,9 @@ class _Step:
             self._experiments.append(last.changed(is_done=True))
             study = self._study
             left = [n for n, p in found.items() if p.price.excess(study.tolerances_of(p.quote)) > 1]
-            if names := tuple(name for name in left if name in study.sampled_quotes):
+            worthless = [name for name in left if found[name].is_beyond_sampling]
+            self._shortfalls |= dict.fromkeys(worthless, Shortfall(obstacle=Obstacle.WORTHLESS))
+            if names := tuple(n for n in left if n in study.sampled_quotes and n not in worthless):
                 self._add(first_scout(study, names))
             return
         needs = [PriceNeed(self._budget, last, *pair) for pair in found.items()]

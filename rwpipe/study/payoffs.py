@@ -97,6 +97,8 @@ def _read_terms(value: Any, kinds: Kinds) -> Terms:
         return named
     if not isinstance(value, dict):
         return Expression.read(as_text(value, "a formula in x, or an option like {call: 1}"), ["x"])
+    if "dates" in value:
+        raise StudyError("a payoff with dates needs a kind, such as asian, barrier or lookback")
     if len(value) != 1:
         raise StudyError(
             f"an option has one key, one of {', '.join(OPTION_KINDS)}, and may have a tolerance"

@@ -32,6 +32,8 @@ class Obstacle(enum.StrEnum):
     MAX_SAMPLES = "max_samples"
     MAX_STEPS = "max_steps"
     UNREACHED = "unreached"
+    WORTHLESS = "worthless"
+    """Its exact value is too small for an implied volatility, and for any sample to show."""
     UNSTEADY = "unsteady"
     """Its noise did not fall as more paths were taken."""
 

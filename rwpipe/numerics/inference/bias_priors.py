@@ -47,8 +47,8 @@ class _Option(NamedTuple):
 def _sums_of_powers(law: ErrorLaw, shape: Shape, meshes: int) -> Iterator[_Option]:
     """Yield a sum of size 1 for each power that may lead."""
     rates, leads = law.powers
-    for lead in np.flatnonzero(leads):
-        spreads = np.where(rates >= rates[lead], shape.onset ** (rates - rates[lead]), 0)
+    for lead in np.flatnonzero(leads).tolist():
+        spreads = law.presence(lead) * shape.onset ** (rates - rates[lead])
         spreads /= np.linalg.norm(spreads)
         whole = np.r_[spreads, _MERGING * spreads[lead], _SERIES, np.full(meshes + 1, shape.misfit)]
         yield _Option(whole, math.log(leads[lead]), bool(rates[lead] < law.slowest))

@@ -16,6 +16,8 @@ _SLOWER = np.array([0.1, 0.3, 0.6])  # times a declared rate
 _LEADS_SLOWER = np.full(3, 0.03)
 _FASTER = np.array([0.25, 0.5, 1, 1.5])  # beyond the rate that usually leads
 _MERGED = 0.3
+_LEADS_DRIFTING = np.array([0.03, 0.1, 0.22, 0.3, 0.22, 0.1, 0.03])  # from the slowest rate on
+_DRIFT = 0.5  # the spread of the next of those powers, over that of the one that leads
 
 
 class Sensitivity(NamedTuple):
@@ -41,6 +43,8 @@ class ErrorLaw:
     """Its leading powers, if theory names them. If not, any up to the fastest may lead."""
     series: tuple[float, float] | None = None
     """A power γ and a step, if γ and 1 each start a long series of powers that rise by it."""
+    scheme_slowest: float | None = None
+    """If given, one power of a slowly drifting rate leads, and the scheme's own start here."""
     may_be_slower: bool = False
     """Whether it is a plug-in's, whose errors may speak against `slowest`."""
     gap: float = math.nan
@@ -55,6 +59,8 @@ class ErrorLaw:
         if self.known:
             rates = np.unique(np.r_[self.known, 1 + _FASTER])
             leads = np.eye(len(rates))[0]
+        elif self.scheme_slowest is not None:
+            rates, leads = self._drifting_powers(self.scheme_slowest)
         else:
             fastest = max(self.fastest, self.slowest)
             rates = np.r_[self.slowest + (fastest - self.slowest) * _BETWEEN, fastest + _FASTER]
@@ -62,6 +68,22 @@ class ErrorLaw:
         if not self.may_be_slower:
             return Powers(rates, leads)
         return Powers(np.r_[self.slowest * _SLOWER, rates], np.r_[_LEADS_SLOWER, leads])
+
+    def _drifting_powers(self, scheme_slowest: float) -> Powers:
+        own = np.linspace(self.slowest, self.fastest, len(_LEADS_DRIFTING)).round(9)
+        rates = np.union1d(own, np.r_[round(scheme_slowest, 9), 1, 1 + _FASTER])
+        return Powers(rates, (rates[:, None] == own) @ _LEADS_DRIFTING)
+
+    def presence(self, lead: int) -> Floats:
+        """Return the relative spread of each power, if the one at this place leads."""
+        rates, leads = self.powers
+        is_faster = rates >= rates[lead]
+        if self.scheme_slowest is None or rates[lead] < self.slowest:
+            return is_faster.astype(float)
+        spreads = (is_faster & (rates >= round(self.scheme_slowest, 9))).astype(float)
+        following = np.flatnonzero(leads * (rates > rates[lead]))[:1]
+        spreads[following], spreads[lead] = np.maximum(spreads[following], _DRIFT), 1
+        return spreads
 
     def merging_term(self, ratios: Floats) -> Floats:
         """Return (r^−a − r^−b)/(b − a) for its two leading powers, if they are close.

@@ -15,6 +15,7 @@ MAX_DATES = 10_000
 
 _FORMS = f"write a count of dates, a list of times such as [0.5, 1], or {EVERY_STEP}"
 _ROUNDING = 1e-9  # of the maturity
+_FAR = 10.0  # times the spot
 
 
 def _read_dates(given: Any) -> int | str | list[float]:
@@ -23,7 +24,8 @@ def _read_dates(given: Any) -> int | str | list[float]:
     try:
         numbers = [read_number(entry) for entry in as_list(given)]
     except StudyError as error:
-        raise StudyError(f"{error}" if is_list(given) else _FORMS) from None
+        in_years = f"{error}; dates are times in years, such as 1/12"
+        raise StudyError(in_years if is_list(given) else _FORMS) from None
     if max(len(numbers), 0 if is_list(given) else numbers[0]) > MAX_DATES:
         raise StudyError(f"keep at most {MAX_DATES:,} dates, or write {EVERY_STEP}")
     if not is_list(given):
@@ -59,14 +61,24 @@ def dates_of(given: int | str | list[float], maturity: float) -> Dates:
     return Dates(tuple(1.0 if share > 1 - _ROUNDING else share for share in shares))
 
 
+def doubt_on_units(name: str, level: float, spot: float) -> str | None:
+    if 1 / _FAR < level / spot < _FAR:
+        return None
+    return f"its {name} {level:g} is far from the spot {spot:g}; write it in the units of the spot"
+
+
 def dated_quote(
     payoff: DatedPayoff, title: str, strike: Strike | None, method: str, unit: str = "price"
 ) -> Quote:
+    doubt = None
+    if strike and strike.is_on_asset and strike.log_moneyness is None:
+        doubt = doubt_on_units("strike", strike.level, payoff.asset.spot)
     return Quote(
         {Measure.VALUE: mean_of(payoff)},
         title,
         strike,
         unit=unit,
         method=method,
+        doubt=doubt,
         terms=f"on {payoff.dates.text}",
     )

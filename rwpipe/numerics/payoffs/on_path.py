@@ -23,6 +23,8 @@ class Rates(NamedTuple):
 
     slowest: float
     fastest: float
+    drifts: bool = False
+    """Whether the error is close to one power, whose rate changes slowly from mesh to mesh."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,10 @@ class PathPayoff(Payoff):
         return None
 
 
-ROUGH_MONITORING = Rates(0.2, 0.5)
-"""An extreme is missed at the rate ½ in Black–Scholes, and measurably slower under rough
-volatility. We know of no theorem there."""
+ROUGH_MONITORING = Rates(0.2, 0.8, drifts=True)
+"""An extreme is missed at the rate ½ in Black–Scholes. Under rough volatility we know of no
+theorem. The measured rate is lower where the volatility peaks at the extreme, and higher where it
+dips."""
 
 
 @dataclass(frozen=True)

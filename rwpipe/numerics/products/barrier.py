@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field, model_validator
 
 from rwpipe.errors import StudyError
-from rwpipe.numerics.interface.dated_products import DatesKey, dated_quote, dates_of
+from rwpipe.numerics.interface.dated_products import DatesKey, dated_quote, dates_of, doubt_on_units
 from rwpipe.numerics.interface.products import AssetProduct, CallOrPut, Market, Quote, Strike
 from rwpipe.numerics.parameters import Number
 from rwpipe.numerics.payoffs import extremes
@@ -58,4 +58,5 @@ class Barrier(AssetProduct):
                 f"{self.option} would be knocked out whenever it pays"
             )
         quote = dated_quote(payoff, f"{payoff.kind} {self.option}", strike, _METHOD)
-        return replace(quote, terms=f"with barrier {level:g} {quote.terms}")
+        doubt = quote.doubt or doubt_on_units("barrier", level, market.spot)
+        return replace(quote, doubt=doubt, terms=f"with barrier {level:g} {quote.terms}")

@@ -89,7 +89,7 @@ def _surface(data: xr.Dataset) -> Entries:
 def _steps(data: xr.Dataset) -> Entries:
     others, where, legend = _across_maturities(data)
     held = data.isel({dim: [at] for dim, at in others.items()})
-    for measure, name in maturities.NAMES.items():
+    for measure, name in maturities.NAMES.items() if legend.overview.has_steps_a_year else ():
         needs = maturities.maturities_table(held, measure)
         if needs.empty or not np.isfinite(maturities.yearly_steps(needs)).any():
             continue

@@ -9,7 +9,7 @@ from rwpipe.presentation.figures.series import Legend, half_width, method_of, th
 from rwpipe.presentation.figures.style import GREY
 from rwpipe.words import joined
 
-_MOST_ROWS = 3
+_MOST_ROWS = 4
 
 
 def two_parts(legend: Legend, data: xr.Dataset) -> Figure:

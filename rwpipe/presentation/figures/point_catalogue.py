@@ -106,11 +106,16 @@ def _accuracy(legend: Legend, data: xr.Dataset) -> Entries:
         return
     best = by_best_method(data)
     has_errors = best["implied_vol_bias"].notnull().any(["hurst", "scheme", "steps"])
-    if has_errors.sum() > 1:
-        own = best.isel(payoff=has_errors.values)
-        caption = "Each scheme's largest bias in implied volatility over the strikes it reaches."
+    for of, names in smiles(legend.overview, best["payoff"].values[has_errors.values]).items():
+        if len(names) == 1:
+            continue
+        own, strikes = best.sel(payoff=names), joined("the strikes", of, by=" of ")
+        caption = (
+            f"Each scheme's largest bias in implied volatility over {strikes} it reaches."
+        )
         caption += marks.explained(schemes.at_worst_strike(own), "implied_vol_bias")
-        yield "smile_accuracy", Entry(caption, partial(schemes.smile_accuracy, legend, own))
+        draw = partial(schemes.smile_accuracy, legend, own, of)
+        yield smile_name(of, "smile_accuracy"), Entry(caption, draw)
 
 
 def _comparisons(legend: Legend, data: xr.Dataset) -> Entries:
@@ -157,8 +162,8 @@ def _smiles(legend: Legend, whole: xr.Dataset) -> Entries:
         yield smile_name(of), Entry(caption + marks.bars(own), draw)
 
 
-def smile_name(of: str) -> str:
-    return f"smile_of_{file_stem(of)}" if of else "smile"
+def smile_name(of: str, stem: str = "smile") -> str:
+    return f"{stem}_of_{file_stem(of)}" if of else stem
 
 
 def _monitoring(legend: Legend, data: xr.Dataset) -> Entries:

@@ -3,6 +3,7 @@
 import xarray as xr
 from matplotlib.figure import Figure
 
+from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.figures import marks
 from rwpipe.presentation.figures.layout import Sheet, cost_axis, share_heights, steps_axis
 from rwpipe.presentation.figures.series import Legend, Series, method_of, not_drawn, thinned
@@ -56,11 +57,18 @@ def error_split(legend: Legend, data: xr.Dataset, title: str) -> Figure:
     return sheet.finished(notes)
 
 
-def smile_accuracy(legend: Legend, data: xr.Dataset) -> Figure:
+def smile_accuracy(legend: Legend, data: xr.Dataset, of: str = "") -> Figure:
     """Draw one method's error in implied volatility at each level's worst strike."""
+    tolerances = {
+        legend.overview.tolerance_of(name, Measure.IMPLIED_VOL) for name in data["payoff"].values
+    }
+    tolerance = tolerances.pop() if len(tolerances) == 1 else None
     data, note = thinned(at_worst_strike(data), "hurst", _MOST_ROWS)
     columns = 2 if data["cost"].notnull().any() else 1
-    sheet, notes = Sheet(columns * data.sizes["hurst"], columns, method_of(data)), [note]
+    sheet, notes = (
+        Sheet(columns * data.sizes["hurst"], columns, joined(of, method_of(data))),
+        [note],
+    )
     name, quantity = "implied_vol_bias", "bias in volatility points"
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
         panel = legend.by_scheme(data.sel(hurst=hurst))
@@ -69,7 +77,7 @@ def smile_accuracy(legend: Legend, data: xr.Dataset) -> Figure:
             notes.append(marks.draw_panel(axes, drawn, name, quantity, lambda s: s.name, x))
             notes.append(not_drawn("on the right, as no cost is given", absent))
             axes.set_title(f"worst strike, {hurst_in_tex(hurst)}")
-            if tolerance := legend.overview.vol_tolerance:
+            if tolerance:
                 label = "half of the tolerance"
                 axes.axhline(
                     POINTS * tolerance / 2, color=GREY, linestyle="--", linewidth=0.8, label=label
@@ -83,10 +91,16 @@ def smile_accuracy(legend: Legend, data: xr.Dataset) -> Figure:
 
 
 def at_worst_strike(data: xr.Dataset) -> xr.Dataset:
-    """Select the largest bias in volatility points, without its sign, which may vary."""
+    """Select the largest bias in volatility points, without its sign, which may vary.
+
+    A mesh is left out if it does not reach the strike that is the worst on the finest.
+    """
     sizes = POINTS * abs(data["implied_vol_bias"]).where(
         ~data["negligible"] | data["negligible"].all()
     )
+    worst_at_end = sizes.isel(steps=-1, drop=True).fillna(-1).argmax("payoff")
+    is_reached = sizes.notnull() | sizes.isel(steps=-1, drop=True).isnull()
+    sizes = sizes.where(is_reached.isel(payoff=worst_at_end).reset_coords(drop=True))
     noise = POINTS * data["implied_vol_bias_stderr"]
     return data.assign(implied_vol_bias=sizes, implied_vol_bias_stderr=noise).isel(
         sizes.fillna(-1).argmax(["payoff"])

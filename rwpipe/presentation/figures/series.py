@@ -83,9 +83,7 @@ class Legend:
 
     def is_of_vix_rules(self, data: xr.Dataset) -> bool:
         """Return whether a rule on the VIX's window is behind every bias here."""
-        names = np.atleast_1d(data["payoff"].values)
-        has_rules = all(self.overview.payoffs[name].vix_rule for name in names)
-        return has_rules and not self.overview.has_limits
+        return all(map(self.overview.has_window_rule, np.atleast_1d(data["payoff"].values)))
 
     def part(self, data: xr.Dataset) -> str:
         """Return "time-step " for an axis label, if all its slopes concern that part alone."""
