@@ -91,8 +91,8 @@ def _tolerance_in_other_units(study: Study) -> Iterator[Check]:
     if names:
         yield Check.warning(
             "payoff",
-            f"The tolerance {study.tolerance:g} is wide for {some_of(names)}, whose value does not "
-            "grow with the spot; give such a payoff a tolerance of its own.",
+            f"The tolerance {study.tolerance:g} is wide for {some_of(names)}. Give a payoff "
+            "whose value does not grow with the spot a tolerance of its own.",
         )
 
 

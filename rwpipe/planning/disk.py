@@ -18,7 +18,7 @@ from rwpipe.study.schema import Study
 
 _BLOCK_BYTES = 4096
 _PADDING_COMPRESSION = 200  # LZ4 shrinks the NaN that fill a short shard by more than this.
-_SUMMARY_FILES, _SUMMARY_FOLDERS = 225, 475
+_SUMMARY_FILES, _SUMMARY_FOLDERS = 240, 530
 _FIGURE_BYTES, _PANEL_BYTES = 330e3, 25e3  # as PNG, as PDF and inside the report
 
 

@@ -86,9 +86,9 @@ def need_of(rows: pd.DataFrame) -> Need:
     hardest = known.iloc[int(known["likely"].fillna(known["bound"]).argmax())]
     # A bound that is too loose for its own curve may still lie within that of a harder one.
     bound = float(bounds[has_steps].max())
-    lacking = rows[~has_steps & ~(bounds <= bound)]
     if bound > LOOSE * likely or (np.isnan(hardest["bound"]) and not hardest["loose"] < bound):
         bound = math.nan
+    lacking = rows[~has_steps & ~(bounds <= (bound if math.isfinite(bound) else likely))]
     first = lacking.iloc[0] if len(lacking) else None
     basis = max(known["outlook"], key=_WITH_STEPS.index)
     return Need(basis, hardest, likely, low, high, bound, len(lacking), first)

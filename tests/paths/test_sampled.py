@@ -118,6 +118,10 @@ def test_with_no_vol_of_vol_the_limits_are_those_of_black_and_scholes():
     limits = continuous_values()
     assert_within(found.limit, limits, (found.limit_high - found.limit_low) / 3.92)
     assert (found.limit_high - found.limit_low < 0.01).all()
+    # The interval tells the limit from the value on 128 dates, and lies on the right side of it.
+    finest = found.value.sel(steps=128)
+    assert (abs(found.limit - limits) < abs(finest - limits) / 2).all()
+    assert ((finest < found.limit_low) | (finest > found.limit_high)).all()
     ends, discrete = found.sel(steps=[16, 128]), np.c_[discrete_values(16), discrete_values(128)]
     assert_within(ends.value, discrete, ends.value_stderr)
     # The scheme is exact here, so monitoring is the whole bias.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rwpipe import StudyError, load_study, run_study
+from rwpipe.analysis.model_checks import model_checks
 from tests.support.products import BERGOMI, HESTON, STEIN_STEIN, exact
 
 SMALL = {"model": BERGOMI, "hurst": 0.1, "steps": 12, "reference_steps": 24, "samples": 512}
@@ -24,6 +25,8 @@ ASIAN = {"kind": "asian", "strike": 1, "dates": 12}
         (ASIAN | {"dates": [0.5, 0.5]}, {}, "repeated"),
         (ASIAN | {"dates": 0.5}, {}, "a count of dates, a list of times"),
         (ASIAN | {"dates": "daily"}, {}, "or every_step"),
+        (ASIAN | {"dates": ["1M"]}, {}, "dates are times in years"),
+        ({"call": 1, "dates": 12}, {}, "needs a kind, such as asian"),
         (ASIAN, {"steps": [8, 24]}, "steps = 8: it is too coarse .* such as 12, 24 and 48"),
         (ASIAN, {"schemes": "richardson"}, "also takes 6 steps.* such as 24, 48 and 96"),
         (ASIAN, {"model": "linear"}, "asset"),
@@ -42,6 +45,22 @@ ASIAN = {"kind": "asian", "strike": 1, "dates": 12}
 def test_bad_terms_are_refused_with_their_cause(terms, keys, words):
     with pytest.raises(StudyError, match=words):
         load_study(SMALL | keys, payoffs={"mine": terms})
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        (ASIAN, "its strike 1 is far from the spot 4500"),
+        (BARRIER | {"strike": 4500, "down_and_in": 80}, "its barrier 80 is far from the spot"),
+        ({"kind": "variance", "dates": 12}, "The tolerance 1 is wide for “mine”"),
+        ({"kind": "variance", "dates": 12, "tolerance": 1e-4}, None),
+        (BARRIER | {"strike": 4500, "down_and_in": 3000}, None),
+    ],
+)
+def test_terms_in_the_wrong_units_draw_a_warning(terms, words):
+    keys = {"model": BERGOMI | {"spot": 4500}, "tolerance": 1, "payoffs": {"mine": terms}}
+    found = model_checks(load_study(SMALL | keys))
+    assert [words in own.message for own in found] == ([True] if words else [])
 
 
 def test_a_date_between_mesh_points_moves_to_the_nearest_and_the_run_says_so():

@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import ncx2, norm
 
-from rwpipe import run_study
+from rwpipe import price, run_study
 from tests.support import stepwise
 from tests.support.products import BERGOMI, HESTON, SAMPLED, STEIN_STEIN, exact
 from tests.support.references import DATA, assert_within, at
@@ -151,3 +151,12 @@ def test_at_half_its_limit_is_that_of_heston():
     upper = math.log(call(0) / 0.25) / spread + spread / 2
     black = call(0) * norm.cdf(upper) - 0.25 * norm.cdf(upper - spread)
     assert black == pytest.approx(call(0.25), abs=1e-7)
+
+
+def test_an_option_below_its_floor_in_rough_heston_is_not_sampled_for_a_volatility():
+    payoffs = {"put": {"kind": "vix", "option": "put", "strike": [0.02, 0.2]}}
+    keys = {"model": HESTON | {"v0": 0.04, "theta": 0.06, "kappa": 2}, "hurst": 0.1}
+    with pytest.warns(match="never reaches the strike"):
+        found = price(keys, payoffs=payoffs, vol_tolerance=0.01).squeeze()
+    assert found.shortfall.values.tolist() == ["worthless", ""]
+    assert (found.route == "exact").all() and found.value_high[0] < 1e-7 < found.value_low[1]

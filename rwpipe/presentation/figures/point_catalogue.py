@@ -110,9 +110,7 @@ def _accuracy(legend: Legend, data: xr.Dataset) -> Entries:
         if len(names) == 1:
             continue
         own, strikes = best.sel(payoff=names), joined("the strikes", of, by=" of ")
-        caption = (
-            f"Each scheme's largest bias in implied volatility over {strikes} it reaches."
-        )
+        caption = f"Each scheme's largest bias in implied volatility over {strikes} it reaches."
         caption += marks.explained(schemes.at_worst_strike(own), "implied_vol_bias")
         draw = partial(schemes.smile_accuracy, legend, own, of)
         yield smile_name(of, "smile_accuracy"), Entry(caption, draw)
