@@ -89,9 +89,8 @@ def price_answer(prices: xr.Dataset) -> list[str]:
     judged = frame[[_has_tolerance(row) for row in frame.itertuples()]]
     is_used = {own: judged[f"payoff_{own.tolerance_key}"].notna().any() for own in Measure}
     used = [own for key, own in goals(overview).items() if is_used[key]]
-    goal = (
-        used[0].subject if len(used) == 1 else f"its tolerances ({some_of(g.words for g in used)})"
-    )
+    sizes = f" ({some_of(own.words for own in used)})" if any(own.is_common for own in used) else ""
+    goal = used[0].subject if len(used) == 1 else f"its tolerances{sizes}"
     met, total = int(judged["met"].sum()), len(judged)
     others = f", apart from {len(frame) - total:,} with none" if len(frame) > total else ""
     if met == total:
