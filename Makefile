@@ -13,8 +13,9 @@ quick: $(READY)
 install: $(READY)
 
 # Three processes for two cores, since the cluster tests mostly wait.
+# A file goes to one process, so that the runs which its tests share are made once.
 test: $(READY)
-	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --maxschedchunk 1
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --dist loadfile --no-loadscope-reorder
 
 ci-only-test: $(READY)
 	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 3 --maxschedchunk 1 -m ci_only
