@@ -27,6 +27,7 @@ dependencies:
   - snakemake-executor-plugin-slurm>=2.8,<2.9
   - threadpoolctl>=3.7
   - xarray>=2025.8
+  - xlsxwriter>=3.2
   - zarr>=3.1.3,<4
   - pip
   - pip:

@@ -11,7 +11,7 @@ from rwpipe.released import serve_moved_paths
 from rwpipe.version import __version__
 
 if TYPE_CHECKING:
-    from rwpipe.notebook import check, law, price, run_study, sample_paths
+    from rwpipe.notebook import check, law, price, run_study, sample_paths, validate
     from rwpipe.numerics.exact.law import Law
     from rwpipe.outputs import figure_names, plot, tables, write_report, write_tables
     from rwpipe.storage.datasets import open_results, open_samples
@@ -36,6 +36,7 @@ __all__ = [
     "run_study",
     "sample_paths",
     "tables",
+    "validate",
     "write_report",
     "write_tables",
 ]
@@ -51,6 +52,7 @@ _HOMES = {
     "price": "notebook",
     "run_study": "notebook",
     "sample_paths": "notebook",
+    "validate": "notebook",
 }
 
 serve_moved_paths()

@@ -5,6 +5,9 @@ import unicodedata
 
 DISK_FULL = "the disk is full; free some space and give the same command to carry on"
 
+NOT_PASSED = 3
+"""The exit status of a validation in which some payoff does not pass."""
+
 
 class RwpipeError(Exception):
     """A run cannot go on."""

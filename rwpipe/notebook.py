@@ -34,16 +34,20 @@ from rwpipe.numerics.gaussian.methods import checked_factor
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.parameters import Plugin
 from rwpipe.numerics.schemes.richardson import Richardson
+from rwpipe.steering.delta_strikes import with_delta_strikes
 from rwpipe.steering.in_memory import search_results
 from rwpipe.steering.searches import dataset_of
 from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.kinds import origins_of
 from rwpipe.study.loading import Plugins, StudySource, kinds_of, load_study, read_study
 from rwpipe.study.pools import Places, pooled, sharing_paths
+from rwpipe.study.pricer_calls import Pricer, call_pricer, meshes_of
+from rwpipe.study.pricer_values import PricerValues, read_pricer_values
 from rwpipe.study.rounds import Goal
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import blaming_point
 from rwpipe.study.targets import Target
+from rwpipe.study.units import units_of
 
 Choice = str | Mapping[str, Any] | Plugin | type[Plugin]
 """A model or a scheme: its kind, a mapping with a `kind`, or a plug-in's class or object."""
@@ -153,7 +157,7 @@ def run_study(
     'sharp_rate'
     """
     loaded = load_study(study, plugins=plugins, **overrides)
-    return _run(loaded, Goal.CONVERGENCE)
+    return _run(_prepared(loaded, Goal.CONVERGENCE), Goal.CONVERGENCE)
 
 
 def price(study: StudySource, *, plugins: Plugins = (), **overrides: Any) -> xr.Dataset:
@@ -172,18 +176,64 @@ def price(study: StudySource, *, plugins: Plugins = (), **overrides: Any) -> xr.
     >>> round(found.implied_vol.item(), 3), found.met.item()
     (0.198, True)
     """
-    loaded = read_study(study, overrides, kinds_of(study, plugins), Goal.PRICES)
+    loaded = _for_prices(study, overrides, plugins, Goal.PRICES)
+    return _run(_prepared(loaded, Goal.PRICES), Goal.PRICES)
+
+
+def validate(
+    study: StudySource,
+    *,
+    prices: Any = None,
+    pricer: Pricer | None = None,
+    sheet: str | None = None,
+    plugins: Plugins = (),
+    **overrides: Any,
+) -> xr.Dataset:
+    """Measure a pricer of your own against the model's values, and say whether it passes.
+
+    `study` is as for `price`. Give either `prices`, which is a table or a CSV or xlsx file with the
+    columns payoff, steps, value and stderr, or `pricer`. That function is called with each payoff
+    and count of steps, and returns a value and its standard error. The payoff is its name, with the
+    attributes `option`, `strike`, `maturity`, `forward` and `discount` among others.
+
+    The result has `bias`, its ends `bias_low` and `bias_high`, and `verdict`, over hurst, payoff,
+    steps and any swept key. Its attribute `verdict` is "pass" if every payoff passes on its finest
+    mesh. `rwpipe.tables` and `write_report` take it.
+
+    >>> study = {"model": "linear", "hurst": 0.25, "payoffs": {"square": "x^2"}, "tolerance": 0.01}
+    >>> found = validate(study, pricer=lambda payoff, steps: (2 / 3 - 0.5 / steps, 0.001))
+    >>> found["verdict"].values.ravel().tolist(), found.attrs["verdict"]
+    (['fail', 'pass', 'pass', 'pass'], 'pass')
+    """
+    if (prices is None) == (pricer is None):
+        raise StudyError("give either prices, a table or a file, or pricer, a function")
+    loaded = _prepared(_for_prices(study, overrides, plugins, Goal.VALIDATION), Goal.VALIDATION)
+    if pricer is None:
+        values = read_pricer_values(loaded, prices, sheet)
+    else:
+        values = call_pricer(loaded, meshes_of(study, overrides), pricer)
+    return _run(loaded, Goal.VALIDATION, values)
+
+
+def _for_prices(
+    study: StudySource, overrides: Mapping[str, Any], plugins: Plugins, goal: Goal
+) -> Study:
+    loaded = read_study(study, overrides, kinds_of(study, plugins), goal)
     for doubt in doubts_about_files(loaded):
-        warnings.warn(doubt, stacklevel=2)
-    return _run(loaded, Goal.PRICES)
+        warnings.warn(doubt, stacklevel=3)
+    return loaded
 
 
-def _run(study: Study, goal: Goal) -> xr.Dataset:
+def _prepared(study: Study, goal: Goal) -> Study:
     _try_plugins(study)
     refuse_infinite_payoffs(study, goal)
+    return with_delta_strikes(study)
+
+
+def _run(study: Study, goal: Goal, pricer: PricerValues | None = None) -> xr.Dataset:
     with threadpool_limits(1):
         if study.automatic:
-            found = dataset_of(study, goal, search_results(study, goal))
+            found = dataset_of(study, goal, search_results(study, goal), pricer)
         else:
             found = summarise(study, _measurements(study))
     for check in json.loads(found.attrs["checks"]):
@@ -204,18 +254,19 @@ def check(study: StudySource = "quick", *, plugins: Plugins = (), **overrides: A
 
 
 def _measurements(study: Study) -> Iterator[Measurements]:
-    groups = sharing_paths(at_points := study.at_points, with_count=True)
+    units = units_of(study)
+    groups = sharing_paths(studies := [unit.study for unit in units], with_count=True)
     companions = {place: places for places in groups for place in places}
 
     @functools.cache
     def sampled(places: Places) -> dict[float, SampledStatistics]:
-        pool = pooled(at_points, places)
-        return {hurst: sample_statistics(pool, hurst) for hurst in study.hurst}
+        pool = pooled(studies, places)
+        return {hurst: sample_statistics(pool, hurst) for hurst in pool.hurst}
 
-    for place, point in enumerate(study.points):
-        with blaming_point(point):
-            exact = {hurst: _computed_values(study.at(place), hurst) for hurst in study.hurst}
-            found = Measurements(sampled(companions[place]) if companions else {}, exact)
+    for at, (place, own) in enumerate(units):
+        with blaming_point(study.points[place]):
+            exact = {hurst: _computed_values(own, hurst) for hurst in own.hurst}
+            found = Measurements(sampled(companions[at]) if companions else {}, exact)
         yield found
 
 

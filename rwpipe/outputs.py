@@ -10,6 +10,7 @@ import xarray as xr
 
 from rwpipe.analysis.prices import is_prices
 from rwpipe.analysis.upgrade import completed, completed_prices
+from rwpipe.analysis.validation import is_validation
 from rwpipe.errors import StudyError
 from rwpipe.numerics.parameters import suggestion
 from rwpipe.presentation.kinds import presenter_of
@@ -27,7 +28,7 @@ def _opened(summary: xr.Dataset | Location) -> xr.Dataset:
         from rwpipe.storage.datasets import open_results
 
         summary = open_results(summary)
-    has_prices = isinstance(summary, xr.Dataset) and is_prices(summary)
+    has_prices = isinstance(summary, xr.Dataset) and (is_prices(summary) or is_validation(summary))
     return completed_prices(summary) if has_prices else completed(summary)
 
 
@@ -57,6 +58,8 @@ def plot(summary: xr.Dataset | Location, name: str | None = None) -> "Figure":
     entries = catalogue(summary := _opened(summary))
     if not entries and is_prices(summary):
         raise StudyError("there is no figure, as these prices hold no smile and no sampled value")
+    if not entries and is_validation(summary):
+        raise StudyError("there is no figure, as the pricer's values are on one mesh")
     if not entries:
         raise StudyError("there is no figure, as no payoff has a value; the report says why")
     if name is not None and name not in entries:
@@ -76,12 +79,12 @@ def tables(summary: xr.Dataset | Location) -> dict[str, pd.DataFrame]:
 
 
 def write_tables(summary: xr.Dataset | Location, folder: Location) -> list[Path]:
-    """Write the tables as CSV and LaTeX, laid out as in a result, and return their paths."""
+    """Write the tables as CSV, LaTeX and xlsx, laid out as in a result, and return their paths."""
     whole, root = _opened(summary), _outside_results(Path(folder))
-    texts = presenter_of(whole).table_files(whole)
-    for name, text in texts.items():
-        write_bytes(root / name, text.encode())
-    return [root / name for name in texts]
+    files = presenter_of(whole).table_files(whole)
+    for name, data in files.items():
+        write_bytes(root / name, data)
+    return [root / name for name in files]
 
 
 def write_report(summary: xr.Dataset | Location, file: Location) -> Path:

@@ -1,6 +1,6 @@
 """The version numbers that stored data depends on."""
 
-__version__ = "0.12.0"
+__version__ = "0.13.0"
 
 PLAIN_FORMAT, PACKED_FORMAT, SWEPT_FORMAT = 1, 2, 3
 """The layouts of results. The second has packs or keeps only statistics; the third has a sweep."""
@@ -8,7 +8,10 @@ PLAIN_FORMAT, PACKED_FORMAT, SWEPT_FORMAT = 1, 2, 3
 ROUNDS_FORMAT = 4
 """That of a run that chose its own settings, and of prices."""
 
-FORMAT_VERSION = ROUNDS_FORMAT
+VALIDATION_FORMAT = 5
+"""That of `rwpipe validate`."""
+
+FORMAT_VERSION = VALIDATION_FORMAT
 """The newest."""
 
 SAMPLER_VERSION = 1

@@ -111,6 +111,7 @@ class Cautions:
         scheme = case.scheme.label if len(case.study.schemes) > 1 else None
         levels = "every level" if affected.all() else " and ".join(places)
         at = f"{strike.level:g}" if strike.log_moneyness is None else f"k = {strike.as_given:g}"
+        at = at if strike.delta is None else strike.text
         where = joined(f"H = {brief(case.hurst)}", scheme, levels)
         self._found[trouble].setdefault(where, []).append(_Subject(quote.title, strike.level, at))
         self._schemes[trouble][f"“{case.scheme.name or case.scheme.title}”"] = None

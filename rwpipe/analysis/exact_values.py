@@ -19,6 +19,7 @@ from rwpipe.numerics.exact.gaussian_limit import GaussianLimitTransform
 from rwpipe.numerics.exact.gaussian_mesh import GaussianMeshTransform
 from rwpipe.numerics.exact.law import Estimate, Law
 from rwpipe.numerics.exact.limit_spectrum import limit_law
+from rwpipe.numerics.exact.lognormal import LognormalTransform
 from rwpipe.numerics.exact.moments import limit_moments, mesh_moments
 from rwpipe.numerics.exact.routes import (
     MAX_SPECTRUM_STEPS,
@@ -79,7 +80,8 @@ def transform_of(study: Study, hurst: float, target: Target) -> Transform:
         assert isinstance(scheme, HasMeshTransform)
         return scheme.transform(model, study.mesh(hurst, target.steps))
     kernel, volatility = model.kernel(hurst), study.gaussian_model.affine_volatility(hurst)
-    assert volatility is not None
+    if volatility is None:  # It has a route only because it is not random.
+        return LognormalTransform(moments_of(study, hurst, target, 2)[0])
     if target.steps is None:
         own_kernel = target.gaussian.limit_kernel(kernel, maturity)
         breaks = study.gaussian_model.time_breaks(hurst, maturity)
@@ -185,7 +187,7 @@ def refuse_infinite_payoffs(study: Study, goal: Goal = Goal.CONVERGENCE) -> None
 
 def _refuse_infinite_at_point(study: Study, goal: Goal) -> None:
     formulas = study.integrated_formulas(goal)
-    meshes = [] if goal is Goal.PRICES else targets(study)
+    meshes = [] if goal.finds_prices else targets(study)
     quick = [t for t in meshes if t.steps is not None and t.steps <= _QUICK_STEPS]
     for hurst in sorted({study.hurst[0], study.hurst[-1]}) if formulas else ():
         limit = limit_law(study.model.kernel(hurst), study.maturity, degree=96)

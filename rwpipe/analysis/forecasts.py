@@ -11,15 +11,14 @@ from rwpipe.analysis.error_laws import is_declared
 from rwpipe.analysis.estimates import QuantityEstimate
 from rwpipe.analysis.limits import usable_meshes
 from rwpipe.analysis.mesh_verdicts import measured_steps, mesh_verdicts
+from rwpipe.analysis.plain_noise import plain_deviations
 from rwpipe.analysis.records import Bias, Forecast, Interval
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.level_values import OWN_LIMIT, LevelValues
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95
 from rwpipe.numerics.inference.step_forecast import StepForecast, forecast_steps, samples_for
 from rwpipe.numerics.inference.verdicts import MeshVerdict, Outlook
-from rwpipe.numerics.payoffs.options import Density, SquaredOption
 from rwpipe.numerics.schemes.richardson import Richardson
-from rwpipe.study.recording import Output, priced_option
 
 
 def forecast(
@@ -48,7 +47,9 @@ def forecast(
         places = _meshes_around(values, steps.likely)
         found.level_samples_for_tolerance = by_level = _samples_by_level(estimate, allowed)
         found.samples_for_tolerance = float(by_level[places].max())
-        if (deviations := _plain_deviations(case, comparison)) is not None:
+        assert comparison.sampled is not None
+        deviations = plain_deviations(case, comparison.quantity, comparison.sampled)
+        if deviations is not None:
             found.plain_samples_for_tolerance = samples_for(deviations[places].max(), allowed)
     return found
 
@@ -111,28 +112,3 @@ def _samples_by_level(estimate: QuantityEstimate, half_width: float) -> Floats:
     deviations = values.value_stderr * math.sqrt(values.samples)
     paths = np.maximum([samples_for(own, half_width) for own in deviations], estimate.least_samples)
     return blank_like(values.values, paths)[:OWN_LIMIT]
-
-
-def _plain_deviations(case: Case, comparison: Comparison) -> Floats | None:
-    """Return, for each mesh, the spread of one path of a pricer that simulates the payoff itself.
-
-    Such a pricer has no control variates, and does not condition on W. It has no Greeks.
-    """
-    quantity, sampled = comparison.quantity, comparison.sampled
-    option, payoff = priced_option(quantity), quantity.payoffs[0]
-    if sampled is None or isinstance(payoff, Density) or not (option or quantity.is_mean):
-        return None
-    (plain,) = case.sampled_means(statistics := sampled.plain(payoff))
-    if option is None:
-        return plain.value_stderr[:OWN_LIMIT] * math.sqrt(statistics.count)
-    if isinstance(case.scheme, Richardson):  # Its meshes would share noise that is not sampled.
-        return None
-    prices = plain.values[:OWN_LIMIT]
-    if option.is_digital:
-        squares = option.discount * prices
-    elif (found := sampled.outputs.get(Output.of(SquaredOption(option)))) is not None:
-        squares = case.sampled_means(found)[0].values[:OWN_LIMIT]
-    else:
-        return None
-    gradients = [abs(quantity.at(np.array([price])).gradient[0]) for price in prices]
-    return np.sqrt(np.maximum(squares - prices**2, 0)) * gradients

@@ -13,30 +13,56 @@ from rwpipe.numerics.interface.schemes import Scheme, identity_in_words
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.numerics.payoffs.vix import Vix
-from rwpipe.study.curves import has_jumps, implications
+from rwpipe.study.curves import has_jumps, implications, without_yields
 from rwpipe.study.kinds import sources_of
 from rwpipe.study.schema import Study
+from rwpipe.study.yearly_steps import steps_at
 
 _LONGEST_FORMULA = 26
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def labels_for(study: Study, meshes: tuple[int, ...] = (), common: int | None = None) -> Labels:
+def labels_for(
+    study: Study,
+    meshes: tuple[int, ...] = (),
+    common: int | None = None,
+    by_maturity: Mapping[float, Iterable[int]] | None = None,
+) -> Labels:
+    own_meshes = (
+        by_maturity if by_maturity and study.has_own_meshes and len(by_maturity) > 1 else {}
+    )
+    yearly = study.steps_per_year if own_meshes else None
     has_limits = isinstance(study.model, TransformModel)
     return Labels(
         schemes=tuple(map(scheme_label, study.schemes)),
-        payoffs=payoff_labels(study.quotes_by_entry),
+        payoffs=_with_expiries(study, payoff_labels(study.all_quotes)),
         coupling=study.design.coupling,
         has_limits=has_limits,
         has_hedges=study.has_hedges,
         asset_mean=study.asset_mean if study.forward else None,
-        has_jumps=has_jumps(study.model.written()),
+        has_jumps=has_jumps(without_yields(study)),
         curve_sentences=tuple(implications(study)),
         makes_paths=study.needs_paths,
-        automatic=study.automatic,
+        automatic=study.chosen,
         meshes=meshes,
         common_steps=common,
+        meshes_by_maturity={time: tuple(sorted(own)) for time, own in own_meshes.items()},
+        yearly_meshes={
+            time: tuple(steps_at(yearly, time, study.scheme_unit)) for time in own_meshes if yearly
+        },
+        setting_scheme=study.setting.scheme.label if study.setting else None,
     )
+
+
+def _with_expiries(study: Study, labels: dict[str, PayoffLabel]) -> dict[str, PayoffLabel]:
+    expiries: dict[str, set[float]] = {}
+    for own in study.at_points if study.listed_options else ():
+        for entry in own.listed_options:
+            for name in own.quotes_by_entry.get(entry, ()):
+                expiries.setdefault(name, set()).add(own.maturity)
+    for name, times in expiries.items():
+        labels[name] = labels[name].model_copy(update={"expiries": tuple(sorted(times))})
+    return labels
 
 
 def plugins_record(study: Study) -> dict[str, Any]:
@@ -84,6 +110,8 @@ def _payoff_label(entry: str, name: str, quote: Quote, strikes: Mapping[float, s
     if strike:
         k = strike.log_moneyness
         words = f"{quote.title} {strikes[strike.level] if k is None else f'k = {k:.4g}'}"
+        if strike.delta is not None:
+            words = f"{100 * abs(strike.delta):g}-delta {quote.title}"
         plain = words if name != entry or name in (words, quote.title) else f"{name}: {words}"
     elif isinstance(payoff, Formula) and len(payoff.text) <= _LONGEST_FORMULA:
         plain, words = f"{name}: {_with_superscripts(payoff.text)}", ""
@@ -100,6 +128,7 @@ def _payoff_label(entry: str, name: str, quote: Quote, strikes: Mapping[float, s
         mathematics=mathematics,
         strike=strike.level if strike else None,
         log_moneyness=strike.log_moneyness if strike else None,
+        delta=strike.delta if strike else None,
         is_struck_on_asset=bool(
             strike and strike.is_on_asset and not isinstance(payoff, PathPayoff)
         ),

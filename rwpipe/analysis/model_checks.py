@@ -6,6 +6,7 @@ import numpy as np
 
 from rwpipe.analysis.checks import Check
 from rwpipe.analysis.error_laws import probed_steps
+from rwpipe.analysis.floors import curve_checks
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.table import CurveTable
@@ -20,12 +21,14 @@ from rwpipe.numerics.payoffs.sums_of_returns import Cliquet, RealisedOnDates
 from rwpipe.numerics.payoffs.variance import Realised
 from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.schemes.richardson import Richardson, simulated
+from rwpipe.study.curves import in_words, zero_curves_of
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import brief
 from rwpipe.words import some_of
 
 _SHORTEST_CURVE, _LONGEST_CURVE = 0.02, 60  # in years
 _LOWEST_VOLATILITY = 0.03
+_WELL_BEYOND = 1.05
 _MOST_LOST = 0.01
 _WIDE_FOR_A_RETURN = 0.05
 _FREE_OF_THE_SPOT = Cliquet, ForwardStart, Realised, RealisedOnDates, Vix
@@ -37,7 +40,15 @@ def model_checks(study: Study) -> list[Check]:
         if quote.doubt:
             own.append(Check.warning("payoff", f"Check the payoff {name}: {quote.doubt}."))
     own += [*_moved_dates(study), *_idle_rules(study), *_tolerance_in_other_units(study)]
+    own += [*curve_checks(study), *_short_zero_curves(study)]
     return [*own, *table_checks(study), *_steps_on_mesh_points(study), *_lost_variance(study)]
+
+
+def _short_zero_curves(study: Study) -> Iterator[Check]:
+    for key, curve in zero_curves_of(study).items():
+        if len(curve.times) > 1 and study.maturity > _WELL_BEYOND * (end := curve.times[-1]):
+            message = f"The table of model.{key} ends at {in_words(end)}, before the maturity."
+            yield Check.warning("table", message, "Its last zero rate is taken beyond that.")
 
 
 def _moved_dates(study: Study) -> Iterator[Check]:

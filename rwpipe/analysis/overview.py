@@ -50,6 +50,10 @@ class PayoffLabel(_Record):
     strike: float | None = None
     """At the first point of a sweep. The summary's coordinate `strike` has it at every point."""
     log_moneyness: float | None = None
+    delta: float | None = None
+    """The forward delta that gives its strike. That of a put is negative."""
+    expiries: tuple[float, ...] | None = None
+    """The maturities that it has, if it is a listed option."""
     is_struck_on_asset: bool = False
     """Whether its strike is one on the asset at the maturity."""
     unit: str = "value"
@@ -86,7 +90,13 @@ class Labels(_Record):
     meshes: tuple[int, ...] = ()
     """The steps that were measured in any case."""
     common_steps: int | None = None
-    """The finest of those that every case has."""
+    """The least of the cases' finest meshes."""
+    meshes_by_maturity: dict[float, tuple[int, ...]] = {}
+    """Those of each maturity, if several maturities have meshes of their own."""
+    yearly_meshes: dict[float, tuple[int, ...]] = {}
+    """For each of those maturities, the steps that each entry of `steps_per_year` stands for."""
+    setting_scheme: str | None = None
+    """The stored name of the scheme of the study's `setting`."""
 
 
 class Overview(Labels):
@@ -97,7 +107,10 @@ class Overview(Labels):
     hurst: tuple[float, ...]
     maturity: float
     sweep: Sweep = {}
+    valuation_date: str | None = None
     steps: tuple[int, ...]
+    steps_per_year: tuple[int, ...] | None = None
+    setting: dict[str, Any] | None = None
     reference_steps: int | None = None
     samples: int | None = None
     seed: int
@@ -115,6 +128,14 @@ class Overview(Labels):
     @property
     def measures_steps(self) -> bool:
         return "steps" in self.automatic
+
+    def is_coarsest(self, steps: float) -> bool:
+        """Return whether a case's meshes start with these steps, so that fewer may do as well."""
+        every = self.meshes_by_maturity.values() or [self.steps]
+        return any(steps == meshes[0] for meshes in every)
+
+    def is_above_coarsest(self, steps: float) -> bool:
+        return steps > self.steps[0] and not self.is_coarsest(steps)
 
     @property
     def spot(self) -> float:
@@ -157,4 +178,6 @@ def overview_of(summary: xr.Dataset) -> Overview:
 def _overview(study: str, labels: str) -> Overview:
     keys = at_first_point(json.loads(study)) | json.loads(labels)
     chosen = {key: keys["meshes"] if key == "steps" else None for key in keys.get("automatic", ())}
+    if keys.get("steps_per_year") or keys.get("setting"):
+        chosen["steps"] = keys["meshes"]
     return Overview.model_validate(keys | chosen)

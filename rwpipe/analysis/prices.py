@@ -1,16 +1,17 @@
 """The dataset of prices: each quote's value in the continuous model, and how it was found."""
 
 import json
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from rwpipe.analysis.assembly import Part
 from rwpipe.analysis.cautions import Cautions, sampling_checks
 from rwpipe.analysis.checks import Check
-from rwpipe.analysis.dataset import coordinates_of
+from rwpipe.analysis.dataset import labelled
+from rwpipe.analysis.floors import floor_checks_of_prices
 from rwpipe.analysis.labels import labels_for, plugins_record
 from rwpipe.analysis.martingales import Martingales
 from rwpipe.analysis.model_checks import model_checks
@@ -18,7 +19,7 @@ from rwpipe.analysis.quote_prices import Price, Pricing, pricings
 from rwpipe.analysis.shortfalls import shortfall_checks
 from rwpipe.analysis.summary import Measurements, SearchResult
 from rwpipe.analysis.sweep_checks import checks_of_cases
-from rwpipe.analysis.variables import Variable, sweep_labels
+from rwpipe.analysis.variables import QUOTE, Variable
 from rwpipe.numerics.inference.level_values import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.inference.limit import Limit
 from rwpipe.numerics.interface.products import Measure
@@ -28,34 +29,32 @@ from rwpipe.version import ROUNDS_FORMAT
 from rwpipe.words import some_of
 
 _MATERIAL = 0.3  # of a standard error
-_QUOTE = ("hurst", "payoff")
 _LOW, _HIGH = (f"{end} end of the 95% interval for its total error" for end in ("low", "high"))
 
 PRICE_VARIABLES = {
-    "value": Variable(_QUOTE, "the continuous model's price, Greek or expected payoff"),
-    "value_low": Variable(_QUOTE, _LOW),
-    "value_high": Variable(_QUOTE, _HIGH),
-    "implied_vol": Variable(_QUOTE, "Black-Scholes volatility of value"),
-    "implied_vol_low": Variable(_QUOTE, _LOW),
-    "implied_vol_high": Variable(_QUOTE, _HIGH),
-    "met": Variable(_QUOTE, "whether each interval is within its tolerance", False),
-    "payoff_tolerance": Variable(_QUOTE, "the tolerance in value, if it has one"),
-    "payoff_vol_tolerance": Variable(_QUOTE, "the tolerance in implied volatility, if it has one"),
-    "route": Variable(_QUOTE, "exact, control_variates or monte_carlo", ""),
-    "finest_steps": Variable(_QUOTE, "the finest of the meshes that it is extrapolated from"),
-    "paths": Variable(_QUOTE, "the paths behind it"),
-    "pilot_paths": Variable(_QUOTE, "the further paths on which its control variates were fitted"),
-    "bias_share": Variable(_QUOTE, "the share of the interval that allows for bias, and not noise"),
-    "shortfall": Variable(_QUOTE, "why the tolerance is not met", ""),
-    "steps_needed": Variable(_QUOTE, "the finest mesh that is forecast to meet it, if it is not"),
-    "paths_needed": Variable(_QUOTE, "the paths that are forecast to meet it"),
-    "core_seconds_needed": Variable(_QUOTE, "the time on one core that is forecast to meet it"),
+    "value": Variable(QUOTE, "the continuous model's price, Greek or expected payoff"),
+    "value_low": Variable(QUOTE, _LOW),
+    "value_high": Variable(QUOTE, _HIGH),
+    "implied_vol": Variable(QUOTE, "Black-Scholes volatility of value"),
+    "implied_vol_low": Variable(QUOTE, _LOW),
+    "implied_vol_high": Variable(QUOTE, _HIGH),
+    "met": Variable(QUOTE, "whether each interval is within its tolerance", False),
+    "payoff_tolerance": Variable(QUOTE, "the tolerance in value, if it has one"),
+    "payoff_vol_tolerance": Variable(QUOTE, "the tolerance in implied volatility, if it has one"),
+    "route": Variable(QUOTE, "exact, control_variates or monte_carlo", ""),
+    "finest_steps": Variable(QUOTE, "the finest of the meshes that it is extrapolated from"),
+    "paths": Variable(QUOTE, "the paths behind it"),
+    "pilot_paths": Variable(QUOTE, "the further paths on which its control variates were fitted"),
+    "bias_share": Variable(QUOTE, "the share of the interval that allows for bias, and not noise"),
+    "shortfall": Variable(QUOTE, "why the tolerance is not met", ""),
+    "steps_needed": Variable(QUOTE, "the finest mesh that is forecast to meet it, if it is not"),
+    "paths_needed": Variable(QUOTE, "the paths that are forecast to meet it"),
+    "core_seconds_needed": Variable(QUOTE, "the time on one core that is forecast to meet it"),
 }
 
 
 class _Case(NamedTuple):
-    rows: list[dict[str, Any]]
-    """One for each quote, by the names of the variables."""
+    part: Part
     checks: list[Check]
 
 
@@ -63,15 +62,11 @@ def is_prices(dataset: xr.Dataset) -> bool:
     return dataset.attrs.get("command") == Goal.PRICES
 
 
-def prices_dataset(study: Study, results: Iterable[SearchResult]) -> xr.Dataset:
+def prices_dataset(
+    study: Study, results: Iterable[SearchResult], goal: Goal = Goal.PRICES
+) -> xr.Dataset:
     """`results` has one entry for each point and H, with H varying fastest."""
-    cases = [_case(study, result) for result in results]
-    swept, variables = sweep_labels(study), {}
-    shape = *map(len, swept.values()), len(study.hurst), len(study.quotes)
-    for name, variable in PRICE_VARIABLES.items():
-        array = variable.blank_array([math.prod(shape)])
-        array[:] = [row.get(name, variable.blank) for case in cases for row in case.rows]
-        variables[name] = (*swept, *_QUOTE), array.reshape(shape), {"long_name": variable.meaning}
+    cases = [_case(study, result, goal) for result in results]
     checks = checks_of_cases(study, [case.checks for case in cases])
     attributes = {
         "format_version": ROUNDS_FORMAT,
@@ -82,23 +77,24 @@ def prices_dataset(study: Study, results: Iterable[SearchResult]) -> xr.Dataset:
     }
     if plugins := plugins_record(study):
         attributes["plugins"] = json.dumps(plugins)
-    labels: dict[str, list[Any]] = {"hurst": list(study.hurst), "payoff": list(study.quotes)}
-    return xr.Dataset(variables, coordinates_of(study, labels), attributes)
+    labels: dict[str, list[Any]] = {"hurst": list(study.hurst), "payoff": study.quote_names}
+    prices = labelled(study, PRICE_VARIABLES, labels, [case.part for case in cases])
+    return prices.assign_attrs(attributes)
 
 
-def _case(whole: Study, result: SearchResult) -> _Case:
+def _case(whole: Study, result: SearchResult, goal: Goal) -> _Case:
     search, study = result.search, whole.at(result.search.place)
     experiments = [pricings(*pair) for pair in result.experiments]
     best: dict[str, Pricing] = {}
     for name, quote in study.quotes.items():
-        tolerances = study.tolerances_of(quote)
+        tolerances = study.tolerances_of(quote, goal.tolerance_share)
         found = [own[name] for own in experiments if name in own]
         ranks = [
             (own.price.excess(tolerances), own.price.half_width(Measure.VALUE)) for own in found
         ]
         if found:
             best[name] = found[ranks.index(min(ranks))]
-    rows = [_row(study, name, best.get(name)) for name in study.quotes]
+    rows = [_row(study, name, best.get(name), goal) for name in study.quotes]
     for name, row in zip(study.quotes, rows, strict=True):
         if not row["met"] and (shortfall := search.shortfalls.get(name)):
             row["shortfall"] = str(shortfall.obstacle)
@@ -107,22 +103,25 @@ def _case(whole: Study, result: SearchResult) -> _Case:
                 row |= zip(
                     ("steps_needed", "paths_needed", "core_seconds_needed"), needs, strict=True
                 )
-    checks = [*shortfall_checks(study, search, Goal.PRICES), *_unpriced(study, best)]
+    checks = [*shortfall_checks(study, search, goal), *_unpriced(study, best)]
     cases, heavy = len(whole.points) * len(whole.hurst), dict[str, str]()
     for own, found_there in result.experiments:
         served = {name: pricing for name, pricing in best.items() if pricing.case.study is own}
         if own.is_sampled and served:
             checks += _sample_checks(own, found_there, served, cases * len(experiments))
             heavy |= _heavy_tails(own, served)
-    return _Case(rows, [*checks, *_about_tails(heavy), *model_checks(study)])
+    arrays = {
+        name: np.array([[row.get(name, own.blank) for row in rows]], own.blank_array([]).dtype)
+        for name, own in PRICE_VARIABLES.items()
+    }
+    part = Part(search.place, {"hurst": [search.hurst], "payoff": list(study.quotes)}, arrays)
+    return _Case(part, [*checks, *_about_tails(heavy), *model_checks(study)])
 
 
-def _row(study: Study, name: str, pricing: Pricing | None) -> dict[str, Any]:
-    price, tolerances = (
-        pricing.price if pricing else Price(),
-        study.tolerances_of(study.quotes[name]),
-    )
-    row: dict[str, Any] = {"met": price.excess(tolerances) <= 1}
+def _row(study: Study, name: str, pricing: Pricing | None, goal: Goal) -> dict[str, Any]:
+    price, quote = pricing.price if pricing else Price(), study.quotes[name]
+    tolerances = study.tolerances_of(quote)
+    row: dict[str, Any] = {"met": price.excess(tolerances) <= goal.tolerance_share}
     row |= {f"payoff_{measure.tolerance_key}": size for measure, size in tolerances.items()}
     for measure, interval in price.intervals.items():
         row |= zip((str(measure), f"{measure}_low", f"{measure}_high"), interval, strict=True)
@@ -154,7 +153,7 @@ def _sample_checks(
 ) -> Sequence[Check]:
     martingales = Martingales(study, samples_in_all)
     martingales.add(next(iter(served.values())).case, found.sampled[study.hurst[0]])
-    return [*martingales.checks(), *sampling_checks(study)]
+    return [*martingales.checks(), *sampling_checks(study), *floor_checks_of_prices(study)]
 
 
 def _heavy_tails(study: Study, served: dict[str, Pricing]) -> Mapping[str, str]:

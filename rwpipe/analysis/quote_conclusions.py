@@ -16,8 +16,10 @@ from rwpipe.analysis.findings import findings
 from rwpipe.analysis.forecasts import forecast
 from rwpipe.analysis.limits import narrowest
 from rwpipe.analysis.monitoring import monitoring
+from rwpipe.analysis.plain_noise import deviations_of_value, in_volatility
 from rwpipe.analysis.records import Assessment, Bias, BiasRate, Forecast
 from rwpipe.analysis.shard import SampledStatistics
+from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.level_values import REFERENCE
 from rwpipe.numerics.inference.limit import Limit
 from rwpipe.numerics.inference.logarithm import is_critical
@@ -47,6 +49,17 @@ class Conclusion(NamedTuple):
     bias: Bias | None
     forecast: Forecast | None
     limit: Limit | None
+    deviations: Floats | None = None
+    """The spread of a plain pricer's path on each mesh, if it samples and there is a setting."""
+
+
+def is_negligible(study: Study, quote: Quote, price: float) -> bool:
+    """Return whether it is an option whose out-of-the-money side is worth next to nothing."""
+    if Measure.IMPLIED_VOL not in quote.quantities:
+        return False
+    intrinsic = quote.value.payoffs[0].out_of_the_money.offset
+    is_on_asset = quote.strike is not None and quote.strike.is_on_asset
+    return bool(price - intrinsic < NEGLIGIBLE * (study.market.spot if is_on_asset else 1))
 
 
 def obstacle(method: str, case: Case, quote: Quote) -> str | None:
@@ -82,7 +95,6 @@ class QuoteConclusions:
 
     @property
     def is_negligible(self) -> bool:
-        """Whether it is an option whose out-of-the-money side is worth next to nothing."""
         if Measure.IMPLIED_VOL not in self._quote.quantities or not self._served:
             return False
         if (limit := self._limits[Measure.VALUE]) is not None:
@@ -90,11 +102,7 @@ class QuoteConclusions:
         else:
             *_, best = self._comparisons[Measure.VALUE].values()
             price = next(iter(best.estimates.values())).values.values[REFERENCE]
-        intrinsic = self._quote.value.payoffs[0].out_of_the_money.offset
-        is_on_asset = self._quote.strike is not None and self._quote.strike.is_on_asset
-        return bool(
-            price - intrinsic < NEGLIGIBLE * (self._study.market.spot if is_on_asset else 1)
-        )
+        return is_negligible(self._study, self._quote, price)
 
     def __iter__(self) -> Iterator[Conclusion]:
         for method, cases in self._served.items():
@@ -139,7 +147,19 @@ class QuoteConclusions:
                     )
                 )
         records = list(filter(None, records))
-        return Conclusion(case, method, measure, estimate, records, found, bias, needs, limit)
+        terms = records, found, bias, needs, limit, self._deviations(case, method, measure)
+        return Conclusion(case, method, measure, estimate, *terms)
+
+    def _deviations(self, case: Case, method: str, measure: Measure) -> Floats | None:
+        sampled = self._comparisons[measure][method].sampled
+        if self._study.setting is None or method == "exact" or sampled is None:
+            return None
+        deviations = deviations_of_value(case, self._quote, sampled)
+        if measure is Measure.VALUE:
+            return deviations
+        estimates = (self._comparisons[own][method].estimates for own in Measure)
+        values, volatilities = (own[case.scheme.label].values.values for own in estimates)
+        return in_volatility(deviations, self._quote, values, volatilities)
 
     def _bias(
         self,

@@ -44,6 +44,9 @@ def _opening(study: Study, obstacle: Obstacle, goal: Goal) -> str:
         Obstacle.WORTHLESS: "With no implied volatility",
         Obstacle.UNSTEADY: "After many rounds",
     }[obstacle]
+    if goal is Goal.VALIDATION:
+        share = f"{goal.tolerance_share:.0%} of the tolerance"
+        return f"{subject}, the model's value is not known to {share}"
     if goal is Goal.PRICES:
         return f"{subject}, the tolerance is not met"
     if obstacle is Obstacle.MAX_STEPS:
@@ -84,7 +87,7 @@ def _about_finest_mesh(study: Study, goal: Goal, wanted: float | None) -> str:
 
     def finest(cap: int) -> int:
         own = study.model_copy(update={"max_steps": cap})
-        return most_price_steps(own) if goal is Goal.PRICES else Ladder.of(own).tops[-1]
+        return most_price_steps(own) if goal.finds_prices else Ladder.of(own).tops[-1]
 
     now = finest(study.step_cap)
     caps = (2**power for power in range(study.step_cap.bit_length(), _MOST_DOUBLINGS))

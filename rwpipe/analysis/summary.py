@@ -7,22 +7,36 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from rwpipe.analysis.assembly import Part
 from rwpipe.analysis.case import Case, SecondMoments
 from rwpipe.analysis.cautions import Cautions, coverage_checks
-from rwpipe.analysis.checks import Scores, compare_methods
+from rwpipe.analysis.checks import Check, Scores, compare_methods
 from rwpipe.analysis.costs import Costs
-from rwpipe.analysis.dataset import Concluded, as_dataset
+from rwpipe.analysis.dataset import as_dataset
 from rwpipe.analysis.estimates import QuantityEstimate
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import unserved
+from rwpipe.analysis.floors import Floors
 from rwpipe.analysis.martingales import Martingales
 from rwpipe.analysis.model_checks import model_checks
-from rwpipe.analysis.quote_conclusions import QuoteConclusions, conclusions_by_quote, obstacle
+from rwpipe.analysis.quote_conclusions import (
+    Conclusion,
+    QuoteConclusions,
+    conclusions_by_quote,
+    obstacle,
+)
 from rwpipe.analysis.records import Measured, fields_of, variables_of
+from rwpipe.analysis.setting import SettingVerdicts, setting_checks
 from rwpipe.analysis.shard import SampledStatistics
 from rwpipe.analysis.shortfalls import shortfall_checks
 from rwpipe.analysis.sweep_checks import checks_of_cases, merged_checks
-from rwpipe.analysis.variables import VARIABLES, labels_of, variable_for
+from rwpipe.analysis.variables import (
+    FLOOR_VARIABLES,
+    SETTING_VARIABLES,
+    VARIABLES,
+    labels_of,
+    variable_for,
+)
 from rwpipe.numerics.exact.law import Estimate
 from rwpipe.numerics.inference.multilevel import strong_rate
 from rwpipe.numerics.inference.verdicts import Outlook
@@ -33,6 +47,7 @@ from rwpipe.study.rounds import Goal, Search
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import blaming_point, brief
 from rwpipe.study.targets import Target
+from rwpipe.study.units import units_of
 
 
 class Measurements(NamedTuple):
@@ -50,45 +65,30 @@ class SearchResult(NamedTuple):
 
 
 def summarise(study: Study, measured: Iterable[Measurements]) -> xr.Dataset:
-    """Return one dataset for all the points. `measured` follows the order of `study.points`."""
-    found = []
-    for place, (sampled, exact) in enumerate(measured):
+    """Return one dataset for all the points. `measured` follows the order of `units_of`."""
+    parts, checks, units = [], [], units_of(study)
+    for (place, own), (sampled, exact) in zip(units, measured, strict=True):
         with blaming_point(study.points[place]):
-            builder = _Builder(study.at(place), len(study.points))
-            for hurst in study.hurst:
+            builder = _Builder(own, len(units))
+            for hurst in own.hurst:
                 builder.add_hurst(hurst, sampled.get(hurst), exact.get(hurst, {}))
-            found.append(builder.concluded())
-    shape = tuple(map(len, (study.sweep or {}).values()))
-    arrays = {
-        name: np.reshape([own.arrays[name] for own in found], shape + first.shape)
-        for name, first in found[0].arrays.items()
-    }
-    checks = merged_checks(study.points, [own.checks for own in found])
-    return as_dataset(study, Concluded(arrays, checks, study.steps))
+            parts.append(builder.as_part(place))
+            checks.append(builder.checks())
+    if study.has_strikes_for_each_hurst:
+        return as_dataset(study, parts, checks_of_cases(study, checks))
+    return as_dataset(study, parts, merged_checks(study.points, checks))
 
 
 def summarise_searches(study: Study, results: Iterable[SearchResult]) -> xr.Dataset:
-    """Return the same for a study that chose its settings. There is a result for each case.
-
-    All cases have the same meshes, but some stop sooner. They are blank on the rest.
-    """
-    found, cases = [], len(study.points) * len(study.hurst)
+    """Return the same for a study that chose its settings. There is a result for each case."""
+    parts, checks, cases = [], [], len(study.points) * len(study.hurst)
     for search, ((own, (sampled, exact)),) in results:
         with blaming_point(study.points[search.place]):
             builder = _Builder(own, cases)
             builder.add_hurst(search.hurst, sampled.get(search.hurst), exact[search.hurst])
-            found.append(builder.concluded())
-        found[-1].checks.extend(shortfall_checks(own, search, Goal.CONVERGENCE))
-    steps = max((own.steps for own in found), key=len)
-    shape, arrays = (*map(len, (study.sweep or {}).values()), len(study.hurst)), {}
-    for name, variable in VARIABLES.items():
-        parts = [own.arrays[name][0, ...] for own in found]
-        whole = variable.blank_array([cases, *max(part.shape for part in parts)])
-        for at, part in enumerate(parts):
-            whole[at, ...][tuple(slice(size) for size in part.shape)] = part
-        arrays[name] = whole.reshape(shape + whole.shape[1:])
-    checks = checks_of_cases(study, [own.checks for own in found])
-    return as_dataset(study, Concluded(arrays, checks, steps))
+            parts.append(builder.as_part(search.place))
+            checks.append([*builder.checks(), *shortfall_checks(own, search, Goal.CONVERGENCE)])
+    return as_dataset(study, parts, checks_of_cases(study, checks))
 
 
 def _on_reference_mesh(case: Case, quantity: Quantity) -> Estimate | None:
@@ -107,19 +107,27 @@ class _Builder:
     """The arrays and the checks at one point, which is one of `points`."""
 
     def __init__(self, study: Study, points: int) -> None:
-        self._study, labels = study, labels_of(study)
+        self._study, self._floors = study, Floors(study)
+        self._labels = labels = labels_of(study)
+        self._variables = VARIABLES | SETTING_VARIABLES if study.setting else VARIABLES
+        if self._floors.are_counted:
+            self._variables = self._variables | FLOOR_VARIABLES
         self._places = {dim: {own: at for at, own in enumerate(labels[dim])} for dim in labels}
         self._arrays = {
             name: variable.blank_array([len(labels[dim]) for dim in variable.dims])
-            for name, variable in VARIABLES.items()
+            for name, variable in self._variables.items()
         }
         self._martingales, self._agreement = Martingales(study, points), Scores(study.paths, points)
         self._cautions = Cautions(study)
 
     def _put(self, labels: tuple[Any, ...], name: str, value: Any) -> None:
         for variable, part in variables_of(name, value).items():
-            pairs = zip(VARIABLES[variable].dims, labels, strict=False)
+            pairs = zip(self._variables[variable].dims, labels, strict=False)
             self._arrays[variable][tuple(self._places[dim][at] for dim, at in pairs)] = part
+
+    def _put_all(self, labels: tuple[Any, ...], values: Mapping[str, Any]) -> None:
+        for name, value in values.items():
+            self._put(labels, name, value)
 
     def _put_record(self, labels: tuple[Any, ...], record: Any, measure: Measure) -> None:
         for field, value in fields_of(record):
@@ -133,18 +141,26 @@ class _Builder:
         self._put((hurst,), "finest_steps", study.steps[-1])
         for scheme in study.schemes:
             self._put((hurst, scheme.label), "cost", costs.on_meshes(scheme))
+            self._put_all((hurst, scheme.label), self._floors.count(scheme, hurst))
+        setting = SettingVerdicts(study, costs) if study.setting else None
         for name, conclusions in conclusions_by_quote(study, hurst, sampled, exact):
-            self._add_quote(name, conclusions)
+            self._add_quote(name, conclusions, drawn := list(conclusions))
+            if setting:
+                self._put_all(
+                    (hurst, name), setting.of_quote(name, drawn, conclusions.is_negligible)
+                )
+        if setting:
+            self._put_all((hurst,), setting.of_all_quotes())
         if sampled is not None:
             self._put((hurst,), "paths", study.paths)
             self._add_paths(hurst, sampled)
             if share := SecondMoments(study, hurst).missed_share(sampled.x):
                 self._cautions.add_missed_variance(hurst, share)
 
-    def _add_quote(self, name: str, conclusions: QuoteConclusions) -> None:
+    def _add_quote(self, name: str, conclusions: QuoteConclusions, drawn: list[Conclusion]) -> None:
         quote = self._study.quotes[name]
         estimates: dict[tuple[str, str], dict[Measure, QuantityEstimate]] = defaultdict(dict)
-        for own in conclusions:
+        for own in drawn:
             label = own.case.scheme.label
             for record in own.records:
                 self._put_record((own.case.hurst, label, name, own.method), record, own.measure)
@@ -164,7 +180,8 @@ class _Builder:
             self._compare_methods(case, name, values)
 
     def _compare_methods(self, case: Case, name: str, values: dict[str, QuantityEstimate]) -> None:
-        if (exact := values.pop("exact", None)) and values:
+        # The exact method has no floor, so its values need not agree with those of floored paths.
+        if (exact := values.pop("exact", None)) and values and not self._floors.may_be_hit(case):
             known = exact.values, _on_reference_mesh(case, self._study.quotes[name].value)
             where = f"{name} at H = {brief(case.hurst)} with {case.scheme.label}"
             gaps = [
@@ -181,18 +198,20 @@ class _Builder:
         strong = study.design.strong_errors(sampled.squared_gaps)
         for scheme in study.schemes:
             case, labels = Case(study, hurst, scheme), (hurst, scheme.label)
-            for name, means in self._martingales.add(case, sampled).items():
-                self._put(labels, name, means)
+            self._put_all(labels, self._martingales.add(case, sampled))
             if strong is not None and not isinstance(scheme, Richardson):
                 errors, stderr = (part[case.places[:-1]] for part in strong)
                 self._put(labels, "strong_error", Measured(errors, stderr))
                 rate = strong_rate(np.array(study.steps), errors, study.finest_steps, hurst)
                 self._put(labels, "strong_rate", rate)
 
-    def concluded(self) -> Concluded:
+    def as_part(self, place: int) -> Part:
+        return Part(place, self._labels, self._arrays)
+
+    def checks(self) -> list[Check]:
         study, checks = self._study, self._martingales.checks()
         if self._agreement.count:
             claim, alarm = "Monte Carlo agrees with exact", "MONTE CARLO DISAGREES WITH EXACT"
             checks.append(self._agreement.check("agreement", claim, alarm))
         checks += [*self._cautions.checks(), *coverage_checks(study), *model_checks(study)]
-        return Concluded(self._arrays, checks, study.steps)
+        return [*checks, *self._floors.checks(), *setting_checks(study)]

@@ -17,7 +17,8 @@ from rwpipe.analysis.labels import payoff_labels, scheme_label
 from rwpipe.analysis.nodes import with_node_decay
 from rwpipe.analysis.overview import Labels, Overview, SchemeLabel, at_first_point, overview_of
 from rwpipe.analysis.prices import PRICE_VARIABLES
-from rwpipe.analysis.variables import NODE_VARIABLES, VARIABLES, dimension_of
+from rwpipe.analysis.validation import VALIDATION_VARIABLES
+from rwpipe.analysis.variables import OPTIONAL_VARIABLES, VARIABLES, dimension_of
 from rwpipe.errors import StudyError
 from rwpipe.numerics.designs import Coupling
 from rwpipe.numerics.interface.products import Market, Measure, Quote, forward_and_discount
@@ -26,6 +27,7 @@ from rwpipe.numerics.quantities import Linear
 from rwpipe.study.curves import has_jumps, implications_of
 from rwpipe.study.kinds import Kinds
 from rwpipe.study.payoffs import named_quotes, read_entry
+from rwpipe.study.rounds import Goal
 
 _ESSENTIAL = ("value", "error", "step_error", "rate", "verdict")
 
@@ -57,12 +59,15 @@ def completed(summary: xr.Dataset) -> xr.Dataset:
 
 
 def completed_prices(prices: xr.Dataset) -> xr.Dataset:
-    """Return prices with the dimensions that a selection of one label has dropped."""
+    """Return prices or a validation with the dimensions that a selection of one label dropped."""
     dims = [*map(dimension_of, overview_of(prices).sweep), "hurst", "payoff"]
-    if any(name not in prices.variables for name in (*PRICE_VARIABLES, *dims)):
-        raise StudyError("give what price returns, or a selection that keeps all its variables")
+    goal = Goal(prices.attrs["command"])
+    variables = VALIDATION_VARIABLES if goal is Goal.VALIDATION else PRICE_VARIABLES
+    lacks_steps = goal is Goal.VALIDATION and "steps" not in prices.dims
+    if lacks_steps or any(name not in prices.variables for name in (*variables, *dims)):
+        raise StudyError(f"give what {goal} returns, or a selection that keeps all its variables")
     whole = prices.expand_dims([dim for dim in dims if dim not in prices.dims])
-    return whole.assign_coords(strike=whole["strike"].broadcast_like(whole["value"]))
+    return whole.assign_coords(strike=whole["strike"].broadcast_like(whole["met"]))
 
 
 def _with_all_dimensions(summary: xr.Dataset, overview: Overview) -> xr.Dataset:
@@ -78,15 +83,17 @@ def _with_all_dimensions(summary: xr.Dataset, overview: Overview) -> xr.Dataset:
     }
     labels = {dim: _selected(summary, dim, list(own)) for dim, own in known.items()}
     variables = {}
-    for name, variable in (VARIABLES | NODE_VARIABLES if "decay" in summary else VARIABLES).items():
+    optional = {name: own for name, own in OPTIONAL_VARIABLES.items() if name in summary}
+    for name, variable in (VARIABLES | optional).items():
         found = summary.variables.get(name, xr.Variable((), variable.blank_array([])))
         variables[name] = found.set_dims(
             {dim: len(labels[dim]) for dim in (*swept, *variable.dims)}
         )
     levels = [overview.payoffs[name].strike or math.nan for name in labels["payoff"]]
     strikes = xr.Variable("payoff", levels)
-    if swept and "strike" in summary.variables:  # It may move with the forward.
-        moving = [dim for dim in swept if dim in summary["strike"].dims]
+    is_by_delta = any(label.delta for label in overview.payoffs.values())
+    if (swept or is_by_delta) and "strike" in summary.variables:  # It may move with the model.
+        moving = [dim for dim in (*swept, "hurst") if dim in summary["strike"].dims]
         strikes = summary["strike"].variable.set_dims([*moving, "payoff"])
     whole = xr.Dataset(variables, {**labels, "strike": strikes}, summary.attrs)
     if swept:  # What is said of the sweep must hold for the points that were selected.

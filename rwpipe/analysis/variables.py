@@ -30,7 +30,7 @@ def labels_of(study: Study) -> dict[str, list[Any]]:
     return {
         "hurst": list(study.hurst),
         "scheme": [scheme.label for scheme in study.schemes],
-        "payoff": list(study.quotes),
+        "payoff": study.quote_names,
         "method": list(study.methods),
         "steps": list(study.steps),
     }
@@ -50,7 +50,7 @@ def _with_stderr(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, Va
     return {name: Variable(dims, meaning), f"{name}_stderr": stderr}
 
 
-def _with_interval(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, Variable]:
+def with_interval(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, Variable]:
     ends = {
         f"{name}_{end}": Variable(dims, f"{end} end of its interval") for end in ("low", "high")
     }
@@ -63,7 +63,7 @@ def _needs(key: str) -> dict[str, Variable]:
             CURVE, f"upper bound on the steps for a bias of half of {key}"
         ),
         f"loose_steps_for_{key}": Variable(CURVE, "that bound, also where it is too loose to give"),
-        **_with_interval(f"likely_steps_for_{key}", CURVE, "median of those steps; 80% interval"),
+        **with_interval(f"likely_steps_for_{key}", CURVE, "median of those steps; 80% interval"),
         f"forecast_for_{key}": Variable(
             CURVE, "what those steps rest on, or why there are none", ""
         ),
@@ -92,11 +92,11 @@ VARIABLES = {
     ),
     **_with_stderr("kernel_error", CURVE, "part of the error due to the approximate kernel"),
     **_with_stderr("step_error", LEVEL, "part of the error due to the time step"),
-    **_with_interval(
+    **with_interval(
         "rate", CURVE, "minus the least-squares slope of log |step_error| on log steps"
     ),
     "rate_stderr": Variable(CURVE, "standard error of rate"),
-    **_with_interval("corrected_rate", CURVE, "rate that allows for the reference mesh's own bias"),
+    **with_interval("corrected_rate", CURVE, "rate that allows for the reference mesh's own bias"),
     **_with_stderr("finest_slope", CURVE, "local_slope at the finest level of bias_fitted"),
     "verdict": Variable(CURVE, "what can be said of the rate", ""),
     "flaw": Variable(CURVE, "why the verdict is not_a_power_law", ""),
@@ -108,12 +108,12 @@ VARIABLES = {
     "theory_rate": Variable(CURVE, "the proven rate, where a theorem applies"),
     "theory_source": Variable(CURVE, "who proved it", ""),
     "samples_needed": Variable(CURVE, "about how many samples would resolve more levels"),
-    **_with_interval("limit", CURVE, "the model's value, the same for every scheme and method"),
+    **with_interval("limit", CURVE, "the model's value, the same for every scheme and method"),
     "limit_is_exact": Variable(CURVE, "whether the limit is computed, and not extrapolated", False),
     **_with_stderr("bias", LEVEL, "value - limit"),
     **_with_stderr("kernel_bias", CURVE, "part of the bias due to the approximate kernel"),
     **_with_stderr("step_bias", LEVEL, "part of the bias due to the time step, with least noise"),
-    **_with_interval(
+    **with_interval(
         "bias_rate", CURVE, "weak rate: minus the slope of log |step_bias| on log steps"
     ),
     "bias_coefficient": Variable(CURVE, "C of the fitted line |step_bias| = C steps^-bias_rate"),
@@ -124,27 +124,27 @@ VARIABLES = {
     **_with_stderr("logarithm_coefficient", CURVE, "the factor of that term"),
     **_with_stderr("monitoring_bias", LEVEL, "part of the bias due to seeing the asset on n dates"),
     **_with_stderr("scheme_bias", LEVEL, "the rest of the bias, with dates: every_step"),
-    **_with_interval(
+    **with_interval(
         "monitoring_rate", CURVE, "rate of monitoring_bias, allowing for the reference mesh"
     ),
     "variance_rate": Variable(CURVE, "Giles's beta: the rate of the variance of level differences"),
     "cost_rate": Variable(CURVE, "Giles's gamma: the rate at which the cost of a path grows"),
     "multilevel_gain": Variable(CURVE, "cost of one level over multilevel's, on the finest mesh"),
     "negligible": Variable(CURVE, "whether the option is worth under 1e-5 of the spot", False),
-    **_with_interval("extrapolated", CURVE, "the scheme's value at infinitely many steps"),
+    **with_interval("extrapolated", CURVE, "the scheme's value at infinitely many steps"),
     "extrapolation_rate": Variable(CURVE, "the rate that the extrapolation assumes"),
     **_needs("tolerance"),
     **_with_stderr("implied_vol", LEVEL, "Black-Scholes volatility of value"),
     **_with_stderr("reference_implied_vol", CURVE, "Black-Scholes volatility of reference"),
     **_with_stderr("implied_vol_error", LEVEL, "reference_implied_vol - implied_vol"),
     **_with_stderr("implied_vol_kernel_error", CURVE, "kernel_error in implied volatility"),
-    **_with_interval("implied_vol_rate", CURVE, "rate of the time-step error of implied_vol"),
+    **with_interval("implied_vol_rate", CURVE, "rate of the time-step error of implied_vol"),
     "implied_vol_verdict": Variable(CURVE, "what can be said of implied_vol_rate", ""),
-    **_with_interval("extrapolated_implied_vol", CURVE, "implied_vol at infinitely many steps"),
-    **_with_interval("implied_vol_limit", CURVE, "the model's implied volatility"),
+    **with_interval("extrapolated_implied_vol", CURVE, "implied_vol at infinitely many steps"),
+    **with_interval("implied_vol_limit", CURVE, "the model's implied volatility"),
     **_with_stderr("implied_vol_bias", LEVEL, "implied_vol - implied_vol_limit"),
     **_with_stderr("implied_vol_kernel_bias", CURVE, "kernel_bias in implied volatility"),
-    **_with_interval("implied_vol_bias_rate", CURVE, "bias_rate in implied volatility"),
+    **with_interval("implied_vol_bias_rate", CURVE, "bias_rate in implied volatility"),
     "implied_vol_bias_verdict": Variable(CURVE, "what can be said of implied_vol_bias_rate", ""),
     **_needs("vol_tolerance"),
     **_with_stderr("strong_error", MESH, "root mean square of X_reference - X"),
@@ -177,6 +177,48 @@ NODE_VARIABLES = {
     "basis_for_vol_tolerance": Variable(CURVE, "what nodes_for_vol_tolerance rests on", ""),
 }
 """A summary has these only if some of its schemes differ in nothing but their nodes."""
+
+QUOTE = ("hurst", "payoff")
+
+
+def _setting_errors(prefix: str, unit: str) -> dict[str, Variable]:
+    return {
+        f"{prefix}_limit": Variable(QUOTE, f"the model's {unit}"),
+        **_with_stderr(f"{prefix}_bias", QUOTE, f"the setting's bias in {unit}"),
+        f"{prefix}_noise": Variable(QUOTE, f"a plain pricer's 95% half-width in {unit}"),
+    }
+
+
+def _advice(prefix: str, dims: tuple[str, ...], subject: str) -> dict[str, Variable]:
+    return {
+        f"{prefix}_scheme": Variable(dims, f"the cheapest scheme with which {subject} passes", ""),
+        f"{prefix}_steps": Variable(dims, "its steps"),
+        f"{prefix}_paths": Variable(dims, "its paths"),
+        f"{prefix}_basis": Variable(dims, "whether those steps were measured or forecast", ""),
+    }
+
+
+SETTING_VARIABLES = {
+    "setting_steps": Variable(QUOTE[:1], "the setting's steps up to the maturity"),
+    "setting_paths": Variable(QUOTE[:1], "the setting's paths"),
+    **_setting_errors("setting", "value"),
+    **_setting_errors("setting_implied_vol", "implied volatility"),
+    "setting_verdict": Variable(QUOTE, "pass, fail or undecided", ""),
+    "setting_reason": Variable(QUOTE, "why it does not pass", ""),
+    "setting_measure": Variable(QUOTE, "the measure that decides: value or implied_vol", ""),
+    "setting_share": Variable(QUOTE, "|bias| + noise in that measure, over the tolerance"),
+    **_advice("cheapest", QUOTE, "this quote"),
+    **_advice("joint", QUOTE[:1], "every quote"),
+}
+"""A summary has these only if its study has a `setting`."""
+
+FLOOR_VARIABLES = {
+    "floored_steps": Variable(MESH, "share of the steps on which the variance was floored"),
+    "floored_paths": Variable(MESH, "share of the paths with such a step"),
+}
+"""A summary has these only if its curve falls too fast for a true rough Heston model."""
+
+OPTIONAL_VARIABLES = NODE_VARIABLES | SETTING_VARIABLES | FLOOR_VARIABLES
 
 _IMPLIED_VOL_VARIABLES = {
     "value": "implied_vol",

@@ -13,6 +13,8 @@ from rwpipe.storage.result import Result
 from rwpipe.study.rounds import Round
 from rwpipe.words import counted
 
+_LINE = 100  # characters
+
 
 def in_bytes(size: float, upwards: bool = False) -> str:
     rounded = math.ceil if upwards else round
@@ -74,11 +76,13 @@ def print_outcome(root: Path, closing: dict[str, Any]) -> None:
     """The answer, its table, the checks, and where the outputs are."""
     from rich.console import Console
 
-    print("", *closing["answer"], "", sep="\n")
+    width = _LINE if closing.get("is_verdict") else sys.maxsize
+    sentences = (textwrap.fill(own, width, subsequent_indent="  ") for own in closing["answer"])
+    print("", *sentences, "", sep="\n")
     for header, rows, caption in closing["needs"]:
-        print(*as_lines(header, rows), textwrap.fill(caption, 100), "", sep="\n")
+        print(*as_lines(header, rows), textwrap.fill(caption, _LINE), "", sep="\n")
     print(*as_lines(closing["header"], closing["rows"]), sep="\n")
-    print(textwrap.fill(closing["caption"], 100), *closing["remarks"], "", sep="\n")
+    print(textwrap.fill(closing["caption"], _LINE), *closing["remarks"], "", sep="\n")
 
     alarms = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     for check in closing["checks"]:

@@ -16,6 +16,8 @@ from rwpipe.errors import RwpipeError, describe, printable
 from rwpipe.study.blame import blaming_plugins
 from rwpipe.version import __version__
 
+_RUNNING = "run", "price", "validate"  # the commands that start Snakemake
+
 
 class _Parser(argparse.ArgumentParser):
     """Suggests the flag or command that was meant."""
@@ -27,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
             near = _nearest(flags[0], known)
             hint = (
                 "; flags for Snakemake go after --"
-                if self.prog.endswith((" run", " price"))
+                if self.prog.endswith(tuple(f" {name}" for name in _RUNNING))
                 else ""
             )
             self.error(f"unrecognized arguments: {flags[0]}{near or hint}")
@@ -92,11 +94,25 @@ def _add_run(run: argparse.ArgumentParser) -> None:
                       help="patience for it and a first worker (default: 10)")  # fmt: skip
 
 
+def _add_validate(validate: argparse.ArgumentParser) -> None:
+    _add_run(validate)
+    group = validate.add_argument_group("your pricer")
+    add = group.add_mutually_exclusive_group(required=True).add_argument
+    add("--prices", type=Path, metavar="FILE",
+        help="a CSV or xlsx file with the columns payoff, steps, value and stderr")  # fmt: skip
+    add("--pricer", metavar="FILE.py:FUNCTION", help="call this with each payoff and its steps")
+    add("--template", type=Path, metavar="FILE.csv", help="only write the rows for you to fill in")
+    group.add_argument("--sheet", help="the sheet of --prices, if several hold numbers")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="rwpipe",
         description="Price in rough volatility models, and measure how fast schemes converge.",
-        epilog="Exit status: 0 on success, 2 for a bad study or call, 1 for any other failure.",
+        epilog=(
+            "Exit status: 0 on success, 2 for a bad study or call, 3 for a pricer that validate "
+            "does not pass, 1 for any other failure."
+        ),
     )
     parser.add_argument("--version", action="version", version=f"rwpipe {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND", dest="command")
@@ -111,6 +127,9 @@ def build_parser() -> argparse.ArgumentParser:
     passed_on = "Words after -- go to Snakemake."
     _add_run(command("run", "run", "run, resume or extend a study", passed_on))
     _add_run(command("price", "run", "price a study's payoffs to its tolerance", passed_on))
+    statuses = f"The exit status is 3 unless every payoff passes on its finest mesh. {passed_on}"
+    about = "measure your own pricer against the model's values"
+    _add_validate(command("validate", "validate", about, statuses))
     init = command("init", "studies", "write a commented study to start from")
     init.add_argument("file", nargs="?", type=Path, default=Path("study.yaml"))
     init.add_argument(
@@ -141,7 +160,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # the terminal may know only ASCII
     os.environ.update(NUMBA_SETTINGS)
     words = list(sys.argv[1:] if argv is None else argv)
-    split = words.index("--") if "--" in words and words[0] in ("run", "price") else len(words)
+    split = words.index("--") if "--" in words and words[0] in _RUNNING else len(words)
     arguments = build_parser().parse_args(words[:split])
     arguments.snakemake_arguments = words[split + 1 :]
     try:

@@ -7,13 +7,12 @@ from pathlib import Path
 from rwpipe.cli.display import in_bytes, note_earlier_results
 from rwpipe.cli.isolation import in_own_process
 from rwpipe.errors import StudyError
-from rwpipe.planning.folders import folder_for
+from rwpipe.planning.folders import folders_of
 from rwpipe.storage import audit
 from rwpipe.storage.archive import write_archive
 from rwpipe.storage.lock import RunLock
 from rwpipe.storage.notes import Notes
 from rwpipe.storage.result import Result, is_result
-from rwpipe.study.rounds import Goal
 
 _MOST_LINES = 200
 
@@ -62,9 +61,9 @@ def archive(arguments: Namespace) -> int:
         print(f"Wrote {file} ({in_bytes(file.stat().st_size)}){content}.", flush=True)
 
     write(arguments.result, file := arguments.file)
-    prices = folder_for(Goal.PRICES, arguments.result)
-    if prices != arguments.result and is_result(prices):
-        write(prices, file.with_stem(f"{file.stem}-prices"), ", which has the study's prices")
+    for folder in filter(is_result, folders_of(arguments.result)[1:]):
+        content = f", which has the study's {folder.name}"
+        write(folder, file.with_stem(f"{file.stem}-{folder.name}"), content)
     return 0
 
 

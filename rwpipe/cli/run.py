@@ -14,8 +14,8 @@ from rwpipe.cli.dry_run import announce_repeats, print_forecast
 from rwpipe.cli.isolation import in_own_process, may_run_plugins
 from rwpipe.cli.progress import follow
 from rwpipe.cli.settings import asks_for_a_part, plan_from, snakemake_arguments
-from rwpipe.errors import RwpipeError
-from rwpipe.planning.folders import copy_prices_up, move_prices_aside
+from rwpipe.errors import NOT_PASSED, RwpipeError
+from rwpipe.planning.folders import copy_table_up, make_room_for_run
 from rwpipe.planning.forecast import paths_to_repeat
 from rwpipe.planning.plan import Plan
 from rwpipe.planning.prepare import check_folder, is_done, is_finished, make_current
@@ -25,23 +25,33 @@ from rwpipe.storage.lock import RunLock
 from rwpipe.study.rounds import Goal
 from rwpipe.words import in_time
 
+_VERBS = {Goal.CONVERGENCE: "Running", Goal.PRICES: "Pricing", Goal.VALIDATION: "Validating"}
+
 
 def run(arguments: Namespace) -> int:
+    return run_plan(checked_plan(arguments), arguments)
+
+
+def checked_plan(arguments: Namespace) -> Plan:
     if has_plugins := may_run_plugins(arguments.plugin):
         in_own_process(partial(_rehearse, arguments), arguments.plugin)
     plan = plan_from(arguments)
     if not has_plugins:
         _refuse_what_cannot_run(plan, arguments.dry_run)
     check_folder(plan)
+    return plan
+
+
+def run_plan(plan: Plan, arguments: Namespace) -> int:
+    """Return the exit status."""
     if arguments.dry_run:
         print_forecast(plan)
         return 0
     words, passed_on = snakemake_arguments(plan, arguments), arguments.snakemake_arguments
     with RunLock(plan.root) as lock:
-        verb = "Pricing" if plan.goal is Goal.PRICES else "Running"
-        print(f"{verb} {plan.study.name} in {plan.root}", flush=True)
+        print(f"{_VERBS[plan.goal]} {plan.study.name} in {plan.root}", flush=True)
         if plan.goal is Goal.CONVERGENCE:
-            move_prices_aside(plan.root)
+            make_room_for_run(plan.root)
         started, before = time.monotonic(), _report_receipt(plan)
         if passed_on or not is_finished(plan):
             if not passed_on:  # They may ask for a dry run.
@@ -55,16 +65,16 @@ def run(arguments: Namespace) -> int:
             is_whole = is_finished(plan) if passed_on or arguments.profile else True
             if not is_whole and asks_for_a_part(arguments):
                 print("The study is unfinished, as the words after -- asked.", file=sys.stderr)
-                return 0
+                return NOT_PASSED if plan.goal is Goal.VALIDATION else 0
             if not is_whole:
                 raise _stopped_early(plan)
         if (receipt := _report_receipt(plan)) is None:
             raise _stopped_early(plan)
-        copy_prices_up(plan.root)
+        copy_table_up(plan.root)
         seconds = in_time(time.monotonic() - started)
         print("Nothing to do." if receipt == before else f"Done in {seconds}.")
         display.print_outcome(plan.root, receipt["closing"])
-    return 0
+    return int(receipt["closing"].get("status", 0))
 
 
 def price(arguments: Namespace) -> int:

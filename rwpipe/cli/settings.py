@@ -10,7 +10,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from rwpipe import capacity
-from rwpipe.cli.studies import replaced_by_built_in, source_of, study_from
+from rwpipe.cli.studies import replaced_by_built_in, source_of, study_from, with_strikes_found
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.installation import HOME, shipped_studies
 from rwpipe.planning import cost, footprint
@@ -21,7 +21,7 @@ from rwpipe.planning.plan import Plan
 from rwpipe.running.slurm import commands
 from rwpipe.storage.files import Source
 from rwpipe.storage.result import INDEX, is_result
-from rwpipe.study.curves import doubts_about_files, tables_of
+from rwpipe.study.curves import doubts_about_files, names_files
 from rwpipe.study.kinds import Kinds, origins_of
 from rwpipe.study.loading import name_of
 from rwpipe.study.rounds import Goal
@@ -46,7 +46,8 @@ def plan_from(arguments: Namespace) -> Plan:
     if kinds.plugins and not origins_of(study.parts):
         unused = ", ".join(cls.kind for cls in kinds.plugins)
         print(f"WARNING: the study names no kind of its plug-ins ({unused}).", file=sys.stderr)
-    root = folder_for(goal, _root(arguments, study))
+    root = folder_for(goal, own_folder := _root(arguments, study))
+    study = with_strikes_found(study, own_folder)
     for kind in replaced_by_built_in(root, study):
         print(
             f"WARNING: in {root}, {kind} was a plug-in's kind. This run takes the built-in one; "
@@ -60,7 +61,7 @@ def plan_from(arguments: Namespace) -> Plan:
 
 def _doubts(study: Study, root: Path) -> tuple[str, ...]:
     """A result's own study names no file, and keeps the doubts about those that it came from."""
-    if not any(table.source.file for table in tables_of(study).values()):
+    if not names_files(study):
         with contextlib.suppress(DamagedError):
             index = Source(root).read_sealed(INDEX)
             if index.get("study") == study.written():

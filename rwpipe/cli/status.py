@@ -6,7 +6,7 @@ from pathlib import Path
 from rwpipe.cli.display import about_round, list_unused, note_earlier_results
 from rwpipe.errors import DamagedError, StudyError
 from rwpipe.installation import shipped_studies
-from rwpipe.planning.folders import folder_for
+from rwpipe.planning.folders import folders_of
 from rwpipe.storage import audit
 from rwpipe.storage.lock import WORK, RunLock
 from rwpipe.storage.notes import Notes
@@ -30,19 +30,19 @@ def _is_begun(folder: Path) -> bool:
     return is_result(folder) or (folder / WORK).is_dir()
 
 
-def _with_prices(folder: Path) -> list[Path]:
-    return list(filter(_is_begun, dict.fromkeys([folder, folder_for(Goal.PRICES, folder)])))
+def _with_subfolders(folder: Path) -> list[Path]:
+    return list(filter(_is_begun, folders_of(folder)))
 
 
 def _results_for(given: Path) -> list[Path]:
     """A result itself, the results below a folder, or that of a study."""
     if _is_begun(given):
-        return _with_prices(given)
+        return _with_subfolders(given)
     if given.is_dir():
         below = [*given.glob("*"), *given.glob("results/*")]
-        return [own for path in sorted(filter(_is_begun, below)) for own in _with_prices(path)] or [
-            given
-        ]
+        return [
+            own for path in sorted(filter(_is_begun, below)) for own in _with_subfolders(path)
+        ] or [given]
     is_study = given.is_file() and given.suffix.lower() in (".yaml", ".yml", ".json")
     if not is_study and (given.exists() or str(given) not in shipped_studies()):
         return [given]
@@ -51,7 +51,7 @@ def _results_for(given: Path) -> list[Path]:
     name = name_of(given)
     places = dict.fromkeys([Path("results", name), given.parent / "results" / name])
     if found := next(filter(_is_begun, places), None):
-        return _with_prices(found)
+        return _with_subfolders(found)
     raise StudyError(
         f"{given} has no result in {' or '.join(map(str, places))}; run it, or give the folder "
         "that you gave to --results"

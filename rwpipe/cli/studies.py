@@ -3,6 +3,7 @@
 import re
 import sys
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,14 +13,16 @@ from rwpipe.analysis.sweep_checks import merged_checks
 from rwpipe.cli.isolation import in_own_process, may_run_plugins
 from rwpipe.errors import DamagedError, StudyError, printable
 from rwpipe.installation import shipped_studies
+from rwpipe.planning.folders import stored_delta_strikes
 from rwpipe.storage.result import STUDY, Result, is_result
-from rwpipe.study.curves import doubts_about_files, implications, tables_of
+from rwpipe.study.curves import doubts_about_files, implications, in_words, tables_of
 from rwpipe.study.importing import origin_of
 from rwpipe.study.kinds import Kinds, origins_of
 from rwpipe.study.loading import StudySource, curve_files, find_study, read_override, read_study
 from rwpipe.study.rounds import Goal
 from rwpipe.study.schema import Study
 from rwpipe.study.text import as_yaml
+from rwpipe.words import counted
 
 
 def source_of(given: str) -> StudySource:
@@ -53,6 +56,19 @@ def study_from(arguments: Namespace, kinds: Kinds, goal: Goal = Goal.CONVERGENCE
     for doubt in doubts_about_files(study):
         print(f"WARNING: {printable(doubt)}", file=sys.stderr)
     return study
+
+
+def with_strikes_found(study: Study, folder: Path) -> Study:
+    """Find any strikes by delta, or take them from the results in the study's folder."""
+    if not study.deltas:
+        return study
+    from rwpipe.steering.delta_strikes import with_delta_strikes
+
+    return with_delta_strikes(study, stored_delta_strikes(folder), _announce_strikes)
+
+
+def _announce_strikes() -> None:
+    print("Finding the strikes that are given by delta", file=sys.stderr, flush=True)
 
 
 def init(arguments: Namespace) -> int:
@@ -89,6 +105,10 @@ def _about_tables(study: Study) -> Iterator[str]:
     for key, table in tables_of(study).items():
         yield f"{key}, for t in years:"
         yield from (f"  {interval}" for interval in table.intervals())
+    for name, listed in study.listed_options.items():
+        expiries = Counter(row.maturity for row in listed.rows)
+        yield f"payoffs.{name} lists {counted(len(listed.rows), 'option')}:"
+        yield from (f"  {number} at {in_words(time)}" for time, number in expiries.items())
 
 
 def _warn(study: Study) -> None:

@@ -1,5 +1,6 @@
 """Field types for models, schemes and studies, which accept values as people write them."""
 
+import datetime
 import difflib
 import os
 import re
@@ -24,6 +25,7 @@ from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.reader import read_formula
 from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.expressions.table_reader import KEYS, as_variance, as_volatility, read_table
+from rwpipe.spreadsheets import cells
 
 Curve = Expression | CurveTable
 
@@ -40,6 +42,31 @@ def as_text(value: Any, wanted: str) -> str:
 def read_number(value: Any) -> float:
     """A finite number, from a number or from arithmetic such as `2^12` or `1/6`."""
     return float(read_formula(as_text(value, "one number"), []).value)
+
+
+def read_date(value: Any) -> datetime.date | None:
+    """Return the date that a value is, if it is one with all four digits of its year."""
+    if isinstance(value, datetime.date | np.datetime64):
+        value = str(value)[:10]
+    if not isinstance(value, str) or not re.search(r"(19|2\d)\d\d", value):
+        return None
+    days = sorted({day for form, day in cells.dates(value.strip()).items() if "%Y" in form})
+    if len(days) > 1:
+        raise StudyError(f"{value} may be {days[0]} or {days[1]}; write dates as year-month-day")
+    if not days and re.fullmatch(r"(19|2\d)\d\d-\d\d?-\d\d?", value.strip()):
+        raise StudyError(f"{value} is no day of the calendar; write dates as year-month-day")
+    return days[0] if days else None
+
+
+def read_years(value: Any) -> float:
+    """A time in years, from a number or from a tenor.
+
+    >>> read_years("3M"), read_years("73d"), read_years("1/2")
+    (0.25, 0.2, 0.5)
+    """
+    text = as_text(value, "one number, or a tenor such as 3M")
+    tenor = cells.tenor(text.strip())
+    return read_number(text) if tenor is None else float(tenor)
 
 
 def read_count(value: Any) -> int:
@@ -131,6 +158,7 @@ def formula_in(*variables: str) -> tuple[Any, Any, Any]:
 
 
 Number = Annotated[float, BeforeValidator(read_number), WithJsonSchema(NUMBER_SCHEMA)]
+Years = Annotated[float, BeforeValidator(read_years), WithJsonSchema(NUMBER_SCHEMA)]
 Count = Annotated[int, BeforeValidator(read_count), WithJsonSchema(NUMBER_SCHEMA)]
 TimeCurve = Annotated[
     Curve, PlainValidator(_read_curve), PlainSerializer(_written), WithJsonSchema(CURVE_SCHEMA)

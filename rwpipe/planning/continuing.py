@@ -7,12 +7,11 @@ from rwpipe.errors import DamagedError
 from rwpipe.planning.plan import Plan
 from rwpipe.storage.files import Source
 from rwpipe.storage.result import INDEX
-from rwpipe.study.kinds import Kinds
 from rwpipe.study.schema import Study
 
 
 def without_extras(study: Study) -> Study:
-    return Study.model_validate(study.settings | {"extras": False}, context=Kinds(study.parts))
+    return study.changed(extras=False)
 
 
 def as_continued(study: Study, root: Path) -> Study:

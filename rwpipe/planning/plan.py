@@ -12,7 +12,7 @@ from rwpipe.errors import DamagedError
 from rwpipe.planning import cost
 from rwpipe.planning.jobs import Job, Settings, exact_file
 from rwpipe.planning.point import PointPlan
-from rwpipe.planning.rounds import Rounds, Unit
+from rwpipe.planning.rounds import Rounds
 from rwpipe.storage.files import Source, key_of, seal, write_if_changed
 from rwpipe.storage.lock import WORK
 from rwpipe.storage.notes import Notes
@@ -21,10 +21,19 @@ from rwpipe.study.importing import entry_points
 from rwpipe.study.kinds import Kinds, digests_of, origins_of, sources_of
 from rwpipe.study.origins import Origin
 from rwpipe.study.pools import Places, pooled, sharing_paths
+from rwpipe.study.pricer_values import PricerValues
 from rwpipe.study.rounds import Goal, Round
 from rwpipe.study.schema import Study
 from rwpipe.study.text import as_yaml
-from rwpipe.version import PACKED_FORMAT, PLAIN_FORMAT, ROUNDS_FORMAT, SWEPT_FORMAT, __version__
+from rwpipe.study.units import Unit, units_of
+from rwpipe.version import (
+    PACKED_FORMAT,
+    PLAIN_FORMAT,
+    ROUNDS_FORMAT,
+    SWEPT_FORMAT,
+    VALIDATION_FORMAT,
+    __version__,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +48,8 @@ class Plan:
     goal: Goal = Goal.CONVERGENCE
     decided: Rounds | None = None
     """The rounds, if more than the first are known."""
+    pricer: PricerValues | None = None
+    """The values that a validation judges. The rounds do not depend on them."""
 
     @functools.cached_property
     def rounds(self) -> Rounds | None:
@@ -74,7 +85,7 @@ class Plan:
         """The points of the study, or the experiments of the round. Jobs name them by place."""
         if self.rounds:
             return self.rounds.units()
-        return [Unit(*pair) for pair in enumerate(self.study.at_points)]
+        return units_of(self.study)
 
     @functools.cached_property
     def _studies(self) -> list[Study]:
@@ -148,7 +159,11 @@ class Plan:
 
     def summing_up_receipt(self, stage: str) -> str:
         """Return the receipt of one of the last three jobs. It is known before the rounds are."""
-        return Job(stage, self._name).receipt
+        return Job(stage, self._summary_name).receipt
+
+    @functools.cached_property
+    def _summary_name(self) -> str:
+        return key_of([self._name, self.pricer]) if self.pricer else self._name
 
     @functools.cached_property
     def jobs(self) -> dict[str, Job]:
@@ -168,9 +183,9 @@ class Plan:
     def _closing_jobs(self, others: tuple[Job, ...]) -> list[Job]:
         if self.rounds is not None and self.is_searching:
             return [Job("steer", f"round-{self._name}-{self.rounds.current.number}", needs=others)]
-        aggregate = Job("aggregate", self._name, needs=others)
-        figures = Job("figures", self._name, needs=(aggregate,))
-        return [aggregate, figures, Job("report", self._name, needs=(aggregate, figures))]
+        aggregate = Job("aggregate", name := self._summary_name, needs=others)
+        figures = Job("figures", name, needs=(aggregate,))
+        return [aggregate, figures, Job("report", name, needs=(aggregate, figures))]
 
     def jobs_of(self, stage: str) -> list[Job]:
         return [job for job in self.jobs.values() if job.stage == stage]
@@ -179,7 +194,7 @@ class Plan:
     def format_version(self) -> int:
         """The oldest that describes this result."""
         if self.rounds:
-            return ROUNDS_FORMAT
+            return VALIDATION_FORMAT if self.goal is Goal.VALIDATION else ROUNDS_FORMAT
         if self.study.sweep:
             return SWEPT_FORMAT
         is_plain = self.study.keeps_values and not any(pool.has_packs for pool in self.pools)
@@ -242,6 +257,7 @@ class Plan:
             "settings": asdict(self.settings),
             "doubts": self.doubts,
             "command": self.goal,
+            "pricer": self.pricer,
             "rounds": self.rounds.files if self.rounds else (),
             "plugins": [origin.to_plain() for origin in self.origins if origin.form == "file"],
             "installed": {
@@ -272,4 +288,5 @@ class Plan:
         goal, files = Goal(content["command"]), content["rounds"]
         decided = Rounds.read(study, goal, Source(root), files) if files else None
         settings, doubts = Settings(**content["settings"]), tuple(content["doubts"])
-        return cls(study, root, settings, doubts, goal, decided)
+        pricer = PricerValues.from_plain(content["pricer"]) if content["pricer"] else None
+        return cls(study, root, settings, doubts, goal, decided, pricer)

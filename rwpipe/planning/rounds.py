@@ -2,20 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from rwpipe.planning import cost
 from rwpipe.storage.files import Source
 from rwpipe.study.experiments import first_round, study_of
 from rwpipe.study.rounds import Goal, Round
 from rwpipe.study.schema import Study
-
-
-class Unit(NamedTuple):
-    """A study with fixed settings and no sweep, and the place of the point that it serves."""
-
-    place: int
-    study: Study
+from rwpipe.study.units import Unit
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,9 @@ def _about_steps(curves: pd.DataFrame, overview: Overview, measure: Measure) -> 
     if math.isfinite(need.steps):
         steps = needs.steps_in_words(need, overview)
     text = f"To meet {goal}, {scheme} {steps}"
-    if need.steps > overview.steps[0] and (hardest := case_name(need.hardest, rows, overview)):
+    if overview.is_above_coarsest(need.steps) and (
+        hardest := case_name(need.hardest, rows, overview)
+    ):
         text += f", for {hardest}"
     if need.outlook == Outlook.DECLARED_RATE:
         text += "; this rests on its declared slowest_rate"
@@ -204,6 +206,8 @@ def _trend(rows: pd.DataFrame) -> str:
 def _about_most_accurate(summary: xr.Dataset) -> str:
     """A bias that may be crossing zero counts by its largest size on the last three meshes."""
     overview, keys = overview_of(summary), [*swept_dims(summary), "hurst", "payoff"]
+    if overview.meshes_by_maturity:  # They have no mesh in common to be compared on.
+        return ""
     recent = abs(on_common_meshes(summary)["bias"].isel(steps=slice(-3, None))).max("steps")
     curves, largest = best_curves(summary), best_curves(summary.assign(bias=recent))["bias"]
     is_unsteady = curves["bias_verdict"].isin(

@@ -118,7 +118,7 @@ class _Ranking:
 
 
 def _settings(own: Demand, overview: Overview) -> str:
-    few = " or fewer" if own.need.likely == overview.steps[0] > 1 else ""
+    few = " or fewer" if own.need.likely > 1 and overview.is_coarsest(own.need.likely) else ""
     paths = f" and {factor(own.paths)} paths" if math.isfinite(own.paths) else ""
     declared = ", by its declared rate" if own.need.outlook == Outlook.DECLARED_RATE else ""
     basis = "a measured" if own.need.outlook == Outlook.MEASURED else "likely"
@@ -168,7 +168,7 @@ def cost_table(summary: xr.Dataset) -> Table | None:
         return lambda own: cell(own) if math.isfinite(own.need.likely) else BLANK
 
     def hardest(own: Demand) -> str:
-        is_told = own.need.steps > overview.steps[0]
+        is_told = overview.is_above_coarsest(own.need.steps)
         return (case_name(own.need.hardest, curves, overview) if is_told else "") or BLANK
 
     def steps(own: Demand) -> str:

@@ -98,6 +98,8 @@ def _columns(curves: pd.DataFrame, overview: Overview, swept: list[str]) -> Colu
     if not varies["scheme"] and "maturity" not in swept:
         columns["paths"] = functools.partial(_paths, overview)
     finest = f"bias at {curves['steps'].iloc[0]} steps"
+    if overview.meshes_by_maturity:
+        finest = "bias on the finest mesh"
     has_points = tolerances.is_told_in_points(curves, overview)
     unit = tolerances.value_unit(overview) if has_points else ""
     if has_points:

@@ -20,6 +20,7 @@ METHOD_NAMES = {
 }
 
 _MOST_LISTED = 6
+_PROPER_NAMES = {"bergomi": "Bergomi", "stein_stein": "Stein–Stein", "heston": "Heston"}
 
 
 def scheme_labels(overview: Overview) -> dict[str, str]:
@@ -94,3 +95,32 @@ def smiles(overview: Overview, names: Iterable[str]) -> dict[str, list[str]]:
         if Measure.IMPLIED_VOL in (label := overview.payoffs[name]).measures:
             groups.setdefault(label.smile, []).append(name)
     return dict(sorted(groups.items(), key=lambda group: bool(group[0])))
+
+
+def describe_model(overview: Overview) -> str:
+    settings = dict(overview.model)
+    kernel = dict(settings.pop("kernel", None) or {})
+    for key, values in overview.sweep.items():
+        if key.startswith("model."):
+            owner = kernel if key.startswith("model.kernel.") else settings
+            owner[key.rpartition(".")[2]] = listed(values)
+    model = _described(settings, "model")
+    return f"{model} with {_described(kernel, 'kernel')}" if kernel else model
+
+
+def _described(written: dict[str, Any], noun: str) -> str:
+    kind = written["kind"]
+    for word, name in _PROPER_NAMES.items():
+        kind = kind.replace(word, name)
+    keys = [f"{key} = {_shown(key, value)}" for key, value in written.items() if key != "kind"]
+    separator = "; " if any(", " in key for key in keys) else ", "
+    subject = f"the {kind.replace('_', ' ')} {noun}"
+    return f"{subject} ({separator.join(keys)})" if keys else subject
+
+
+def _shown(key: str, value: Any) -> str:
+    if isinstance(value, dict) and {"times", "values"} <= set(value):
+        values, form = value["values"], value.get("interpolation", "step")
+        table = "a table" if key in ("rate", "dividend") else f"a {form} table"
+        return f"{table} of {len(values)} values from {min(values):.4g} to {max(values):.4g}"
+    return brief(value) if isinstance(value, float) else str(value)

@@ -3,11 +3,11 @@
 import re
 import textwrap
 
+import pandas as pd
 import xarray as xr
 
 from rwpipe.presentation.cells import Table
 from rwpipe.presentation.readable import readable_tables
-from rwpipe.presentation.tables import all_tables, csv_files
 from rwpipe.presentation.typeset import Typeset, escape
 
 _SIZES = {"footnotesize": 76, "scriptsize": 84, "tiny": 100}
@@ -17,10 +17,9 @@ _GAP, _NARROWEST, _LONGEST_HEADING = 2, 16, 14
 _WORDS = ("payoff", "verdict")
 
 
-def table_files(summary: xr.Dataset) -> dict[str, str]:
-    """Return the text of each table's CSV file and LaTeX file, by its path in a result."""
-    frames = all_tables(summary)
-    return csv_files(frames) | {
+def latex_files(summary: xr.Dataset, frames: dict[str, pd.DataFrame]) -> dict[str, str]:
+    """Return the text of each table's LaTeX file, by its path in a result."""
+    return {
         f"tables/{name}.tex": _latex(table, f"tab:{name.replace('_', '-')}")
         for name, table in readable_tables(summary, frames).items()
     }

@@ -77,7 +77,7 @@ def maturity_columns(overview: Overview, measure: Measure) -> Columns:
         return needs.steps_cell(need, overview, per=row.maturity) if is_told else BLANK
 
     def hardest(row: Any) -> str:
-        is_told = need_in(row, measure).steps > overview.steps[0]
+        is_told = overview.is_above_coarsest(need_in(row, measure).steps)
         return payoff_cell(payoffs[row.hardest_payoff]) if is_told else BLANK
 
     def lacking(row: Any) -> str:
@@ -154,7 +154,7 @@ def _per_year(rows: pd.DataFrame, overview: Overview, measure: Measure) -> str:
         for row in (least, most)
     )
     # Where the coarsest level is enough, no least is known.
-    is_bound = any(need_in(row, measure).steps == overview.steps[0] for row in ranked)
+    is_bound = any(overview.is_coarsest(need_in(row, measure).steps) for row in ranked)
     if is_bound or low == high or least.maturity == most.maturity:
         steps = "step" if high == "1" else "steps"
         return f"up to {high} {steps} a year, at maturity {brief(most.maturity)}"

@@ -10,44 +10,14 @@ import xarray as xr
 from rwpipe.analysis.overview import Overview, overview_of
 from rwpipe.analysis.rounding import count, factor
 from rwpipe.numerics.designs import Coupling
-from rwpipe.presentation.labels import listed, setting
+from rwpipe.presentation.labels import describe_model, listed, setting
 from rwpipe.presentation.selection import on_common_meshes, served
 from rwpipe.presentation.tables import gains_table
 from rwpipe.study.sweeps import brief
 
-_PROPER_NAMES = {"bergomi": "Bergomi", "stein_stein": "Stein–Stein", "heston": "Heston"}
-
 
 def plugins_of(summary: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(summary.attrs.get("plugins", "{}")))
-
-
-def describe_model(overview: Overview) -> str:
-    settings = dict(overview.model)
-    kernel = dict(settings.pop("kernel", None) or {})
-    for key, values in overview.sweep.items():
-        if key.startswith("model."):
-            owner = kernel if key.startswith("model.kernel.") else settings
-            owner[key.rpartition(".")[2]] = listed(values)
-    model = _described(settings, "model")
-    return f"{model} with {_described(kernel, 'kernel')}" if kernel else model
-
-
-def _described(written: dict[str, Any], noun: str) -> str:
-    kind = written["kind"]
-    for word, name in _PROPER_NAMES.items():
-        kind = kind.replace(word, name)
-    keys = [f"{key} = {_shown(value)}" for key, value in written.items() if key != "kind"]
-    separator = "; " if any(", " in key for key in keys) else ", "
-    subject = f"the {kind.replace('_', ' ')} {noun}"
-    return f"{subject} ({separator.join(keys)})" if keys else subject
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, dict) and {"times", "values"} <= set(value):
-        values, form = value["values"], value.get("interpolation", "step")
-        return f"a {form} table of {len(values)} values from {min(values):g} to {max(values):g}"
-    return brief(value) if isinstance(value, float) else str(value)
 
 
 def about_noise(summary: xr.Dataset) -> list[str]:
@@ -59,6 +29,8 @@ def about_noise(summary: xr.Dataset) -> list[str]:
             "Under monte_carlo, some levels are lost in noise. The method control_variates "
             "usually resolves them with far fewer samples."
         ]
+    if overview_of(summary).meshes_by_maturity:  # They have no mesh in common to be told on.
+        return []
     gains = gains_table(on_common_meshes(summary))
     if gains.empty:
         return []
@@ -90,6 +62,8 @@ def _about_study(overview: Overview, provenance: dict[str, Any]) -> str:
     swept = [f"{k} = {listed(v)}" for k, v in overview.sweep.items() if k.startswith("schemes.")]
     titles = [scheme.shown if swept else scheme.title for scheme in overview.schemes]
     steps, hurst = ", ".join(map(str, overview.steps)), overview.hurst
+    if overview.meshes_by_maturity:
+        steps = f"{overview.steps[0]} to {overview.steps[-1]}"
     hursts = listed(hurst) if len(hurst) > 24 else ", ".join(map(brief, hurst))
     return (
         f"We measured weak errors in {describe_model(overview)} with maturity "
@@ -212,6 +186,8 @@ def about_payoffs(overview: Overview) -> Iterator[str]:
         yield f"Options were priced by Romano–Touzi conditioning{interest}."
     if any(label.vix_rule for label in overview.payoffs.values()) and not overview.has_limits:
         yield "A level of n steps has n cells on the VIX's window."
+    if any(label.delta for label in overview.payoffs.values()):
+        yield "A strike by delta has that forward delta at the model's own implied volatility."
     yield from dict.fromkeys(label.method for label in overview.payoffs.values() if label.method)
     if overview.sweep and overview.is_sampled:
         yield "Points of the sweep with one seed share random numbers, so their noise is alike."

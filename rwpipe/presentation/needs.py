@@ -129,14 +129,13 @@ def steps_cell(need: Need, overview: Overview, per: float = 1.0) -> str:
     if need.outlook in _NO_STEPS or not math.isfinite(need.steps):
         return _NO_STEPS.get(need.outlook, BLANK)
     likely, bound = (_count(steps, per) for steps in (need.likely, need.bound))
-    coarsest = overview.steps[0]
     if need.outlook == Outlook.MEASURED:
         text = count(math.ceil(round(need.likely / per, 6)))
-        return f"≤ {text} (measured)" if need.likely == coarsest else f"{text} (measured)"
-    if need.bound == coarsest or math.isnan(need.likely):
+        return f"≤ {text} (measured)" if overview.is_coarsest(need.likely) else f"{text} (measured)"
+    if overview.is_coarsest(need.bound) or math.isnan(need.likely):
         text = bound if need.bound == 1 else f"≤ {bound}"
     else:
-        text = f"≤ {likely}" if need.likely == coarsest > 1 else likely
+        text = f"≤ {likely}" if need.likely > 1 and overview.is_coarsest(need.likely) else likely
         text += f" ({bound})" if math.isfinite(need.bound) else " (no bound)"
     return f"{text} *" if need.outlook == Outlook.DECLARED_RATE else text
 
@@ -144,12 +143,12 @@ def steps_cell(need: Need, overview: Overview, per: float = 1.0) -> str:
 def steps_in_words(need: Need, overview: Overview) -> str:
     """Return a verb and its object, for a need with finite steps."""
     if need.outlook == Outlook.MEASURED:
-        few = "at most " if need.likely == overview.steps[0] else ""
+        few = "at most " if overview.is_coarsest(need.likely) else ""
         return f"was measured to need {few}{count(need.likely)} steps"
-    if need.bound == overview.steps[0] or math.isnan(need.likely):
+    if overview.is_coarsest(need.bound) or math.isnan(need.likely):
         return f"needs at most {count(need.bound)} {'step' if need.bound == 1 else 'steps'}"
     bound = f"at most {count(need.bound)}" if math.isfinite(need.bound) else "with no useful bound"
-    few = " or fewer" if need.likely == overview.steps[0] > 1 else ""
+    few = " or fewer" if need.likely > 1 and overview.is_coarsest(need.likely) else ""
     return f"likely needs {count(need.likely)} steps{few} ({bound})"
 
 

@@ -1,5 +1,8 @@
 """The tables that a paper prints: convergence mesh by mesh, and Giles's multilevel rates."""
 
+from collections.abc import Callable
+from typing import Any
+
 import pandas as pd
 import xarray as xr
 
@@ -53,11 +56,11 @@ def multilevel_table(summary: xr.Dataset) -> pd.DataFrame:
     return frame.assign(pays=frame["gain"] >= _PAYS)
 
 
-def convergence(finest: int) -> tuple[str, str, Columns]:
+def convergence(is_finest: Callable[[Any], bool]) -> tuple[str, str, Columns]:
     """Return the title, caption and columns. The rates stand in the row of the finest mesh."""
 
     def once(cell: Cell) -> Cell:
-        return lambda row: cell(row) if row.steps == finest else ""
+        return lambda row: cell(row) if is_finest(row) else ""
 
     caption = (
         "The bias is value − limit, which for an option is in price. Its local order is the slope "

@@ -7,11 +7,9 @@ import xarray as xr
 
 from rwpipe.analysis.overview import overview_of
 from rwpipe.presentation import methods
-from rwpipe.presentation.labels import listed, setting
-from rwpipe.presentation.page import Picture, provenance_of, render_page
-from rwpipe.presentation.prices import price_answer, readable_prices
-
-_MOST_ROWS = 1000
+from rwpipe.presentation.labels import describe_model, listed, setting
+from rwpipe.presentation.page import MOST_REPORTED_ROWS, Picture, provenance_of, render_page
+from rwpipe.presentation.prices import price_answer, prices_table, readable_prices
 
 
 def render_price_report(
@@ -22,16 +20,17 @@ def render_price_report(
         prices,
         pictures,
         has_files,
+        {"prices": prices_table(prices)},
         answer=price_answer(prices),
-        table=readable_prices(prices, _MOST_ROWS),
-        methods=" ".join(_about_method(prices, provenance_of(prices))),
+        table=readable_prices(prices, MOST_REPORTED_ROWS),
+        methods=" ".join(about_values(prices, provenance_of(prices))),
     )
 
 
-def _about_method(prices: xr.Dataset, provenance: dict[str, Any]) -> Iterator[str]:
+def about_values(prices: xr.Dataset, provenance: dict[str, Any]) -> Iterator[str]:
     overview, routes = overview_of(prices), set(prices["route"].values.ravel())
     yield (
-        f"We computed values in {methods.describe_model(overview)} with maturity "
+        f"We computed values in {describe_model(overview)} with maturity "
         f"{setting(overview, 'maturity')}, for H = {listed(overview.hurst)}, using rwpipe "
         f"{provenance['code']['version']}."
     )

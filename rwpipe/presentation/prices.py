@@ -12,8 +12,9 @@ from rwpipe.analysis.prices import PRICE_VARIABLES
 from rwpipe.analysis.rounding import BLANK, count
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.cells import Columns, Table, filled_columns, key_columns
+from rwpipe.presentation.expiries import expiry_name
 from rwpipe.presentation.labels import METHOD_NAMES
-from rwpipe.presentation.selection import flattened, spread_over, swept_dims
+from rwpipe.presentation.selection import flattened, only_listed, spread_over, swept_dims
 from rwpipe.presentation.tolerances import POINTS, goals, tolerance_columns
 from rwpipe.study.sweeps import brief
 from rwpipe.words import counted, some_of
@@ -27,6 +28,7 @@ def prices_table(prices: xr.Dataset) -> pd.DataFrame:
     frame = flattened(
         prices, [*swept_dims(prices), "hurst", "payoff"], [*PRICE_VARIABLES, "strike"]
     )
+    frame = only_listed(frame, overview_of(prices))
     return frame.astype(dict.fromkeys(["finest_steps", "paths", "pilot_paths"], "Int64"))
 
 
@@ -50,10 +52,13 @@ def _verdict(row: Any) -> str:
 
 def _columns(frame: pd.DataFrame, overview: Overview, swept: list[str]) -> Columns:
     columns = key_columns(swept)
+    if overview.valuation_date and "maturity" in columns:
+        columns["maturity"] = lambda row: expiry_name(overview, row.maturity)
     if frame["hurst"].nunique() > 1:
         columns["H"] = lambda row: brief(row.hurst)
     columns |= {
         "payoff": lambda row: overview.payoffs[row.payoff].plain,
+        "strike": lambda row: f"{row.strike:.6g}" if overview.payoffs[row.payoff].delta else BLANK,
         "value": lambda row: _plus_minus(row, "value"),
         "implied volatility, in percent": lambda row: _plus_minus(row, "implied_vol", POINTS),
     }

@@ -80,9 +80,14 @@ def _specifications(overview: Overview, finest: int) -> dict[str, tuple[str, str
         forecast += (
             " The paths keep the noise within the other half." if overview.is_sampled else ""
         )
+
+    def is_finest(row: Any) -> bool:
+        own = overview.meshes_by_maturity
+        return bool(row.steps == (own[row.maturity][-1] if own else finest))
+
     of_asset = f", and asset / {overview.asset_mean} 1" if overview.asset_mean else ""
     return {
-        "convergence": papers.convergence(finest),
+        "convergence": papers.convergence(is_finest),
         "rates": (
             "Weak rates",
             "The slopes are those of the bias. The finest is between the two finest fitted levels.",
@@ -176,6 +181,14 @@ def _specifications(overview: Overview, finest: int) -> dict[str, tuple[str, str
             "Strong errors",
             "The root mean square gap in X from the reference path.",
             {"strong error": estimate_of("strong_error")},
+        ),
+        "variance_floor": (
+            "Floors on the variance",
+            "How often the scheme had to raise a negative variance to 0, on paths of their own.",
+            {
+                "share of the steps": lambda row: f"{row.floored_steps:.3%}",
+                "share of the paths": lambda row: f"{row.floored_paths:.1%}",
+            },
         ),
         "cost": (
             "Cost",

@@ -11,26 +11,31 @@ from rwpipe.presentation.answer import answer
 from rwpipe.presentation.cells import key_columns
 from rwpipe.presentation.headline import headline_table, need_tables
 from rwpipe.presentation.labels import METHOD_NAMES, scheme_labels
-from rwpipe.presentation.page import Picture, provenance_of, render_page
+from rwpipe.presentation.page import MOST_REPORTED_ROWS, Picture, provenance_of, render_page
 from rwpipe.presentation.readable import readable_tables
 from rwpipe.presentation.selection import best_curves, readable_part, swept_dims
+from rwpipe.presentation.setting import has_setting, setting_sign_off
+from rwpipe.presentation.tables import all_tables
 from rwpipe.study.sweeps import brief
 
 
 def render_report(summary: xr.Dataset, pictures: Sequence[Picture], has_files: bool = True) -> str:
     part, thinning = readable_part(summary)
+    frames = all_tables(part)
     return render_page(
         "report.html.j2",
         summary,
         pictures,
         has_files,
+        all_tables(summary) if thinning and not has_files else frames,
+        setting_sign_off(summary, MOST_REPORTED_ROWS) if has_setting(summary) else None,
         answer=answer(summary),
         headline=headline_table(summary),
         leading=need_tables(summary),
         findings=_findings(part),
         thinning=thinning,
         noise=methods.about_noise(summary),
-        tables=readable_tables(part),
+        tables=readable_tables(part, frames),
         methods=methods.methods_paragraph(summary, provenance_of(summary)),
     )
 

@@ -29,7 +29,18 @@ def swept_dims(summary: xr.Dataset) -> list[str]:
 
 
 def _is_served(summary: xr.Dataset) -> xr.DataArray:
-    return summary["verdict"] != Verdict.NOT_AVAILABLE.value
+    """A listed option has no verdict at all at a maturity that is not among its expiries."""
+    return (summary["verdict"] != Verdict.NOT_AVAILABLE.value) & (summary["verdict"] != "")
+
+
+def only_listed(frame: pd.DataFrame, overview: Overview) -> pd.DataFrame:
+    """Leave out the rows of listed options at maturities that are not among their expiries."""
+    labels = overview.payoffs
+    if "maturity" not in frame or not any(label.expiries for label in labels.values()):
+        return frame
+    pairs = zip(frame["payoff"], frame["maturity"], strict=True)
+    kept = [time in (labels[name].expiries or [time]) for name, time in pairs]
+    return frame[kept].reset_index(drop=True)
 
 
 def _where_any(summary: xr.Dataset, mask: xr.DataArray) -> xr.Dataset:
@@ -118,8 +129,32 @@ def _finest_places(summary: xr.Dataset) -> xr.Variable:
 
 
 def on_common_meshes(summary: xr.Dataset) -> xr.Dataset:
-    """Keep the meshes that every case has."""
+    """Keep the meshes up to the finest that every case reaches."""
     return summary.isel(steps=slice(int(_finest_places(summary).min()) + 1))
+
+
+def across_maturities(summary: xr.Dataset) -> xr.Dataset | None:
+    """Return the quotes and the meshes that all maturities share, if they share any.
+
+    Under `steps_per_year`, the labels along `steps` are then those counts.
+    """
+    overview = overview_of(summary)
+    shared = [name for name in summary["payoff"].values if not overview.payoffs[name].expiries]
+    if overview.sweep.get("maturity", ())[1:] and len(shared) < summary.sizes["payoff"]:
+        summary = summary.sel(payoff=shared)
+    if not overview.meshes_by_maturity or not summary.sizes["payoff"]:
+        return on_common_meshes(summary) if summary.sizes["payoff"] else None
+    if not overview.steps_per_year:
+        return None
+    yearly = [overview.yearly_meshes[time] for time in summary["maturity"].values]
+    if not np.isin(yearly, summary["steps"].values).all():  # A selection left some out.
+        return None
+    found = summary.sel(steps=xr.DataArray(np.array(yearly), dims=["maturity", "yearly"]))
+    return (
+        found.drop_vars("steps")
+        .rename(yearly="steps")
+        .assign_coords(steps=list(overview.steps_per_year))
+    )
 
 
 def best_curves(summary: xr.Dataset, is_common: bool = True) -> pd.DataFrame:
@@ -132,11 +167,12 @@ def best_curves(summary: xr.Dataset, is_common: bool = True) -> pd.DataFrame:
     places["method"] = _best_methods(data)[places["payoff"]]
     finest = _finest_places(data)
     places["steps"] = finest.values[tuple(places[str(dim)] for dim in finest.dims)]
-    if is_common:
+    overview = overview_of(summary)
+    if is_common and not overview.meshes_by_maturity:
         places["steps"][:] = places["steps"].min()
     names = [name for name, variable in VARIABLES.items() if variable.dims[:4] == CURVE]
-    frame = _rows_at(data, places, names)
-    return frame.assign(part=part_of(frame, overview_of(summary)))
+    frame = only_listed(_rows_at(data, places, names), overview)
+    return frame.assign(part=part_of(frame, overview))
 
 
 def sampled_curves(summary: xr.Dataset) -> pd.DataFrame:
@@ -154,6 +190,8 @@ def with_sampled_paths(summary: xr.Dataset, steps: float = math.nan) -> pd.DataF
     """
     keys = [*swept_dims(summary), "hurst", "payoff", "scheme"]
     coarser = int((summary["steps"].values <= steps).sum())
+    if overview_of(summary).meshes_by_maturity:  # They share none.
+        coarser = 0
     sampled = sampled_curves(summary.isel(steps=slice(coarser)) if coarser else summary)
     names = []
     for measure in Measure:
@@ -169,11 +207,17 @@ def with_sampled_paths(summary: xr.Dataset, steps: float = math.nan) -> pd.DataF
 
 def point_summary(summary: xr.Dataset, places: Mapping[str, int]) -> xr.Dataset:
     """Return one point as a study of its own. `places` holds an index for each swept key."""
-    own = summary.isel(places)
-    point = {key: own[dimension_of(key)].item() for key in overview_of(summary).sweep}
+    own, overview = summary.isel(places), overview_of(summary)
+    point = {key: own[dimension_of(key)].item() for key in overview.sweep}
     written = at_point(json.loads(summary.attrs["study"]), point, None)
     own = own.isel(steps=slice(int(_finest_places(own).max()) + 1))
+    maturity = point.get("maturity", overview.maturity)
+    if meshes := overview.meshes_by_maturity.get(maturity):
+        own = own.isel(steps=np.isin(own["steps"].values, meshes))
+    expiries = (overview.payoffs[name].expiries for name in own["payoff"].values)
+    own = own.isel(payoff=[times is None or maturity in times for times in expiries])
     labels = json.loads(summary.attrs["labels"]) | {"meshes": own["steps"].values.tolist()}
+    labels |= {"meshes_by_maturity": {}, "yearly_meshes": {}}
     attributes = {"study": json.dumps(written), "labels": json.dumps(labels)}
     return own.drop_vars(swept_dims(summary)).assign_attrs(attributes)
 

@@ -5,17 +5,18 @@ import pandas as pd
 import xarray as xr
 
 from rwpipe.analysis.overview import Overview, overview_of
-from rwpipe.analysis.variables import CURVE, LEVEL, MESH
+from rwpipe.analysis.variables import CURVE, FLOOR_VARIABLES, LEVEL, MESH
 from rwpipe.numerics.designs import Coupling
 from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation import maturities, papers
 from rwpipe.presentation.nodes import node_weights_table, nodes_table
 from rwpipe.presentation.selection import flattened, part_of, swept_dims
+from rwpipe.presentation.setting import setting_table
 
 _FORECAST = ["steps_for_tolerance", "samples_for_tolerance"]
 _VOL_FORECAST = ["steps_for_vol_tolerance", "samples_for_vol_tolerance"]
-_AT_THE_TOP = ("errors", "rates", "prices")
+_AT_THE_TOP = ("errors", "rates", "prices", "setting", "validation")
 
 
 def _frame(
@@ -153,21 +154,26 @@ def all_tables(summary: xr.Dataset) -> dict[str, pd.DataFrame]:
     ]
     tables["monitoring"] = _frame(summary, LEVEL, parts, ["scheme_bias"])
     tables["node_weights"] = node_weights_table(summary)
+    if "floored_steps" in summary:
+        tables["variance_floor"] = _frame(summary, MESH, list(FLOOR_VARIABLES))
+    tables = {"setting": setting_table(summary)} | tables
     return {name: table for name, table in tables.items() if len(table)}
 
 
+def csv_path(name: str) -> str:
+    """Return where a result has this table."""
+    return f"{name}.csv" if name in _AT_THE_TOP else f"tables/{name}.csv"
+
+
 def csv_files(tables: dict[str, pd.DataFrame]) -> dict[str, str]:
-    return {
-        f"{name}.csv" if name in _AT_THE_TOP else f"tables/{name}.csv": _as_csv(table)
-        for name, table in tables.items()
-    }
+    return {csv_path(name): _as_csv(table) for name, table in tables.items()}
 
 
 def _as_csv(table: pd.DataFrame) -> str:
     # A spreadsheet would run a name that starts like a formula; the apostrophe keeps it text.
     names = {
         column: table[column].str.replace(r"^(?=\s*[=+\-@])", "'", regex=True)
-        for column in ("scheme", "payoff", "hardest_payoff")
+        for column in ("scheme", "payoff", "hardest_payoff", "cheapest_scheme", "joint_scheme")
         if column in table
     }
     return str(table.assign(**names).to_csv(index=False, lineterminator="\n"))

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import itertools
 import os
 import sys
 import time
@@ -16,7 +17,12 @@ from rwpipe.errors import DamagedError, RwpipeError, StudyError
 from rwpipe.numerics.parameters import read_choice
 from rwpipe.planning import batches, prepare
 from rwpipe.planning.continuing import as_continued
-from rwpipe.planning.folders import copy_prices_up, folder_for, move_prices_aside
+from rwpipe.planning.folders import (
+    copy_table_up,
+    folder_for,
+    make_room_for_run,
+    stored_delta_strikes,
+)
 from rwpipe.planning.jobs import SUMMING_UP, Job, Settings
 from rwpipe.planning.plan import Plan
 from rwpipe.running import forks, snakemake_adapter
@@ -26,14 +32,15 @@ from rwpipe.running.slurm.executor import SlurmExecutor
 from rwpipe.running.slurm.resources import resources_of
 from rwpipe.storage.lock import RunLock
 from rwpipe.storage.notes import Notes
-from rwpipe.storage.result import PRICES, REPORT
+from rwpipe.storage.result import PRICES, REPORT, VALIDATION
 from rwpipe.study.crashes import suspicion
 from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.loading import kinds_of, read_study
 from rwpipe.study.rounds import Goal
 
 _TABLES = {Goal.CONVERGENCE: ["errors.csv", "rates.csv"], Goal.PRICES: [PRICES]}
-_DECLARED = [*_TABLES[Goal.CONVERGENCE], PRICES, "provenance.json", REPORT]
+_TABLES |= {Goal.VALIDATION: [VALIDATION]}
+_DECLARED = [*itertools.chain(*_TABLES.values()), "provenance.json", REPORT]
 _DECLARED += ["figures", f"figures/{snakemake_adapter.DIRECTORY_TIMESTAMP}"]
 _LOGIN_NODE_SECONDS, _NFS_SECONDS = 5, 75
 _CLOSING_RULES = "steer", "aggregate", "figures", "html_report"
@@ -79,7 +86,7 @@ class Pipeline:
         prepare.check_folder(self.plan)
         self._lock()
         if self.plan.goal is Goal.CONVERGENCE:
-            move_prices_aside(self.plan.root)
+            make_room_for_run(self.plan.root)
         # Our lock proves that no other run is alive here, and receipts are never half written.
         snakemake_adapter.remove_locks(self.plan.root / "receipts")
         snakemake_adapter.remove_incomplete_markers(self.plan.root)
@@ -95,7 +102,7 @@ class Pipeline:
 
     def finish(self) -> None:
         batches.forget_batches(self.plan)
-        copy_prices_up(self.plan.root.absolute())
+        copy_table_up(self.plan.root.absolute())
 
     def run(self, receipt: str, threads: int) -> None:
         """Do a rule's work on this machine. A job that is killed is started again."""
@@ -217,7 +224,9 @@ def _plan_for(workflow: Any) -> Plan:
     results = Path(str(config.pop("results", "results")))
     parts = config.pop("jobs_per_hurst", None)
     plugins = config.pop("plugin", ())
-    goal = Goal(read_choice(config.pop("command", Goal.CONVERGENCE), list(Goal)))
+    goal = Goal(
+        read_choice(config.pop("command", Goal.CONVERGENCE), [Goal.CONVERGENCE, Goal.PRICES])
+    )
     # The file is read again because Snakemake's own reading allows repeated keys and guesses types.
     source = files[0] if files else "quick"
     study = read_study(source, config, kinds_of(source, plugins), goal)
@@ -226,4 +235,8 @@ def _plan_for(workflow: Any) -> Plan:
     cores = snakemake_adapter.cores_of(workflow)
     settings = Settings(cores=cores, jobs_per_hurst=parts and int(parts))
     root = folder_for(goal, results / study.name)
+    if study.deltas:
+        from rwpipe.steering.delta_strikes import with_delta_strikes
+
+        study = with_delta_strikes(study, stored_delta_strikes(results / study.name))
     return Plan(as_continued(study, root), root, settings, tuple(doubts), goal)

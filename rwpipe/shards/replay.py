@@ -49,7 +49,7 @@ def replay(
         stored = range(-(-samples.paths // store.shard_size))
         if beyond := [shard for shard in shards or () if shard not in stored]:
             raise StudyError(f"--replay {beyond[0]}: the shards are 0 to {len(stored) - 1}")
-        pool = pools[store.name] if plan.study.sweep else plan.pools[0]
+        pool = pools[store.name] if len(plan.units) > 1 else plan.pools[0]
         for array, shard, values in _fresh(pool, samples, stored if shards is None else shards):
             name, gap = _compared(store, pool.study.design, array, shard, values)
             if array in shown or array in store.observables or not gap <= TOLERANCE:

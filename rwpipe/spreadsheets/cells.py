@@ -104,7 +104,7 @@ def is_month(text: str) -> bool:
 def month_refusal(place: str, text: str, remedy: str = "") -> StudyError:
     return StudyError(
         f"{place}: {text} seems to be a month of a year, which leaves the day open; write whole "
-        f"dates, as in 2027-03-19, and add start, the date of t = 0{remedy}"
+        f"dates, as in 2027-03-19, and add valuation_date or start, the date of t = 0{remedy}"
     )
 
 

@@ -55,11 +55,7 @@ def find_columns(
         footnotes.append(body.pop())
     for row in body:
         _check_width(row, table.header.names, shape)
-        if row.line in grid.hidden_lines and hidden_rows is None:
-            raise StudyError(
-                f"line {row.line} is hidden or struck through; add hidden_rows: skip to leave such "
-                "rows out, or hidden_rows: read to keep them"
-            )
+        refuse_hidden(grid, row, hidden_rows)
     passed_over = [row for row in (*table.titles, *footnotes) if row not in grid.remarks]
     notes.refuse_lost_pairs(passed_over, time, value)
     others = {at: [row.cell(at) for row in body] for at in _other_columns(table, shape)}
@@ -83,6 +79,14 @@ def find_columns(
         spilled,
         is_in_file=True,
     )
+
+
+def refuse_hidden(grid: Grid, row: Row, hidden_rows: str | None) -> None:
+    if row.line in grid.hidden_lines and hidden_rows is None:
+        raise StudyError(
+            f"line {row.line} is hidden or struck through; add hidden_rows: skip to leave such "
+            "rows out, or hidden_rows: read to keep them"
+        )
 
 
 def _words(table: Table, column: int) -> list[str]:

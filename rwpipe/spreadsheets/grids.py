@@ -44,7 +44,7 @@ def _bytes_of(path: Path) -> bytes:
     except OSError as error:
         raise StudyError(f"it cannot be read: {error.strerror}") from None
     if len(data) > MAX_BYTES:
-        raise StudyError(f"it is larger than {MAX_BYTES >> 20} MB; save the curve on its own")
+        raise StudyError(f"it is larger than {MAX_BYTES >> 20} MB; save the table on its own")
     return data
 
 

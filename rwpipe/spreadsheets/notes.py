@@ -18,11 +18,17 @@ def refuse_lost_pairs(rows: Iterable[Row], time: int, value: int) -> None:
                     f"line {row.line}: {row.cell(time)!r} is no time; mend that row, or remove it"
                 )
             continue
-        parts = [part.strip() for part in re.split(r"[\t;|, ]+", row.text)]
-        if len(parts) > 1 and not row.value_columns and all(map(cells.is_value, parts)):
-            raise StudyError(
-                f"line {row.line} is parted by another separator than the other lines; use one"
-            )
+        refuse_other_separator(row)
+
+
+def refuse_other_separator(row: Row, words: int = 0) -> None:
+    """Refuse a row that would be one of the table, if it were cut. That has so many `words`."""
+    parts = [part.strip() for part in re.split(r"[\t;|, ]+", row.text)]
+    values = sum(map(cells.is_value, parts))
+    if not row.value_columns and values > 1 and len(parts) - values <= words:
+        raise StudyError(
+            f"line {row.line} is parted by another separator than the other lines; use one"
+        )
 
 
 def refuse_several_curves(heading: str, texts: list[str]) -> None:
@@ -30,8 +36,7 @@ def refuse_several_curves(heading: str, texts: list[str]) -> None:
     is_of_assets = has_word(r"und\w*|tickers?|symbols?|index|assets?|curves?", words_of(heading))
     if is_of_assets and 1 < len(names) < len(list(filter(None, texts))):
         raise StudyError(
-            f"its column {heading!r} names both {names[0]!r} and {names[1]!r}; save one curve on "
-            "its own"
+            f"its column {heading!r} names both {names[0]!r} and {names[1]!r}; save each on its own"
         )
 
 

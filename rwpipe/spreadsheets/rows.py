@@ -43,7 +43,7 @@ def filled_rows(rows: Iterable[tuple[int, Iterable[str]]]) -> list[Row]:
     for line, texts in rows:
         if any(cells := [cleaned(text) for text in texts]):
             if line > MAX_LINES:
-                raise StudyError(f"it has more than {MAX_LINES:,} lines; save the curve on its own")
+                raise StudyError(f"it has more than {MAX_LINES:,} lines; save the table on its own")
             found.append(Row(line, cells[:MAX_COLUMNS]))
     return found
 

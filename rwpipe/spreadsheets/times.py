@@ -56,29 +56,36 @@ def _has_dates(columns: Columns, start: str | None) -> bool:
     if dated and start is None:
         raise StudyError(
             f"{columns.places[dated[0]]}: {columns.times.cells[dated[0]]} is a date, and there is "
-            "no start to count from; add, say, start: 2026-12-18, or write years or tenors like 3M"
+            "no start to count from; add, say, valuation_date: 2026-12-18 to the study, or write "
+            "years or tenors like 3M"
         )
     return bool(dated)
 
 
 def _from_dates(columns: Columns, start: str | None) -> list[Fraction]:
-    """The years from `start` to each date, as actual days over 365."""
+    """The years from `start` to each date, as actual days over 365. Tenors may be among them."""
     if not (origin := cells.dates(start or "").get("%Y-%m-%d")):
         raise StudyError(f"start = {start}: write it as year-month-day, as in 2026-12-18")
-    readings = [cells.dates(text) for text in columns.times.cells]
-    forms = set(next(filter(None, readings)))
-    for place, text, reading in zip(columns.places, columns.times.cells, readings, strict=True):
+    tenors = [cells.tenor(text) for text in columns.times.cells]
+    dated = [
+        (place, text, cells.dates(text))
+        for place, text, tenor in zip(columns.places, columns.times.cells, tenors, strict=True)
+        if tenor is None
+    ]
+    forms = set(next(reading for _, _, reading in dated if reading))
+    for place, text, reading in dated:
         if not (forms := forms & set(reading)):
             raise StudyError(f"{place}: {text!r} is no date in the form of the others; mend it")
     days: list[date] = []
-    for place, text, reading in zip(columns.places, columns.times.cells, readings, strict=True):
+    for place, text, reading in dated:
         first, *others = sorted({reading[form] for form in forms})
         if others:
             raise StudyError(
                 f"{place}: {text} may be {first} or {others[0]}; write dates as year-month-day"
             )
         days.append(first)
-    return [Fraction((day - origin).days, cells.DAYS_PER_YEAR) for day in days]
+    spans = (Fraction((day - origin).days, cells.DAYS_PER_YEAR) for day in days)
+    return [next(spans) if tenor is None else tenor for tenor in tenors]
 
 
 def _is_plain(text: str) -> bool:

@@ -34,7 +34,7 @@ def _read(data: bytes, wanted: str | None) -> Grid:
     entries = zipfile.ZipFile(io.BytesIO(data)).infolist()
     if sum(entry.file_size for entry in entries) > _MAX_UNPACKED_BYTES:
         raise StudyError(
-            f"it unpacks to more than {_MAX_UNPACKED_BYTES >> 20} MB; save the curve on its own"
+            f"it unpacks to more than {_MAX_UNPACKED_BYTES >> 20} MB; save the table on its own"
         )
     # Only the streamed form skips empty cells, and only the whole form knows the layout.
     streamed = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)

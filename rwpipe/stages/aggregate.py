@@ -13,6 +13,7 @@ from rwpipe.planning.jobs import Job, Outcome
 from rwpipe.planning.plan import Plan
 from rwpipe.planning.provenance import provenance
 from rwpipe.presentation.kinds import presenter_of
+from rwpipe.presentation.tables import csv_path
 from rwpipe.shards.measurements import StoredMeasurer
 from rwpipe.steering.searches import dataset_of, result_of
 from rwpipe.storage.files import write_bytes
@@ -25,13 +26,13 @@ def run(plan: Plan, job: Job, threads: int) -> Outcome:
     record = provenance(plan, stored.stores)
     summary.attrs["provenance"] = json.dumps(record)
 
-    texts = presenter_of(summary).table_files(summary)
-    texts["provenance.json"] = json.dumps(record, indent=2) + "\n"
-    files = {name: text.encode() for name, text in texts.items()} | plan.description()
+    files = presenter_of(summary).table_files(summary) | plan.description()
+    files["provenance.json"] = (json.dumps(record, indent=2) + "\n").encode()
     files |= {f"{SUMMARY}/{name}": data for name, data in dataset_to_files(summary).items()}
 
     # The previous study's outputs go together, so that none outlives what it rests on.
-    (plan.root / REPORT).unlink(missing_ok=True)
+    for name in (REPORT, csv_path("setting")):
+        (plan.root / name).unlink(missing_ok=True)
     for stage in ("aggregate", "figures", "report"):
         for receipt in plan.root.glob(f"receipts/{stage}-*"):
             receipt.unlink()
@@ -46,10 +47,10 @@ def _summary(plan: Plan, stored: StoredMeasurer) -> xr.Dataset:
     """Read one point at a time, so that a sweep's statistics are never all in memory."""
     study, points = plan.study, plan.study.points
     if plan.rounds is None:
-        return summarise(study, map(stored.measure, study.at_points, points))
+        return summarise(study, (stored.measure(own, points[place]) for place, own in plan.units))
     results = (
         result_of(study, plan.goal, search, partial(stored.measure, point=points[search.place]))
         for search in plan.rounds.current.searches
     )
     with threadpool_limits(1):  # as when the rounds were decided
-        return dataset_of(study, plan.goal, results)
+        return dataset_of(study, plan.goal, results, plan.pricer)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from rwpipe.analysis.summary import Measurements
+from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.planning import cost
 from rwpipe.study.experiments import study_of
 from rwpipe.study.rounds import Experiment, Goal, Search
@@ -34,6 +35,10 @@ class Budget:
 
     def study_of(self, experiment: Experiment) -> Study:
         return study_of(self.study, self._hurst, experiment, self._goal)
+
+    def tolerances_of(self, quote: Quote) -> dict[Measure, float]:
+        """Return the half-widths that the price of this quote is to have."""
+        return self.study.tolerances_of(quote, self._goal.tolerance_share)
 
     def seconds(self, experiment: Experiment) -> float:
         """Return its work on one core, from nothing."""

@@ -13,9 +13,9 @@ from rwpipe.numerics.controls.pilot import pilot_for
 from rwpipe.steering import curve_needs
 from rwpipe.steering.budget import LEAST_GROWTH, MODEST_SECONDS, MOST_ROUNDS, Budget, Measurer
 from rwpipe.steering.curve_needs import COARSE, SHARP, Noise, Steps, last_failure
-from rwpipe.steering.questions import Question, questions_of
+from rwpipe.steering.questions import Question, about_setting, questions_of
 from rwpipe.study.ladder import Ladder
-from rwpipe.study.rounds import Experiment, Goal, Obstacle, Role, Search, Shortfall
+from rwpipe.study.rounds import Experiment, Obstacle, Role, Search, Shortfall
 from rwpipe.study.schema import Study
 
 _LEAST_SAMPLES = 2**14
@@ -26,11 +26,15 @@ _HEEDED_MESHES = 7  # of those that fail for another payoff; they span a factor 
 _LONGEST_LEAP = 32  # from one round's finest mesh to the next one's
 
 
-def next_for_convergence(study: Study, search: Search, measure: Measurer, number: int) -> Search:
-    """Return the search after round `number`. `study` is that at its point."""
-    (last,), budget = search.experiments, Budget(study, search, Goal.CONVERGENCE)
+def next_for_convergence(budget: Budget, search: Search, measure: Measurer, number: int) -> Search:
+    """Return the search after round `number`."""
+    (last,) = search.experiments
     own = budget.study_of(last)
     return _Step(budget, search, own, measure(own), number >= MOST_ROUNDS).search()
+
+
+def _best_sampled(curves: list[Question]) -> list[Question]:
+    return list({own.key: own for own in curves if own.found.method != "exact"}.values())
 
 
 class _Step:
@@ -44,13 +48,14 @@ class _Step:
         self._is_scout = self._last.role is Role.SCOUT
         self._shortfalls: dict[str, Shortfall] = {}
         curves = list(questions_of(own, found))
+        of_setting = about_setting(_best_sampled(curves))
         # The last method is the most precise, and the others only check it.
         self._best = list({c.key: c for c in curves}.values())
         if "steps" in self._study.automatic:
             hopeless = {curve.key for curve in self._best if self._is_hopeless(curve)}
             self._best = [curve for curve in self._best if curve.key not in hopeless]
             curves = [curve for curve in curves if curve.key not in hopeless]
-        self._sampled = list({c.key: c for c in curves if c.found.method != "exact"}.values())
+        self._sampled = [*_best_sampled(curves), *of_setting]
         self._noises = list(map(self._noise, self._sampled))
 
     def search(self) -> Search:
@@ -103,6 +108,8 @@ class _Step:
     def _noise(self, curve: Question) -> Noise:
         if curve.allowed is None:
             return curve_needs.noise_for_rate(curve.found)
+        if curve.is_about_setting:
+            return curve_needs.noise_for_setting(curve.found, curve.allowed, self._is_scout)
         places = np.arange(len(self._last.steps))
         floors = np.full(len(places), SHARP)
         if "steps" in self._study.automatic:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rwpipe.analysis.mesh_verdicts import DECISIVE
 from rwpipe.analysis.quote_conclusions import Conclusion
+from rwpipe.analysis.setting import noise_of
 from rwpipe.numerics.arrays import Floats, Mask
 from rwpipe.numerics.inference.rates import MIN_LEVELS, RESOLVED, Z_95
 from rwpipe.numerics.inference.verdicts import MeshVerdict, Outlook, Verdict
@@ -21,6 +22,7 @@ The first holds for the meshes that could be the answer for all payoffs together
 RATE_HALF_WIDTH = 0.05
 _CLEAR = 6.0  # standard errors by which each error is to stand clear of zero
 _PLANNED = 3.5  # standard errors by which a mesh is planned to be decided
+_TOLD = 0.05  # the standard error of a large bias, as a share of it
 _SPARE = 1.3  # times the steps that are forecast
 _SLOW_RATE, _SLOWEST_GUESS = 0.5, 0.25
 
@@ -56,9 +58,7 @@ def noise_for_verdicts(curve: Conclusion, allowed: float, floors: Floats, is_sco
     if curve.bias is None or curve.limit is None:
         return Noise(0.0)
     bias, stderr = curve.bias.bias
-    lasting = curve.limit.stderr if curve.limit.is_exact else curve.limit.leftover
-    noise, distance = np.sqrt(np.maximum(stderr**2 - lasting**2, 0)), np.abs(np.abs(bias) - allowed)
-    wanted = floors * allowed
+    distance, wanted = np.abs(np.abs(bias) - allowed), floors * allowed
     if is_scout:
         # Well beyond the steps that are forecast, the bias is small whatever the noise shows.
         shares = curve.forecast.likely_steps_for_tolerance.high / curve.estimate.values.steps
@@ -66,6 +66,31 @@ def noise_for_verdicts(curve: Conclusion, allowed: float, floors: Floats, is_sco
         wanted = np.maximum(wanted, sure / _PLANNED)
     else:
         wanted = np.where(distance > DECISIVE * stderr, math.inf, wanted)
+    return _noise_of_bias(curve, wanted)
+
+
+def noise_for_setting(curve: Conclusion, allowed: float, is_scout: bool) -> Noise:
+    """The setting's bias must be measured well enough to be told, and to pass or fail."""
+    if curve.forecast is None:
+        return Noise(math.inf)
+    if curve.bias is None or curve.limit is None or curve.deviations is None:
+        return Noise(0.0)
+    study, wanted = curve.case.study, np.full(len(curve.deviations), math.inf)
+    at = study.steps.index(study.setting_steps)
+    size, stderr = (abs(float(part[at])) for part in curve.bias.bias)
+    distance = abs(size + noise_of(study, curve.deviations) - 2 * allowed)
+    wanted[at] = max(COARSE * allowed, _TOLD * size)
+    if is_scout or distance <= DECISIVE * stderr:
+        sure = (distance - DECISIVE * stderr) / _PLANNED
+        wanted[at] = min(wanted[at], max(SHARP * allowed, sure))
+    return _noise_of_bias(curve, wanted)
+
+
+def _noise_of_bias(curve: Conclusion, wanted: Floats) -> Noise:
+    """`wanted` has a standard error for each mesh."""
+    assert curve.bias is not None and curve.limit is not None
+    lasting = curve.limit.stderr if curve.limit.is_exact else curve.limit.leftover
+    noise = np.sqrt(np.maximum(curve.bias.bias.stderr**2 - lasting**2, 0))
     growth, uncertainty = _worst(noise, wanted, str(curve.measure))
     # A widened standard error falls like 1/n, until enough paths reach the strike.
     return Noise(

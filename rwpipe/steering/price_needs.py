@@ -43,7 +43,7 @@ class PriceNeed:
         self.name, self._budget, self._last, self._pricing = name, budget, last, pricing
         self._meshes = budget.study.date_unit * MESHES
         self._seen = Setting(last.reference_steps, last.samples)
-        self._tolerances = budget.study.tolerances_of(pricing.quote)
+        self._tolerances = budget.tolerances_of(pricing.quote)
         price, self._estimate = pricing.price, pricing.estimate
         self._known = {key: own for key, own in self._tolerances.items() if key in price.intervals}
 

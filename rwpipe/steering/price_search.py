@@ -11,7 +11,7 @@ from rwpipe.analysis.quote_prices import pricings
 from rwpipe.steering.budget import MOST_ROUNDS, Budget, Measurer
 from rwpipe.steering.price_needs import PriceNeed, Setting, experiment_for
 from rwpipe.study.experiments import first_scout
-from rwpipe.study.rounds import Experiment, Goal, Obstacle, Role, Search, Shortfall, Uncertainty
+from rwpipe.study.rounds import Experiment, Obstacle, Role, Search, Shortfall, Uncertainty
 from rwpipe.study.schema import Study
 
 _OWN_SAMPLE_SECONDS = 0.5  # what a further sample costs beyond its paths
@@ -28,9 +28,9 @@ class _Group:
         return experiment_for(study, tuple(self.names), self.setting)
 
 
-def next_for_prices(study: Study, search: Search, measure: Measurer, number: int) -> Search:
-    """Return the search after round `number`. `study` is that at its point."""
-    step = _Step(study, search, number)
+def next_for_prices(budget: Budget, search: Search, measure: Measurer, number: int) -> Search:
+    """Return the search after round `number`."""
+    step = _Step(budget, search, number)
     for experiment in search.experiments:
         if not experiment.is_done:
             step.follow(experiment, measure)
@@ -40,9 +40,9 @@ def next_for_prices(study: Study, search: Search, measure: Measurer, number: int
 class _Step:
     """The decisions that follow one round's experiments."""
 
-    def __init__(self, study: Study, search: Search, number: int) -> None:
-        self._study, self._before, self._is_late = study, search, number >= MOST_ROUNDS
-        self._budget = Budget(study, search, Goal.PRICES)
+    def __init__(self, budget: Budget, search: Search, number: int) -> None:
+        self._budget, self._study = budget, budget.study
+        self._before, self._is_late = search, number >= MOST_ROUNDS
         self._experiments = [own for own in search.experiments if own.is_done]
         self._shortfalls, self._planned = dict(search.shortfalls), list[Experiment]()
         self._uncertainties: list[Uncertainty | None] = []
@@ -63,8 +63,8 @@ class _Step:
         found = pricings(own, measure(own))
         if last.role is Role.EXACT:
             self._experiments.append(last.changed(is_done=True))
-            study = self._study
-            left = [n for n, p in found.items() if p.price.excess(study.tolerances_of(p.quote)) > 1]
+            study, aims = self._study, self._budget.tolerances_of
+            left = [name for name, own in found.items() if own.price.excess(aims(own.quote)) > 1]
             worthless = [name for name in left if found[name].is_beyond_sampling]
             self._shortfalls |= dict.fromkeys(worthless, Shortfall(obstacle=Obstacle.WORTHLESS))
             if names := tuple(n for n in left if n in study.sampled_quotes and n not in worthless):

@@ -1,6 +1,6 @@
 """What a study of convergence asks of each curve: whether its meshes pass, or else its rate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from rwpipe.analysis.quote_conclusions import Conclusion, conclusions_by_quote
@@ -16,6 +16,8 @@ class Question(NamedTuple):
     found: Conclusion
     allowed: float | None
     """The bias that its tolerance allows, or None if the question is its rate."""
+    is_about_setting: bool = False
+    """Whether it asks only if the study's setting passes."""
 
     @property
     def key(self) -> tuple[str, str, str]:
@@ -26,6 +28,15 @@ class Question(NamedTuple):
     def is_unmeasured(self) -> bool:
         needs = self.found.forecast
         return needs is not None and needs.forecast_for_tolerance is not Outlook.MEASURED
+
+
+def about_setting(questions: Iterable[Question]) -> list[Question]:
+    """Return the further question that the setting's scheme poses for each of these."""
+    return [
+        own._replace(is_about_setting=True)
+        for own in questions
+        if (setting := own.found.case.study.setting) and own.found.case.scheme == setting.scheme
+    ]
 
 
 def questions_of(study: Study, found: Measurements) -> Iterator[Question]:

@@ -6,10 +6,12 @@ import xarray as xr
 
 from rwpipe.analysis.prices import prices_dataset
 from rwpipe.analysis.summary import SearchResult, summarise_searches
+from rwpipe.analysis.validation import validation_dataset
 from rwpipe.steering.budget import Budget, Measurer
 from rwpipe.steering.convergence_search import next_for_convergence
 from rwpipe.steering.price_search import next_for_prices
 from rwpipe.study.loading import check_meshes
+from rwpipe.study.pricer_values import PricerValues
 from rwpipe.study.rounds import Goal, Search
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import blaming_point
@@ -20,9 +22,9 @@ def advanced(study: Study, goal: Goal, search: Search, measure: Measurer, number
     if search.is_done:
         return search
     own = study.at(search.place)
-    step = next_for_prices if goal is Goal.PRICES else next_for_convergence
+    step = next_for_prices if goal.finds_prices else next_for_convergence
     with blaming_point(study.points[search.place]):
-        search = step(own, search, measure, number)
+        search = step(Budget(own, search, goal), search, measure, number)
         for experiment in search.experiments:
             if not experiment.is_done:
                 check_meshes(Budget(own, search, goal).study_of(experiment), search.hurst)
@@ -34,5 +36,11 @@ def result_of(study: Study, goal: Goal, search: Search, measure: Measurer) -> Se
     return SearchResult(search, [(own, measure(own)) for own in studies])
 
 
-def dataset_of(study: Study, goal: Goal, results: Iterable[SearchResult]) -> xr.Dataset:
-    return (prices_dataset if goal is Goal.PRICES else summarise_searches)(study, results)
+def dataset_of(
+    study: Study, goal: Goal, results: Iterable[SearchResult], pricer: PricerValues | None = None
+) -> xr.Dataset:
+    """A validation needs the `pricer` that it is of."""
+    if not goal.finds_prices:
+        return summarise_searches(study, results)
+    prices = prices_dataset(study, results, goal)
+    return prices if pricer is None else validation_dataset(study, prices, pricer)

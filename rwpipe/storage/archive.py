@@ -21,6 +21,7 @@ study.yaml       the study; `rwpipe run study.yaml` repeats it
 report.html      the findings, for any browser
 errors.csv       weak errors (reference - value) per level
 rates.csv        fitted rates and verdicts
+tables.xlsx      all the tables as one workbook, in results of version 0.13 or later
 summary.zarr     all the numbers, as a zarr (format 3) group that xarray opens
 samples/         per-path values, one zarr group per set of paths, if they were included
 plugins/         the source of its plug-ins, if any; read it before you name it in --plugin
@@ -33,7 +34,14 @@ _README_OF_PRICES = b"""This is an rwpipe result: prices in a rough volatility m
 study.yaml       the study; `rwpipe price study.yaml` repeats it
 report.html      the prices and their method, for any browser
 prices.csv       each value and implied volatility, with a 95% interval for its total error
-""" + _README[_README.index(b"summary.zarr") :]
+"""
+_README_OF_VALIDATION = b"""This is an rwpipe result: a pricer, measured against its model's values.
+
+study.yaml       the study; `rwpipe validate study.yaml --prices validation.csv` repeats it
+report.html      the verdict, for any browser
+validation.csv   each of the pricer's values, with its bias and its verdict
+"""
+_OPENINGS = {Goal.PRICES: _README_OF_PRICES, Goal.VALIDATION: _README_OF_VALIDATION}
 # A root group lets zarr and xarray open the groups inside the zip by name.
 _EXTRAS = {"README.txt": _README, "zarr.json": b'{"zarr_format": 3, "node_type": "group"}\n'}
 
@@ -81,8 +89,9 @@ def _write_zip(file: BinaryIO, result: Result, samples: bool) -> None:
         info.external_attr, info.file_size = 0o644 << 16, result.source.size(name) or 0
         return info
 
-    is_prices = result.index.get("command") == Goal.PRICES
-    extras = _EXTRAS | {"README.txt": _README_OF_PRICES} if is_prices else _EXTRAS
+    extras = _EXTRAS
+    if opening := _OPENINGS.get(Goal(result.index.get("command", Goal.CONVERGENCE))):
+        extras = extras | {"README.txt": opening + _README[_README.index(b"tables.xlsx") :]}
     digests = {name: digest(data) for name, data in extras.items()}
     with zipfile.ZipFile(file, "w") as archive:
         for name, data in extras.items():

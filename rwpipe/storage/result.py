@@ -20,6 +20,8 @@ STUDY = "study.yaml"
 SUMMARY = "summary.zarr"
 REPORT = "report.html"
 PRICES = "prices.csv"
+VALIDATION = "validation.csv"
+WORKBOOK = "tables.xlsx"
 
 
 class Index(TypedDict):

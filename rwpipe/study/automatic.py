@@ -5,14 +5,16 @@ from typing import Any
 from rwpipe.errors import StudyError
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.numerics.parameters import as_word
-from rwpipe.study.keys import Keys
 from rwpipe.study.ladder import Ladder, reference_for_listed
+from rwpipe.study.workload import Workload
+from rwpipe.words import some_of
 
 AUTO = "auto"
 FIRST_SAMPLES = 2**13
 
 _TOLERANCE_KEYS = [measure.tolerance_key for measure in Measure]
-_IGNORED_BY_PRICES = ("steps", "reference_steps", "samples", "methods", "schemes", "factor", "keep")
+_IGNORED_BY_PRICES = ["steps", "steps_per_year", "reference_steps", "samples", "methods", "schemes"]
+_IGNORED_BY_PRICES += ["setting", "factor", "keep"]
 NO_TOLERANCE = "add tolerance, or for calls and puts vol_tolerance, as in vol_tolerance: 0.001"
 
 
@@ -24,8 +26,15 @@ def automatic_keys(given: dict[str, Any]) -> tuple[str, ...]:
     """
     chosen = {key for key in ("reference_steps", "samples") if _is_auto(given.get(key))}
     is_swept = "reference_steps" in (given.get("sweep") or ())
-    if not (_is_auto(given.get("steps")) or ("steps" not in given and _names_tolerance(given))):
-        if "samples" in chosen and "reference_steps" not in given and not is_swept:
+    is_yearly, has_setting = (given.get(key) is not None for key in ("steps_per_year", "setting"))
+    if is_yearly and "steps" in given:
+        raise StudyError("steps_per_year takes the place of steps; keep one")
+    is_asked = has_setting or _names_tolerance(given)
+    if not (_is_auto(given.get("steps")) or (is_asked and "steps" not in given and not is_yearly)):
+        if has_setting and "samples" not in given:
+            chosen.add("samples")
+        is_free = "reference_steps" not in given and not is_swept
+        if is_free and (is_yearly or has_setting or "samples" in chosen):
             chosen.add("reference_steps")
         return tuple(sorted(chosen))
     if is_swept:
@@ -47,10 +56,11 @@ def _names_tolerance(given: dict[str, Any]) -> bool:
 def with_placeholders(given: dict[str, Any], automatic: tuple[str, ...]) -> dict[str, Any]:
     """Return keys that can be read one by one. `first_settings` then replaces the placeholders."""
     kept = {key: value for key, value in given.items() if key not in automatic}
-    return kept | {"steps": 1} if "steps" in automatic else kept
+    is_derived = "steps" in automatic or kept.get("steps_per_year") is not None
+    return kept | {"steps": 1} if is_derived else kept
 
 
-def default_settings(study: Keys) -> dict[str, Any]:
+def default_settings(study: Workload) -> dict[str, Any]:
     """Return the defaults that differ when the work is chosen in rounds."""
     defaults: dict[str, Any] = {"keep": "statistics"}  # Nobody knows how many paths will be kept.
     if study.has_hedges:
@@ -58,7 +68,7 @@ def default_settings(study: Keys) -> dict[str, Any]:
     return {key: value for key, value in defaults.items() if key not in study.model_fields_set}
 
 
-def first_settings(study: Keys, automatic: tuple[str, ...]) -> dict[str, Any]:
+def first_settings(study: Workload, automatic: tuple[str, ...]) -> dict[str, Any]:
     """Return the values that the automatic keys have in the first round."""
     settings: dict[str, Any] = {}
     if "steps" in automatic:
@@ -71,6 +81,12 @@ def first_settings(study: Keys, automatic: tuple[str, ...]) -> dict[str, Any]:
     if "samples" in automatic:
         settings["samples"] = min(FIRST_SAMPLES, study.sample_cap)
     return settings
+
+
+def demand_tolerances(study: Workload, subject: str) -> None:
+    """Raise StudyError unless every quote has a tolerance by which to pass or fail."""
+    if loose := [name for name, quote in study.quotes.items() if not study.tolerances_of(quote)]:
+        raise StudyError(f"{subject}: no tolerance applies to {some_of(loose)}; {NO_TOLERANCE}")
 
 
 def for_prices(settings: dict[str, Any]) -> dict[str, Any]:

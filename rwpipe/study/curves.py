@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rwpipe.numerics.expressions.table import CurveTable
+from rwpipe.numerics.expressions.table import CurveTable, Source
+from rwpipe.numerics.expressions.zero_curve import ZeroCurve, zero_rate
+from rwpipe.numerics.interface.models import WithAsset
 from rwpipe.spreadsheets.headings import TIME_UNITS
+from rwpipe.study.listed_options import ListedOptions
 from rwpipe.study.schema import Study
 
 
@@ -24,14 +27,44 @@ def tables_of(study: Study) -> dict[str, CurveTable]:
 
 def doubts_about_files(study: Study) -> list[str]:
     """Signs that a file was misread. A study that is read back from a result has none."""
-    tables = tables_of(study).items()
-    return [f"{key}: {doubt}" for key, table in tables for doubt in table.source.doubts]
+    return [f"{key}: {doubt}" for key, own in _sources(study).items() for doubt in own.doubts]
+
+
+def names_files(study: Study) -> bool:
+    return any(source.file for source in _sources(study).values())
+
+
+def zero_curves_of(study: Study) -> dict[str, ZeroCurve]:
+    return study.model.zero_curves if isinstance(study.model, WithAsset) else {}
+
+
+def _sources(study: Study) -> dict[str, Source | ListedOptions]:
+    sources: dict[str, Source | ListedOptions] = {
+        key: table.source for key, table in tables_of(study).items()
+    }
+    sources |= {f"model.{key}": own.source for key, own in zero_curves_of(study).items()}
+    return sources | {f"payoffs.{name}": own for name, own in study.listed_options.items()}
+
+
+def without_yields(study: Study) -> dict[str, Any]:
+    """Return its model as it is written, less any tables of interest and dividends."""
+    return {k: own for k, own in study.model.written().items() if k not in zero_curves_of(study)}
 
 
 def implications(study: Study) -> list[str]:
     """Return a sentence on each table of the model."""
     maturities = (study.sweep or {}).get("maturity", [study.maturity])
-    return implications_of(study.model.written(), maturities)
+    yields = [_about_yields(*pair, maturities) for pair in zero_curves_of(study).items()]
+    return [*implications_of(without_yields(study), maturities), *yields]
+
+
+def _about_yields(key: str, curve: ZeroCurve, maturities: Sequence[float]) -> str:
+    ends = dict.fromkeys([min(maturities), max(maturities)])
+    rates = [f"{zero_rate(curve, end):.3%} at {in_words(end)}" for end in ends]
+    return (
+        f"The table of model.{key} runs to {in_words(curve.times[-1])}. Continuously compounded, "
+        f"it is {' and '.join(rates)}."
+    )
 
 
 def implications_of(model: Mapping[str, Any], maturities: Sequence[float]) -> list[str]:
@@ -72,9 +105,9 @@ def in_words(years: float) -> str:
     >>> [in_words(years) for years in (1, 0.25, 14 / 365, 0.3, 12)]
     ['1 year', '3 months', '2 weeks', '0.3 years', '12 years']
     """
-    for unit in ("year", "month", "week", "day"):
+    for unit, most in {"year": 60, "month": 60, "week": 60, "day": 3650}.items():
         length = float(TIME_UNITS[f"{unit}s"])
         count = round(years / length)
-        if 0 < count < 60 and math.isclose(years, count * length):
+        if 0 < count < most and math.isclose(years, count * length):
             return f"1 {unit}" if count == 1 else f"{count} {unit}s"
     return f"{years:.4g} years"

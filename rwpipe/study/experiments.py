@@ -8,11 +8,11 @@ from rwpipe.numerics.controls.pilot import LEAST_PILOT
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.study.automatic import FIRST_SAMPLES
-from rwpipe.study.keys import payoffs_behind
 from rwpipe.study.ladder import most_sampled_steps
 from rwpipe.study.references import MeshReference, Reference
 from rwpipe.study.rounds import Experiment, Goal, Role, Round, Search
 from rwpipe.study.schema import Study
+from rwpipe.study.workload import payoffs_behind
 
 _SCOUT_SEED, _STREAM_SEED = 2**63, 2**48  # added to the study's seed
 _SHARD_STEPS, _LARGEST_SHARD = 2**24, 2**16  # A shard is then about half a second of work.
@@ -58,6 +58,7 @@ class PriceStudy(ExperimentStudy):
 
 def study_of(origin: Study, hurst: float, experiment: Experiment, goal: Goal) -> ExperimentStudy:
     """Return the study that an experiment stands for. `origin` has no sweep."""
+    origin = origin.at_hurst(hurst)
     keys: dict[str, Any] = {key: getattr(origin, key) for key in Study.model_fields}
     keys |= experiment.model_dump(include={"steps", "reference_steps", "samples"})
     finest = experiment.reference_steps or experiment.steps[-1]
@@ -78,7 +79,7 @@ def study_of(origin: Study, hurst: float, experiment: Experiment, goal: Goal) ->
 
 
 def first_round(study: Study, goal: Goal) -> Round:
-    first = _first_for_prices if goal is Goal.PRICES else _first_for_convergence
+    first = _first_for_prices if goal.finds_prices else _first_for_convergence
     searches = [
         Search(place=place, hurst=hurst, experiments=first(study.at(place)))
         for place in range(len(study.points))

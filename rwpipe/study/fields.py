@@ -23,6 +23,7 @@ from rwpipe.numerics.parameters import (
     Count,
     Number,
     Plugin,
+    Years,
     as_list,
     as_text,
     as_word,
@@ -89,7 +90,7 @@ def _model(value: Any, info: ValidationInfo) -> AnyModel:
     return model
 
 
-def _scheme(value: Any, info: ValidationInfo) -> Scheme:
+def read_scheme(value: Any, info: ValidationInfo) -> Scheme:
     if isinstance(value, dict) and _is_richardson(value, info) and "of" in value:
         value = value | _INNER.validate_python({"of": value["of"]}, context=info.context)
     elif _is_richardson(value, info) and isinstance(
@@ -157,27 +158,31 @@ def list_of(limit: int) -> tuple[Any, ...]:
 
 # A mapping of one key, so that an error's place reads model.kernel.epsilon.
 _KERNEL = TypeAdapter(dict[str, Annotated[Any, PlainValidator(lambda v, i: _read("kernel", v, i))]])
-_INNER = TypeAdapter(dict[str, Annotated[Any, PlainValidator(_scheme)]])
+_INNER = TypeAdapter(dict[str, Annotated[Any, PlainValidator(read_scheme)]])
 _WRITTEN = PlainSerializer(Plugin.written)
 ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))
 
 Name = Annotated[str, BeforeValidator(folder_name)]
 Hurst = Annotated[Number, AfterValidator(_hurst)]
 Steps = Annotated[Count, Field(ge=1, le=MAX_STEPS)]
+StepsPerYear = Annotated[Count, Field(ge=1, le=10**9)]
+_AS_MESHES = *list_of(64), ASCENDING, WithJsonSchema(ONE_OR_MANY)
+ListedSteps = Annotated[tuple[Steps, ...], *_AS_MESHES]
+ListedStepsPerYear = Annotated[tuple[StepsPerYear, ...], *_AS_MESHES]
 Method = Annotated[str, *choice_of(*METHODS)]
 FactorName = Annotated[str, *choice_of(*FACTOR_METHODS)]
 Keep = Annotated[str, *choice_of("samples", "statistics")]
 Label = Annotated[str, AfterValidator(checked_label)]
 ModelEntry = Annotated[AnyModel, PlainValidator(_model), _WRITTEN, WithJsonSchema(forms_of(MODELS))]
 SchemeEntry = Annotated[
-    Scheme, PlainValidator(_scheme), _WRITTEN, WithJsonSchema(forms_of(SCHEMES))
+    Scheme, PlainValidator(read_scheme), _WRITTEN, WithJsonSchema(forms_of(SCHEMES))
 ]
 Schemes = Annotated[
     tuple[SchemeEntry, ...],
     BeforeValidator(_one_per_node_count),
     AfterValidator(_named_across_sweep),
 ]
-Maturity = Annotated[Number, Field(ge=1e-6, le=1000), WithJsonSchema(ONE_OR_MANY)]
+Maturity = Annotated[Years, Field(ge=1e-6, le=1000), WithJsonSchema(ONE_OR_MANY)]
 SweepEntry = Annotated[Sweep, WithJsonSchema({"type": "object"})]
 PayoffEntry = Annotated[
     Any,

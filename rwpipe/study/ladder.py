@@ -7,9 +7,8 @@ from rwpipe.errors import StudyError
 from rwpipe.numerics.exact import routes
 from rwpipe.numerics.gaussian.methods import FACTOR_METHODS
 from rwpipe.numerics.interface.models import Model
-from rwpipe.numerics.schemes.richardson import Richardson
-from rwpipe.study.keys import Keys
 from rwpipe.study.path_checks import most_path_steps
+from rwpipe.study.workload import Workload
 
 _COARSEST, _FIRST_TOP = 4, 96
 _REFERENCE_RATIO = 8  # over the finest of the meshes that a study lists
@@ -31,17 +30,27 @@ class Ladder:
     has_reference: bool
     most: int
     """No mesh but the reference has more steps."""
+    setting_steps: int | None = None
+    """A mesh that must be among them."""
 
     @classmethod
-    def of(cls, study: Keys) -> "Ladder":
-        spans = [scheme.span for scheme in study.schemes if isinstance(scheme, Richardson)]
+    def of(cls, study: Workload) -> "Ladder":
         has_reference = needs_reference_mesh(study)
         most = [most_sampled_steps(study) // 2 if has_reference else study.step_cap]
         if study.is_sampled:
             most += [most_path_steps(study, scheme) for scheme in study.simulated_schemes]
         schemes = study.simulated_schemes
         most += [routes.max_steps(study.model, own, schemes) for own in study.exact_payoffs]
-        ladder = cls(math.lcm(*spans) * study.date_unit, has_reference, min(most))
+        span = study.scheme_unit * study.date_unit
+        if steps := study.setting_steps:
+            odd = steps // (steps & -steps)  # Every top brings a factor of 3, and powers of 2.
+            span = math.lcm(span, odd // math.gcd(odd, 3))
+        ladder = cls(span, has_reference, min(most), steps)
+        if steps and not ladder.tops:
+            raise StudyError(
+                f"setting: no finer mesh of up to {ladder.most} steps is a multiple of its {steps} "
+                "and fits the schemes and dates; raise max_steps, or choose a rounder count"
+            )
         if not ladder.tops:
             raise StudyError(
                 f"steps = auto: the schemes and dates need multiples of {ladder.span} steps, "
@@ -52,7 +61,8 @@ class Ladder:
     @property
     def tops(self) -> list[int]:
         counts = (self.span * 6 * 2**power for power in range(self.most.bit_length()))
-        return [steps for steps in counts if steps <= self.most]
+        wanted = self.setting_steps or 1
+        return [steps for steps in counts if steps <= self.most and steps % wanted == 0]
 
     @property
     def first_top(self) -> int:
@@ -64,17 +74,18 @@ class Ladder:
 
     def meshes(self, top: int) -> tuple[int, ...]:
         counts = (self.span * odd * 2**power for odd in (1, 3) for power in range(top.bit_length()))
-        return tuple(sorted(steps for steps in counts if _COARSEST <= steps <= top))
+        meshes = {steps for steps in counts if _COARSEST <= steps <= top}
+        return tuple(sorted(meshes | {self.setting_steps} if self.setting_steps else meshes))
 
     def reference_steps(self, top: int) -> int | None:
         return 2 * top if self.has_reference else None
 
 
-def needs_reference_mesh(study: Keys) -> bool:
+def needs_reference_mesh(study: Workload) -> bool:
     return study.is_sampled and not all(own.is_computed for own in study.references.values())
 
 
-def most_sampled_steps(study: Keys) -> int:
+def most_sampled_steps(study: Workload) -> int:
     """Return the finest reference mesh that the study's cap, factor and schemes allow."""
     sampled_there = [study.reference_scheme]
     sampled_there += [scheme for scheme in study.simulated_schemes if scheme.has_kernel_error]
@@ -84,7 +95,7 @@ def most_sampled_steps(study: Keys) -> int:
     return min(most)
 
 
-def reference_for_listed(study: Keys) -> int | None:
+def reference_for_listed(study: Workload) -> int | None:
     """Return what `reference_steps: auto` means for a study that lists its steps."""
     if not needs_reference_mesh(study):
         return None

@@ -9,7 +9,7 @@ import reprlib
 import shlex
 import warnings
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +20,12 @@ from rwpipe.installation import shipped_studies
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.parameters import Plugin, is_list, suggestion
-from rwpipe.study.automatic import for_prices
+from rwpipe.study.automatic import demand_tolerances, for_prices
 from rwpipe.study.blame import blamed, blaming, blaming_plugins
 from rwpipe.study.curves import doubts_about_files
 from rwpipe.study.fields import folder_name
 from rwpipe.study.kinds import Kinds, PluginSource, is_built_in
+from rwpipe.study.market_terms import with_market_terms_read
 from rwpipe.study.overrides import curve_file_names, overridden, unswept, with_files_found
 from rwpipe.study.path_checks import windows_of
 from rwpipe.study.rounds import Goal
@@ -65,27 +66,43 @@ def kinds_of(source: StudySource, plugins: Plugins) -> Kinds:
 def read_study(
     source: StudySource, overrides: Mapping[str, Any], kinds: Kinds, goal: Goal = Goal.CONVERGENCE
 ) -> Study:
-    origin, folder = "", Path()
-    try:
-        if isinstance(source, Study):
-            settings = source.written()
-        elif isinstance(source, Mapping):
-            settings = dict(source)
-        else:
-            path = find_study(source)
-            origin, folder = f"{source}: ", path.parent
-            settings = with_files_found(_read(path), [folder])
-        for key, value in overrides.items():
-            settings = overridden(unswept(settings, key), key, value)
-        settings = with_files_found(settings, [Path(), folder])
-        if goal is Goal.PRICES:
+    with naming(source):
+        settings = settings_of(source, overrides)
+        if goal.finds_prices:
             settings = for_prices(settings)
         with blaming_plugins():
-            return _validated({k: v for k, v in settings.items() if v is not None}, kinds)
-    except PluginError:
-        raise
+            study = _validated(settings, kinds)
+        for own in study.at_points if goal is Goal.VALIDATION else ():
+            demand_tolerances(own, "validate")
+        return study
+
+
+@contextlib.contextmanager
+def naming(source: StudySource) -> Iterator[None]:
+    """Start the message of a mistake with the study's file, if it has one."""
+    is_file = not isinstance(source, Study | Mapping) and find_study(source)
+    try:
+        yield
     except StudyError as error:
-        raise StudyError(f"{origin}{error}") from None
+        if isinstance(error, PluginError) or not is_file:
+            raise
+        raise StudyError(f"{source}: {error}") from None
+
+
+def settings_of(source: StudySource, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a study's keys, unchecked, with its overrides made and its files found."""
+    folder = Path()
+    if isinstance(source, Study):
+        settings = source.written()
+    elif isinstance(source, Mapping):
+        settings = dict(source)
+    else:
+        folder = (path := find_study(source)).parent
+        settings = with_files_found(_read(path), [folder])
+    for key, value in overrides.items():
+        settings = overridden(unswept(settings, key), key, value)
+    settings = with_files_found(settings, [Path(), folder])
+    return with_market_terms_read({key: own for key, own in settings.items() if own is not None})
 
 
 def name_of(source: StudySource) -> str:
@@ -153,7 +170,7 @@ def _refuse_zip(path: Path) -> None:
 def curve_files(source: str | os.PathLike[str]) -> list[Path]:
     """Return the curve files that a study's file names."""
     path = find_study(source)
-    return [path.parent / name for name in curve_file_names(_read(path))]
+    return [path.parent / name for name in dict.fromkeys(curve_file_names(_read(path)))]
 
 
 def _validated(settings: dict[str, Any], kinds: Kinds) -> Study:
@@ -172,7 +189,7 @@ def _checked(build: Callable[[], Study]) -> Study:
     try:
         study = build()
     except ValidationError as errors:
-        raise _refusal(errors.errors()[0]) from None
+        raise refusal(errors.errors()[0]) from None
     own = [part for part in study.model_parts if not is_built_in(type(part))]
     formulas = [c for c in study.model.named_curves.values() if isinstance(c, Expression)]
     holds_hurst = any("H" in formula.root.variables for formula in formulas)
@@ -218,7 +235,7 @@ def _check_kernel(model: AnyModel, hurst: float) -> None:
         raise StudyError("with these keys it has a kernel of its own; remove kernel")
 
 
-def _refusal(error: Any) -> StudyError:
+def refusal(error: Any) -> StudyError:
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, PluginError):
         return cause
@@ -243,7 +260,11 @@ def _message(error: Any) -> str:
         problem = error["msg"].lower()
     if not key:
         return problem
-    if isinstance(given, dict) and given.keys() & {"file", "times"} and "kind" not in given:
+    if (
+        isinstance(given, dict)
+        and given.keys() & {"file", "times", "listed"}
+        and "kind" not in given
+    ):
         return f"{key}: {problem}"
     if is_list(given) and key.startswith("model.") and "one number" in problem:
         problem += f"; to vary it, write sweep: {{{key}: [...]}}"

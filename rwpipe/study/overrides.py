@@ -37,6 +37,21 @@ def with_files_found(settings: dict[str, Any], folders: list[Path]) -> dict[str,
 
 
 def _with_files(settings: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    def renamed(table: dict[str, Any]) -> dict[str, Any]:
+        return table | {"file": change(os.fspath(table["file"]))} if _names_file(table) else table
+
+    return with_tables_changed(settings, renamed)
+
+
+def _names_file(table: dict[str, Any]) -> bool:
+    return isinstance(table.get("file"), str | os.PathLike)
+
+
+def with_tables_changed(
+    settings: dict[str, Any], change: Callable[[dict[str, Any]], dict[str, Any]]
+) -> dict[str, Any]:
+    """Apply a change to each table, be it a file or two lists."""
+
     def inside(part: Any) -> Any:
         if isinstance(part, dict):
             return {key: changed(value) for key, value in part.items()}
@@ -44,9 +59,9 @@ def _with_files(settings: dict[str, Any], change: Callable[[str], str]) -> dict[
 
     def changed(value: Any) -> Any:
         # A plug-in may have a key of its own that is called file.
-        is_curve = isinstance(value, dict) and "kind" not in value
-        if is_curve and isinstance(value.get("file"), str | os.PathLike):
-            return value | {"file": change(os.fspath(value["file"]))}
+        may_be_table = isinstance(value, dict) and "kind" not in value
+        if may_be_table and (_names_file(value) or {"times", "values"} <= value.keys()):
+            return change(value)
         return inside(value)
 
     return settings | {key: inside(settings[key]) for key in _HOLDERS_OF_CURVES if key in settings}
@@ -69,7 +84,7 @@ def overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, A
     """Return the settings with one key replaced. A dotted name reaches inside a key."""
     key, _, rest = dotted.partition(".")
     if not rest:
-        return {**settings, key: value}
+        return _with_key(settings, key, value)
     inner = settings.get(key) or {}
     if key in ("model", "kernel") and isinstance(inner, str):
         inner = {"kind": inner}
@@ -82,8 +97,14 @@ def overridden(settings: dict[str, Any], dotted: str, value: Any) -> dict[str, A
     elif key in ("model", "kernel"):
         inner = overridden(inner, rest, value)
     else:
-        inner = {**inner, rest: value}
+        inner = _with_key(inner, rest, value)
     return {**settings, key: {name: item for name, item in inner.items() if item is not None}}
+
+
+def _with_key(keys: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """`steps` and `steps_per_year` each take the place of the other."""
+    rival = {"steps": "steps_per_year", "steps_per_year": "steps"}.get(key)
+    return {own: keys[own] for own in keys if own != rival or value is None} | {key: value}
 
 
 def _with_payoff(payoffs: dict[str, Any], dotted: str, value: Any) -> dict[str, Any]:
@@ -116,5 +137,5 @@ def _is_whole_payoff(value: Any) -> bool:
     if isinstance(value, str):
         return bool(re.search(r"\bx\b", value, re.IGNORECASE))
     if isinstance(value, dict):
-        return not value.keys().isdisjoint(["kind", "formula", *OPTION_KINDS])
+        return not value.keys().isdisjoint(["kind", "formula", "file", "listed", *OPTION_KINDS])
     return isinstance(value, Plugin) or callable(value)

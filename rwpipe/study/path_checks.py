@@ -14,7 +14,7 @@ from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.schemes.markovian_weak import MarkovianWeak
 from rwpipe.numerics.schemes.richardson import Richardson
-from rwpipe.study.keys import Keys
+from rwpipe.study.workload import Workload
 
 MAX_PATH_STEPS = 2**16
 """A block of paths is held whole where a payoff reads every step of it."""
@@ -22,13 +22,13 @@ MAX_PATH_STEPS = 2**16
 _MOST_WINDOW_STEPS = 2**18
 
 
-def windows_of(study: Keys) -> dict[float, str]:
+def windows_of(study: Workload) -> dict[float, str]:
     """Return the length of each VIX window, with the name of a quote that has it."""
     payoffs = ((quote.payoffs[0], name) for name, quote in reversed(study.quotes.items()))
     return {own.window.length: name for own, name in payoffs if isinstance(own, Vix)}
 
 
-def most_path_steps(study: Keys, scheme: Scheme) -> int:
+def most_path_steps(study: Workload, scheme: Scheme) -> int:
     """Return the finest mesh on which this scheme can be sampled with the study's payoffs."""
     most, windows = [scheme.max_sampled_steps], windows_of(study)
     if windows or any(dates.is_every_step for dates in study.dates):
@@ -38,7 +38,7 @@ def most_path_steps(study: Keys, scheme: Scheme) -> int:
     return min(most)
 
 
-def check_path_payoffs(study: Keys) -> None:
+def check_path_payoffs(study: Workload) -> None:
     on_path = [n for n, quote in study.quotes.items() if isinstance(quote.payoffs[0], PathPayoff)]
     if not on_path:
         return
@@ -65,7 +65,7 @@ def check_path_payoffs(study: Keys) -> None:
         _check_meshes(study, dates, entry)
 
 
-def _check_vix(study: Keys, scheme: Scheme, name: str) -> None:
+def _check_vix(study: Workload, scheme: Scheme, name: str) -> None:
     if isinstance(study.model, SquareRootModel):
         if not scheme.has_kernel_error or isinstance(scheme, MarkovianWeak):
             return
@@ -81,7 +81,7 @@ def _check_vix(study: Keys, scheme: Scheme, name: str) -> None:
         )
 
 
-def _check_meshes(study: Keys, dates: Dates, entry: str) -> None:
+def _check_meshes(study: Workload, dates: Dates, entry: str) -> None:
     spans = {scheme.span if isinstance(scheme, Richardson) else 1 for scheme in study.schemes}
     listed = [("steps", steps, span) for steps in study.steps for span in sorted(spans)]
     if study.is_sampled and study.reference_steps:

@@ -31,9 +31,14 @@ from rwpipe.numerics.payoffs.black_scholes import OPTION_KINDS
 from rwpipe.numerics.payoffs.formula import Formula
 from rwpipe.numerics.quantities import ImpliedVolatility, Quantity, mean_of
 from rwpipe.study.kinds import PRODUCTS, Kinds, digests_of
+from rwpipe.study.listed_options import ListedOptions, read_rows
 
-Terms = Expression | dict[str, Strikes] | Product | PayoffFunction | PathPayoffFunction
-"""A formula in x, {kind of option: strikes}, a built-in kind, or a plug-in's."""
+Terms = (
+    Expression | dict[str, Strikes] | ListedOptions | Product | PayoffFunction | PathPayoffFunction
+)
+"""A formula in x, {kind of option: strikes}, listed options, a built-in kind, or a plug-in's."""
+
+_FURTHEST_LISTED = 20.0  # times the spot, or a share of it
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,7 @@ def read_entry(value: Any, kinds: Kinds) -> Entry:
 
 
 def _read_terms(value: Any, kinds: Kinds) -> Terms:
-    if isinstance(value, Expression):
+    if isinstance(value, Expression | ListedOptions):
         return value
     _refuse_near_miss(value, kinds)
     is_object = isinstance(value, Plugin) or callable(value)
@@ -104,6 +109,8 @@ def _read_terms(value: Any, kinds: Kinds) -> Terms:
             f"an option has one key, one of {', '.join(OPTION_KINDS)}, and may have a tolerance"
         )
     ((key, given),) = value.items()
+    if key == "listed":
+        return read_rows(given)
     if key == "formula":
         return Expression.read(as_text(given, "a formula in x"), ["x"])
     return {read_choice(key, OPTION_KINDS): read_strikes(given)}
@@ -130,7 +137,7 @@ def written_entry(entry: Entry) -> Any:
         terms = written_entry(entry.terms)
         own = {measure.tolerance_key: size for measure, size in entry.tolerances.items()}
         return ({"formula": terms} if isinstance(terms, str) else terms) | own
-    if isinstance(entry, Plugin):
+    if isinstance(entry, Plugin | ListedOptions):
         return entry.written()
     return entry.text if isinstance(entry, Expression) else entry
 
@@ -143,18 +150,21 @@ def needs_asset(entry: Entry) -> bool:
     terms = terms_of(entry)
     if isinstance(terms, Product):
         return terms.reads_asset
-    return isinstance(terms, dict | PathPayoffFunction)
+    return isinstance(terms, dict | ListedOptions | PathPayoffFunction)
 
 
 def named_quotes(name: str, entry: Entry, market: Callable[[], Market]) -> dict[str, Quote]:
-    """A name holds the number that the study gave, so it is the same at every maturity."""
+    """A name holds the number that the study gave, so it is the same at every maturity.
+
+    Listed options have none at a maturity that is not among their expiries.
+    """
     try:
         quotes = _quotes(terms_of(entry), market)
     except StudyError as error:
         if str(error).startswith("model"):
             raise
         raise StudyError(f"payoffs.{name}: {error}") from None
-    if isinstance(entry, WithTolerances):
+    if quotes and isinstance(entry, WithTolerances):
         if not entry.tolerances.keys() <= quotes[0].quantities.keys():
             raise StudyError(
                 f"payoffs.{name}: only calls and puts have an implied volatility, if they are "
@@ -162,6 +172,8 @@ def named_quotes(name: str, entry: Entry, market: Callable[[], Market]) -> dict[
                 "vol_tolerance"
             )
         quotes = [replace(quote, tolerances=entry.tolerances) for quote in quotes]
+    if isinstance(terms_of(entry), ListedOptions):
+        return {f"{name} {own.title} {own.strike.level!r}": own for own in quotes if own.strike}
     if len(quotes) == 1:
         return {name: quotes[0]}
     return {f"{name} {quote.strike.as_given!r}": quote for quote in quotes if quote.strike}
@@ -179,8 +191,22 @@ def _quotes(terms: Terms, market: Callable[[], Market]) -> list[Quote]:
         return [dated_quote(dated, terms.title, None, method="", unit="value")]
     if isinstance(terms, Product):
         return terms.quotes(market())
-    ((kind, strikes),) = terms.items()
-    return [_option_quote(kind, strike, market()) for strike in strikes_on_asset(strikes, market())]
+    if isinstance(terms, ListedOptions):
+        return _listed_quotes(terms, market())
+    ((kind, given),) = terms.items()
+    strikes = strikes_on_asset(given, market(), kind)
+    return [_option_quote(kind, strike, market()) for strike in strikes]
+
+
+def _listed_quotes(listed: ListedOptions, market: Market) -> list[Quote]:
+    rows = [row for row in listed.rows if row.maturity == market.maturity]
+    for row in rows:
+        if not 1 / _FURTHEST_LISTED < row.strike / market.spot < _FURTHEST_LISTED:
+            raise StudyError(
+                f"the strike {row.strike:g} is far from the spot {market.spot:g}; set model.spot, "
+                "and list strikes in its units, with no thousands separator"
+            )
+    return [_option_quote(row.option, Strike(row.strike), market) for row in rows]
 
 
 def _option_quote(kind: str, strike: Strike, market: Market) -> Quote:

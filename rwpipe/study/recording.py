@@ -10,6 +10,7 @@ from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.observables import Observable
 from rwpipe.numerics.payoffs.on_path import DatedPayoff, MonitoringGap, PathPayoff
 from rwpipe.numerics.payoffs.options import Option, SquaredOption
+from rwpipe.numerics.payoffs.unconditioned import Unconditioned
 from rwpipe.numerics.quantities import ImpliedVolatility, Quantity
 
 
@@ -78,6 +79,15 @@ class Recording:
             if (payoff := priced_option(quantity)) and not payoff.is_digital
         }
         return Recording(self.observables, self.kept, {**self.summarised, **squares})
+
+    def with_plain_payoffs(self, quotes: Mapping[str, Quote]) -> "Recording":
+        """Add what gives the noise of a plain pricer of each payoff on several dates."""
+        plain = {
+            Output.of(Unconditioned.of(payoff)): name
+            for name, quote in quotes.items()
+            if isinstance(payoff := quote.value.payoffs[0], DatedPayoff)
+        }
+        return Recording(self.observables, self.kept, {**self.summarised, **plain})
 
     @classmethod
     def joined(cls, recordings: Iterable["Recording"]) -> "Recording":

@@ -9,12 +9,26 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict
 
+VALIDATION_SHARE = 0.2
+"""A pricer is judged against a limit that is known to this share of the tolerance."""
+
 
 class Goal(enum.StrEnum):
     """What a run is for. The value is its command."""
 
     CONVERGENCE = "run"
     PRICES = "price"
+    VALIDATION = "validate"
+
+    @property
+    def finds_prices(self) -> bool:
+        """Whether its rounds search for the model's values, and not for a scheme's steps."""
+        return self is not Goal.CONVERGENCE
+
+    @property
+    def tolerance_share(self) -> float:
+        """The share of each tolerance to which those values are found."""
+        return VALIDATION_SHARE if self is Goal.VALIDATION else 1.0
 
 
 class Role(enum.StrEnum):

@@ -3,25 +3,34 @@
 import functools
 from typing import Any
 
-from pydantic import ConfigDict, ModelWrapValidatorHandler, ValidationInfo, model_validator
+from pydantic import (
+    ConfigDict,
+    ModelWrapValidatorHandler,
+    PrivateAttr,
+    ValidationInfo,
+    model_validator,
+)
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.exact import routes
+from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.schemes.richardson import Richardson
 from rwpipe.study import fields, sweeps
 from rwpipe.study.automatic import (
     AUTO,
     automatic_keys,
     default_settings,
+    demand_tolerances,
     first_settings,
     with_placeholders,
 )
-from rwpipe.study.keys import Keys
 from rwpipe.study.kinds import Kinds
 from rwpipe.study.path_checks import check_path_payoffs
+from rwpipe.study.workload import Workload
+from rwpipe.study.yearly_steps import steps_at
 
 
-class Study(Keys):
+class Study(Workload):
     """A convergence study. config/README.md describes each key.
 
     In a sweep, a swept key has its first value here, and `at` gives the study at each point. A key
@@ -30,6 +39,8 @@ class Study(Keys):
 
     model_config = ConfigDict(json_schema_extra=lambda schema: schema["required"].remove("steps"))
     _automatic: tuple[str, ...] = ()
+    _as_given: dict[str, Any] = PrivateAttr(default_factory=dict)
+    """The keys whose values here hold for one point or one round only, as the study gave them."""
 
     @property
     def automatic(self) -> tuple[str, ...]:
@@ -39,13 +50,14 @@ class Study(Keys):
     def written(self) -> dict[str, Any]:
         """Plain values that read back as the same study, with the defaults filled in."""
         written = self.model_dump(mode="json", exclude_none=True)
-        written = {key: written.get(key) for key in Study.model_fields} | self._as_auto
+        written = {key: written.get(key) for key in Study.model_fields} | self._as_given
         written = {key: value for key, value in written.items() if value is not None}
         return sweeps.without_swept(written, self.sweep or {})
 
     @property
-    def _as_auto(self) -> dict[str, str]:
-        return dict.fromkeys(self.automatic, AUTO)
+    def chosen(self) -> tuple[str, ...]:
+        """The keys that are `auto`, with values of their own in each case."""
+        return tuple(key for key, given in self._as_given.items() if given == AUTO)
 
     @functools.cached_property
     def points(self) -> list[sweeps.Point]:
@@ -67,11 +79,45 @@ class Study(Keys):
     def _studies(self) -> dict[int, "Study"]:
         return {}
 
+    def at_hurst(self, hurst: float) -> "Study":
+        """Return a study with no sweep as it is at one H. That matters to strikes by delta."""
+        if self.has_strikes_for_each_hurst and hurst not in self._by_hurst:
+            self._by_hurst[hurst] = self.changed(hurst=hurst)
+        return self._by_hurst.get(hurst, self)
+
+    @functools.cached_property
+    def _by_hurst(self) -> dict[float, "Study"]:
+        return {}
+
+    def changed(self, **keys: Any) -> "Study":
+        """Return the study with these keys in the place of its own."""
+        return Study.model_validate(self.settings | keys, context=Kinds(self.parts))
+
+    @functools.cached_property
+    def all_quotes(self) -> dict[str, dict[str, Quote]]:
+        """The quotes of each entry of `payoffs`, at any point. Listed options need them all."""
+        if not (self.listed_options and self.sweep):
+            return self.quotes_by_entry
+        found: dict[str, dict[str, Quote]] = {entry: {} for entry in self.payoffs}
+        for own in self.at_points:
+            for entry, quotes in own.quotes_by_entry.items():
+                found[entry] = quotes | found[entry]
+        for entry in self.listed_options:
+            pairs = sorted(found[entry].items(), key=lambda pair: (pair[1].strike, pair[0]))
+            found[entry] = dict(pairs)
+        return {entry: quotes for entry, quotes in found.items() if quotes}
+
+    @property
+    def quote_names(self) -> list[str]:
+        """The labels along `payoff` in its results."""
+        return [name for quotes in self.all_quotes.values() for name in quotes]
+
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
         """Keys that validate as the same study, and that need no file to be read again."""
         own = {key: getattr(self, key) for key in Study.model_fields}
-        return own | {"model": sweeps.as_mapping(self.model)} | self._as_auto
+        own |= {"model": sweeps.as_mapping(self.model)} | self._as_given
+        return {key: value for key, value in own.items() if key != "steps" or value is not None}
 
     @model_validator(mode="wrap")
     @classmethod
@@ -83,9 +129,13 @@ class Study(Keys):
         given = sweeps.with_sweep_read(given, kinds := fields.kinds_in(info))
         chosen = automatic_keys(given)
         study = read_keys(with_placeholders(given, chosen))
+        study._add_scheme_of_setting()
         study._check_schemes(kinds)
+        if "steps" not in chosen:
+            study._derive_steps()
         if chosen:
             study._start(chosen)
+        study._check_setting()
         study._check_extrapolated_steps()
         if study.quotes and study.is_sampled:
             study._check_sampling()
@@ -93,12 +143,49 @@ class Study(Keys):
         study._check_exact()
         return study
 
+    def _add_scheme_of_setting(self) -> None:
+        """It is part of building a study, as are the two methods that follow."""
+        if self.setting is None:
+            return
+        if any(key.startswith("schemes.") for key in self.sweep or ()):
+            raise StudyError("sweep: with a setting, list the schemes to compare; sweep none")
+        listed = self.schemes if "schemes" in self.model_fields_set else ()
+        own = self.setting.scheme
+        if alike := [scheme for scheme in listed if scheme.identity == own.identity]:
+            vars(self)["setting"] = self.setting.model_copy(update={"scheme": alike[0]})
+        else:
+            vars(self)["schemes"] = (own, *listed)
+
+    def _derive_steps(self) -> None:
+        steps = set(self.steps)
+        if self.steps_per_year:
+            steps = set(steps_at(self.steps_per_year, self.maturity, self.scheme_unit))
+            self._as_given["steps"] = None
+        elif self.setting:
+            self._as_given["steps"] = list(self.steps)
+        if self.setting_steps:
+            steps.add(self.setting_steps)
+        if max(steps) > fields.MAX_STEPS:
+            raise StudyError(f"steps_per_year: it makes {max(steps):,} steps; lower it")
+        vars(self)["steps"] = tuple(sorted(steps))
+
     def _start(self, chosen: tuple[str, ...]) -> None:
-        """Give the automatic keys their first values. It is part of building a study."""
+        """Give the automatic keys their first values."""
         if "steps" in chosen or ("samples" in chosen and self.is_sampled):
             self._automatic = chosen
             vars(self).update(default_settings(self))
+            self._as_given |= dict.fromkeys(chosen, AUTO)
+        elif self.has_own_meshes and "reference_steps" in chosen:
+            self._as_given["reference_steps"] = AUTO
         vars(self).update(first_settings(self, chosen))
+
+    def _check_setting(self) -> None:
+        if self.setting is None:
+            return
+        self.setting.paths_at(self.maturity)
+        if not self.is_sampled:
+            raise StudyError("setting: its noise is sampled; add control_variates to methods")
+        demand_tolerances(self, "setting")
 
     def _check_schemes(self, kinds: Kinds) -> None:
         for part in self.parts:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from rwpipe.errors import PluginError, StudyError
-from rwpipe.numerics.interface.models import AnyModel, Model
+from rwpipe.numerics.interface.models import AnyModel, Model, WithAsset
 from rwpipe.numerics.parameters import (
     Plugin,
     as_list,
@@ -17,6 +17,7 @@ from rwpipe.numerics.parameters import (
     keys_of,
     read_count,
     read_number,
+    read_years,
     suggestion,
 )
 from rwpipe.numerics.schemes.richardson import Richardson
@@ -95,7 +96,7 @@ def _flattened(given: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def _values(key: str, given: Any) -> tuple[int | float, ...]:
     _check_key(key)
-    read = read_count if key in _COUNTS else read_number
+    read = read_count if key in _COUNTS else read_years if key == "maturity" else read_number
     where = key if key == "maturity" else f"sweep.{key}"
     try:
         return tuple(sorted({read(value) for value in as_list(given)}))
@@ -150,7 +151,8 @@ def as_mapping(part: Any, kinds: Kinds | None = None) -> dict[str, Any]:
         kinds.add(part if isinstance(part, type) else type(part))
     if isinstance(part, type):
         return {"kind": vars(part)["kind"]}
-    curves = part.named_curves if isinstance(part, AnyModel) else {}
+    curves: dict[str, Any] = part.named_curves if isinstance(part, AnyModel) else {}
+    curves |= part.zero_curves if isinstance(part, WithAsset) else {}
     kernel = {"kernel": part.named_kernel} if isinstance(part, Model) and part.named_kernel else {}
     inner = {"of": part.of} if isinstance(part, Richardson) else {}
     return part.written() | curves | kernel | inner

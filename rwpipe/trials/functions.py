@@ -118,7 +118,7 @@ def try_path_payoff(function: PathPayoffFunction, setting: Setting) -> Iterator[
     asset = market.spot * np.exp(np.cumsum(0.3 * np.sqrt(np.diff(times, prepend=0)) * returns, 1))
 
     def values(paths: Floats) -> Floats:
-        own = asset[paths.astype(int)], times.copy(), np.exp(-market.rate * times), market.spot
+        own = asset[paths.astype(int)], times.copy(), market.asset.discounts(times), market.spot
         return function.checked_values(AssetPaths(*own))
 
     _try_pointwise(function.values, values, path=np.arange(256.0))

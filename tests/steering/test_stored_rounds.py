@@ -13,7 +13,7 @@ import xarray as xr
 from rwpipe import open_results, open_samples, price, run_study
 from rwpipe.cli.main import main
 from rwpipe.installation import HOME
-from rwpipe.planning.folders import folder_for, move_prices_aside
+from rwpipe.planning.folders import folder_for, make_room_for_run
 from rwpipe.storage import audit
 from rwpipe.storage.result import Result
 from rwpipe.study.rounds import Goal
@@ -74,7 +74,7 @@ def test_a_lost_decision_or_record_is_made_again_as_it_was(calm, priced, pattern
 def test_prices_make_room_for_a_run_even_if_the_move_is_cut_short(calm, priced):
     (inner := priced.root / "prices").mkdir()
     shutil.move(priced.root / "samples", inner)
-    move_prices_aside(priced.root)
+    make_room_for_run(priced.root)
     assert main(["verify", str(inner)]) == 0 and folder_for(Goal.PRICES, priced.root) == inner
     assert (priced.root / "prices.csv").read_bytes() == calm.tables()["prices.csv"]
 

@@ -84,13 +84,17 @@ class SquareRootProcess:
         """The first cell in which the curves could take the variance below 0, if any."""
         weights = self.kernel_integrals(steps, maturity)
         # A quick look, which takes the target as flat on each cell, clears most curves.
-        own = self._base_integrals(steps, maturity)
+        own = self.base_integrals(steps, maturity)
         target = own + self.gap * maturity / steps
-        if first_negative(own + self.kappa * np.convolve(weights, target)[:steps], weights) is None:
+        if (
+            _first_negative(own + self.kappa * np.convolve(weights, target)[:steps], weights)
+            is None
+        ):
             return None
-        return first_negative(self.input_integrals(steps, maturity), weights)
+        return _first_negative(self.input_integrals(steps, maturity), weights)
 
-    def _base_integrals(self, steps: int, maturity: float) -> Floats:
+    def base_integrals(self, steps: int, maturity: float) -> Floats:
+        """The integral of base over each cell."""
         times = np.linspace(0, maturity, steps + 1)
         nodes, weights = panel_rule(np.union1d(times, self.breaks(maturity)), 4)
         cells = np.searchsorted(times[1:-1], nodes)
@@ -119,7 +123,7 @@ def _power_increments(power: float, steps: int, maturity: float) -> Floats:
     return increments * (maturity / steps) ** power / math.gamma(power + 1)
 
 
-def first_negative(means: Floats, weights: Floats) -> int | None:
+def _first_negative(means: Floats, weights: Floats) -> int | None:
     """The first i at which means[i] + Σ_{j<i} weights[i − j]·shock_j can be negative, if any.
 
     Each shock may take its own sum, by weights[0], down to zero but no further. For log-convex

@@ -20,12 +20,13 @@ from rwpipe.numerics.compiled.heston_layout import (
     WEIGHT,
     WIDTH,
 )
-from rwpipe.numerics.compiled.simd import Vec, fma, load, store
+from rwpipe.numerics.compiled.simd import Vec, fma, if_below, load, store
 from rwpipe.numerics.compiled.tiles import LANES, aligned_zeros
 
 _HALF = WIDTH // 2
-_PAST, _RING = TOTALS, TOTALS + 1
-"""The rows of the scratch array: the totals, the sum over the past, recent shocks, the states."""
+_FLOORED, _PAST, _RING = range(TOTALS, TOTALS + 3)
+"""The rows of the scratch array after the totals: the count of floored steps, the sum over the
+past, and from there on the recent shocks and the states."""
 
 _Arrays = tuple[Floats, Floats, Floats]
 _Noise = tuple[Floats, Floats, Floats, Floats]
@@ -45,6 +46,7 @@ def _step(
     mean, response, weight = row[MEAN], row[RESPONSE], row[WEIGHT]
     for lane in range(0, WIDTH, LANES):
         level = load(scratch, _PAST * WIDTH + lane, LANES) + mean
+        _add(scratch, _FLOORED, lane, if_below(level, 0.0, 1.0, 0.0), 1.0)
         first, second = load(noise[0], at + lane, LANES), load(noise[1], at + lane, LANES)
         if rule == EULER:
             shock, move, variance = steps.euler(level, first, constants)
@@ -123,3 +125,8 @@ def new_memory(history: _Arrays, start: Floats, paths: int) -> Floats:
     memory = aligned_zeros(paths // WIDTH, _RING + ring + len(history[1]), WIDTH)
     memory[:, :TOTALS] = start[:, None]
     return memory
+
+
+def floored_steps(memory: Floats) -> Floats:
+    """Return for each path the steps so far that started from a negative variance."""
+    return memory[:, _FLOORED].ravel()

@@ -31,7 +31,7 @@ def euler(level: Vec, dw: Vec, constants: Floats) -> tuple[Vec, Vec, Vec]:
 def ivi(alpha: Vec, normal: Vec, uniform: Vec, constants: Floats) -> tuple[Vec, Vec, Vec]:
     """The inverse Gaussian U by Michael, Schucany and Haas, with Z = ±normal·√U.
 
-    `alpha` is over 1 + κk₀. Only rounding can make it negative.
+    `alpha` is over 1 + κk₀. It is floored at 0, which a falling ξ can call for.
     """
     kappa, sigma, half_spread = constants[0], constants[1], constants[2]
     lean = normal * half_spread
@@ -75,7 +75,7 @@ def hqe(
 
 @simd.bare_inlined
 def three_point(level: Vec, uniform: Vec, constants: Floats) -> tuple[Vec, Vec]:
-    """Bayer and Breneis's jump over σΣw, and its variance. Only rounding makes `level` negative."""
+    """Bayer and Breneis's jump over σΣw, and its variance. `level` is floored at 0."""
     step, size = constants[0], constants[1]
     variance = clip(level, 0.0, np.inf) * step
     square = fma(variance, 3.0, (_B * size) ** 2)

@@ -122,6 +122,9 @@ def obstacle(model: AnyModel, payoff: Payoff, steps: int, maturity: float) -> st
         if payoff.degree == 3 and table_pieces(model, maturity) > MAX_CUBIC_PIECES:
             return f"it covers a cubic only on up to {MAX_CUBIC_PIECES} intervals of a table"
         return None
+    is_lognormal = not model.has_random_volatility and model.affine_volatility(ANY_HURST) is None
+    if is_lognormal and isinstance(payoff, Option | Density):
+        return None
     if route is Route.SPECTRUM:
         has_route = model.is_linear
     else:

@@ -29,6 +29,9 @@ class Source(NamedTuple):
     is_named: bool = False
     """Whether the study named the column of the values."""
     quote: str | None = None
+    time_heading: str = ""
+    has_unit: bool = False
+    """Whether the study, a heading or a percent sign states the unit of the values."""
     doubts: tuple[str, ...] = ()
     """Signs that it was misread, which are too weak to refuse it."""
 

@@ -29,14 +29,14 @@ _HIGHEST_VOLATILITY = 3.0
 def read_table(given: dict[str, Any]) -> CurveTable:
     if unknown := [str(key)[:60] for key in given if key not in KEYS]:
         raise StudyError(f"unknown key {unknown[0]!r}; a table takes {', '.join(KEYS)}")
-    interpolation = _choice(given, "interpolation", INTERPOLATIONS) or "step"
-    quote, unit = _choice(given, "quote", quotes.QUOTES), _choice(given, "unit", VALUE_UNITS)
-    time_unit = _choice(given, "time_unit", TIME_UNITS)
+    interpolation = choice_in(given, "interpolation", INTERPOLATIONS) or "step"
+    quote, unit = choice_in(given, "quote", quotes.QUOTES), choice_in(given, "unit", VALUE_UNITS)
+    time_unit = choice_in(given, "time_unit", TIME_UNITS)
     path = None if given.get("file") is None else Path(str(given["file"]))
     prefix = f"{path.name}: " if path else ""
     try:
         columns = _in_file(path, given) if path else _inline(given)
-        pairs = read_pairs(columns, _word(given, "start"), time_unit, unit)
+        pairs = read_pairs(columns, word_in(given, "start"), time_unit, unit)
         _check_scale(pairs, quote, unit_of(columns, unit))
         pairs = quotes.forward_variances(pairs, quote or "forward_variance", interpolation)
     except StudyError as error:
@@ -53,20 +53,22 @@ def read_table(given: dict[str, Any]) -> CurveTable:
         titles=columns.titles,
         is_named=given.get("values") is not None,
         quote=quote,
+        time_heading=columns.times.heading,
+        has_unit=bool(unit_of(columns, unit)) or any("%" in own for own in columns.values.cells),
         doubts=tuple(prefix + doubt for doubt in doubts),
     )
     return CurveTable(times, values, interpolation, source)
 
 
-def _word(given: dict[str, Any], key: str) -> str | None:
+def word_in(given: dict[str, Any], key: str) -> str | None:
     if isinstance(given.get(key), list | tuple | dict):
         meaning = ", the name of a column" if key in ("times", "values") else ""
         raise StudyError(f"{key} takes one word here{meaning}")
     return None if given.get(key) is None else cleaned(str(given[key]))
 
 
-def _choice(given: dict[str, Any], key: str, choices: Collection[str]) -> str | None:
-    if (text := _word(given, key)) is None:
+def choice_in(given: dict[str, Any], key: str, choices: Collection[str]) -> str | None:
+    if (text := word_in(given, key)) is None:
         return None
     word = re.sub(r"[- ]", "_", text.lower()).replace("%", "percent")
     for choice in choices:
@@ -92,9 +94,9 @@ def _check_scale(pairs: list[Pair], quote: str | None, unit: str | None) -> None
 
 
 def _in_file(path: Path, given: dict[str, Any]) -> Columns:
-    times, values = _word(given, "times"), _word(given, "values")
-    grid = read_grid(path, _word(given, "sheet"), [name for name in (times, values) if name])
-    return find_columns(grid, times, values, _choice(given, "hidden_rows", HIDDEN_ROWS))
+    times, values = word_in(given, "times"), word_in(given, "values")
+    grid = read_grid(path, word_in(given, "sheet"), [name for name in (times, values) if name])
+    return find_columns(grid, times, values, choice_in(given, "hidden_rows", HIDDEN_ROWS))
 
 
 def _inline(given: dict[str, Any]) -> Columns:

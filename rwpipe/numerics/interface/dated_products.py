@@ -6,7 +6,7 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.interface.products import Measure, Quote, Strike
-from rwpipe.numerics.parameters import as_list, as_word, is_list, read_number
+from rwpipe.numerics.parameters import as_list, as_word, is_list, read_number, read_years
 from rwpipe.numerics.payoffs.dates import EVERY_STEP, Dates
 from rwpipe.numerics.payoffs.on_path import DatedPayoff
 from rwpipe.numerics.quantities import mean_of
@@ -22,9 +22,9 @@ def _read_dates(given: Any) -> int | str | list[float]:
     if isinstance(given, str) and as_word(given) == EVERY_STEP:
         return EVERY_STEP
     try:
-        numbers = [read_number(entry) for entry in as_list(given)]
+        numbers = list(map(read_years if is_list(given) else read_number, as_list(given)))
     except StudyError as error:
-        in_years = f"{error}; dates are times in years, such as 1/12"
+        in_years = f"{error}; dates are times in years, such as 1/12, tenors or calendar dates"
         raise StudyError(in_years if is_list(given) else _FORMS) from None
     if max(len(numbers), 0 if is_list(given) else numbers[0]) > MAX_DATES:
         raise StudyError(f"keep at most {MAX_DATES:,} dates, or write {EVERY_STEP}")

@@ -2,21 +2,38 @@
 
 import functools
 import inspect
+import re
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import AfterValidator, Field, PlainSerializer
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    model_validator,
+)
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.expressions.zero_curve import CASH_DIVIDENDS, Yield, ZeroCurve, read_zero_curve
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.claims import drop_outdated_claims
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.products import forward_and_discount
-from rwpipe.numerics.parameters import Curve, Number, Plugin
+from rwpipe.numerics.parameters import (
+    CURVE_SCHEMA,
+    Curve,
+    Number,
+    Plugin,
+    is_list,
+    keys_of,
+    read_number,
+)
 
 ANY_HURST = 0.25
 """For asking what a model offers, which does not depend on H."""
@@ -26,13 +43,31 @@ _NamedKernel = Annotated[
 ]
 
 
-def _as_yield(value: float) -> float:
-    if abs(value) > 1:
-        raise StudyError("it is a fraction per year between -1 and 1; for 4.3%, write 0.043")
+def _read_yield(given: Any, info: ValidationInfo) -> Yield:
+    is_dividend = info.field_name == "dividend"
+    if isinstance(given, ZeroCurve):
+        return given
+    if isinstance(given, dict):
+        has_table = given.keys() & {"file", "times", "values"}
+        if is_dividend and not has_table:
+            raise StudyError(CASH_DIVIDENDS)
+        return read_zero_curve(given, is_dividend)
+    if is_dividend and is_list(given) and any(isinstance(own, dict | list) for own in given):
+        raise StudyError(CASH_DIVIDENDS)
+    if isinstance(given, str) and given.endswith((".csv", ".xlsx")):
+        raise StudyError(f"to read a file, write {{file: {given}}}")
+    if abs(value := read_number(given)) > 1:
+        cash = f". {CASH_DIVIDENDS}" if is_dividend else ""
+        raise StudyError(f"it is a fraction per year between -1 and 1; for 4.3%, write 0.043{cash}")
     return value
 
 
-_Yield = Annotated[Number, AfterValidator(_as_yield)]
+_Yield = Annotated[
+    Any,
+    PlainValidator(_read_yield),
+    PlainSerializer(lambda own: own.written() if isinstance(own, ZeroCurve) else own),
+    WithJsonSchema(CURVE_SCHEMA),
+]
 
 Integrand = Callable[[Floats], Floats]
 """ψ at given times, as a function of the driver. The times broadcast against its argument."""
@@ -105,6 +140,14 @@ class WithAsset(AnyModel):
     rate: _Yield | None = None
     dividend: _Yield | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_cash_dividends(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in keys_of(cls) and re.search("dividends|cash|discrete_div", str(key)):
+                raise StudyError(f"unknown key {str(key)[:60]!r}; {CASH_DIVIDENDS}")
+        return given
+
     @classmethod
     @functools.cache
     def yield_keys(cls) -> tuple[str, ...]:
@@ -116,9 +159,15 @@ class WithAsset(AnyModel):
     def _pricing_keys(self) -> set[str]:
         return {"rho", "spot", *self.yield_keys()}
 
-    def rate_and_dividend(self) -> tuple[float, float]:
+    def rate_and_dividend(self) -> tuple[Yield, Yield]:
         yields = {key: getattr(self, key) or 0.0 for key in self.yield_keys()}
         return yields.get("rate", 0.0), yields.get("dividend", 0.0)
+
+    @property
+    def zero_curves(self) -> dict[str, ZeroCurve]:
+        """Those of its yields that are tables, by their keys."""
+        yields = {key: getattr(self, key) for key in self.yield_keys()}
+        return {key: own for key, own in yields.items() if isinstance(own, ZeroCurve)}
 
     def forward_and_discount(self, maturity: float) -> tuple[float, float]:
         return forward_and_discount(self.spot, *self.rate_and_dividend(), maturity)

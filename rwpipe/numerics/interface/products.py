@@ -5,20 +5,25 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
 from rwpipe.errors import StudyError
+from rwpipe.numerics.expressions.zero_curve import Yield, ZeroCurve, without_source, zero_rate
 from rwpipe.numerics.parameters import Plugin, as_list, choice_of, read_choice, read_number
 from rwpipe.numerics.payoffs.base import Payoff
+from rwpipe.numerics.payoffs.on_path import side_of
 from rwpipe.numerics.payoffs.options import Option
-from rwpipe.numerics.payoffs.returns import Asset
+from rwpipe.numerics.payoffs.returns import Asset, AssetOnCurves
 from rwpipe.numerics.quantities import Quantity
 
 MAX_LOG_MONEYNESS = 20
 
 _LEAST_STRIKE, _LARGEST_STRIKE = 1e-12, 1e6
+_LEAST_DELTA = 0.001
+_ORDINARY_VOLATILITY = 0.2
 
 
 class Measure(enum.StrEnum):
@@ -38,13 +43,19 @@ class Strike(NamedTuple):
     log_moneyness: float | None = None
     """log(strike/forward), if the study gave the strike by it."""
     is_on_asset: bool = True
+    delta: float | None = None
+    """The forward delta, if the study gave the strike by it. That of a put is negative."""
 
     @property
     def as_given(self) -> float:
+        if self.delta is not None:
+            return abs(self.delta)
         return self.level if self.log_moneyness is None else self.log_moneyness
 
     @property
     def text(self) -> str:
+        if self.delta is not None:
+            return f"delta {abs(self.delta):g}"
         if self.log_moneyness is None:
             return f"strike {self.level:g}"
         return f"log-moneyness {self.log_moneyness:g}"
@@ -98,11 +109,21 @@ class Quote:
 
 
 def forward_and_discount(
-    spot: float, rate: float, dividend: float, maturity: float
+    spot: float, rates: Yield, dividends: Yield, maturity: float
 ) -> tuple[float, float]:
+    rate, dividend = zero_rate(rates, maturity), zero_rate(dividends, maturity)
     if max(abs(rate), abs(dividend)) * maturity > 100:
         raise StudyError("model: rate or dividend times the maturity is above 100; lower one")
     return spot * math.exp((rate - dividend) * maturity), math.exp(-rate * maturity)
+
+
+def log_moneyness_at(delta: float, deviation: float) -> float:
+    """Return log(strike/forward) at a forward delta, for σ√T = `deviation`.
+
+    That delta is Φ(d₁) for a call and −Φ(−d₁) for a put (Reiswich and Wystup, 2010).
+    """
+    d1 = math.copysign(1, delta) * NormalDist().inv_cdf(abs(delta))
+    return deviation * (deviation / 2 - d1)
 
 
 @dataclass(frozen=True)
@@ -114,13 +135,25 @@ class Market:
     spot: float = 1.0
     forward: float = 1.0
     discount: float = 1.0
-    rate: float = 0.0
-    dividend: float = 0.0
+    rate: Yield = 0.0
+    dividend: Yield = 0.0
+    delta_strikes: Mapping[float, float] = field(default_factory=dict)
+    """The strike at each forward delta, as far as they have been found."""
 
     @property
     def asset(self) -> Asset:
         assert self.rho is not None, "a study checks this for each product that needs the asset"
-        return Asset(self.spot, self.rho, self.maturity, self.rate - self.dividend, self.rate)
+        curves = self.rate, self.dividend
+        rate, dividend = (zero_rate(own, self.maturity) for own in curves)
+        terms = self.spot, self.rho, self.maturity, rate - dividend, rate
+        if not any(isinstance(own, ZeroCurve) for own in curves):
+            return Asset(*terms)
+        return AssetOnCurves(*terms, *map(without_source, curves))
+
+    def strike_at_delta(self, delta: float) -> Strike:
+        """A strike that is yet to be found stands where an ordinary volatility would put it."""
+        usual = log_moneyness_at(delta, _ORDINARY_VOLATILITY * math.sqrt(self.maturity))
+        return Strike(self.delta_strikes.get(delta, self.forward * math.exp(usual)), delta=delta)
 
     def option(self, kind: str, strike: Strike) -> Option:
         assert self.rho is not None, "a study checks this for each product that needs the asset"
@@ -145,7 +178,7 @@ class Product(Plugin):
 
 
 Strikes = list[float] | dict[str, list[float]]
-"""The strikes themselves, or {"log_moneyness": the logarithms of strike / forward}."""
+"""The strikes themselves, {"log_moneyness": log(strike / forward)} or {"delta": forward deltas}."""
 
 
 def read_strikes(given: Any) -> Strikes:
@@ -155,9 +188,23 @@ def read_strikes(given: Any) -> Strikes:
             raise StudyError("a strike must be positive; or write {log_moneyness: [-0.1, 0, 0.1]}")
         return strikes
     if len(given) != 1:
-        raise StudyError("write strikes as a list, or as {log_moneyness: [-0.1, 0, 0.1]}")
+        raise StudyError(
+            "write strikes as a list, as {log_moneyness: [-0.1, 0, 0.1]} or as {delta: [0.1, 0.25]}"
+        )
     ((key, entries),) = given.items()
-    return {read_choice(key, ["log_moneyness"]): read_log_moneyness(entries)}
+    if read_choice(key, ["log_moneyness", "delta"]) == "delta":
+        return {"delta": _read_deltas(entries)}
+    return {"log_moneyness": read_log_moneyness(entries)}
+
+
+def _read_deltas(given: Any) -> list[float]:
+    """A put's delta may be written with its sign or without."""
+    deltas = sorted({abs(read_number(entry)) for entry in as_list(given)})
+    if not _LEAST_DELTA <= deltas[0] <= deltas[-1] <= 1 - _LEAST_DELTA:
+        raise StudyError(
+            f"a delta lies from {_LEAST_DELTA:g} to {1 - _LEAST_DELTA:g}; for 25 delta, write 0.25"
+        )
+    return deltas
 
 
 def read_log_moneyness(given: Any) -> list[float]:
@@ -167,7 +214,10 @@ def read_log_moneyness(given: Any) -> list[float]:
     return logarithms
 
 
-def strikes_on_asset(strikes: Strikes, market: Market) -> list[Strike]:
+def strikes_on_asset(strikes: Strikes, market: Market, option: str = "call") -> list[Strike]:
+    """A delta is that of a put if `option` is one, and otherwise that of a call."""
+    if isinstance(strikes, dict) and "delta" in strikes:
+        return [market.strike_at_delta(side_of(option) * own) for own in strikes["delta"]]
     if isinstance(strikes, dict):
         return [Strike(market.forward * math.exp(k), k) for k in strikes["log_moneyness"]]
     return [Strike(level) for level in strikes]
@@ -196,7 +246,8 @@ class AssetProduct(Product):
 
     def quotes(self, market: Market) -> list[Quote]:
         given = self.strike or {"log_moneyness": self.log_moneyness or [0.0]}
-        return [self.quote(market, strike) for strike in strikes_on_asset(given, market)]
+        strikes = strikes_on_asset(given, market, getattr(self, "option", "call"))
+        return [self.quote(market, strike) for strike in strikes]
 
 
 class OptionalOption(Product):

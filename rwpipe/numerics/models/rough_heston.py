@@ -1,7 +1,5 @@
 """The rough Heston model of El Euch and Rosenbaum, with QuantLib's parameters."""
 
-import functools
-from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,7 +9,6 @@ from rwpipe.numerics.affine.collocation import LimitTransform
 from rwpipe.numerics.affine.process import SquareRootProcess, reverting_kernel
 from rwpipe.numerics.affine.transform import AffineTransform
 from rwpipe.numerics.expressions.expression import Expression
-from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.interface.general import SquareRootModel
 from rwpipe.numerics.schemes.ivi import Ivi
 from rwpipe.plugin import Floats, GeneralScheme, Kernel, Mesh, Number, StudyError, VarianceCurve
@@ -34,11 +31,6 @@ def _reverting(kappa: float) -> float:
             "rough_stein_stein, whose kernel differs too"
         )
     return kappa
-
-
-@functools.lru_cache(maxsize=64)
-def _first_negative_step(process: SquareRootProcess, maturity: float) -> int | None:
-    return process.first_negative_step(_PROBE_STEPS, maturity)
 
 
 class RoughHeston(SquareRootModel):
@@ -105,15 +97,3 @@ class RoughHeston(SquareRootModel):
             raise StudyError(f"xi is {found}; a forward variance must lie between 0 and 100")
         if not values.any():
             raise StudyError("the variance stays at 0 for ever; raise xi")
-        never_falls = isinstance(self.xi, CurveTable) and (np.diff(self.xi.values) >= 0).all()
-        if self.xi.is_constant or never_falls or not self.sigma:
-            return
-        # Any sigma above 0 gives the same answer, so a sweep of it asks only once.
-        if step := _first_negative_step(replace(self.process(hurst), sigma=1.0), maturity):
-            is_steps = isinstance(self.xi, CurveTable) and self.xi.interpolation == "step"
-            advice = ", or add interpolation: linear" if is_steps else ""
-            raise StudyError(
-                f"at H = {hurst}, xi falls too fast near t = {times[step]:.3g}: the variance would "
-                "turn negative, so no rough Heston model has this curve. Flatten it, or raise kappa"
-                + advice
-            )

@@ -15,6 +15,7 @@ import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled.tiles import BLOCK, GROUPS, LANES, aligned_empty
+from rwpipe.numerics.expressions.zero_curve import Yield, accrued
 
 T = TypeVar("T")
 
@@ -46,6 +47,20 @@ class Asset:
     def discount(self) -> float:
         """That of the maturity."""
         return math.exp(-self.rate * self.maturity)
+
+
+@dataclass(frozen=True)
+class AssetOnCurves(Asset):
+    """An asset whose yields vary in time. `carry` and `rate` are then those to the maturity."""
+
+    rates: Yield = 0.0
+    dividends: Yield = 0.0
+
+    def log_growth(self, times: Floats) -> Floats:
+        return accrued(self.rates, times) - accrued(self.dividends, times)
+
+    def discounts(self, times: Floats) -> Floats:
+        return np.exp(-accrued(self.rates, times))
 
 
 class Schedule(NamedTuple):

@@ -16,7 +16,7 @@ from rwpipe.numerics.interface.products import (
     Quote,
     Strike,
 )
-from rwpipe.numerics.parameters import Number
+from rwpipe.numerics.parameters import Years
 from rwpipe.numerics.payoffs import averages
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.dates import Dates
@@ -46,7 +46,7 @@ class ForwardStart(AssetProduct):
     kind = "forward_start"
 
     option: CallOrPut = "call"
-    start: Annotated[Number, Field(gt=0)]
+    start: Annotated[Years, Field(gt=0)]
 
     def quotes(self, market: Market) -> list[Quote]:
         if self.start >= market.maturity:
@@ -54,6 +54,8 @@ class ForwardStart(AssetProduct):
                 f"start = {self.start:g} is not before the maturity {market.maturity:g}; it is a "
                 "time in years, so lower it or raise the maturity"
             )
+        if isinstance(self.strike, dict) and "delta" in self.strike:
+            raise StudyError("a forward start has no strike by delta; give a share of S_start")
         return super().quotes(replace(market, forward=self._growth(market)))
 
     def _growth(self, market: Market) -> float:

@@ -10,7 +10,7 @@ from pydantic import AfterValidator
 from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.interface.products import Market, Measure, OptionalOption, Quote, Strike
-from rwpipe.numerics.parameters import Number, choice_of
+from rwpipe.numerics.parameters import Years, choice_of
 from rwpipe.numerics.payoffs import vix
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.black_scholes import black_scholes, implied_volatility
@@ -69,7 +69,7 @@ class Vix(OptionalOption):
     without_option = "the future"
     strike_units = "a VIX of 20 points is 0.2"
 
-    window: Annotated[Number, AfterValidator(_window)] = _USUAL_WINDOW
+    window: Annotated[Years, AfterValidator(_window)] = _USUAL_WINDOW
     rule: Annotated[str, *choice_of(*vix.RULES)] = "graded"
 
     @property

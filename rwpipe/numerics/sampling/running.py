@@ -25,7 +25,7 @@ class RunningPath(NamedTuple):
     def between(self, ends: Integers) -> Increments:
         rows = np.searchsorted(self.edges, np.r_[0, ends])
         x, q = (to_tile(np.diff(own[rows], axis=0).T) for own in (self.x, self.q))
-        return x, q.clip(0)  # Only rounding takes an increment of Q below 0.
+        return x, q.clip(0)  # Rounding, or a dip in ξ, can take an increment of Q below 0.
 
     @property
     def shocks(self) -> Floats:

@@ -55,6 +55,18 @@ class HestonScheme(TracedScheme):
         return RunningSums(lambda trace: (trace.martingale.T, trace.variance.T))
 
     def trace(self, tables: Tables, noise: Noise, edges: Integers) -> Trace:
+        totals, _ = self._simulate(tables, noise, edges)
+        return Trace(*self.terminal(totals[:, -1]), *totals[:OTHER].transpose(0, 2, 1))
+
+    def floored_steps(self, tables: Tables, noise: Noise) -> Floats:
+        """Return for each path the number of steps on which the variance had to be floored."""
+        from rwpipe.numerics.compiled.heston_paths import floored_steps
+
+        _, memory = self._simulate(tables, noise, np.array([0, noise.steps]))
+        return floored_steps(memory)[: noise.paths]
+
+    def _simulate(self, tables: Tables, noise: Noise, edges: Integers) -> tuple[Floats, Floats]:
+        """Return the totals as (total, edge, path), and the loop's memory at the maturity."""
         from rwpipe.numerics.compiled.heston_paths import advance, new_memory
 
         if not len(tables["rows"]) == noise.steps == edges[-1]:  # the loop checks no bounds
@@ -71,8 +83,7 @@ class HestonScheme(TracedScheme):
             stretch = noise.stretch(first, min(_STRETCH, noise.steps - first))
             rows = tuple(_as_rows(numbers, paths) for numbers in self.numbers(stretch))
             advance(self.rule_of_step, own, history, (4 * rows)[:4], first, edges, memory, out)
-        totals = out[:, :, : noise.paths]
-        return Trace(*self.terminal(totals[:, -1]), *totals[:OTHER].transpose(0, 2, 1))
+        return out[:, :, : noise.paths], memory
 
     def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
         step = maturity / steps

@@ -9,7 +9,6 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from rwpipe.numerics.affine.collocation import LimitTransform
 from rwpipe.numerics.affine.history import History
-from rwpipe.numerics.affine.process import first_negative
 from rwpipe.numerics.compiled.heston_layout import OTHER, OUTLOOK, RESPONSE, THREE_POINT, WEIGHT
 from rwpipe.numerics.gaussian.l1_rule import MAX_NODES, l1_error, l1_rule
 from rwpipe.numerics.interface.general import SquareRootModel
@@ -116,8 +115,6 @@ class MarkovianWeak(HestonScheme):
         modes, sigma, step = _Modes.of(rule, process.kappa), process.sigma, mesh.step
         push, middles = process.kappa * process.gap, mesh.times[:-1] + step / 2
         means = process.base(t=middles) + push * modes.under_push(middles) @ modes.of_variance
-        if not process.base.is_constant and sigma:
-            _refuse_negative(means, modes.after_jump(mesh.times[:-1]) @ modes.of_variance, middles)
 
         # σX is the slowest factor's change less its drift, which the trapezoid rule integrates.
         jumped, pushed = modes.after_jump(middles), push * modes.under_push(mesh.times)
@@ -154,7 +151,7 @@ class MarkovianWeak(HestonScheme):
         return [noise.uniforms()]
 
     def terminal(self, totals: Floats) -> tuple[Floats, Floats]:
-        return totals[OTHER], np.maximum(totals[OUTLOOK], 0)  # only rounding takes Q below 0
+        return totals[OTHER], np.maximum(totals[OUTLOOK], 0)  # A dip in ξ can take Q below 0.
 
     def running_sums(self, model: SquareRootModel, mesh: Mesh) -> RunningSums:
         """A jump's weight in X and in Q depends only on its lag, so both are convolutions."""
@@ -211,11 +208,3 @@ class MarkovianWeak(HestonScheme):
     @property
     def title(self) -> str:
         return f"Markovian weak, {counted(self.nodes, 'given node' if self.rates else 'node')}"
-
-
-def _refuse_negative(means: Floats, weights: Floats, times: Floats) -> None:
-    if step := first_negative(means, weights):
-        raise StudyError(
-            f"xi falls too fast for its kernel near t = {times[step]:.3g}: the variance would turn "
-            "negative. Flatten xi, or raise kappa"
-        )

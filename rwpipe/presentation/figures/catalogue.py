@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from rwpipe.analysis.overview import overview_of
 from rwpipe.analysis.prices import is_prices
+from rwpipe.analysis.validation import is_validation
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation import maturities
 from rwpipe.presentation.figures import marks, surface, swept, term_structure
@@ -18,11 +19,12 @@ from rwpipe.presentation.figures.point_catalogue import Entries, Entry, file_ste
 from rwpipe.presentation.figures.prices import price_catalogue
 from rwpipe.presentation.figures.series import Legend
 from rwpipe.presentation.figures.style import literal
+from rwpipe.presentation.figures.validation import validation_catalogue
 from rwpipe.presentation.labels import key_name, smiles
 from rwpipe.presentation.selection import (
+    across_maturities,
     by_best_method,
     has_values,
-    on_common_meshes,
     point_summary,
     served,
     spread_over,
@@ -42,19 +44,37 @@ def catalogue(summary: xr.Dataset) -> dict[str, Entry]:
     """
     if is_prices(summary):
         return price_catalogue(summary)
+    if is_validation(summary):
+        return validation_catalogue(summary)
+    if "hurst" in summary["strike"].dims:
+        return dict(_for_each_hurst(summary))
     dims = swept_dims(summary)
     if all(summary.sizes[dim] == 1 for dim in dims):
         return point_catalogue(point_summary(summary, dict.fromkeys(dims, 0)) if dims else summary)
-    if not has_values(data := served(summary)):
+    if not has_values(served_part := served(summary)):
         return {}
-    legend, data = Legend(overview_of(summary)), on_common_meshes(with_values(data))
+    legend, whole = Legend(overview_of(summary)), with_values(served_part)
+    steps = list(_steps(whole)) if whole.sizes.get("maturity", 1) > 1 else []
+    if (data := across_maturities(whole)) is None or not has_values(data):
+        return dict([*steps, *_ends(summary)])
     by_maturity = []
     if data.sizes.get("maturity", 1) > 1:
         labels = [legend.overview.payoffs[name] for name in data["payoff"].values]
         has_smile = sum(Measure.IMPLIED_VOL in label.measures for label in labels) > 1
         first, second = (_surface, _term_structures) if has_smile else (_term_structures, _surface)
-        by_maturity = [*first(data), *second(data), *_steps(data)]
+        by_maturity = [*first(data), *second(data), *steps]
     return dict([*by_maturity, *_rates(legend, data), *_ends(summary)])
+
+
+def _for_each_hurst(summary: xr.Dataset) -> Entries:
+    """Strikes by delta differ with H, so the lowest and the highest H are drawn apart."""
+    ends = dict.fromkeys([0, summary.sizes["hurst"] - 1])
+    for at in ends:
+        own = summary.isel(hurst=[at]).assign_coords(
+            strike=summary["strike"].isel(hurst=at, drop=True)
+        )
+        for name, entry in catalogue(own).items():
+            yield f"{name}_at_H{own['hurst'].item():g}" if len(ends) > 1 else name, entry
 
 
 def _place(data: xr.Dataset, places: dict[str, int]) -> str:
@@ -65,7 +85,7 @@ def _middle(data: xr.Dataset, dims: list[str]) -> dict[str, int]:
     return {dim: data.sizes[dim] // 2 for dim in dims}
 
 
-def _across_maturities(data: xr.Dataset) -> tuple[dict[str, int], str, Legend]:
+def _held_in_the_middle(data: xr.Dataset) -> tuple[dict[str, int], str, Legend]:
     """Hold every other swept key in its middle. Return those places, their words and a legend."""
     others = _middle(data, [dim for dim in swept_dims(data) if dim != "maturity"])
     if any(measure.tolerance_key in others for measure in Measure):
@@ -76,7 +96,7 @@ def _across_maturities(data: xr.Dataset) -> tuple[dict[str, int], str, Legend]:
 
 
 def _surface(data: xr.Dataset) -> Entries:
-    others, where, legend = _across_maturities(data)
+    others, where, legend = _held_in_the_middle(data)
     of, names = next(iter(smiles(legend.overview, data["payoff"].values).items()), ("", []))
     options = by_best_method(data).isel(others).sel(payoff=names)
     if options["implied_vol_bias"].notnull().any():
@@ -87,7 +107,7 @@ def _surface(data: xr.Dataset) -> Entries:
 
 
 def _steps(data: xr.Dataset) -> Entries:
-    others, where, legend = _across_maturities(data)
+    others, where, legend = _held_in_the_middle(data)
     held = data.isel({dim: [at] for dim, at in others.items()})
     for measure, name in maturities.NAMES.items() if legend.overview.has_steps_a_year else ():
         needs = maturities.maturities_table(held, measure)
@@ -97,7 +117,7 @@ def _steps(data: xr.Dataset) -> Entries:
         verb = "were measured" if maturities.is_measured(needs) else "are likely"
         caption = f"The steps that {verb} to meet {goal} at the hardest payoff."
         steps = [maturities.need_in(row, measure).steps for row in needs.itertuples()]
-        if legend.overview.steps[0] in steps:
+        if any(map(legend.overview.is_coarsest, steps)):
             caption += " At an open triangle, the coarsest level meets it."
         yield (
             name,
@@ -106,7 +126,7 @@ def _steps(data: xr.Dataset) -> Entries:
 
 
 def _term_structures(data: xr.Dataset) -> Entries:
-    others, where, legend = _across_maturities(data)
+    others, where, legend = _held_in_the_middle(data)
     by_title: dict[str, list[str]] = {}
     for name in data["payoff"].values:
         if (label := legend.overview.payoffs[name]).term_structure is not None:
@@ -116,7 +136,8 @@ def _term_structures(data: xr.Dataset) -> Entries:
         if not term_structure.has_sizes(own):
             continue
         caption = f"The {title} against the maturity on each mesh, and its relative bias. A mesh "
-        caption += f"has the same number of steps at every maturity.{marks.bars(own)}"
+        same = "steps a year" if legend.overview.yearly_meshes else "number of steps"
+        caption += f"has the same {same} at every maturity.{marks.bars(own)}"
         draw = partial(term_structure.against_maturity, legend, own, title, where)
         yield f"{file_stem(title)}_against_maturity", Entry(caption, draw)
 

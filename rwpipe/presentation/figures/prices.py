@@ -68,10 +68,16 @@ def _smile(cases: Cases, note: str) -> Figure:
 
 def _intervals(overview: Overview, cases: Cases, note: str) -> Figure:
     sheet = Sheet(1)
-    (axes,), names = sheet.axes, list(cases[0][1]["payoff"])
+    (axes,), names = sheet.axes, list(dict.fromkeys(n for _, rows in cases for n in rows["payoff"]))
     for index, (name, rows) in enumerate(cases):
         excess = rows["excess"].where(rows["excess"] > 0)
-        axes.plot(excess, range(len(names)), linestyle="", label=name or None, **style.look(index))
+        axes.plot(
+            excess,
+            list(map(names.index, rows["payoff"])),
+            linestyle="",
+            label=name or None,
+            **style.look(index),
+        )
     axes.axvline(1, color=style.GREY)
     picks = spread_over(range(len(names)), _MOST_NAMED)
     axes.set_yticks(picks, [style.literal(overview.payoffs[names[at]].plain, 24) for at in picks])

@@ -64,6 +64,8 @@ class Legend:
     def __init__(self, overview: Overview) -> None:
         self.overview = overview
         self.meshes = f"{overview.steps[0]} to {overview.steps[-1]} steps"
+        self.per_year = " a year" if overview.yearly_meshes else ""
+        """What follows a count of steps in a figure across maturities."""
         self.payoffs = {
             name: with_mathematics(label, style.literal(label.words, 26))
             for name, label in overview.payoffs.items()

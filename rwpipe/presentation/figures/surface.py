@@ -50,7 +50,7 @@ def bias_surface(legend: Legend, options: xr.Dataset, where: str) -> Figure:
         image = _draw_cells(axes, own, norm)
         _label_cells(axes, legend, own)
         name = legend.schemes[scheme] if options.sizes["scheme"] > 1 else ""
-        axes.set_title(joined(name, hurst_in_tex(hurst), f"$n$ = {steps}"))
+        axes.set_title(joined(name, hurst_in_tex(hurst), f"$n$ = {steps}{legend.per_year}"))
     label = "bias, in volatility points"
     plain = FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−"))
     sheet.figure.colorbar(image, ax=sheet.axes, label=label, format=plain, pad=0.02, aspect=35)
@@ -88,6 +88,9 @@ def _label_cells(axes: Any, legend: Legend, own: xr.Dataset) -> None:
         f"{o.strike:.4g}" if o.log_moneyness is None else f"{prefix}{o.log_moneyness:.3g}"
         for o in options
     ]
+    for at, option in enumerate(options):
+        if option.delta is not None:
+            strikes[at] = f"{100 * abs(option.delta):g}{'C' if option.delta > 0 else 'P'}"
     maturities = [in_years(maturity) for maturity in own["maturity"].values]
     for axis, texts in ((axes.xaxis, strikes), (axes.yaxis, maturities)):
         picks = spread_over(
@@ -95,6 +98,10 @@ def _label_cells(axes: Any, legend: Legend, own: xr.Dataset) -> None:
         )
         axis.set_ticks(picks, [texts[pick].replace("-", "−") for pick in picks], fontsize=8.5)
     name = "log-moneyness" if by_logarithm == {True} else "strike"
+    if any(option.delta for option in options):
+        name = (
+            "delta of the put or call" if all(own.delta for own in options) else "strike or delta"
+        )
     axes.set(xlabel=name, ylabel="maturity, in years")
 
 
@@ -114,7 +121,7 @@ def steps_by_maturity(legend: Legend, needs: pd.DataFrame, measure: Measure, whe
     for axes, (column, label) in zip(sheet.axes, columns.items(), strict=True):
         for index, ((scheme, hurst), rows) in enumerate(groups):
             values, look = rows[column].where(np.isfinite(rows[column])), style.look(index)
-            is_bound = rows["steps"] == legend.overview.steps[0]
+            is_bound = rows["steps"].map(legend.overview.is_coarsest)
             name = joined(legend.schemes[scheme], hurst_in_tex(hurst))
             axes.plot(rows["maturity"], values, markevery=list(~is_bound), label=name, **look)
             open_marks = {"color": look["color"], "markerfacecolor": "white"}

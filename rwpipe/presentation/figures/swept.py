@@ -60,7 +60,7 @@ def rate_against_key(legend: Legend, slices: dict[str, xr.Dataset], dim: str, no
             rates.set_yticks([])
             rates.text(0.5, 0.5, "no rate", ha="center", transform=rates.transAxes, color=GREY)
         rates.set_ylabel(f"measured {legend.part(data) or 'weak '}rate")
-        errors.set_ylabel(f"|bias| at {data['steps'].values[-1]} steps")
+        errors.set_ylabel(f"|bias| at {data['steps'].values[-1]} steps{legend.per_year}")
         if errors.lines:
             errors.set_yscale("log")
         for axes in (rates, errors):

@@ -39,7 +39,7 @@ def against_maturity(legend: Legend, data: xr.Dataset, title: str, where: str) -
     has_gaps = False
     for (sizes, shares), (name, hurst, scheme) in zip(sheet.rows, cases, strict=True):
         own = data.sel(payoff=name, hurst=hurst, scheme=scheme)
-        has_gaps |= _draw_meshes(sizes, shares, own)
+        has_gaps |= _draw_meshes(sizes, shares, own, legend.per_year)
         if (structure := legend.overview.payoffs[name].term_structure) is not None:
             _draw_guide(sizes, own, structure.power_less_hurst)
         named = legend.schemes[scheme] if data.sizes["scheme"] > 1 else ""
@@ -82,14 +82,14 @@ def _clear_of_zero(data: xr.Dataset, name: str) -> xr.DataArray:
     return values.where(abs(values) > np.maximum(RESOLVED * stderr, 1e-10))
 
 
-def _draw_meshes(sizes: Any, shares: Any, own: xr.Dataset) -> bool:
+def _draw_meshes(sizes: Any, shares: Any, own: xr.Dataset, per_year: str) -> bool:
     """Return whether any value is left out."""
     maturities, steps = own["maturity"].values, own["steps"].values
     reference, values = _clear_of_zero(own, "limit"), _clear_of_zero(own, "value")
     for n, colour in zip(steps, ORDERED(np.linspace(1, 0.1, len(steps))), strict=True):
         level, look = own.sel(steps=n), {"color": colour, "marker": "."}
         size, half = abs(values.sel(steps=n)).values, half_width(level, "value")
-        sizes.errorbar(maturities, size, half, label=f"$n$ = {n}", **look)
+        sizes.errorbar(maturities, size, half, label=f"$n$ = {n}{per_year}", **look)
         half = half_width(level, "bias")
         half = None if half is None else half / abs(reference).values
         shares.errorbar(maturities, (level["bias"] / reference).values, half, **look)

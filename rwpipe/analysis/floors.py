@@ -1,0 +1,127 @@
+"""What follows when a curve falls too fast for a true rough Heston model."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rwpipe.analysis.case import Case
+from rwpipe.analysis.checks import Check, Outcome
+from rwpipe.numerics.affine.process import SquareRootProcess
+from rwpipe.numerics.affine.shortfall import Shortfall, shortfall_of
+from rwpipe.numerics.controls.pilot import PILOT_SEED
+from rwpipe.numerics.expressions.table import CurveTable
+from rwpipe.numerics.interface.general import Noise, SquareRootModel
+from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.schemes.heston import HestonScheme
+from rwpipe.numerics.schemes.richardson import simulated
+from rwpipe.study.path_checks import windows_of
+from rwpipe.study.schema import Study
+from rwpipe.study.sweeps import brief
+
+_COUNTED_PATHS = 2048
+
+_shortfall = functools.lru_cache(maxsize=64)(shortfall_of)
+
+
+def _shortfall_at(study: Study, hurst: float) -> Shortfall | None:
+    if not isinstance(study.model, SquareRootModel):
+        return None
+    own = study.model.process(hurst)
+    never_falls = isinstance(own.base, CurveTable) and (np.diff(own.base.values) >= 0).all()
+    if own.base.is_constant or never_falls or not own.sigma:
+        return None
+    # Any sigma above 0 gives the same answer, so a sweep of it asks only once.
+    process = SquareRootProcess(hurst, own.kappa, 1.0, own.base, own.target)
+    return _shortfall(process, study.maturity + max(windows_of(study), default=0))
+
+
+def curve_checks(study: Study) -> Iterator[Check]:
+    """Say how far the curve is from a true model, at the H where it is furthest."""
+    found = {hurst: own for hurst in study.hurst if (own := _shortfall_at(study, hurst))}
+    if not found:
+        return
+    hurst, worst = max(found.items(), key=lambda pair: pair[1].volatility_gap)
+    message = (
+        f"No true rough Heston model has this xi: from t = {worst.start:.3g} it falls so fast that "
+        f"the variance can turn negative. At H = {brief(hurst)}, the nearest true curve above it "
+        f"strikes a variance swap {100 * worst.volatility_gap:.2g} volatility points higher. The "
+        "Fourier price takes xi as it is, and the schemes floor the variance at 0."
+    )
+    details = (
+        "The Fourier formula is linear in xi, and is what desks use. It is then the price in no "
+        "model, so a scheme need not tend to it exactly. A larger kappa lets a curve fall faster."
+    )
+    yield Check("curve", Outcome.WARNING, message, details, worst.volatility_gap)
+
+
+class _Count(NamedTuple):
+    of_steps: float
+    of_paths: float
+    scheme: Scheme
+    steps: int
+
+
+class Floors:
+    """How often the schemes floor the variance, counted on a few paths of their own."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._on_finest = study, dict[tuple[str, float], _Count]()
+        self.are_counted = study.is_sampled and any(_shortfall_at(study, h) for h in study.hurst)
+
+    def count(self, scheme: Scheme, hurst: float, meshes: tuple[int, ...] = ()) -> dict[str, Any]:
+        """Return the values of `FLOOR_VARIABLES`, by default on the study's meshes."""
+        if not self.are_counted or not isinstance(own := simulated(scheme), HestonScheme):
+            return {}
+        meshes = meshes or self._study.steps
+        shares = np.transpose([self._shares(own, hurst, steps) for steps in meshes])
+        of_steps, of_paths = shares[:, -1]
+        self._on_finest[scheme.label, hurst] = _Count(of_steps, of_paths, scheme, meshes[-1])
+        return {"floored_steps": shares[0], "floored_paths": shares[1]}
+
+    def _shares(self, scheme: HestonScheme, hurst: float, steps: int) -> tuple[float, float]:
+        from rwpipe.numerics.sampling.draws import Draws
+
+        mesh = self._study.mesh(hurst, steps)
+        noise = Noise(_COUNTED_PATHS, steps, Draws(PILOT_SEED, 0, _COUNTED_PATHS, steps, mesh.step))
+        counts = scheme.floored_steps(scheme.tables(self._study.model, mesh), noise)
+        return float(counts.mean()) / steps, float((counts > 0).mean())
+
+    def may_be_hit(self, case: Case) -> bool:
+        return self.are_counted and _shortfall_at(self._study, case.hurst) is not None
+
+    def checks(self) -> Iterator[Check]:
+        if not self._on_finest:
+            return
+        by_share = sorted(self._on_finest.values(), key=lambda own: own.of_steps)
+        worst = {own.scheme.name or own.scheme.title: own for own in by_share}
+        clauses = [
+            f"“{name}” does so on {_percent(own.of_steps)} of its steps, and on "
+            f"{_percent(own.of_paths)} of its paths"
+            for name, own in worst.items()
+            if own.of_steps
+        ]
+        counted = f"{_COUNTED_PATHS:,} paths of {by_share[-1].steps:,} steps"
+        if not clauses:
+            yield Check("floor", Outcome.PASSED, f"The variance was never floored on {counted}.")
+            return
+        message = (
+            f"The variance is floored at 0. On {counted}, {'; '.join(clauses)}. Where xi dips, "
+            "that adds variance which no further steps remove."
+        )
+        details = (
+            "Rates, forecasts of steps and extrapolated limits do not allow for that part of the "
+            "bias. Euler's scheme floors the variance on any curve."
+        )
+        yield Check("floor", Outcome.WARNING, message, details, by_share[-1].of_steps)
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
+
+
+def floor_checks_of_prices(study: Study) -> Iterator[Check]:
+    floors = Floors(study)
+    floors.count(study.reference_scheme, study.hurst[0], (study.finest_steps,))
+    return floors.checks()

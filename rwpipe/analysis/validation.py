@@ -1,0 +1,235 @@
+"""A user's own pricer, measured against the model's values."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from rwpipe.analysis.assembly import Labels, Part
+from rwpipe.analysis.black_quotes import BlackQuote
+from rwpipe.analysis.checks import Check
+from rwpipe.analysis.dataset import labelled
+from rwpipe.analysis.judgements import Judgement, Reason, judged_tolerances, overall, worst_of
+from rwpipe.analysis.prices import PRICE_VARIABLES
+from rwpipe.analysis.quote_conclusions import is_negligible
+from rwpipe.analysis.records import Interval, variables_of
+from rwpipe.analysis.variables import QUOTE, Variable, sweep_labels, with_interval
+from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.inference.diagnosis import Diagnosis, trend_of
+from rwpipe.numerics.inference.rates import Z_95
+from rwpipe.numerics.inference.verdicts import MeshVerdict
+from rwpipe.numerics.interface.products import Measure, Quote
+from rwpipe.numerics.payoffs.on_path import PathPayoff
+from rwpipe.study.pricer_values import PricerValue, PricerValues
+from rwpipe.study.rounds import Goal
+from rwpipe.study.schema import Study
+from rwpipe.version import VALIDATION_FORMAT
+
+FALSE_FAILURE = 0.005
+"""The chance that noise fails any quote of a pricer whose bias is within the tolerance."""
+
+_SLOWEST_SHARE = 0.75  # of the rate 2H of lost variance, which is not reached on coarse meshes
+_ON_MESH = (*QUOTE, "steps")
+_LIMITS = {"value": "limit", "implied_vol": "implied_vol_limit"}
+_OF_THE_LIMIT = ("met", "route", "payoff_tolerance", "payoff_vol_tolerance")
+
+VALIDATION_VARIABLES = {
+    "value": Variable(_ON_MESH, "the pricer's value"),
+    "stderr": Variable(_ON_MESH, "its standard error"),
+    **with_interval("limit", QUOTE, "the model's value"),
+    **with_interval("bias", _ON_MESH, "value - limit"),
+    "verdict": Variable(_ON_MESH, "pass, fail or undecided", ""),
+    "reason": Variable(_ON_MESH, "why it does not pass", ""),
+    "implied_vol": Variable(_ON_MESH, "Black-Scholes volatility of value"),
+    **with_interval("implied_vol_limit", QUOTE, "the model's implied volatility"),
+    **with_interval("implied_vol_bias", _ON_MESH, "implied_vol - implied_vol_limit"),
+    "measure": Variable(_ON_MESH, "the measure that decides: value or implied_vol", ""),
+    "share": Variable(_ON_MESH, "|bias| in that measure, over the tolerance"),
+    "finest_steps": Variable(QUOTE, "the pricer's finest mesh, whose verdict counts"),
+    "diagnosis": Variable(QUOTE, "too_slow, other_limit, unclear or too_few_meshes", ""),
+    **with_interval("rate", QUOTE, "minus the slope of log |bias| on log steps"),
+    "steps_needed": Variable(QUOTE, "the steps that are forecast for a bias of half the tolerance"),
+    **{name: PRICE_VARIABLES[name] for name in _OF_THE_LIMIT},
+    "met": Variable(QUOTE, "whether the limit is as precise as was aimed at", False),
+}
+
+
+def is_validation(dataset: xr.Dataset) -> bool:
+    return dataset.attrs.get("command") == Goal.VALIDATION
+
+
+def _on_finest_meshes(validation: xr.Dataset) -> MeshVerdict:
+    is_finest = validation["steps"] == validation["finest_steps"]
+    return overall(validation["verdict"].where(is_finest, "").values.ravel())
+
+
+def validation_dataset(study: Study, prices: xr.Dataset, pricer: PricerValues) -> xr.Dataset:
+    """`prices` holds the model's values for this study."""
+    by_quote = [list(own) for _, own in itertools.groupby(sorted(pricer.rows), lambda row: row[:3])]
+    strict = float(ndtri(1 - FALSE_FAILURE / 2 / len(by_quote)))
+    swept = list(sweep_labels(study))
+    parts = []
+    for rows in by_quote:
+        place, hurst, name = rows[0][:3]
+        labels = dict(zip(swept, study.points[place].values(), strict=True))
+        found = prices.sel(labels | {"hurst": hurst, "payoff": name})
+        limit = {str(key): own.item() for key, own in found.data_vars.items()}
+        values = _Quote(study.at(place).at_hurst(hurst), rows, limit, strict).values()
+        own: Labels = {"hurst": [hurst], "payoff": [name], "steps": [row.steps for row in rows]}
+        parts.append(Part(place, own, values))
+    meshes = sorted({row.steps for row in pricer.rows})
+    every: dict[str, list[Any]] = {"hurst": list(study.hurst), "payoff": study.quote_names}
+    checks = [*json.loads(prices.attrs["checks"]), *map(Check.to_plain, _about_noise(pricer.rows))]
+    attributes = {"format_version": VALIDATION_FORMAT, "command": str(Goal.VALIDATION)}
+    attributes |= {"pricer": pricer.source, "checks": json.dumps(checks)}
+    validation = labelled(study, VALIDATION_VARIABLES, every | {"steps": meshes}, parts)
+    attributes["verdict"] = str(_on_finest_meshes(validation))
+    return validation.assign_attrs(prices.attrs | attributes)
+
+
+def _about_noise(rows: Iterable[PricerValue]) -> Iterator[Check]:
+    if all(row.stderr == 0 for row in rows):
+        message = "The pricer gave no standard error above 0, so its values are taken as exact."
+        yield Check.warning("noise", message, "If it samples, its noise is then taken for bias.")
+
+
+class _Bias(NamedTuple):
+    """One value's bias in one measure."""
+
+    usual: Interval
+    """With its 95% interval."""
+    strict: Interval
+    """With the wider interval that must miss the tolerance for the quote to fail."""
+
+
+def _judged(bias: _Bias | None, tolerance: float) -> Judgement:
+    if bias is None:
+        return Judgement(MeshVerdict.UNDECIDED, Reason.NO_LIMIT)
+    share = abs(bias.usual.value) / tolerance
+    if -tolerance <= bias.usual.low and bias.usual.high <= tolerance:
+        return Judgement(MeshVerdict.PASS, Reason.NONE, share)
+    if bias.strict.low > tolerance or bias.strict.high < -tolerance:
+        return Judgement(MeshVerdict.FAIL, Reason.BIAS, share)
+    if bias.usual.low > tolerance or bias.usual.high < -tolerance:
+        return Judgement(MeshVerdict.UNDECIDED, Reason.CHANCE, share)
+    is_noisy = bias.usual.high - bias.usual.low > 2 * tolerance
+    return Judgement(MeshVerdict.UNDECIDED, Reason.NOISE if is_noisy else Reason.TOO_CLOSE, share)
+
+
+class _Series(NamedTuple):
+    """A quote's bias on each mesh, in one measure."""
+
+    biases: Floats
+    stderr: Floats
+    doubt: float
+    """The standard error of the limit."""
+    allowed: float
+
+
+class _Quote:
+    """One quote on all of the pricer's meshes. `limit` has its values of `PRICE_VARIABLES`."""
+
+    def __init__(
+        self, study: Study, rows: Sequence[PricerValue], limit: dict[str, Any], strict: float
+    ) -> None:
+        self._rows, self._limit, self._strict = rows, limit, strict
+        self._quote: Quote = study.quotes[rows[0].payoff]
+        value, low, high = (limit[f"value{end}"] for end in ("", "_low", "_high"))
+        self._doubt = max(high - value, value - low)
+        self._black = BlackQuote.of(self._quote, value, limit["implied_vol"])
+        negligible = is_negligible(study, self._quote, value)
+        self._tolerances = judged_tolerances(study.tolerances_of(self._quote), negligible)
+
+    def _biases(self, row: PricerValue) -> dict[Measure, _Bias]:
+        limit, black = self._limit["value"], self._black
+        if math.isnan(limit):
+            return {}
+        widths = (math.hypot(z * row.stderr, self._doubt) for z in (Z_95, self._strict))
+        prices = [(row.value, row.value - width, row.value + width) for width in widths]
+        biases = {Measure.VALUE: _Bias(*(Interval(*np.subtract(own, limit)) for own in prices))}
+        if black:
+            volatilities = (np.array(list(map(black.volatility, own))) for own in prices)
+            gaps = (Interval(*(own - self._limit["implied_vol"])) for own in volatilities)
+            biases[Measure.IMPLIED_VOL] = _Bias(*gaps)
+        return biases
+
+    def _judgement(self, biases: dict[Measure, _Bias]) -> Judgement:
+        pairs = self._tolerances.items()
+        return worst_of(
+            [_judged(biases.get(key), size)._replace(measure=key) for key, size in pairs]
+        )
+
+    def values(self) -> dict[str, Any]:
+        """Return its values of `VALIDATION_VARIABLES`."""
+        found = {name: self._limit[name] for name in _OF_THE_LIMIT}
+        for (own, name), end in itertools.product(_LIMITS.items(), ("", "_low", "_high")):
+            found[f"{name}{end}"] = self._limit[f"{own}{end}"]
+        biases = list(map(self._biases, self._rows))
+        judgements = list(map(self._judgement, biases))
+        on_meshes = list(map(self._on_mesh, self._rows, biases, judgements))
+        for name, variable in VALIDATION_VARIABLES.items():
+            if variable.dims == _ON_MESH:
+                found[name] = [own.get(name, variable.blank) for own in on_meshes]
+        return found | {"finest_steps": self._rows[-1].steps} | self._trend(biases, judgements[-1])
+
+    def _on_mesh(
+        self, row: PricerValue, biases: dict[Measure, _Bias], judgement: Judgement
+    ) -> dict[str, Any]:
+        found: dict[str, Any] = {"value": row.value, "stderr": row.stderr, "share": judgement.share}
+        words = {"verdict": judgement.verdict, "reason": judgement.reason}
+        found |= {key: str(own) for key, own in words.items()}
+        found["measure"] = str(judgement.measure or "")
+        if Measure.VALUE in biases:
+            found |= variables_of("bias", biases[Measure.VALUE].usual)
+        if in_volatility := biases.get(Measure.IMPLIED_VOL):
+            found |= variables_of("implied_vol_bias", in_volatility.usual)
+            found["implied_vol"] = self._limit["implied_vol"] + in_volatility.usual.value
+        return found
+
+    def _trend(self, biases: list[dict[Measure, _Bias]], finest: Judgement) -> dict[str, Any]:
+        """In the wings a volatility is far more regular than a price, so it is preferred."""
+        if finest.measure not in biases[-1]:
+            return {}
+        series = self._in_volatility(biases) or self._in_value(biases)
+        steps = np.array([row.steps for row in self._rows], dtype=float)
+        trend = trend_of(steps, *series, self._slowest_rate)
+        found = variables_of("rate", Interval(trend.rate.value, *trend.rate.interval))
+        is_seen = finest.verdict is MeshVerdict.FAIL or finest.reason is Reason.TOO_CLOSE
+        # A bias within the tolerance may be passing through zero, and have any shape.
+        if not is_seen or (trend.diagnosis is Diagnosis.OTHER_LIMIT and finest.share < 1):
+            return found
+        return found | {"diagnosis": str(trend.diagnosis), "steps_needed": trend.steps_needed}
+
+    def _in_value(self, biases: list[dict[Measure, _Bias]]) -> _Series:
+        sizes = [self._tolerances.get(Measure.VALUE, math.inf)]
+        if self._black and Measure.IMPLIED_VOL in self._tolerances:
+            vega = self._black.vega(self._limit["implied_vol"])
+            sizes.append(vega * self._tolerances[Measure.IMPLIED_VOL])
+        gaps = np.array([own[Measure.VALUE].usual.value for own in biases])
+        stderr = np.array([row.stderr for row in self._rows])
+        return _Series(gaps, stderr, self._doubt / Z_95, min(sizes) / 2)
+
+    def _in_volatility(self, biases: list[dict[Measure, _Bias]]) -> _Series | None:
+        if self._black is None:
+            return None
+        limit = self._limit["implied_vol"]
+        gaps = np.array([own[Measure.IMPLIED_VOL].usual.value for own in biases])
+        if not ((limit + gaps > 0) & np.isfinite(gaps)).all():
+            return None
+        vegas = np.array([self._black.vega(limit + gap) for gap in gaps])
+        _, stderr, doubt, allowed = self._in_value(biases)
+        vega = self._black.vega(limit)
+        return _Series(gaps, stderr / vegas.clip(1e-100), doubt / vega, allowed / vega)
+
+    @property
+    def _slowest_rate(self) -> float:
+        """No known scheme is slower than its lost variance, or than its payoff's own error."""
+        payoff, rates = self._quote.value.payoffs[0], [min(2 * self._rows[0].hurst, 0.5)]
+        if isinstance(payoff, PathPayoff) and payoff.rates:
+            rates.append(payoff.rates.slowest)
+        return _SLOWEST_SHARE * min(rates)
