@@ -16,11 +16,13 @@ if TYPE_CHECKING:
     from rwpipe.outputs import figure_names, plot, tables, write_report, write_tables
     from rwpipe.storage.datasets import open_results, open_samples
     from rwpipe.study.loading import load_study
+    from rwpipe.study.pricer_calls import PricedPayoff
     from rwpipe.study.schema import Study
 
 __all__ = [
     "DamagedError",
     "Law",
+    "PricedPayoff",
     "RwpipeError",
     "Study",
     "StudyError",
@@ -43,6 +45,7 @@ __all__ = [
 
 _HOMES = {
     "Law": "numerics.exact.law",
+    "PricedPayoff": "study.pricer_calls",
     "Study": "study.schema",
     "check": "notebook",
     "law": "notebook",

@@ -1,9 +1,12 @@
 """The labels of a study's schemes and payoffs, which its summary stores for tables and figures."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
+
+import yaml
 
 from rwpipe.analysis.overview import Labels, PayoffLabel, SchemeLabel
 from rwpipe.analysis.tex import formula
@@ -51,7 +54,15 @@ def labels_for(
             time: tuple(steps_at(yearly, time, study.scheme_unit)) for time in own_meshes if yearly
         },
         setting_scheme=study.setting.scheme.label if study.setting else None,
+        setting_scheme_keys=_on_one_line(study.setting.scheme) if study.setting else "",
     )
+
+
+def _on_one_line(scheme: Scheme) -> str:
+    changed = scheme.model_dump(exclude_defaults=True)
+    keys = {key: own for key, own in scheme.written().items() if key == "kind" or key in changed}
+    text = yaml.safe_dump(keys, default_flow_style=True, sort_keys=False, width=math.inf)
+    return text.strip() if changed else scheme.kind
 
 
 def _with_expiries(study: Study, labels: dict[str, PayoffLabel]) -> dict[str, PayoffLabel]:

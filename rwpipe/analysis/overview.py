@@ -97,6 +97,8 @@ class Labels(_Record):
     """For each of those maturities, the steps that each entry of `steps_per_year` stands for."""
     setting_scheme: str | None = None
     """The stored name of the scheme of the study's `setting`."""
+    setting_scheme_keys: str = ""
+    """That scheme as a study writes it, on one line and without its defaults."""
 
 
 class Overview(Labels):

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from rwpipe.analysis.prices import PRICE_VARIABLES
 from rwpipe.analysis.quote_conclusions import is_negligible
 from rwpipe.analysis.records import Interval, variables_of
 from rwpipe.analysis.variables import QUOTE, Variable, sweep_labels, with_interval
+from rwpipe.analysis.wings import ENOUGH
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.diagnosis import Diagnosis, trend_of
 from rwpipe.numerics.inference.rates import Z_95
@@ -34,6 +35,12 @@ FALSE_FAILURE = 0.005
 """The chance that noise fails any quote of a pricer whose bias is within the tolerance."""
 
 _SLOWEST_SHARE = 0.75  # of the rate 2H of lost variance, which is not reached on coarse meshes
+_RARE = 1e-3  # of the strike; an option that is worth less may pay on none of a pricer's paths
+_NO_NOISE = Check.warning(
+    "noise",
+    "The pricer gave no standard error above 0, so its values are taken as exact.",
+    "If it samples, its noise is then taken for bias.",
+)
 _ON_MESH = (*QUOTE, "steps")
 _LIMITS = {"value": "limit", "implied_vol": "implied_vol_limit"}
 _OF_THE_LIMIT = ("met", "route", "payoff_tolerance", "payoff_vol_tolerance")
@@ -72,6 +79,7 @@ def validation_dataset(study: Study, prices: xr.Dataset, pricer: PricerValues) -
     """`prices` holds the model's values for this study."""
     by_quote = [list(own) for _, own in itertools.groupby(sorted(pricer.rows), lambda row: row[:3])]
     strict = float(ndtri(1 - FALSE_FAILURE / 2 / len(by_quote)))
+    whole = _Whole(strict, is_sampled=any(row.stderr for row in pricer.rows))
     swept = list(sweep_labels(study))
     parts = []
     for rows in by_quote:
@@ -79,12 +87,15 @@ def validation_dataset(study: Study, prices: xr.Dataset, pricer: PricerValues) -
         labels = dict(zip(swept, study.points[place].values(), strict=True))
         found = prices.sel(labels | {"hurst": hurst, "payoff": name})
         limit = {str(key): own.item() for key, own in found.data_vars.items()}
-        values = _Quote(study.at(place).at_hurst(hurst), rows, limit, strict).values()
+        values = _Quote(study.at(place).at_hurst(hurst), rows, limit, whole).values()
         own: Labels = {"hurst": [hurst], "payoff": [name], "steps": [row.steps for row in rows]}
         parts.append(Part(place, own, values))
     meshes = sorted({row.steps for row in pricer.rows})
     every: dict[str, list[Any]] = {"hurst": list(study.hurst), "payoff": study.quote_names}
-    checks = [*json.loads(prices.attrs["checks"]), *map(Check.to_plain, _about_noise(pricer.rows))]
+    checks = [
+        *json.loads(prices.attrs["checks"]),
+        *([] if whole.is_sampled else [_NO_NOISE.to_plain()]),
+    ]
     attributes = {"format_version": VALIDATION_FORMAT, "command": str(Goal.VALIDATION)}
     attributes |= {"pricer": pricer.source, "checks": json.dumps(checks)}
     validation = labelled(study, VALIDATION_VARIABLES, every | {"steps": meshes}, parts)
@@ -92,10 +103,12 @@ def validation_dataset(study: Study, prices: xr.Dataset, pricer: PricerValues) -
     return validation.assign_attrs(prices.attrs | attributes)
 
 
-def _about_noise(rows: Iterable[PricerValue]) -> Iterator[Check]:
-    if all(row.stderr == 0 for row in rows):
-        message = "The pricer gave no standard error above 0, so its values are taken as exact."
-        yield Check.warning("noise", message, "If it samples, its noise is then taken for bias.")
+class _Whole(NamedTuple):
+    """What each quote must know of the pricer's other values."""
+
+    strict: float
+    """The standard errors by which a quote must miss the tolerance, among so many (Bonferroni)."""
+    is_sampled: bool
 
 
 class _Bias(NamedTuple):
@@ -135,22 +148,44 @@ class _Quote:
     """One quote on all of the pricer's meshes. `limit` has its values of `PRICE_VARIABLES`."""
 
     def __init__(
-        self, study: Study, rows: Sequence[PricerValue], limit: dict[str, Any], strict: float
+        self, study: Study, rows: Sequence[PricerValue], limit: dict[str, Any], whole: _Whole
     ) -> None:
-        self._rows, self._limit, self._strict = rows, limit, strict
+        self._rows, self._limit, (self._strict, self._is_sampled) = rows, limit, whole
         self._quote: Quote = study.quotes[rows[0].payoff]
         value, low, high = (limit[f"value{end}"] for end in ("", "_low", "_high"))
         self._doubt = max(high - value, value - low)
         self._black = BlackQuote.of(self._quote, value, limit["implied_vol"])
+        bounds = self._quote.value.payoffs[0].bounds if self._quote.value.is_mean else None
+        self._is_rare = bounds is not None and value < _RARE * bounds.typical
         negligible = is_negligible(study, self._quote, value)
         self._tolerances = judged_tolerances(study.tolerances_of(self._quote), negligible)
+
+    def _stderr_upwards(self, row: PricerValue) -> float:
+        """Where few paths pay, a low value comes with a standard error that is too low as well.
+
+        The variance then grows with the mean, as that of a count does (Wilson, 1927).
+        """
+        limit = self._limit["value"]
+        if not (self._is_sampled and self._is_rare and 0 <= row.value < limit):
+            return row.stderr
+        if not (row.value and row.stderr):
+            return row.stderr if row.value else limit
+        is_thin = (row.value / row.stderr) ** 2 < ENOUGH
+        return row.stderr * math.sqrt(limit / row.value) if is_thin else row.stderr
 
     def _biases(self, row: PricerValue) -> dict[Measure, _Bias]:
         limit, black = self._limit["value"], self._black
         if math.isnan(limit):
             return {}
-        widths = (math.hypot(z * row.stderr, self._doubt) for z in (Z_95, self._strict))
-        prices = [(row.value, row.value - width, row.value + width) for width in widths]
+        below, above = row.stderr, self._stderr_upwards(row)
+        prices = [
+            (
+                row.value,
+                row.value - math.hypot(z * below, self._doubt),
+                row.value + math.hypot(z * above, self._doubt),
+            )
+            for z in (Z_95, self._strict)
+        ]
         biases = {Measure.VALUE: _Bias(*(Interval(*np.subtract(own, limit)) for own in prices))}
         if black:
             volatilities = (np.array(list(map(black.volatility, own))) for own in prices)

@@ -81,6 +81,8 @@ def print_outcome(root: Path, closing: dict[str, Any]) -> None:
     print("", *sentences, "", sep="\n")
     for header, rows, caption in closing["needs"]:
         print(*as_lines(header, rows), textwrap.fill(caption, _LINE), "", sep="\n")
+    if keys := closing.get("advised_keys"):
+        print(keys, end="\n\n")
     print(*as_lines(closing["header"], closing["rows"]), sep="\n")
     print(textwrap.fill(closing["caption"], _LINE), *closing["remarks"], "", sep="\n")
 

@@ -16,6 +16,8 @@ hurst: 0.1                  # one or several, each in (0, 0.5]
 payoffs:                    # call, put and digital need a model with an asset and rho
   wing: {put: 0.9}
   atm: {call: 1.0}
+  # wings: {put: {delta: [0.1, 0.25]}}
+  # book: {file: quotes.csv}    # listed options: a row for each, with expiry, strike and type
   # smile: {call: {log_moneyness: [-0.1, 0, 0.1]}}
   # delta: {kind: spot_delta, option: call, strike: 1, tolerance: 0.001}    # or spot_gamma
   # swap: {kind: variance}  # or volatility; for an option, add option: put, strike: 0.04
@@ -27,7 +29,8 @@ vol_tolerance: 0.001        # in implied volatility: this is 0.1 volatility poin
 # All that follows is optional.
 
 # name: my_study            # the folder under results/; by default the name of this file
-# maturity: 1.0             # or several, as in [1/12, 0.25, 1]
+# valuation_date: 2026-12-18
+# maturity: 1.0             # or several, as in [1W, 3M, 2027-06-18]
 # sweep: {model.eta: [1, 1.5, 2]}     # any numeric key; several give their product
 # seed: 1
 # max_samples: 1e8          # the caps on what is chosen for you
@@ -36,6 +39,7 @@ vol_tolerance: 0.001        # in implied volatility: this is 0.1 volatility poin
 # `rwpipe price` passes over the rest.
 
 # steps: [4, 8, 16, 32]     # the meshes whose errors are measured; by default auto
+# steps_per_year: [252, 504]          # in place of steps
 # reference_steps: 512      # with listed steps, the finest mesh; each of them divides it. Or auto
 # samples: 2e5              # with listed steps, the paths per H. Or auto
 # methods: [control_variates, exact]  # or monte_carlo; exact needs no samples
@@ -47,6 +51,8 @@ vol_tolerance: 0.001        # in implied volatility: this is 0.1 volatility poin
 #   - {kind: markovian, quadrature: gaussian, nodes: 16, keep_forward_variance: true}
 #   - {kind: richardson, of: left_point, meshes: 3}
 #   - my_scheme             # a kind of your own, with --plugin FILE.py
+
+# setting: {scheme: hybrid, steps_per_year: 252, paths: 1e5}    # a pricer to pass or fail
 
 # factor: state_space       # or the dense cholesky and eigen
 # keep: samples             # store the value on every path, and not only statistics

@@ -96,6 +96,7 @@ def _closing_of_sign_off(dataset: xr.Dataset, sign_off: SignOff, table: str) -> 
     return _closing(dataset, sign_off.lines, sign_off.quotes) | {
         "is_verdict": True,
         "needs": [[own.header, own.groups[""], own.caption] for own in advice],
+        "advised_keys": sign_off.advised_keys,
         "remarks": [f"\n{sign_off.headline}"],
         "outputs": [REPORT, table, WORKBOOK],
     }

@@ -108,6 +108,10 @@ def describe_model(overview: Overview) -> str:
     return f"{model} with {_described(kernel, 'kernel')}" if kernel else model
 
 
+def model_name(overview: Overview) -> str:
+    return _described({"kind": overview.model["kind"]}, "model")
+
+
 def _described(written: dict[str, Any], noun: str) -> str:
     kind = written["kind"]
     for word, name in _PROPER_NAMES.items():

@@ -12,7 +12,7 @@ import xarray as xr
 
 from rwpipe.analysis.overview import overview_of
 from rwpipe.presentation import methods
-from rwpipe.presentation.labels import describe_model, setting
+from rwpipe.presentation.labels import describe_model, listed, setting
 from rwpipe.presentation.sign_off import SignOff
 from rwpipe.presentation.tables import csv_path
 from rwpipe.presentation.workbook import workbook_of
@@ -63,6 +63,7 @@ def render_page(
         notice=dataset.attrs.get("notice"),
         maturity=setting(overview, "maturity"),
         hurst=brief(overview.hurst[0]),
+        hursts=listed(overview.hurst),
         has_files=has_files,
         sign_off=sign_off,
         downloads=_downloads(frames, has_files),

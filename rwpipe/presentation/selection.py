@@ -233,7 +233,10 @@ def readable_part(summary: xr.Dataset) -> tuple[xr.Dataset, str]:
     swept = swept_dims(summary)
     counts = {dim: summary.sizes[dim] for dim in (*swept, "hurst")}
     whole = math.prod(counts.values())
-    most = min(_MOST_CASES, max(_MOST_ROWS * whole // summary["value"].size, 2))
+    overview, rows = overview_of(summary), summary["value"].size
+    if overview.meshes_by_maturity or any(own.expiries for own in overview.payoffs.values()):
+        rows = max(int(summary["value"].count()), 1)  # Most of the array is blank.
+    most = min(_MOST_CASES, max(_MOST_ROWS * whole // rows, 2))
     while math.prod(counts.values()) > (most if swept else _MOST_CASES):
         counts[max(counts, key=counts.__getitem__)] -= 1
     if (shown := math.prod(counts.values())) == whole:

@@ -64,7 +64,8 @@ def _judged(summary: xr.Dataset) -> pd.DataFrame:
 def setting_sign_off(summary: xr.Dataset, most_rows: int) -> SignOff:
     overview, frame = overview_of(summary), _judged(summary)
     cases = _cases_to_change(frame, overview)
-    rule = "The bias from the time steps and the 95% sampling noise must together stay"
+    rule = "A quote's bias, which comes from the time steps, and its sampling noise at 95% "
+    rule += "confidence must together stay"
     scope = sign_off.about_scope(frame, overview)
     facts = {
         "What was checked": f"{_about_setting(frame, overview)}, on {scope}",
@@ -92,8 +93,9 @@ def setting_sign_off(summary: xr.Dataset, most_rows: int) -> SignOff:
         facts,
         marks,
         caption,
-        _advice_table(frame, cases, overview),
+        _advice_table(cases, overview, has_keys=bool(keys := _as_keys(frame, cases, overview))),
         sign_off.quotes_table(frame, overview, columns, about_quotes, most_rows),
+        keys,
     )
 
 
@@ -132,7 +134,7 @@ def _in_words(row: Row, prefix: str, overview: Overview) -> str:
     if not row[f"{prefix}_basis"]:
         return "none was found" if row["reason"] in _REASONS else BLANK
     steps, paths = (count(row[f"{prefix}_{name}"]) for name in ("steps", "paths"))
-    text = f"{steps} steps, {paths} paths"
+    text = f"{steps} steps and {paths} paths"
     if (scheme := row[f"{prefix}_scheme"]) != overview.setting_scheme:
         text += f", “{scheme_labels(overview)[scheme]}”"
     return text if row[f"{prefix}_basis"] == Outlook.MEASURED else f"{text} (forecast)"
@@ -147,7 +149,7 @@ def _about_changes(frame: pd.DataFrame, cases: list[Row], overview: Overview) ->
         first = (
             f"At {case_title(overview, found[0])}, take {_in_words(found[0], 'joint', overview)}."
         )
-        rest = f" The table below has each of the {len(found)} cases that need a change."
+        rest = f" The table below has all {len(found)} changes."
         sentences.append(first + (rest if len(found) > 1 else ""))
     if biased := int((frame["reason"] == Reason.BIAS.value).sum()):
         sentences.append(f"More paths alone will not mend {counted(biased, 'quote')}.")
@@ -161,7 +163,7 @@ def _about_changes(frame: pd.DataFrame, cases: list[Row], overview: Overview) ->
     return sentences
 
 
-def _advice_table(frame: pd.DataFrame, cases: list[Row], overview: Overview) -> Table | None:
+def _advice_table(cases: list[Row], overview: Overview, has_keys: bool) -> Table | None:
     if not any(row["joint_basis"] for row in cases):
         return None
 
@@ -174,7 +176,7 @@ def _advice_table(frame: pd.DataFrame, cases: list[Row], overview: Overview) -> 
     columns: Columns = {
         "expiry": lambda row: case_title(overview, row),
         "quotes that do not pass": lambda row: f"{row['open_quotes']} of {row['quotes']}",
-        "now": lambda row: f"{count(row['steps'])} steps, {count(row['paths'])} paths",
+        "now": lambda row: f"{count(row['steps'])} steps and {count(row['paths'])} paths",
         "cheapest with which all pass": lambda row: _in_words(row, "joint", overview),
         "steps a year": yearly if overview.has_steps_a_year else lambda row: BLANK,
         "steps × paths, over now": work,
@@ -188,21 +190,22 @@ def _advice_table(frame: pd.DataFrame, cases: list[Row], overview: Overview) -> 
         caption += " The curve jumps, so take these very steps: a few more can miss a jump."
     if len(cases) > _MOST_ADVISED:
         caption += f" These are the first {_MOST_ADVISED} of {len(cases):,}."
-    if keys := _as_keys(frame, cases, overview):
-        caption += f" To check them, give the setting {keys}."
+    if has_keys:
+        caption += " To check them, put this line in the study."
     return Table("The cheapest settings that pass", caption, header, {"": cells})
 
 
 def _as_keys(frame: pd.DataFrame, cases: list[Row], overview: Overview) -> str:
-    """Return the advice as keys of `setting`, if one setting can hold it."""
+    """Return the advice as the key `setting`, if one setting can hold it."""
     is_one_scheme = all(row["joint_scheme"] == overview.setting_scheme for row in cases)
-    if not is_one_scheme or set(overview.sweep) - {"maturity"} or len(overview.hurst) > 1:
+    has_other_keys = set(overview.sweep) - {"maturity"} or len(overview.hurst) > 1
+    if not cases or not is_one_scheme or has_other_keys:
         return ""
-    texts = []
+    texts = [f"scheme: {overview.setting_scheme_keys}"]
     for key in ("steps", "paths"):
         counts = {row.get("maturity", overview.maturity): row[key] for row in rows_of(frame)}
         counts |= {row.get("maturity", overview.maturity): row[f"joint_{key}"] for row in cases}
         entries = [f"{expiry_name(overview, time)}: {own:.0f}" for time, own in counts.items()]
         one = f"{next(iter(counts.values())):.0f}"
         texts.append(f"{key}: {one if len(counts) == 1 else '{' + ', '.join(entries) + '}'}")
-    return " and ".join(texts)
+    return f"setting: {{{', '.join(texts)}}}"

@@ -18,7 +18,7 @@ from rwpipe.numerics.inference.verdicts import MeshVerdict
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.cells import Columns, Table, filled_columns
 from rwpipe.presentation.expiries import case_dims, case_title, expiry_name, maturities_of
-from rwpipe.presentation.labels import describe_model, listed
+from rwpipe.presentation.labels import model_name
 from rwpipe.presentation.tolerances import POINTS, all_goals
 from rwpipe.words import counted
 
@@ -52,6 +52,8 @@ class SignOff(NamedTuple):
     map_caption: str
     advice: Table | None
     quotes: Table
+    advised_keys: str = ""
+    """The advice as the line of a study, if one setting can hold it."""
 
     @property
     def lines(self) -> list[str]:
@@ -99,9 +101,8 @@ def about_scope(frame: pd.DataFrame, overview: Overview) -> str:
         when = f"with the expiry {first}"
     today = f", valued on {overview.valuation_date}" if overview.valuation_date else ""
     return (
-        f"{counted(len(frame), 'quote')} {when}{today}. The benchmark is the value with no "
-        f"time steps and no noise in {describe_model(overview)}, with "
-        f"H = {listed(overview.hurst)}. The model itself was not checked."
+        f"{counted(len(frame), 'quote')} {when}{today}. They were compared with the true values in "
+        f"{model_name(overview)}. The choice of that model was not checked."
     )
 
 

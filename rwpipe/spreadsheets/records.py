@@ -120,19 +120,24 @@ def _is_note(row: Row, columns: list[int], is_first: bool) -> bool:
     if any(map(cells.is_marked_value, texts)):
         return False
     if len(set(filter(None, row.cells))) > 1:
-        return is_first or len(texts) < 2
+        is_of_units = is_first and not re.search(r"\d|\b(c|p|call|put)\b", " ".join(texts).lower())
+        return is_of_units or len(texts) < 2
     notes.refuse_other_separator(row, words=2)
     return True
 
 
-def read_numbers(places: Sequence[str], column: Column, name: str) -> list[Fraction]:
+def read_numbers(
+    places: Sequence[str], column: Column, name: str, beside: Sequence[str] = ()
+) -> list[Fraction]:
     """Read a column of plain numbers. A thousands separator is passed over where it is certain.
+
+    The numbers `beside` it help to tell the decimal mark.
 
     >>> texts = Column(["4,500.25", "4,600", "950"])
     >>> [float(own) for own in read_numbers(["line 1", "line 2", "line 3"], texts, "strike")]
     [4500.25, 4600.0, 950.0]
     """
-    certain = {_decimal_mark(text) for text in column.cells} - {None}
+    certain = {_decimal_mark(text) for text in (*column.cells, *beside)} - {None}
     numbers = []
     for place, text in zip(places, column.cells, strict=True):
         plain = text

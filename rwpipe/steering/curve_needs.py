@@ -23,6 +23,7 @@ RATE_HALF_WIDTH = 0.05
 _CLEAR = 6.0  # standard errors by which each error is to stand clear of zero
 _PLANNED = 3.5  # standard errors by which a mesh is planned to be decided
 _TOLD = 0.05  # the standard error of a large bias, as a share of it
+_STEADY_PATHS, _STEADY_GROWTH = 2**15, 3.0  # for a verdict that would rest on a few heavy paths
 _SPARE = 1.3  # times the steps that are forecast
 _SLOW_RATE, _SLOWEST_GUESS = 0.5, 0.25
 
@@ -83,7 +84,10 @@ def noise_for_setting(curve: Conclusion, allowed: float, is_scout: bool) -> Nois
     if is_scout or distance <= DECISIVE * stderr:
         sure = (distance - DECISIVE * stderr) / _PLANNED
         wanted[at] = min(wanted[at], max(SHARP * allowed, sure))
-    return _noise_of_bias(curve, wanted)
+    noise = _noise_of_bias(curve, wanted)
+    if curve.estimate.rests_on_few_paths and study.paths < _STEADY_PATHS:
+        return noise._replace(growth=max(noise.growth, _STEADY_GROWTH))
+    return noise
 
 
 def _noise_of_bias(curve: Conclusion, wanted: Floats) -> Noise:

@@ -93,7 +93,8 @@ def _matched(study: Study, grid: Grid) -> tuple[PricerValue, ...]:
     for name in ("value", "stderr"):
         if re.search(_NOT_PRICES, words_of(heading := columns[name].heading)):
             raise StudyError(f"its column {heading!r} must hold a {name} in the units of the spot")
-    values, errors = (records.read_numbers(places, columns[n], n) for n in ("value", "stderr"))
+    values = records.read_numbers(places, columns["value"], "value", columns["stderr"].cells)
+    errors = records.read_numbers(places, columns["stderr"], "stderr", columns["value"].cells)
     steps = records.read_counts(places, columns["steps"], "steps")
     rows: dict[tuple[Any, ...], tuple[str, PricerValue]] = {}
     for at, (place, hurst, payoff) in enumerate(_quotes(study, found)):
@@ -176,6 +177,8 @@ def _spelling(name: str) -> str:
 
 
 def _by_name(study: Study, text: str, strike: float | None) -> str:
+    if not text:
+        raise StudyError("its payoff is an empty cell")
     names = [text] if text in study.quotes else _spelt_alike(study.quotes, text)
     if len(names) != 1:
         near = difflib.get_close_matches(text, study.quotes, n=1)

@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 from rwpipe import StudyError, load_study
 from rwpipe.analysis.exact_values import exact_values, reference_values
+from rwpipe.analysis.floors import curve_checks
 from tests.support import quantlib
 from tests.support.heston import STANDARD, classical_call, study
 from tests.support.references import DATA, mittag_leffler
@@ -138,7 +139,6 @@ def test_the_corners_give_prices_with_small_errors(maturity, hurst, v0, rho):
         ({"v0": 0.04, "kappa": 1, "sigma": 0.3, "rho": 0}, {}, "theta is missing"),
         ({"v0": 0, "sigma": 0.3, "rho": 0}, {}, "stays at 0"),
         ({"xi": "0.04 - 0.1*t", "sigma": 0.3, "rho": 0}, {}, "must lie between 0 and 100"),
-        ({"xi": "0.04*exp(-9*t)", "sigma": 0.3, "rho": 0}, {}, "falls too fast"),
         (STANDARD, {"schemes": ["hybrid"]}, "euler, hqe, ivi.* markovian_weak"),
         (STANDARD | {"sigma": 1e-9}, {"schemes": ["markovian_weak"]}, "divides by sigma"),
         (STANDARD, {"payoffs": {"cosine": "cos(x)"}}, "reference_steps"),
@@ -149,8 +149,12 @@ def test_what_it_cannot_do_is_refused_with_the_reason(model, keys, cause):
         load_study(study(model, methods="monte_carlo", samples=100, **keys))
 
 
+def is_true_model(model, **keys):
+    return not list(curve_checks(load_study(study(model, **keys))))
+
+
 @pytest.mark.parametrize(("hurst", "kappa"), [(0.1, 0), (0.1, 0.2), (0.4, 1)])
-def test_a_falling_curve_is_refused_from_where_its_drift_turns_negative(hurst, kappa):
+def test_a_falling_curve_draws_a_warning_from_where_its_drift_turns_negative(hurst, kappa):
     """That drift is D^a ξ + κξ, and D^a e^(−3t) = t^(−a)·E_{1,1−a}(−3t)."""
     a = hurst + 0.5
 
@@ -159,13 +163,11 @@ def test_a_falling_curve_is_refused_from_where_its_drift_turns_negative(hurst, k
 
     turn = float(mpmath.findroot(drift, (0.01, 1), solver="anderson"))
     model = {"xi": "0.04*exp(-3*t)", "kappa": kappa, "sigma": 0.3, "rho": 0}
-    load_study(study(model, hurst=hurst, maturity=0.98 * turn))
-    with pytest.raises(StudyError, match="falls too fast"):
-        load_study(study(model, hurst=hurst, maturity=1.02 * turn))
+    assert is_true_model(model, hurst=hurst, maturity=0.98 * turn)
+    assert not is_true_model(model, hurst=hurst, maturity=1.02 * turn)
 
 
-def test_the_curve_of_classical_heston_with_theta_0_is_only_just_allowed():
+def test_the_curve_of_classical_heston_with_theta_0_is_only_just_true():
     model = {"xi": "0.04*exp(-2*t)", "sigma": 0.3, "rho": 0}
-    load_study(study(model | {"kappa": 2}, hurst=0.5))
-    with pytest.raises(StudyError, match="falls too fast"):
-        load_study(study(model | {"kappa": 1.99}, hurst=0.5))
+    assert is_true_model(model | {"kappa": 2}, hurst=0.5)
+    assert not is_true_model(model | {"kappa": 1.99}, hurst=0.5)

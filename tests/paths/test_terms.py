@@ -25,7 +25,7 @@ ASIAN = {"kind": "asian", "strike": 1, "dates": 12}
         (ASIAN | {"dates": [0.5, 0.5]}, {}, "repeated"),
         (ASIAN | {"dates": 0.5}, {}, "a count of dates, a list of times"),
         (ASIAN | {"dates": "daily"}, {}, "or every_step"),
-        (ASIAN | {"dates": ["1M"]}, {}, "dates are times in years"),
+        (ASIAN | {"dates": ["soon"]}, {}, "dates are times in years"),
         ({"call": 1, "dates": 12}, {}, "needs a kind, such as asian"),
         (ASIAN, {"steps": [8, 24]}, "steps = 8: it is too coarse .* such as 12, 24 and 48"),
         (ASIAN, {"schemes": "richardson"}, "also takes 6 steps.* such as 24, 48 and 96"),

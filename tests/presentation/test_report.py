@@ -57,8 +57,10 @@ def awkward(tmp_path_factory):
 def test_the_report_is_one_offline_file_that_leads_with_the_findings(finished):
     html = (finished.root / "report.html").read_text()
     page = Page(html)
-    assert all(link.startswith(("data:image/png", "#")) for link in page.links)
-    sections = ["findings", "figures", "tables", "warnings", "methods", "provenance"]
+    files = {link for link in page.links if not link.startswith(("data:image/png", "#"))}
+    written = [*finished.root.glob("*.csv"), *finished.root.glob("tables/*.csv")]
+    assert files == {"tables.xlsx", *(str(path.relative_to(finished.root)) for path in written)}
+    sections = ["findings", "figures", "tables", "files", "warnings", "methods", "provenance"]
     assert re.findall(r'<h2 id="(\w+)"', html) == sections
     assert "at least 0.8 is proven (Gassiat); it is sharp here" in page.text
     assert "@software{rwpipe" in page.text
