@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri
+from scipy.special import gammaincinv, ndtr, ndtri
 
 from rwpipe.analysis.assembly import Labels, Part
 from rwpipe.analysis.black_quotes import BlackQuote
@@ -19,7 +19,7 @@ from rwpipe.analysis.prices import PRICE_VARIABLES
 from rwpipe.analysis.quote_conclusions import is_negligible
 from rwpipe.analysis.records import Interval, variables_of
 from rwpipe.analysis.variables import QUOTE, Variable, sweep_labels, with_interval
-from rwpipe.analysis.wings import ENOUGH
+from rwpipe.analysis.wings import MANY
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.diagnosis import Diagnosis, trend_of
 from rwpipe.numerics.inference.rates import Z_95
@@ -155,37 +155,29 @@ class _Quote:
         value, low, high = (limit[f"value{end}"] for end in ("", "_low", "_high"))
         self._doubt = max(high - value, value - low)
         self._black = BlackQuote.of(self._quote, value, limit["implied_vol"])
-        bounds = self._quote.value.payoffs[0].bounds if self._quote.value.is_mean else None
-        self._is_rare = bounds is not None and value < _RARE * bounds.typical
+        self._bounds = self._quote.value.payoffs[0].bounds if self._quote.value.is_mean else None
         negligible = is_negligible(study, self._quote, value)
         self._tolerances = judged_tolerances(study.tolerances_of(self._quote), negligible)
 
-    def _stderr_upwards(self, row: PricerValue) -> float:
-        """Where few paths pay, a low value comes with a standard error that is too low as well.
-
-        The variance then grows with the mean, as that of a count does (Wilson, 1927).
-        """
-        limit = self._limit["value"]
-        if not (self._is_sampled and self._is_rare and 0 <= row.value < limit):
-            return row.stderr
-        if not (row.value and row.stderr):
-            return row.stderr if row.value else limit
-        is_thin = (row.value / row.stderr) ** 2 < ENOUGH
-        return row.stderr * math.sqrt(limit / row.value) if is_thin else row.stderr
+    def _interval(self, row: PricerValue, z: float) -> Interval:
+        """Return the pricer's value, with an interval that also covers the doubt in the limit."""
+        below = above = z * row.stderr
+        if self._bounds and 0 < row.value < math.sqrt(MANY) * row.stderr:
+            # Where few paths pay, a low value comes with a standard error that is too low as
+            # well. The mean is then closer to a gamma variable (Fay and Feuer, 1997).
+            count = max(row.value / row.stderr, 1) ** 2
+            above = max(row.value * (count / gammaincinv(count, ndtr(-z)) - 1), below)
+        elif self._bounds and self._is_sampled and row.value == row.stderr == 0:
+            is_rare = self._limit["value"] < _RARE * self._bounds.typical
+            above = self._limit["value"] if is_rare else 0.0
+        low, high = (math.hypot(own, self._doubt) for own in (below, above))
+        return Interval(row.value, row.value - low, row.value + high)
 
     def _biases(self, row: PricerValue) -> dict[Measure, _Bias]:
         limit, black = self._limit["value"], self._black
         if math.isnan(limit):
             return {}
-        below, above = row.stderr, self._stderr_upwards(row)
-        prices = [
-            (
-                row.value,
-                row.value - math.hypot(z * below, self._doubt),
-                row.value + math.hypot(z * above, self._doubt),
-            )
-            for z in (Z_95, self._strict)
-        ]
+        prices = [self._interval(row, z) for z in (Z_95, self._strict)]
         biases = {Measure.VALUE: _Bias(*(Interval(*np.subtract(own, limit)) for own in prices))}
         if black:
             volatilities = (np.array(list(map(black.volatility, own))) for own in prices)
