@@ -17,7 +17,7 @@ from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation import sign_off
 from rwpipe.presentation.cells import Columns, Table, filled_columns
 from rwpipe.presentation.expiries import case_dims, case_title, expiry_name
-from rwpipe.presentation.labels import scheme_labels
+from rwpipe.presentation.labels import scheme_labels, split_schemes
 from rwpipe.presentation.selection import flattened, only_listed
 from rwpipe.presentation.sign_off import Row, SignOff, rows_of
 from rwpipe.words import counted, some_of
@@ -114,7 +114,7 @@ def _about_setting(frame: pd.DataFrame, overview: Overview) -> str:
 def _about_worst(row: Row, overview: Overview) -> str:
     name = sign_off.quote_name(overview, row)
     if math.isnan(row["share"]):
-        return f"The error of {name} is not known."
+        return f"The error of the {name} is not known."
     return (
         f"The {name} has a bias of {sign_off.bias_of(row)} and a noise of "
         f"{sign_off.size_of(row, row['noise'])} {sign_off.unit_of(overview, row)}. Together they "
@@ -149,18 +149,28 @@ def _about_changes(frame: pd.DataFrame, cases: list[Row], overview: Overview) ->
         first = (
             f"At {case_title(overview, found[0])}, take {_in_words(found[0], 'joint', overview)}."
         )
-        rest = f" The table below has all {len(found)} changes."
+        rest = " The table below has every change."
         sentences.append(first + (rest if len(found) > 1 else ""))
-    if biased := int((frame["reason"] == Reason.BIAS.value).sum()):
+    failing = frame[frame["verdict"] == MeshVerdict.FAIL.value]
+    tolerances = (failing["bias"].abs() + failing["noise"]) / failing["share"]
+    if biased := int((failing["bias"].abs() - failing["margin"] > tolerances).sum()):
         sentences.append(f"More paths alone will not mend {counted(biased, 'quote')}.")
-    if noisy := int((frame["reason"] == Reason.NOISE.value).sum()):
-        sentences.append(f"More steps alone will not mend {counted(noisy, 'quote')}.")
+    if noisy := int((failing["noise"] > tolerances).sum()):
+        sentences.append(f"For {counted(noisy, 'quote')}, the noise alone is too large.")
     if lacking := [case_title(overview, row) for row in cases if not row["joint_basis"]]:
         sentences.append(
-            f"At {some_of(lacking)}, no setting was found with which every quote passes. Allow "
-            "finer meshes, or list other schemes."
+            f"At {some_of(lacking)}, no setting was found with which every quote passes. "
+            + _about_dead_end(overview)
         )
+    if overview.samples and (frame["reason"] == Reason.TOO_CLOSE.value).any():
+        sentences.append("To decide the undecided quotes, raise samples or leave that key out.")
     return sentences
+
+
+def _about_dead_end(overview: Overview) -> str:
+    if overview.setting_scheme in split_schemes(overview):
+        return "No steps remove this scheme's kernel error, so try more nodes or another scheme."
+    return "Allow finer meshes, or list other schemes to compare."
 
 
 def _advice_table(cases: list[Row], overview: Overview, has_keys: bool) -> Table | None:

@@ -76,7 +76,7 @@ def headline(frame: pd.DataFrame, subject: str) -> str:
 
     def share(own: MeshVerdict) -> str:
         if counts[own] == total:
-            return "its one quote" if total == 1 else f"all {total:,} quotes"
+            return {1: "its one quote", 2: "both quotes"}.get(total, f"all {total:,} quotes")
         return f"{counts[own]:,} of {total:,} quotes"
 
     if verdict is MeshVerdict.PASS:
@@ -120,7 +120,10 @@ def about_unjudged(frame: pd.DataFrame) -> Iterator[str]:
 
 
 def quote_name(overview: Overview, row: Row) -> str:
-    return f"{overview.payoffs[row['payoff']].plain} at {case_title(overview, row)}"
+    """Return words that can follow "the"."""
+    label = overview.payoffs[row["payoff"]]
+    name = label.plain if label.plain == label.words else f"quote “{label.plain}”"
+    return f"{name} at {case_title(overview, row)}"
 
 
 def scale_of(row: Row) -> float:

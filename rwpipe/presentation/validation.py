@@ -114,7 +114,7 @@ def _steps_needed(row: Row) -> str:
 def _about_worst(row: Row, overview: Overview) -> str:
     name = sign_off.quote_name(overview, row)
     if math.isnan(row["share"]):
-        return f"The error of {name} is not known."
+        return f"The error of the {name} is not known."
     if math.isinf(row["share"]):
         return f"The price of the {name} is above any that a volatility can give."
     return (

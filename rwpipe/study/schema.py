@@ -129,7 +129,7 @@ class Study(Workload):
         given = sweeps.with_sweep_read(given, kinds := fields.kinds_in(info))
         chosen = automatic_keys(given)
         study = read_keys(with_placeholders(given, chosen))
-        study._add_scheme_of_setting()
+        study._adopt_setting()
         study._check_schemes(kinds)
         if "steps" not in chosen:
             study._derive_steps()
@@ -143,12 +143,14 @@ class Study(Workload):
         study._check_exact()
         return study
 
-    def _add_scheme_of_setting(self) -> None:
-        """It is part of building a study, as are the two methods that follow."""
+    def _adopt_setting(self) -> None:
+        """Add its scheme. This is part of building a study, as are the two methods that follow."""
         if self.setting is None:
             return
         if any(key.startswith("schemes.") for key in self.sweep or ()):
             raise StudyError("sweep: with a setting, list the schemes to compare; sweep none")
+        if self.has_hedges and "methods" not in self.model_fields_set:
+            vars(self)["methods"] = ("control_variates",)
         listed = self.schemes if "schemes" in self.model_fields_set else ()
         own = self.setting.scheme
         if alike := [scheme for scheme in listed if scheme.identity == own.identity]:

@@ -121,8 +121,8 @@ def test_steps_a_year_give_each_maturity_the_values_of_its_own_steps():
 
 
 def test_a_date_of_python_and_an_override_are_read():
-    study = load_study(STUDY | {"steps": 4}, valuation_date=datetime.date(2026, 12, 18),
-                       maturity=datetime.date(2027, 3, 1), steps_per_year=50, samples=100)  # fmt: skip
+    days = {"valuation_date": datetime.date(2026, 12, 18), "maturity": datetime.date(2027, 3, 1)}
+    study = load_study(STUDY | {"steps": 4}, **days, steps_per_year=50, samples=100)
     assert (study.maturity, study.steps, study.reference_steps) == (0.2, (10,), 80)
 
 

@@ -92,6 +92,7 @@ def test_a_payoff_on_dates_has_the_noise_of_a_pricer_that_does_not_condition():
         "down_and_out": 80,
         "dates": 4,
     }
+    payoffs["later"] = {"kind": "forward_start", "start": "6M", "strike": 1, "tolerance": 0.01}
     keys = {"model": FLAT | {"rho": -0.3}, "payoffs": payoffs, "tolerance": 0.5, "steps": [4, 8]}
     setting = {"scheme": "left_point", "steps": 8, "paths": 10_000}
     table = tables(run_study(STUDY | keys, setting=setting, samples=40_000))["setting"]
@@ -101,6 +102,7 @@ def test_a_payoff_on_dates_has_the_noise_of_a_pricer_that_does_not_condition():
         (asset.mean(axis=1) - 100).clip(0),
         (100 - asset[:, -1]).clip(0) * (asset > 80).all(axis=1),
     )
+    paid = *paid, (asset[:, 3] / asset[:, 1] - 1).clip(0)
     assert table.noise.tolist() == pytest.approx([1.96 * own.std() / 100 for own in paid], rel=0.03)
 
 

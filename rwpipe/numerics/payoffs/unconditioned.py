@@ -39,5 +39,6 @@ class Unconditioned(DatedPayoff):
 
 def _with_whole_noise(returns: Returns) -> Returns:
     rho, normals, whole = returns.schedule.rho, returns.normals, returns.new_tile()
-    whole[:] = rho * returns.x + math.sqrt(1 - rho**2) * np.sqrt(returns.q.clip(0)) * normals
+    own = np.sqrt(returns.q.clip(0)) * normals[:, : whole.shape[1]]  # They may have spare rows.
+    whole[:] = rho * returns.x + math.sqrt(1 - rho**2) * own
     return Returns(returns.schedule._replace(rho=1.0), whole, returns.q, lambda: normals)
