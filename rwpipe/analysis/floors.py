@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rwpipe.analysis.case import Case
 from rwpipe.analysis.checks import Check, Outcome
 from rwpipe.numerics.affine.process import SquareRootProcess
 from rwpipe.numerics.affine.shortfall import Shortfall, shortfall_of
@@ -35,6 +34,11 @@ def _shortfall_at(study: Study, hurst: float) -> Shortfall | None:
     # Any sigma above 0 gives the same answer, so a sweep of it asks only once.
     process = SquareRootProcess(hurst, own.kappa, 1.0, own.base, own.target)
     return _shortfall(process, study.maturity + max(windows_of(study), default=0))
+
+
+def may_be_floored(study: Study, hurst: float) -> bool:
+    """Return whether a sampled scheme may tend to something other than the Fourier price."""
+    return study.is_sampled and _shortfall_at(study, hurst) is not None
 
 
 def curve_checks(study: Study) -> Iterator[Check]:
@@ -68,7 +72,7 @@ class Floors:
 
     def __init__(self, study: Study) -> None:
         self._study, self._on_finest = study, dict[tuple[str, float], _Count]()
-        self.are_counted = study.is_sampled and any(_shortfall_at(study, h) for h in study.hurst)
+        self.are_counted = any(may_be_floored(study, hurst) for hurst in study.hurst)
 
     def count(self, scheme: Scheme, hurst: float, meshes: tuple[int, ...] = ()) -> dict[str, Any]:
         """Return the values of `FLOOR_VARIABLES`, by default on the study's meshes."""
@@ -87,9 +91,6 @@ class Floors:
         noise = Noise(_COUNTED_PATHS, steps, Draws(PILOT_SEED, 0, _COUNTED_PATHS, steps, mesh.step))
         counts = scheme.floored_steps(scheme.tables(self._study.model, mesh), noise)
         return float(counts.mean()) / steps, float((counts > 0).mean())
-
-    def may_be_hit(self, case: Case) -> bool:
-        return self.are_counted and _shortfall_at(self._study, case.hurst) is not None
 
     def checks(self) -> Iterator[Check]:
         if not self._on_finest:
@@ -111,7 +112,7 @@ class Floors:
             "that adds variance which no further steps remove."
         )
         details = (
-            "Rates, forecasts of steps and extrapolated limits do not allow for that part of the "
+            "Rates and extrapolated limits do not allow for that part of the "
             "bias. Euler's scheme floors the variance on any curve."
         )
         yield Check("floor", Outcome.WARNING, message, details, by_share[-1].of_steps)

@@ -9,6 +9,7 @@ from rwpipe.analysis.case import Case
 from rwpipe.analysis.comparison import Comparison
 from rwpipe.analysis.error_laws import is_declared
 from rwpipe.analysis.estimates import QuantityEstimate
+from rwpipe.analysis.floors import may_be_floored
 from rwpipe.analysis.limits import usable_meshes
 from rwpipe.analysis.mesh_verdicts import measured_steps, mesh_verdicts
 from rwpipe.analysis.plain_noise import plain_deviations
@@ -33,6 +34,9 @@ def forecast(
     steps = StepForecast(Outlook.UNCLEAR if case.scheme.states_rate else Outlook.NO_RATE_STATED)
     if case.scheme.states_rate and usable_meshes(values) >= MIN_LEVELS:
         steps = _steps(case, comparison, allowed, is_zero)
+    is_floored = bool(values.samples) and may_be_floored(case.study, case.hurst)
+    if is_floored and steps.outlook is not Outlook.KERNEL_ERROR and steps.likely > values.steps[-1]:
+        steps = StepForecast(Outlook.UNCLEAR)  # The bias need not vanish, as a forecast assumes.
     verdicts = mesh_verdicts(bias.bias, allowed) if bias else None
     if verdicts and case.study.measures_steps:
         steps = _as_measured(case, comparison, verdicts, allowed, is_zero) or steps

@@ -2,11 +2,12 @@
 
 import enum
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from rwpipe.numerics.inference.verdicts import MeshVerdict
-from rwpipe.numerics.interface.products import Measure
+from rwpipe.numerics.interface.products import Measure, Quote
+from rwpipe.study.schema import Study
 
 
 class Reason(enum.StrEnum):
@@ -20,7 +21,6 @@ class Reason(enum.StrEnum):
     """The interval reaches across the tolerance."""
     CHANCE = "chance"
     """The interval lies outside the tolerance, but noise could have put it there."""
-    NEGLIGIBLE = "negligible"
     NO_LIMIT = "no_limit"
 
 
@@ -29,25 +29,27 @@ class Judgement(NamedTuple):
     reason: Reason
     share: float = math.nan
     """The error over the tolerance."""
-    measure: Measure | None = None
+    measure: Measure = Measure.VALUE
 
 
 _SEVERITY = [MeshVerdict.PASS, MeshVerdict.UNDECIDED, MeshVerdict.FAIL]
 
 
-def judged_tolerances(
-    tolerances: Mapping[Measure, float], is_negligible: bool
-) -> dict[Measure, float]:
-    """An option that is worth next to nothing has no volatility to be judged by."""
-    return {
-        key: size for key, size in tolerances.items() if key is Measure.VALUE or not is_negligible
-    }
+def judged_tolerances(study: Study, quote: Quote, is_negligible: bool) -> dict[Measure, float]:
+    """An option that is worth next to nothing has no volatility, so its price is judged.
+
+    With no tolerance in price, it gets what its tolerance in volatility is worth at the money.
+    """
+    tolerances = study.tolerances_of(quote)
+    if not (is_negligible and quote.strike):
+        return tolerances
+    vega = study.market.discount * quote.strike.level * math.sqrt(study.maturity / (2 * math.pi))
+    in_price = tolerances.get(Measure.VALUE) or vega * tolerances[Measure.IMPLIED_VOL]
+    return {Measure.VALUE: in_price}
 
 
-def worst_of(judgements: list[Judgement]) -> Judgement:
-    """Combine those in a quote's measures. A negligible option may have none."""
-    if not judgements:
-        return Judgement(MeshVerdict.UNDECIDED, Reason.NEGLIGIBLE)
+def worst_of(judgements: Iterable[Judgement]) -> Judgement:
+    """Combine those in a quote's measures."""
     return max(judgements, key=lambda own: (_SEVERITY.index(own.verdict), own.share))
 
 

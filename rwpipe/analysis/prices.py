@@ -52,6 +52,9 @@ PRICE_VARIABLES = {
     "core_seconds_needed": Variable(QUOTE, "the time on one core that is forecast to meet it"),
 }
 
+STEP_ERROR = {"step_error": Variable(QUOTE, "C of a bound C steps^-(H + 1/2) on the sampled bias")}
+"""The prices behind a validation have this too."""
+
 
 class _Case(NamedTuple):
     part: Part
@@ -78,8 +81,12 @@ def prices_dataset(
     if plugins := plugins_record(study):
         attributes["plugins"] = json.dumps(plugins)
     labels: dict[str, list[Any]] = {"hurst": list(study.hurst), "payoff": study.quote_names}
-    prices = labelled(study, PRICE_VARIABLES, labels, [case.part for case in cases])
+    prices = labelled(study, _variables(goal), labels, [case.part for case in cases])
     return prices.assign_attrs(attributes)
+
+
+def _variables(goal: Goal) -> dict[str, Variable]:
+    return PRICE_VARIABLES | STEP_ERROR if goal is Goal.VALIDATION else PRICE_VARIABLES
 
 
 def _case(whole: Study, result: SearchResult, goal: Goal) -> _Case:
@@ -112,7 +119,7 @@ def _case(whole: Study, result: SearchResult, goal: Goal) -> _Case:
             heavy |= _heavy_tails(own, served)
     arrays = {
         name: np.array([[row.get(name, own.blank) for row in rows]], own.blank_array([]).dtype)
-        for name, own in PRICE_VARIABLES.items()
+        for name, own in _variables(goal).items()
     }
     part = Part(search.place, {"hurst": [search.hurst], "payoff": list(study.quotes)}, arrays)
     return _Case(part, [*checks, *_about_tails(heavy), *model_checks(study)])
@@ -133,6 +140,8 @@ def _row(study: Study, name: str, pricing: Pricing | None, goal: Goal) -> dict[s
         row |= {"finest_steps": own.finest_steps, "paths": own.paths}
         row["pilot_paths"] = own.pilot_paths if own.recording.controlled_payoffs else 0
         row["bias_share"] = price.limit.bias_share
+        if goal is Goal.VALIDATION:
+            row["step_error"] = pricing.step_error(own.hurst[0] + 0.5)
     return row
 
 

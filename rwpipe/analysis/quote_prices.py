@@ -127,6 +127,13 @@ class Pricing:
             return False
         return price.half_width(Measure.VALUE) < _UNSEEN_VALUE * payoff.strike
 
+    def step_error(self, rate: float) -> float:
+        """Return the least C for which C·n^−rate covers the error of the value on each mesh."""
+        (estimate,) = self.comparison(Measure.VALUE).estimates.values()
+        values = estimate.values
+        errors = np.abs(values.errors(REFERENCE)) + values.stderr(values.contrasts(REFERENCE))
+        return float(np.max(errors * values.steps**rate))
+
     def _exact_price(self) -> Price:
         limits = {key: exact_limit(self.case, own) for key, own in self.quote.quantities.items()}
         intervals = {measure: _interval(limit) for measure, limit in limits.items() if limit}

@@ -98,7 +98,7 @@ class SettingVerdicts:
         self, name: str, conclusions: list[Conclusion], is_negligible: bool
     ) -> dict[str, Any]:
         study, curves = self._study, _best_curves(conclusions)
-        tolerances = judged_tolerances(study.tolerances_of(study.quotes[name]), is_negligible)
+        tolerances = judged_tolerances(study, study.quotes[name], is_negligible)
         at, values, judgements = study.steps.index(study.setting_steps), dict[str, Any](), []
         for measure, prefix in _PREFIXES.items():
             numbers = math.nan, math.nan, math.nan
@@ -112,13 +112,14 @@ class SettingVerdicts:
                 judgements.append(judge(*numbers, tolerances[measure])._replace(measure=measure))
         worst = worst_of(judgements)
         values |= {"setting_verdict": worst.verdict, "setting_reason": worst.reason}
-        values |= {"setting_share": worst.share, "setting_measure": worst.measure or ""}
+        values |= {"setting_share": worst.share, "setting_measure": worst.measure}
+        values["setting_tolerance"] = tolerances[worst.measure]
         demands = {
             scheme.label: _Demand.joint(
                 self._demand(curves.get((scheme.label, measure)), size)
                 for measure, size in tolerances.items()
             )
-            for scheme in (study.schemes if tolerances else ())
+            for scheme in study.schemes
         }
         if any(np.isfinite(own.forecast_paths) for own in demands.values()):
             self._demands.append(demands)

@@ -16,7 +16,7 @@ from rwpipe.analysis.dataset import as_dataset
 from rwpipe.analysis.estimates import QuantityEstimate
 from rwpipe.analysis.exact_values import ExactValues
 from rwpipe.analysis.findings import unserved
-from rwpipe.analysis.floors import Floors
+from rwpipe.analysis.floors import Floors, may_be_floored
 from rwpipe.analysis.martingales import Martingales
 from rwpipe.analysis.model_checks import model_checks
 from rwpipe.analysis.quote_conclusions import (
@@ -181,7 +181,11 @@ class _Builder:
 
     def _compare_methods(self, case: Case, name: str, values: dict[str, QuantityEstimate]) -> None:
         # The exact method has no floor, so its values need not agree with those of floored paths.
-        if (exact := values.pop("exact", None)) and values and not self._floors.may_be_hit(case):
+        if (
+            (exact := values.pop("exact", None))
+            and values
+            and not may_be_floored(self._study, case.hurst)
+        ):
             known = exact.values, _on_reference_mesh(case, self._study.quotes[name].value)
             where = f"{name} at H = {brief(case.hurst)} with {case.scheme.label}"
             gaps = [

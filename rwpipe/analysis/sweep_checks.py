@@ -60,5 +60,5 @@ def _merged(found: list[tuple[Point, Check]], total: int) -> Check:
     if len(found) > _MOST_NAMED:
         named += f"; and {len(found) - _MOST_NAMED:,} more"
     where += f", and likewise at {others:,} more of the {total:,} points"
-    details = f"{check.details} The points are {named}.".strip()
+    details = f"{check.details} A warning of this kind stands at {named}.".strip()
     return replace(check, message=f"At {where}: {check.message}", details=details)

@@ -21,11 +21,12 @@ from rwpipe.analysis.records import Interval, variables_of
 from rwpipe.analysis.variables import QUOTE, Variable, sweep_labels, with_interval
 from rwpipe.analysis.wings import MANY
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.inference.diagnosis import Diagnosis, trend_of
+from rwpipe.numerics.inference.diagnosis import Diagnosis, RightSchemes, trend_of
 from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.inference.verdicts import MeshVerdict
 from rwpipe.numerics.interface.products import Measure, Quote
-from rwpipe.numerics.payoffs.on_path import PathPayoff
+from rwpipe.numerics.payoffs.on_path import PathPayoff, dates_behind
+from rwpipe.study.curves import has_jumps, without_yields
 from rwpipe.study.pricer_values import PricerValue, PricerValues
 from rwpipe.study.rounds import Goal
 from rwpipe.study.schema import Study
@@ -35,6 +36,9 @@ FALSE_FAILURE = 0.005
 """The chance that noise fails any quote of a pricer whose bias is within the tolerance."""
 
 _SLOWEST_SHARE = 0.75  # of the rate 2H of lost variance, which is not reached on coarse meshes
+# A time-step error on one step is taken as the one that was sampled, with a margin. Otherwise it is
+# a share of the value or, for an option, of its volatility.
+_STEP_ERROR_MARGIN, _USUAL_STEP_ERROR, _LEAST_STEP_ERROR = 1.5, 0.75, 0.1
 _RARE = 1e-3  # of the strike; an option that is worth less may pay on none of a pricer's paths
 _NO_NOISE = Check.warning(
     "noise",
@@ -56,9 +60,10 @@ VALIDATION_VARIABLES = {
     **with_interval("implied_vol_limit", QUOTE, "the model's implied volatility"),
     **with_interval("implied_vol_bias", _ON_MESH, "implied_vol - implied_vol_limit"),
     "measure": Variable(_ON_MESH, "the measure that decides: value or implied_vol", ""),
+    "tolerance": Variable(_ON_MESH, "the tolerance in that measure"),
     "share": Variable(_ON_MESH, "|bias| in that measure, over the tolerance"),
     "finest_steps": Variable(QUOTE, "the pricer's finest mesh, whose verdict counts"),
-    "diagnosis": Variable(QUOTE, "too_slow, other_limit, unclear or too_few_meshes", ""),
+    "diagnosis": Variable(QUOTE, "what its bias does as steps are added", ""),
     **with_interval("rate", QUOTE, "minus the slope of log |bias| on log steps"),
     "steps_needed": Variable(QUOTE, "the steps that are forecast for a bias of half the tolerance"),
     **{name: PRICE_VARIABLES[name] for name in _OF_THE_LIMIT},
@@ -93,14 +98,35 @@ def validation_dataset(study: Study, prices: xr.Dataset, pricer: PricerValues) -
     meshes = sorted({row.steps for row in pricer.rows})
     every: dict[str, list[Any]] = {"hurst": list(study.hurst), "payoff": study.quote_names}
     checks = [
-        *json.loads(prices.attrs["checks"]),
+        *map(_as_ours, json.loads(prices.attrs["checks"])),
         *([] if whole.is_sampled else [_NO_NOISE.to_plain()]),
     ]
     attributes = {"format_version": VALIDATION_FORMAT, "command": str(Goal.VALIDATION)}
     attributes |= {"pricer": pricer.source, "checks": json.dumps(checks)}
     validation = labelled(study, VALIDATION_VARIABLES, every | {"steps": meshes}, parts)
+    validation = _without_false_hope(validation)
     attributes["verdict"] = str(_on_finest_meshes(validation))
     return validation.assign_attrs(prices.attrs | attributes)
+
+
+def _without_false_hope(validation: xr.Dataset) -> xr.Dataset:
+    """Where one quote shows a bug, a bias that falls for another need not fall to zero."""
+    diagnosis = validation["diagnosis"]
+    if not (diagnosis == Diagnosis.OTHER_LIMIT.value).any():
+        return validation
+    return validation.assign(
+        diagnosis=diagnosis.where(diagnosis != Diagnosis.TOO_SLOW.value, Diagnosis.UNCLEAR.value),
+        steps_needed=xr.full_like(validation["steps_needed"], math.nan),
+    )
+
+
+def _as_ours(check: dict[str, str]) -> dict[str, str]:
+    """A reader must not take a check of our paths for one of the pricer."""
+    if check["name"] not in ("martingale", "heavy tails", "floor"):
+        return check
+    return check | {
+        "message": f"This is about rwpipe's paths, not the pricer's. {check['message']}"
+    }
 
 
 class _Whole(NamedTuple):
@@ -142,6 +168,7 @@ class _Series(NamedTuple):
     doubt: float
     """The standard error of the limit."""
     allowed: float
+    known: RightSchemes
 
 
 class _Quote:
@@ -151,13 +178,14 @@ class _Quote:
         self, study: Study, rows: Sequence[PricerValue], limit: dict[str, Any], whole: _Whole
     ) -> None:
         self._rows, self._limit, (self._strict, self._is_sampled) = rows, limit, whole
+        self._study = study
         self._quote: Quote = study.quotes[rows[0].payoff]
         value, low, high = (limit[f"value{end}"] for end in ("", "_low", "_high"))
         self._doubt = max(high - value, value - low)
         self._black = BlackQuote.of(self._quote, value, limit["implied_vol"])
         self._bounds = self._quote.value.payoffs[0].bounds if self._quote.value.is_mean else None
         negligible = is_negligible(study, self._quote, value)
-        self._tolerances = judged_tolerances(study.tolerances_of(self._quote), negligible)
+        self._tolerances = judged_tolerances(study, self._quote, negligible)
 
     def _interval(self, row: PricerValue, z: float) -> Interval:
         """Return the pricer's value, with an interval that also covers the doubt in the limit."""
@@ -210,7 +238,8 @@ class _Quote:
         found: dict[str, Any] = {"value": row.value, "stderr": row.stderr, "share": judgement.share}
         words = {"verdict": judgement.verdict, "reason": judgement.reason}
         found |= {key: str(own) for key, own in words.items()}
-        found["measure"] = str(judgement.measure or "")
+        found["measure"] = str(judgement.measure)
+        found["tolerance"] = self._tolerances[judgement.measure]
         if Measure.VALUE in biases:
             found |= variables_of("bias", biases[Measure.VALUE].usual)
         if in_volatility := biases.get(Measure.IMPLIED_VOL):
@@ -224,13 +253,14 @@ class _Quote:
             return {}
         series = self._in_volatility(biases) or self._in_value(biases)
         steps = np.array([row.steps for row in self._rows], dtype=float)
-        trend = trend_of(steps, *series, self._slowest_rate)
+        trend = trend_of(steps, *series)
         found = variables_of("rate", Interval(trend.rate.value, *trend.rate.interval))
-        is_seen = finest.verdict is MeshVerdict.FAIL or finest.reason is Reason.TOO_CLOSE
-        # A bias within the tolerance may be passing through zero, and have any shape.
-        if not is_seen or (trend.diagnosis is Diagnosis.OTHER_LIMIT and finest.share < 1):
+        if finest.verdict is MeshVerdict.PASS:
             return found
-        return found | {"diagnosis": str(trend.diagnosis), "steps_needed": trend.steps_needed}
+        # A bias within the tolerance may be passing through zero, and have any shape.
+        is_slight = trend.diagnosis is Diagnosis.OTHER_LIMIT and finest.share < 1
+        found["diagnosis"] = str(Diagnosis.UNCLEAR if is_slight else trend.diagnosis)
+        return found | {"steps_needed": trend.steps_needed}
 
     def _in_value(self, biases: list[dict[Measure, _Bias]]) -> _Series:
         sizes = [self._tolerances.get(Measure.VALUE, math.inf)]
@@ -239,7 +269,7 @@ class _Quote:
             sizes.append(vega * self._tolerances[Measure.IMPLIED_VOL])
         gaps = np.array([own[Measure.VALUE].usual.value for own in biases])
         stderr = np.array([row.stderr for row in self._rows])
-        return _Series(gaps, stderr, self._doubt / Z_95, min(sizes) / 2)
+        return _Series(gaps, stderr, self._doubt / Z_95, min(sizes) / 2, self._right_schemes)
 
     def _in_volatility(self, biases: list[dict[Measure, _Bias]]) -> _Series | None:
         if self._black is None:
@@ -249,14 +279,29 @@ class _Quote:
         if not ((limit + gaps > 0) & np.isfinite(gaps)).all():
             return None
         vegas = np.array([self._black.vega(limit + gap) for gap in gaps])
-        _, stderr, doubt, allowed = self._in_value(biases)
+        _, stderr, doubt, allowed, known = self._in_value(biases)
         vega = self._black.vega(limit)
-        return _Series(gaps, stderr / vegas.clip(1e-100), doubt / vega, allowed / vega)
+        known = known._replace(
+            step_error=known.step_error / vega, irregular_error=known.irregular_error / vega
+        )
+        return _Series(gaps, stderr / vegas.clip(1e-100), doubt / vega, allowed / vega, known)
 
     @property
-    def _slowest_rate(self) -> float:
+    def _right_schemes(self) -> RightSchemes:
         """No known scheme is slower than its lost variance, or than its payoff's own error."""
-        payoff, rates = self._quote.value.payoffs[0], [min(2 * self._rows[0].hurst, 0.5)]
+        study, hurst, payoff = self._study, self._rows[0].hurst, self._quote.value.payoffs[0]
+        rates = [min(2 * hurst, 0.5)]
         if isinstance(payoff, PathPayoff) and payoff.rates:
             rates.append(payoff.rates.slowest)
-        return _SLOWEST_SHARE * min(rates)
+        size, volatility = abs(self._limit["value"]), self._limit["implied_vol"]
+        if self._black:
+            size = volatility * self._black.vega(volatility)
+        if not study.model.has_random_volatility:
+            step_error = 0.0  # no variance is lost, so there is no hump
+        elif math.isnan(measured := self._limit["step_error"]):
+            step_error = _USUAL_STEP_ERROR * size
+        else:
+            step_error = max(_STEP_ERROR_MARGIN * measured, _LEAST_STEP_ERROR * size)
+        is_irregular = has_jumps(without_yields(study)) or bool(dates_behind([payoff]))
+        irregular = _LEAST_STEP_ERROR * size if is_irregular else 0.0
+        return RightSchemes(_SLOWEST_SHARE * min(rates), hurst + 0.5, step_error, irregular)

@@ -206,6 +206,7 @@ SETTING_VARIABLES = {
     "setting_verdict": Variable(QUOTE, "pass, fail or undecided", ""),
     "setting_reason": Variable(QUOTE, "why it does not pass", ""),
     "setting_measure": Variable(QUOTE, "the measure that decides: value or implied_vol", ""),
+    "setting_tolerance": Variable(QUOTE, "the tolerance in that measure"),
     "setting_share": Variable(QUOTE, "|bias| + noise in that measure, over the tolerance"),
     **_advice("cheapest", QUOTE, "this quote"),
     **_advice("joint", QUOTE[:1], "every quote"),

@@ -21,11 +21,12 @@ def validate(arguments: Namespace) -> int:
     if arguments.prices:
         values = read_pricer_values(plan.study, arguments.prices, arguments.sheet)
         return run_plan(replace(plan, pricer=values), arguments)
-    pricer, meshes = load_pricer(arguments.pricer), _meshes(arguments)
+    (pricer, source), meshes = load_pricer(arguments.pricer), _meshes(arguments)
     if arguments.dry_run:
         return run_plan(plan, arguments)
     print(f"Calling {arguments.pricer} for each payoff and mesh", flush=True)
-    return run_plan(replace(plan, pricer=call_pricer(plan.study, meshes, pricer)), arguments)
+    values = call_pricer(plan.study, meshes, pricer, source)
+    return run_plan(replace(plan, pricer=values), arguments)
 
 
 def _meshes(arguments: Namespace) -> PricerMeshes:

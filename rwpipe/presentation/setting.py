@@ -47,6 +47,7 @@ def setting_table(summary: xr.Dataset) -> pd.DataFrame:
     for measure in Measure:
         sizes = [overview.tolerance_of(row["payoff"], measure, row) for row in rows_of(frame)]
         frame[f"payoff_{measure.tolerance_key}"] = np.array(sizes, float)
+    frame = sign_off.with_expiry_names(frame, overview)
     counts = [name for name in frame if name.endswith(("steps", "paths")) and name not in dims]
     return frame.astype({name: "Int64" for name in counts if not frame[name].max() > 2**62})
 
@@ -57,7 +58,6 @@ def _judged(summary: xr.Dataset) -> pd.DataFrame:
     in_volatility = frame["measure"] == Measure.IMPLIED_VOL.value
     for name in ("bias", "bias_stderr", "noise"):
         frame[name] = frame[name].where(~in_volatility, frame[f"implied_vol_{name}"])
-        frame[name] = frame[name].where(frame["measure"] != "")
     return frame.assign(margin=Z_95 * frame["bias_stderr"])
 
 
@@ -66,13 +66,13 @@ def setting_sign_off(summary: xr.Dataset, most_rows: int) -> SignOff:
     cases = _cases_to_change(frame, overview)
     rule = "A quote's bias, which comes from the time steps, and its sampling noise at 95% "
     rule += "confidence must together stay"
-    scope = sign_off.about_scope(frame, overview)
+    scope = sign_off.about_scope(frame, summary)
     facts = {
         "What was checked": f"{_about_setting(frame, overview)}, on {scope}",
         "Tolerance": sign_off.about_tolerance(frame, overview, rule),
         "Worst quote": _about_worst(rows_of(sign_off.worst_first(frame))[0], overview),
         "What to change": " ".join(
-            [*_about_changes(frame, cases, overview), *sign_off.about_unjudged(frame)]
+            [*_about_changes(frame, cases, summary), *sign_off.about_unjudged(frame)]
         ),
     }
     marks, fewer = sign_off.map_of(frame, overview)
@@ -140,7 +140,8 @@ def _in_words(row: Row, prefix: str, overview: Overview) -> str:
     return text if row[f"{prefix}_basis"] == Outlook.MEASURED else f"{text} (forecast)"
 
 
-def _about_changes(frame: pd.DataFrame, cases: list[Row], overview: Overview) -> list[str]:
+def _about_changes(frame: pd.DataFrame, cases: list[Row], summary: xr.Dataset) -> list[str]:
+    overview = overview_of(summary)
     if not cases:
         return ["Nothing."] if overall(frame["verdict"]) is MeshVerdict.PASS else []
     found = [row for row in cases if row["joint_basis"]]
@@ -152,22 +153,24 @@ def _about_changes(frame: pd.DataFrame, cases: list[Row], overview: Overview) ->
         rest = " The table below has every change."
         sentences.append(first + (rest if len(found) > 1 else ""))
     failing = frame[frame["verdict"] == MeshVerdict.FAIL.value]
-    tolerances = (failing["bias"].abs() + failing["noise"]) / failing["share"]
-    if biased := int((failing["bias"].abs() - failing["margin"] > tolerances).sum()):
+    if biased := int((failing["bias"].abs() - failing["margin"] > failing["tolerance"]).sum()):
         sentences.append(f"More paths alone will not mend {counted(biased, 'quote')}.")
-    if noisy := int((failing["noise"] > tolerances).sum()):
+    if noisy := int((failing["noise"] > failing["tolerance"]).sum()):
         sentences.append(f"For {counted(noisy, 'quote')}, the noise alone is too large.")
     if lacking := [case_title(overview, row) for row in cases if not row["joint_basis"]]:
         sentences.append(
             f"At {some_of(lacking)}, no setting was found with which every quote passes. "
-            + _about_dead_end(overview)
+            + _about_dead_end(summary)
         )
     if overview.samples and (frame["reason"] == Reason.TOO_CLOSE.value).any():
         sentences.append("To decide the undecided quotes, raise samples or leave that key out.")
     return sentences
 
 
-def _about_dead_end(overview: Overview) -> str:
+def _about_dead_end(summary: xr.Dataset) -> str:
+    overview = overview_of(summary)
+    if sign_off.has_false_curve(summary):
+        return "Where the curve dips, more steps need not help. Smooth it, or raise kappa."
     if overview.setting_scheme in split_schemes(overview):
         return "No steps remove this scheme's kernel error, so try more nodes or another scheme."
     return "Allow finer meshes, or list other schemes to compare."
@@ -189,11 +192,11 @@ def _advice_table(cases: list[Row], overview: Overview, has_keys: bool) -> Table
         "now": lambda row: f"{count(row['steps'])} steps and {count(row['paths'])} paths",
         "cheapest with which all pass": lambda row: _in_words(row, "joint", overview),
         "steps a year": yearly if overview.has_steps_a_year else lambda row: BLANK,
-        "steps × paths, over now": work,
+        "times the work": work,
     }
     header, cells = filled_columns(cases[:_MOST_ADVISED], columns)
     caption = "Each is the cheapest on the meshes that were measured, "
-    caption += f"and uses at most {AIM:.0%} of the tolerance."
+    caption += f"and uses at most {AIM:.0%} of the tolerance. The work is steps × paths."
     if any(row["joint_basis"] == Outlook.FORECAST for row in cases):
         caption += " A forecast lies beyond those meshes, and should be checked."
     if overview.has_jumps:

@@ -5,15 +5,17 @@ A setting and a validation each give a frame with a row for each quote. Beside t
 half-width of its interval) and `share` (the error over the tolerance).
 """
 
+import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
+import xarray as xr
 
 from rwpipe.analysis import rounding
 from rwpipe.analysis.judgements import Reason, overall
-from rwpipe.analysis.overview import Overview
+from rwpipe.analysis.overview import Overview, overview_of
 from rwpipe.numerics.inference.verdicts import MeshVerdict
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.cells import Columns, Table, filled_columns
@@ -26,13 +28,6 @@ Row = Mapping[str, Any]
 
 _MOST_MAPPED_CASES = 60
 _RANKS = {MeshVerdict.FAIL: 0, MeshVerdict.UNDECIDED: 1, MeshVerdict.PASS: 2}
-_UNJUDGED = {
-    Reason.NEGLIGIBLE: (
-        "worth under 1e-5 of the spot, and so no volatility to be judged by. Add a tolerance in "
-        "price, as in tolerance: 0.01"
-    ),
-    Reason.NO_LIMIT: "too far out for rwpipe to find its error. The warnings say more",
-}
 
 
 class Mark(NamedTuple):
@@ -92,17 +87,28 @@ def headline(frame: pd.DataFrame, subject: str) -> str:
     return f"FAIL. {subject} misses the tolerance for {share(verdict)}{rest if open_ones else ''}."
 
 
-def about_scope(frame: pd.DataFrame, overview: Overview) -> str:
+def has_false_curve(dataset: xr.Dataset) -> bool:
+    """Return whether its forward variance falls too fast for a true rough Heston model."""
+    return any(check["name"] == "curve" for check in json.loads(dataset.attrs["checks"]))
+
+
+def about_scope(frame: pd.DataFrame, dataset: xr.Dataset) -> str:
     """Say which quotes were checked, and against what."""
-    maturities = maturities_of(overview)
+    maturities = maturities_of(overview := overview_of(dataset))
     first, last = (expiry_name(overview, own) for own in (maturities[0], maturities[-1]))
     when = f"at {len(maturities)} expiries from {first} to {last}"
     if len(maturities) == 1:
         when = f"with the expiry {first}"
     today = f", valued on {overview.valuation_date}" if overview.valuation_date else ""
+    benchmark = f"the true values in {model_name(overview)}"
+    if has_false_curve(dataset):
+        benchmark = (
+            f"the Fourier prices in {model_name(overview)}. Its curve dips too fast for a true "
+            "model, so no simulation need agree with those exactly"
+        )
     return (
-        f"{counted(len(frame), 'quote')} {when}{today}. They were compared with the true values in "
-        f"{model_name(overview)}. The choice of that model was not checked."
+        f"{counted(len(frame), 'quote')} {when}{today}. The benchmark is {benchmark}. The choice "
+        "of that model was not checked."
     )
 
 
@@ -110,13 +116,27 @@ def about_tolerance(frame: pd.DataFrame, overview: Overview, rule: str) -> str:
     text = f"{rule} within {all_goals(overview)}."
     if (frame["measure"] == Measure.IMPLIED_VOL.value).any():
         text += " One volatility point is the gap between implied volatilities of 20% and 21%."
+    in_price = (frame["measure"] == Measure.VALUE.value) & frame["payoff_tolerance"].isna()
+    if number := int(in_price.sum()):
+        text += (
+            f" The price stands in for the volatility of {counted(number, 'option')} with next to "
+            "no time value. It may be off by what that tolerance is worth at the money."
+        )
     return text
 
 
 def about_unjudged(frame: pd.DataFrame) -> Iterator[str]:
-    for reason, words in _UNJUDGED.items():
-        if number := int((frame["reason"] == reason.value).sum()):
-            yield f"{counted(number, 'quote')} {'is' if number == 1 else 'are'} {words}."
+    if number := int((frame["reason"] == Reason.NO_LIMIT.value).sum()):
+        yield (
+            f"For {counted(number, 'quote')} too few of rwpipe's own paths reach the strike to "
+            "find the error. The warnings say more."
+        )
+
+
+def with_expiry_names(frame: pd.DataFrame, overview: Overview) -> pd.DataFrame:
+    """Add a last column that names each row's maturity as the report does."""
+    times = frame.get("maturity", pd.Series(overview.maturity, frame.index))
+    return frame.assign(expiry_name=times.map({t: expiry_name(overview, t) for t in set(times)}))
 
 
 def quote_name(overview: Overview, row: Row) -> str:
@@ -133,7 +153,7 @@ def scale_of(row: Row) -> float:
 def unit_of(overview: Overview, row: Row) -> str:
     if row["measure"] == Measure.IMPLIED_VOL:
         return "volatility points"
-    return f"in {overview.payoffs[row['payoff']].unit}" if row["measure"] else ""
+    return f"in {overview.payoffs[row['payoff']].unit}"
 
 
 def size_of(row: Row, value: float) -> str:
@@ -143,8 +163,10 @@ def size_of(row: Row, value: float) -> str:
 
 def bias_of(row: Row) -> str:
     scale = scale_of(row)
-    if math.isinf(row["margin"]) or math.isinf(row["bias"]):
-        return f"{scale * row['bias']:.3g}"
+    if math.isinf(row["bias"]):
+        return "beyond any volatility"
+    if math.isinf(row["margin"]):
+        return f"{scale * row['bias']:.3g} or more"
     return rounding.plus_minus(scale * row["bias"], scale * row["margin"])
 
 
@@ -184,13 +206,15 @@ def quotes_table(
         "expiry": lambda row: case_title(overview, row),
         "quote": lambda row: overview.payoffs[row["payoff"]].plain,
         "strike": lambda row: rounding.number(row["strike"], ".6g") if is_by_delta else "",
+        "model's value": lambda row: rounding.number(row["limit"], ".5g"),
         "steps": lambda row: rounding.count(row["steps"]),
+        "pricer's value": lambda row: rounding.number(row.get("value", math.nan), ".5g"),
         "bias": bias_of,
     }
-    units = dict.fromkeys(filter(None, (unit_of(overview, row) for row in rows)))
+    units = dict.fromkeys(unit_of(overview, row) for row in rows)
     if len(units) > 1:
         columns["unit"] = lambda row: unit_of(overview, row)
-    elif units:
+    else:
         caption = f"Errors are in {next(iter(units)).removeprefix('in ')}. {caption}"
     header, cells = filled_columns(rows, columns | own)
     if len(rows) < len(frame):
@@ -200,7 +224,7 @@ def quotes_table(
 
 def verdict_with(reasons: Mapping[Reason, str]) -> Any:
     """Return the cell that gives a row's verdict, with these words for its reason."""
-    words = {Reason.NEGLIGIBLE: "negligible", Reason.NO_LIMIT: "too far out", **reasons}
+    words = {Reason.NO_LIMIT: "too far out", **reasons}
 
     def cell(row: Row) -> str:
         verdict = "FAIL" if row["verdict"] == MeshVerdict.FAIL else row["verdict"]

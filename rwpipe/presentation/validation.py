@@ -32,9 +32,17 @@ _REASONS = {
     Reason.CHANCE: "may be chance",
     Reason.TOO_CLOSE: "too close to call",
 }
+_UNDECIDED = {
+    Reason.NOISE: "the noise is larger than the tolerance, so take more paths",
+    Reason.CHANCE: "the bias is beyond the tolerance, but by so little that it may be chance; take "
+    "more paths to decide, or more steps to pass",
+    Reason.TOO_CLOSE: "the interval of the bias reaches across the tolerance; take more paths to "
+    "decide, or more steps if the bias is still falling",
+}
 _DIAGNOSES = {
     Diagnosis.TOO_SLOW: "converges too slowly",
     Diagnosis.OTHER_LIMIT: "converges to something else",
+    Diagnosis.NOT_FALLING: "does not fall",
     Diagnosis.UNCLEAR: "unclear",
     Diagnosis.TOO_FEW_MESHES: "too few meshes",
 }
@@ -45,18 +53,18 @@ def validation_table(validation: xr.Dataset) -> pd.DataFrame:
     dims = [*case_dims(overview_of(validation)), "payoff", "steps"]
     names = dict.fromkeys([*_FIRST_COLUMNS, "strike", *VALIDATION_VARIABLES])
     frame = flattened(validation, dims, list(names))
-    return frame[frame["verdict"] != ""].astype({"finest_steps": "Int64"}).reset_index(drop=True)
+    frame = frame[frame["verdict"] != ""].astype({"finest_steps": "Int64"}).reset_index(drop=True)
+    return sign_off.with_expiry_names(frame, overview_of(validation))
 
 
 def judged_meshes(validation: xr.Dataset) -> pd.DataFrame:
-    """Return that table with the bias, its ends and the tolerance in the measure that decides."""
+    """Return that table with the bias and its ends in the measure that decides."""
     frame = validation_table(validation)
     in_volatility = frame["measure"] == Measure.IMPLIED_VOL.value
     for name in ("bias", "bias_low", "bias_high"):
         frame[name] = frame[name].where(~in_volatility, frame[f"implied_vol_{name}"])
-    tolerance = frame["payoff_tolerance"].where(~in_volatility, frame["payoff_vol_tolerance"])
     margin = np.maximum(frame["bias_high"] - frame["bias"], frame["bias"] - frame["bias_low"])
-    return frame.assign(margin=margin, decisive_tolerance=tolerance)
+    return frame.assign(margin=margin)
 
 
 def on_finest_meshes(frame: pd.DataFrame, overview: Overview) -> pd.DataFrame:
@@ -67,8 +75,8 @@ def validation_sign_off(validation: xr.Dataset, most_rows: int) -> SignOff:
     overview = overview_of(validation)
     frame = on_finest_meshes(judged_meshes(validation), overview)
     rule = "On its finest mesh, the 95% interval of each quote's bias must lie"
-    scope = sign_off.about_scope(frame, overview)
-    changes = [*_about_changes(frame, overview), *sign_off.about_unjudged(frame)]
+    scope = sign_off.about_scope(frame, validation)
+    changes = [*_about_changes(frame, validation), *sign_off.about_unjudged(frame)]
     facts = {
         "What was checked": f"The pricer's values in {validation.attrs['pricer']}, for {scope}",
         "Tolerance": sign_off.about_tolerance(frame, overview, rule),
@@ -123,41 +131,51 @@ def _about_worst(row: Row, overview: Overview) -> str:
     )
 
 
-def _about_changes(frame: pd.DataFrame, overview: Overview) -> Iterator[str]:
-    def of_failures(*diagnoses: Diagnosis) -> pd.DataFrame:
-        is_so = frame["diagnosis"].isin([own.value for own in diagnoses])
-        return frame[is_so & (frame["verdict"] == MeshVerdict.FAIL.value)]
+def _about_changes(frame: pd.DataFrame, validation: xr.Dataset) -> Iterator[str]:
+    """Each quote that does not pass is counted in one sentence."""
+    is_failing = frame["verdict"] == MeshVerdict.FAIL.value
 
-    if len(astray := of_failures(Diagnosis.OTHER_LIMIT)):
-        yield (
-            f"For {counted(len(astray), 'quote')} the pricer converges to something else: on "
-            "these meshes its bias falls more slowly than under any known scheme, or not at all. "
-            "Look for a bug or another convention, such as the sign of rho, the kernel's factor, "
-            "the compensator, the forward or the day count."
-        )
-    if len(slow := of_failures(Diagnosis.TOO_SLOW)):
-        yield from _about_slowness(slow, overview, has_bug=len(astray) > 0)
-    if len(unclear := of_failures(Diagnosis.UNCLEAR, Diagnosis.TOO_FEW_MESHES)):
-        yield (
-            f"For {counted(len(unclear), 'quote')}, these values do not tell a bug from too few "
-            f"steps. Give three or more meshes, the finest with at least {LEAST_SPAN} times the "
-            "steps of the coarsest, and noise that is small beside the bias."
-        )
-    if noisy := int(frame["reason"].isin([Reason.NOISE.value, Reason.CHANCE.value]).sum()):
-        yield f"For {counted(noisy, 'quote')} the interval is too wide to decide; take more paths."
-    if close := int((frame["reason"] == Reason.TOO_CLOSE.value).sum()):
-        yield (
-            f"For {counted(close, 'quote')} the interval reaches across the tolerance; take more "
-            "paths, or more steps."
-        )
+    def failing(diagnosis: Diagnosis) -> pd.DataFrame:
+        return frame[is_failing & (frame["diagnosis"] == diagnosis.value)]
 
-
-def _about_slowness(slow: pd.DataFrame, overview: Overview, has_bug: bool) -> Iterator[str]:
-    quotes = counted(len(slow), "quote")
-    if has_bug:
-        yield f"For {quotes} the bias does fall, but mend that first."
+    if astray := int((frame["diagnosis"] == Diagnosis.OTHER_LIMIT.value).sum()):
+        yield (
+            f"For {counted(astray, 'quote')} the pricer converges to something else, so more steps "
+            "will not help. Look for a bug or another convention, such as the units, the forward, "
+            "the day count, the sign of rho, the kernel's factor or the compensator."
+        )
+        if sign_off.has_false_curve(validation):
+            yield "On this curve, the floor that a right scheme puts on the variance can do so too."
+        if others := int((frame["verdict"] != MeshVerdict.PASS.value).sum()) - astray:
+            yield f"That may also explain the {counted(others, 'other quote')} without a pass."
         return
-    yield f"For {quotes} the pricer converges too slowly: take more steps."
+    if number := len(failing(Diagnosis.NOT_FALLING)):
+        yield (
+            f"For {counted(number, 'quote')} the bias does not fall as steps are added, so look "
+            "for a bug or another convention. A right scheme can stall over a few meshes too, and "
+            "finer ones with less noise will tell the two apart."
+        )
+    if len(slow := failing(Diagnosis.TOO_SLOW)):
+        yield from _about_slowness(slow, overview_of(validation))
+    if number := len(failing(Diagnosis.UNCLEAR)):
+        yield (
+            f"For {counted(number, 'quote')} the bias shows no clear trend, so it may be a bug or "
+            "too few steps. Add finer meshes, with noise that is small beside the bias."
+        )
+    if number := len(failing(Diagnosis.TOO_FEW_MESHES)):
+        yield (
+            f"For {counted(number, 'quote')} there are too few meshes to tell a bug from too few "
+            f"steps. Give three or more, the finest with {LEAST_SPAN} or more times the steps of "
+            "the coarsest."
+        )
+    for reason, words in _UNDECIDED.items():
+        if number := int((frame["reason"] == reason.value).sum()):
+            yield f"For {counted(number, 'quote')} {words}."
+
+
+def _about_slowness(slow: pd.DataFrame, overview: Overview) -> Iterator[str]:
+    yield f"For {counted(len(slow), 'quote')} the pricer converges too slowly."
+    yield "Take more steps and validate again, since a small bug can hide beneath this error."
     if slow["steps_needed"].notna().any():
         hardest = rows_of(slow.sort_values("steps_needed", ascending=False))[0]
         about = "" if math.isinf(hardest["steps_needed"]) else "about "

@@ -31,13 +31,18 @@ def refuse_other_separator(row: Row, words: int = 0) -> None:
         )
 
 
-def refuse_several_curves(heading: str, texts: list[str]) -> None:
+def several_assets(heading: str, texts: list[str]) -> str | None:
+    """Return a sentence if a column seems to name more than one underlying."""
     names = list(dict.fromkeys(filter(None, texts)))
     is_of_assets = has_word(r"und\w*|tickers?|symbols?|index|assets?|curves?", words_of(heading))
     if is_of_assets and 1 < len(names) < len(list(filter(None, texts))):
-        raise StudyError(
-            f"its column {heading!r} names both {names[0]!r} and {names[1]!r}; save each on its own"
-        )
+        return f"its column {heading!r} names both {names[0]!r} and {names[1]!r}"
+    return None
+
+
+def refuse_several_curves(heading: str, texts: list[str]) -> None:
+    if found := several_assets(heading, texts):
+        raise StudyError(f"{found}; save one curve on its own")
 
 
 def with_units(times: list[str], others: Iterable[list[str]]) -> list[str]:

@@ -32,7 +32,9 @@ class Records(NamedTuple):
     """Where each record stands, for messages."""
     columns: dict[str, Column]
     """Those of the fields that were found."""
-    titles: tuple[str, ...] = ()
+    titles: tuple[str, ...]
+    others: list[Column]
+    """The columns that are passed over."""
 
 
 def find_records(
@@ -58,8 +60,6 @@ def find_records(
                 )
     if not body:
         raise StudyError(f"it has no row under its headings on line {header.line}")
-    for column in set(range(len(header.cells))) - set(places.values()):
-        notes.refuse_several_curves(header.cell(column), [row.cell(column) for row in body])
     units = [row for row in words if header.line < row.line < body[0].line]
 
     def column_at(column: int) -> Column:
@@ -67,7 +67,9 @@ def find_records(
         return Column([row.cell(column) for row in body], heading)
 
     columns = {name: column_at(column) for name, column in places.items()}
-    return Records([f"line {row.line}" for row in body], columns, tuple(row.text for row in words))
+    others = [column_at(at) for at in range(len(header.cells)) if at not in places.values()]
+    lines, titles = [f"line {row.line}" for row in body], tuple(row.text for row in words)
+    return Records(lines, columns, titles, others)
 
 
 def _plain(heading: str) -> str:

@@ -1,5 +1,6 @@
 """Listed calls and puts, each with an expiry and a strike of its own."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -7,8 +8,8 @@ from typing import Any, NamedTuple
 from rwpipe.errors import StudyError
 from rwpipe.numerics.expressions.table_reader import choice_in, word_in
 from rwpipe.numerics.parameters import is_list, read_choice, read_number, read_years
-from rwpipe.spreadsheets import records
-from rwpipe.spreadsheets.columns import HIDDEN_ROWS, Columns
+from rwpipe.spreadsheets import notes, records
+from rwpipe.spreadsheets.columns import HIDDEN_ROWS, Column, Columns
 from rwpipe.spreadsheets.grids import read_grid
 from rwpipe.spreadsheets.headings import TIME_UNITS, has_word, words_of
 from rwpipe.spreadsheets.pairs import MAX_YEARS
@@ -108,5 +109,13 @@ def _in_file(path: Path, given: dict[str, Any]) -> ListedOptions:
             raise StudyError(f"{place}: a strike must be positive")
     options = records.read_options(found.places, option)
     rows = list(map(ListedOption, map(float, times), options, map(float, strikes)))
-    doubts = (f"{path.name}: {doubt}" for doubt in doubts_about_times(columns, unit))
-    return ListedOptions.of(rows, path.name, *doubts)
+    doubts = [*doubts_about_times(columns, unit), *_doubts_about_asset(found.others)]
+    return ListedOptions.of(rows, path.name, *(f"{path.name}: {doubt}" for doubt in doubts))
+
+
+def _doubts_about_asset(columns: list[Column]) -> Iterator[str]:
+    """An option's ticker starts with that of its underlying."""
+    for column in columns:
+        roots = [text.partition(" ")[0] for text in column.cells]
+        if found := notes.several_assets(column.heading, roots):
+            yield f"{found}, but every row is taken as an option on the model's one asset."

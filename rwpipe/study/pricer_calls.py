@@ -18,7 +18,7 @@ from rwpipe.numerics.parameters import as_word
 from rwpipe.study import fields
 from rwpipe.study.automatic import AUTO
 from rwpipe.study.loading import StudySource, naming, refusal, settings_of
-from rwpipe.study.pricer_values import PricerValue, PricerValues
+from rwpipe.study.pricer_values import PricerValue, PricerValues, described_file
 from rwpipe.study.schema import Study
 from rwpipe.study.setting import PricerMesh
 from rwpipe.study.sweeps import in_words
@@ -117,7 +117,10 @@ def _payoffs(study: Study, hurst: float) -> Iterator[PricedPayoff]:
             yield own
 
 
-def call_pricer(study: Study, meshes: PricerMeshes, pricer: Pricer) -> PricerValues:
+def call_pricer(
+    study: Study, meshes: PricerMeshes, pricer: Pricer, source: str = ""
+) -> PricerValues:
+    """`source` describes the function for the report, which otherwise has only its name."""
     if not callable(pricer):
         raise StudyError("pricer: give a function of the payoff and the steps")
     rows = []
@@ -134,7 +137,7 @@ def call_pricer(study: Study, meshes: PricerMeshes, pricer: Pricer) -> PricerVal
             )
         rows.append(PricerValue(place, payoff.hurst, str(payoff), steps, *pair))
     name = getattr(pricer, "__name__", type(pricer).__name__)
-    return PricerValues(f"the function {name}", tuple(rows))
+    return PricerValues(source or f"the function {name}", tuple(rows))
 
 
 def _value_and_stderr(answer: Any) -> tuple[float, float] | None:
@@ -158,8 +161,8 @@ def _described(error: BaseException) -> str:
     return f"{type(error).__name__} ({error}){where}"
 
 
-def load_pricer(given: str) -> Pricer:
-    """Run a Python file, and return the function that FILE.py:NAME names."""
+def load_pricer(given: str) -> tuple[Pricer, str]:
+    """Run a Python file. Return the function that FILE.py:NAME names, and a description of it."""
     file, _, name = given.rpartition(":")
     if not file.endswith(".py") or not name.isidentifier():
         raise StudyError(f"--pricer {given}: write it as FILE.py:FUNCTION")
@@ -172,7 +175,7 @@ def load_pricer(given: str) -> Pricer:
         raise StudyError(f"--pricer {given}: the file raised {_described(error)}") from None
     if not callable(pricer := names.get(name)):
         raise StudyError(f"--pricer {given}: {file} defines no function {name}")
-    return pricer
+    return pricer, f"the function {name} of {described_file(Path(file))}"
 
 
 def template_of(study: Study, meshes: PricerMeshes) -> str:

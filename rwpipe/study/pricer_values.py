@@ -67,10 +67,11 @@ def read_pricer_values(study: Study, given: Any, sheet: str | None = None) -> Pr
         if hint in message:
             message = f"{message.partition(hint)[0]}; show that row, or delete it"
         raise StudyError(f"{given if is_file else 'prices'}: {message}") from None
-    if not is_file:
-        return PricerValues("a table", rows)
-    digest = hashlib.sha256(Path(given).read_bytes()).hexdigest()
-    return PricerValues(f"the file {Path(given).name} (SHA-256 {digest[:16]}…)", rows)
+    return PricerValues(described_file(Path(given)) if is_file else "a table", rows)
+
+
+def described_file(path: Path) -> str:
+    return f"the file {path.name} (SHA-256 {hashlib.sha256(path.read_bytes()).hexdigest()[:16]}…)"
 
 
 def _grid_of(table: Any) -> Grid:

@@ -52,6 +52,8 @@ def brief(value: float) -> str:
     if isinstance(value, int):
         return str(value)
     ratio = Fraction(value).limit_denominator(365)
+    if float(ratio) == value and ratio.denominator == 73:  # whole days, which 5 divides
+        return f"{5 * ratio.numerator}/365"
     is_usual = float(ratio) == value and ratio.denominator in _USUAL_DENOMINATORS
     return str(ratio) if is_usual else f"{value:g}"
 

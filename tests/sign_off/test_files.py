@@ -48,6 +48,8 @@ def saved(tmp_path):
         "Options\n\n;C/P;Bid;Strike;Expiry date\n0;P;1,5;4.850,00;25.12.2026\n"
         "1;C;2;5.062,50;25.12.2026\n2;C;3;5.400,00;01.03.2027\n\nSource: made up\n",
         'Days to expiry,K,Right\n73,"5,400",Calls\n7,"4,850",PUT\n7,"5,062.5",c\n7,"4,850",p\n',
+        "Ticker,Expiry,Strike,Type\nABC P4850,1W,4850,P\nABC C5062.5,1W,5062.5,C\n"
+        "ABC C5400,0.2,5400,C\n",
         "# tenor strike option\n1W 4850 put\n1w 5062.5 call\n0.2 5400 call\n",
     ],
 )

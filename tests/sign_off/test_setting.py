@@ -77,7 +77,8 @@ def test_with_too_few_paths_the_noise_fails_and_fewer_steps_will_do():
     setting = {"scheme": "left_point", "steps": 24, "paths": 1000}
     with pytest.warns(UserWarning):
         table = tables(run_study(STUDY, model=FLAT, payoffs=payoffs, setting=setting))["setting"]
-    assert table.reason.tolist() == ["noise", "negligible"]
+    assert table.reason.tolist() == ["noise", ""]
+    assert (table.verdict[1], table.measure[1]) == ("pass", "value")
     assert table.cheapest_steps[0] == 4
     needed = 1000 * (table.implied_vol_noise[0] / (0.9 * 0.008)) ** 2
     assert needed * 0.8 < table.cheapest_paths[0] < 1.5 * needed

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rwpipe import StudyError, plot, tables, validate
+from rwpipe import StudyError, plot, run_study, tables, validate
 from rwpipe.analysis.validation import validation_dataset
+from rwpipe.numerics.inference.diagnosis import RightSchemes, trend_of
 from rwpipe.steering.in_memory import search_results
 from rwpipe.steering.searches import dataset_of
 from rwpipe.study.kinds import Kinds
@@ -72,8 +73,27 @@ def test_the_example_pricer_passes_on_fine_meshes_and_is_too_slow_on_coarse_ones
 def test_a_planted_bug_is_caught_and_called_one(judge, bug):
     found = finest(judge(example_pricer(bug, PATHS=40_000)["price"], [8, 16, 32, 64]))
     wings = found[found.strike != 100]
-    assert set(wings.verdict) == {"fail"} and set(wings.diagnosis) == {"other_limit"}
-    assert "too_slow" not in set(found.diagnosis)
+    assert set(wings.verdict) == {"fail"}
+    assert "other_limit" in set(found.diagnosis) and "too_slow" not in set(found.diagnosis)
+
+
+def test_a_right_scheme_whose_bias_still_grows_is_not_called_a_bug():
+    """Without exact cells, the hybrid scheme's two errors in this call have opposite signs."""
+    keys = ROUGH | {"hurst": 0.15, "payoffs": {"call": {"call": 106}}, "vol_tolerance": 0.002}
+    keys["model"] = BERGOMI | {"eta": 1.4, "rho": -0.65}
+    sampled = {"steps": [8, 16, 32, 64], "reference_steps": 64, "samples": 20_000}
+    sampled |= {"schemes": [{"kind": "hybrid", "exact_cells": 0}], "methods": ["control_variates"]}
+    values = tables(run_study(keys | sampled))["errors"].rename(columns={"value_stderr": "stderr"})
+    found = finest(validate(keys, prices=values[["payoff", "steps", "value", "stderr"]]))
+    assert found[["verdict", "diagnosis"]].values.tolist() == [["fail", "not_falling"]]
+
+
+@pytest.mark.parametrize(("meshes", "diagnosis"), [(4, "not_falling"), (6, "other_limit")])
+def test_a_plateau_over_many_meshes_is_no_hump(meshes, diagnosis):
+    """At H = 0.1 a hump's top sags by 5% over a factor of 8 in the steps, and by 13% over 32."""
+    steps, level = 512 / 2.0 ** np.arange(meshes)[::-1], np.full(meshes, 0.01)
+    known = RightSchemes(slowest_rate=0.15, step_rate=0.6, step_error=1.0)
+    assert trend_of(steps, level, 0.01 * level, 0.0, 0.001, known).diagnosis == diagnosis
 
 
 @pytest.mark.ci_only

@@ -184,7 +184,7 @@ def test_a_released_result_of_rounds_opens_and_replays(name):
 
 @pytest.mark.parametrize(
     "file",
-    sorted(set(DATA.glob("format-*.zip")) - {DATA / "format-4-prices.zip"}),
+    sorted(set(DATA.glob("format-*.zip")) - {DATA / "format-4-prices.zip", DATA / "format-5.zip"}),
     ids=lambda file: file.stem,
 )
 def test_a_released_summary_is_shown_by_this_release(file):

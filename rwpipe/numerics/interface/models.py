@@ -34,6 +34,7 @@ from rwpipe.numerics.parameters import (
     keys_of,
     read_number,
 )
+from rwpipe.spreadsheets import cells
 
 ANY_HURST = 0.25
 """For asking what a model offers, which does not depend on H."""
@@ -56,7 +57,8 @@ def _read_yield(given: Any, info: ValidationInfo) -> Yield:
         raise StudyError(CASH_DIVIDENDS)
     if isinstance(given, str) and given.endswith((".csv", ".xlsx")):
         raise StudyError(f"to read a file, write {{file: {given}}}")
-    if abs(value := read_number(given)) > 1:
+    percent = cells.number(given) if isinstance(given, str) and "%" in given else None
+    if abs(value := read_number(given) if percent is None else float(percent)) > 1:
         cash = f". {CASH_DIVIDENDS}" if is_dividend else ""
         raise StudyError(f"it is a fraction per year between -1 and 1; for 4.3%, write 0.043{cash}")
     return value

@@ -39,7 +39,7 @@ def _biases(overview: Overview, curves: list[pd.DataFrame]) -> Figure:
     axes.axhspan(-1, 1, color="#e3f1e8", linewidth=0)
     for index, curve in enumerate(curves):
         bias, low, high = (
-            curve[f"bias{end}"] / curve["decisive_tolerance"] for end in ("", "_low", "_high")
+            curve[f"bias{end}"] / curve["tolerance"] for end in ("", "_low", "_high")
         )
         name = style.literal(sign_off.quote_name(overview, sign_off.rows_of(curve)[0]))
         bars = np.abs([bias - low, high - bias])
