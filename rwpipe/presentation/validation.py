@@ -180,7 +180,7 @@ def _about_slowness(slow: pd.DataFrame, overview: Overview) -> Iterator[str]:
         hardest = rows_of(slow.sort_values("steps_needed", ascending=False))[0]
         about = "" if math.isinf(hardest["steps_needed"]) else "about "
         name = sign_off.quote_name(overview, hardest)
-        yield f"The most are needed by the {name}: {about}{_steps_needed(hardest)}."
+        yield f"The most steps are needed by the {name}: {about}{_steps_needed(hardest)}."
     if lacking := int(slow["steps_needed"].isna().sum()):
         yield f"For {lacking} of them, these meshes give no order, and so no forecast of the steps."
 
