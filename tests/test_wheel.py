@@ -15,6 +15,7 @@ def site(tmp_path_factory):
     return install_wheel(tmp_path_factory.mktemp("wheel") / "site packages")
 
 
+@pytest.mark.ci_only
 def test_quick_runs_from_a_wheel_in_an_empty_folder_with_no_warning(site, tmp_path):
     bench = Workbench(tmp_path / "an empty folder", name="quick")
     (bench.folder / "study.yaml").unlink()

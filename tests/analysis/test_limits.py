@@ -12,7 +12,7 @@ from rwpipe.analysis.upgrade import completed
 from rwpipe.presentation.answer import answer
 from rwpipe.storage.files import Source
 from tests.support.in_process import run_stages
-from tests.support.references import DATA, LINEAR, assert_within, at
+from tests.support.references import LINEAR, RUN_ARCHIVES, assert_within, at
 from tests.support.runs import Workbench
 from tests.support.schemes import BERGOMI, RandomWalk
 
@@ -133,10 +133,7 @@ def test_a_result_without_the_extra_meshes_is_continued_without_them(tmp_path):
     assert run_stages(bench)["paths"] == paths
 
 
-SUMMARIES = [file for file in sorted(DATA.glob("format-*.zip")) if "prices" not in file.name]
-
-
-@pytest.mark.parametrize("file", SUMMARIES, ids=lambda file: file.stem)
+@pytest.mark.parametrize("file", RUN_ARCHIVES, ids=lambda file: file.stem)
 def test_a_released_summary_gets_a_limit_from_its_levels_and_keeps_its_columns(file):
     found = tables(file)
     errors, limits = found["errors"], found["extrapolation"]

@@ -93,7 +93,7 @@ def test_in_the_workbook_text_stays_text():
 
 def test_a_released_validation_opens_and_replays():
     """Its pricer is Black's formula at 20%, which misses the smile of rough Bergomi."""
-    file = DATA / "format-5.zip"
+    file = DATA / "format-5-validation.zip"
     assert main(["verify", str(file), "--replay", "0"]) == 0
     table = tables(file)["validation"]
     expected = [black("put", 100, row.strike, 0.2, row.maturity) for row in table.itertuples()]

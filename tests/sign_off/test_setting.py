@@ -51,6 +51,7 @@ def test_each_verdict_follows_from_its_row(daily):
     assert table.implied_vol_noise["book call 96.0"] > 2 * table.implied_vol_noise["book put 96.0"]
 
 
+@pytest.mark.ci_only
 def test_the_advised_setting_passes_and_is_not_lavish(daily):
     advised = yaml.load(setting_sign_off(completed(daily), 40).advised_keys, yaml.BaseLoader)
     table = tables(run_study(STUDY | advised, seed=2))["setting"]

@@ -113,6 +113,7 @@ def test_an_archive_replays_bit_for_bit(bench, capsys):
     xr.testing.assert_identical(open_samples(file), open_samples(bench.root))
 
 
+@pytest.mark.ci_only
 def test_pruning_removes_the_hedges_of_dropped_payoffs(bench):
     bench.edit(payoffs={"call": {"call": 1.1}})
     assert run_stages(bench, draw=True)["paths"] == 0

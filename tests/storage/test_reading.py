@@ -13,7 +13,7 @@ from rwpipe import DamagedError, StudyError, open_results, open_samples, plot, r
 from rwpipe.cli.main import main
 from rwpipe.storage.files import Source
 from tests.support.in_process import run_stages
-from tests.support.references import DATA, assert_within, at
+from tests.support.references import DATA, RUN_ARCHIVES, assert_within, at
 from tests.support.runs import Workbench
 
 FORMAT_1 = DATA / "format-1.zip"
@@ -182,11 +182,7 @@ def test_a_released_result_of_rounds_opens_and_replays(name):
         assert found.value[0] == pytest.approx(0.04) and plot(file).axes
 
 
-@pytest.mark.parametrize(
-    "file",
-    sorted(set(DATA.glob("format-*.zip")) - {DATA / "format-4-prices.zip", DATA / "format-5.zip"}),
-    ids=lambda file: file.stem,
-)
+@pytest.mark.parametrize("file", RUN_ARCHIVES, ids=lambda file: file.stem)
 def test_a_released_summary_is_shown_by_this_release(file):
     assert len(tables(file)["errors"]) == open_results(file).value.count()
     assert plot(file).axes

@@ -31,8 +31,8 @@ def forward_delta(option, forward, strike, volatility, maturity):
 
 
 def example_pricer(bug=None, **constants):
-    """The names in examples/pricer.py, with one of `BUGS` and with other constants."""
-    source, names = (HOME / "examples/pricer.py").read_text(), {}
+    """The names in examples/validate/pricer.py, with one of `BUGS` and with other constants."""
+    source, names = (HOME / "examples/validate/pricer.py").read_text(), {}
     if bug:
         assert source.count(BUGS[bug][0]) == 1
         source = source.replace(*BUGS[bug])

@@ -9,6 +9,11 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 DATA = Path(__file__).parents[1] / "data"
+RUN_ARCHIVES = [
+    file
+    for file in sorted(DATA.glob("format-*.zip"))
+    if not file.stem.endswith(("prices", "validation"))
+]
 LINEAR = pd.read_csv(DATA / "linear.csv").set_index(["hurst", "steps"])
 BERGOMI_CUBIC = pd.read_csv(DATA / "bergomi_cubic.csv").set_index(["hurst", "eta", "steps"])[
     "cubic"

@@ -32,6 +32,7 @@ def black_scholes(spot, strike, variance):
         (0.02, bergomi(0.1, 0.4, -0.7), {0.8: 0.2412, 1.0: 0.1246, 1.2: 0.0570}),
     ],
 )
+@pytest.mark.ci_only
 def test_the_published_prices_of_bayer_ben_hammouda_and_tempone(hurst, model, prices):
     payoffs = {"call": {"call": list(prices)}}
     found = run(

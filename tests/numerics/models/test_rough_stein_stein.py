@@ -57,6 +57,7 @@ def test_the_mean_follows_a_jump_in_v0():
     np.testing.assert_allclose(model.mean(0.5, t), [0, math.exp(-0.4), math.exp(-1.4)], atol=1e-12)
 
 
+@pytest.mark.ci_only
 def test_at_h_one_half_the_price_converges_to_schoebel_zhu():
     study = {"model": MODEL, "hurst": 0.5, "maturity": 2, "steps": [4, 8, 16, 32], "samples": 1e6}
     found = at(run_study(study, reference_steps=1024, payoffs={"call": {"call": [0.8, 1.0, 1.2]}}))

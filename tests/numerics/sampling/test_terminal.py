@@ -74,6 +74,7 @@ def fingerprint():
     return hashlib.sha256(sampler_for().sample(1, 0, 128).x.tobytes()).hexdigest()
 
 
+@pytest.mark.ci_only
 def test_the_kernel_gives_the_same_bits_without_vector_extensions(tmp_path):
     generic = {
         "NUMBA_CPU_NAME": "generic",
