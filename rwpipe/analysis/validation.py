@@ -98,18 +98,18 @@ def validation_dataset(study: Study, prices: xr.Dataset, pricer: PricerValues) -
     meshes = sorted({row.steps for row in pricer.rows})
     every: dict[str, list[Any]] = {"hurst": list(study.hurst), "payoff": study.quote_names}
     checks = [
-        *map(_as_ours, json.loads(prices.attrs["checks"])),
+        *map(_attributed_to_rwpipe, json.loads(prices.attrs["checks"])),
         *([] if whole.is_sampled else [_NO_NOISE.to_plain()]),
     ]
     attributes = {"format_version": VALIDATION_FORMAT, "command": str(Goal.VALIDATION)}
     attributes |= {"pricer": pricer.source, "checks": json.dumps(checks)}
     validation = labelled(study, VALIDATION_VARIABLES, every | {"steps": meshes}, parts)
-    validation = _without_false_hope(validation)
+    validation = _without_forecasts_beside_a_bug(validation)
     attributes["verdict"] = str(_on_finest_meshes(validation))
     return validation.assign_attrs(prices.attrs | attributes)
 
 
-def _without_false_hope(validation: xr.Dataset) -> xr.Dataset:
+def _without_forecasts_beside_a_bug(validation: xr.Dataset) -> xr.Dataset:
     """Where one quote shows a bug, a bias that falls for another need not fall to zero."""
     diagnosis = validation["diagnosis"]
     if not (diagnosis == Diagnosis.OTHER_LIMIT.value).any():
@@ -120,7 +120,7 @@ def _without_false_hope(validation: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _as_ours(check: dict[str, str]) -> dict[str, str]:
+def _attributed_to_rwpipe(check: dict[str, str]) -> dict[str, str]:
     """A reader must not take a check of our paths for one of the pricer."""
     if check["name"] not in ("martingale", "heavy tails", "floor"):
         return check
@@ -235,11 +235,15 @@ class _Quote:
     def _on_mesh(
         self, row: PricerValue, biases: dict[Measure, _Bias], judgement: Judgement
     ) -> dict[str, Any]:
-        found: dict[str, Any] = {"value": row.value, "stderr": row.stderr, "share": judgement.share}
-        words = {"verdict": judgement.verdict, "reason": judgement.reason}
-        found |= {key: str(own) for key, own in words.items()}
-        found["measure"] = str(judgement.measure)
-        found["tolerance"] = self._tolerances[judgement.measure]
+        found: dict[str, Any] = {
+            "value": row.value,
+            "stderr": row.stderr,
+            "verdict": str(judgement.verdict),
+            "reason": str(judgement.reason),
+            "measure": str(judgement.measure),
+            "tolerance": self._tolerances[judgement.measure],
+            "share": judgement.share,
+        }
         if Measure.VALUE in biases:
             found |= variables_of("bias", biases[Measure.VALUE].usual)
         if in_volatility := biases.get(Measure.IMPLIED_VOL):

@@ -77,9 +77,13 @@ def _closing(dataset: xr.Dataset, sentences: list[str], table: Table) -> dict[st
     }
 
 
+def _as_lists(table: Table) -> list[Any]:
+    return [table.header, table.groups[""], table.caption]
+
+
 def _closing_of_summary(summary: xr.Dataset) -> dict[str, Any]:
     return _closing(summary, answer(summary), headline_table(summary)) | {
-        "needs": [[own.header, own.groups[""], own.caption] for own in need_tables(summary)],
+        "needs": list(map(_as_lists, need_tables(summary))),
         "remarks": about_noise(summary),
         "outputs": [REPORT, "errors.csv", "rates.csv", WORKBOOK, "figures", "tables", SUMMARY],
     }
@@ -92,10 +96,9 @@ def _closing_of_prices(prices: xr.Dataset) -> dict[str, Any]:
 
 
 def _closing_of_sign_off(dataset: xr.Dataset, sign_off: SignOff, table: str) -> dict[str, Any]:
-    advice = filter(None, [sign_off.advice])
     return _closing(dataset, sign_off.lines, sign_off.quotes) | {
         "is_verdict": True,
-        "needs": [[own.header, own.groups[""], own.caption] for own in advice],
+        "needs": [_as_lists(sign_off.advice)] if sign_off.advice else [],
         "advised_keys": sign_off.advised_keys,
         "remarks": [f"\n{sign_off.headline}"],
         "outputs": [REPORT, table, WORKBOOK],

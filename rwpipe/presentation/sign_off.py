@@ -18,7 +18,7 @@ from rwpipe.analysis.judgements import Reason, overall
 from rwpipe.analysis.overview import Overview, overview_of
 from rwpipe.numerics.inference.verdicts import MeshVerdict
 from rwpipe.numerics.interface.products import Measure
-from rwpipe.presentation.cells import Columns, Table, filled_columns
+from rwpipe.presentation.cells import Cell, Columns, Table, filled_columns
 from rwpipe.presentation.expiries import case_dims, case_title, expiry_name, maturities_of
 from rwpipe.presentation.labels import model_name
 from rwpipe.presentation.tolerances import POINTS, all_goals
@@ -192,7 +192,7 @@ def map_of(frame: pd.DataFrame, overview: Overview) -> tuple[dict[str, list[Mark
             Mark(overview.payoffs[row["payoff"]].plain, row["verdict"], share_of(row))
             for row in rows
         ]
-    note = f" These are {len(kept)} of the {len(cases):,} cases, the worst first picked."
+    note = f" These are the worst {len(kept)} of the {len(cases):,} cases."
     return marks, note if len(kept) < len(cases) else ""
 
 
@@ -222,7 +222,7 @@ def quotes_table(
     return Table("Each quote", caption, header, {"": cells})
 
 
-def verdict_with(reasons: Mapping[Reason, str]) -> Any:
+def verdict_with(reasons: Mapping[Reason, str]) -> Cell:
     """Return the cell that gives a row's verdict, with these words for its reason."""
     words = {Reason.NO_LIMIT: "too far out", **reasons}
 

@@ -29,7 +29,6 @@ _FASTEST, _RATES = 4.0, 16
 
 
 class Diagnosis(enum.StrEnum):
-    NONE = ""
     TOO_SLOW = "too_slow"
     OTHER_LIMIT = "other_limit"
     NOT_FALLING = "not_falling"
@@ -65,14 +64,19 @@ def trend_of(
     covariance = np.diag(stderr**2) + doubt**2
     series = ErrorSeries(steps, biases, covariance, fastest_rate=2.0)
     rate = Slope() if series.obstacle else series.rate
-    kept, wide = (_finest_of_one_sign(series, most) for most in (_MESHES, _MOST_MESHES))
+    kept = _finest_of_one_sign(series, _MESHES)
     if steps[-1] < LEAST_SPAN * steps[kept][0] or not series.resolved[kept].any():
         return Trend(Diagnosis.UNCLEAR, rate)
     sizes = biases * np.sign(biases[series.resolved][-1])
-    fine, all_ = (_Shapes(steps[at], sizes[at], covariance[at, at], known) for at in (kept, wide))
-    if fine.falling > fine.most:
+
+    def misfits_on(meshes: slice) -> _Misfits:
+        return _Misfits(steps[meshes], sizes[meshes], covariance[meshes, meshes], known)
+
+    fine = misfits_on(kept)
+    if fine.falling > fine.critical:
         # A hump is flat over a few meshes only, so a plateau over more of them tells against it.
-        if fine.hump > fine.most or all_.levelling <= all_.most < all_.hump:
+        wide = misfits_on(_finest_of_one_sign(series, _MOST_MESHES))
+        if fine.hump > fine.critical or wide.levelling <= wide.critical < wide.hump:
             return Trend(Diagnosis.OTHER_LIMIT)
         is_flat = sizes[-1] > _FLAT * sizes[kept].max()
         return Trend(Diagnosis.NOT_FALLING if is_flat else Diagnosis.UNCLEAR)
@@ -84,7 +88,7 @@ def trend_of(
     return Trend(Diagnosis.TOO_SLOW, rate, _steps_needed(series, rate, allowed))
 
 
-class _Shapes:
+class _Misfits:
     """The least χ² of each shape, for a bias whose sign is positive on the finest meshes."""
 
     def __init__(self, n: Floats, sizes: Floats, covariance: Floats, known: RightSchemes) -> None:
@@ -97,7 +101,7 @@ class _Shapes:
         self.falling = _misfit(falling, sizes, noise)
         self.levelling = _misfit(np.column_stack([falling, np.ones(len(n))]), sizes, noise)
         self.hump = _misfit(np.column_stack([slow, opposite]), sizes, noise, bounds)
-        self.most = float(chdtri(len(n) - 1, _FALSE_ALARM))
+        self.critical = float(chdtri(len(n) - 1, _FALSE_ALARM))
 
 
 def _finest_of_one_sign(series: ErrorSeries, most: int) -> slice:
