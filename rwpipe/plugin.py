@@ -5,13 +5,14 @@ docs/plugins.md is the guide.
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats, Integers
-from rwpipe.numerics.compiled.elementwise import scaled_exponential
+from rwpipe.numerics.compiled.elementwise import polynomial_in, scaled_exponential
 from rwpipe.numerics.gaussian.exponential_sum import ExponentialSum
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.dated_products import DatesKey
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.general import GeneralModel, GeneralScheme, Noise, Simulator
+from rwpipe.numerics.interface.hurst import HurstRange
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import (
@@ -25,7 +26,15 @@ from rwpipe.numerics.interface.models import (
 from rwpipe.numerics.interface.payoffs import AssetPaths, PathPayoffFunction, PayoffFunction
 from rwpipe.numerics.interface.schemes import NORMAL_COST, Theorem
 from rwpipe.numerics.interface.traced import Tables, Trace, TracedScheme
-from rwpipe.numerics.parameters import Count, Number, TimeCurve, VarianceCurve, VolatilityCurve
+from rwpipe.numerics.parameters import (
+    Count,
+    Number,
+    Numbers,
+    TimeCurve,
+    VarianceCurve,
+    VolatilityCurve,
+    check_variance_curve,
+)
 
 __all__ = [
     "NORMAL_COST",
@@ -42,6 +51,7 @@ __all__ = [
     "GaussianScheme",
     "GeneralModel",
     "GeneralScheme",
+    "HurstRange",
     "Integers",
     "Integrand",
     "Kernel",
@@ -50,6 +60,7 @@ __all__ = [
     "Model",
     "Noise",
     "Number",
+    "Numbers",
     "PathPayoffFunction",
     "PayoffFunction",
     "Simulator",
@@ -61,5 +72,7 @@ __all__ = [
     "TracedScheme",
     "VarianceCurve",
     "VolatilityCurve",
+    "check_variance_curve",
+    "polynomial_in",
     "scaled_exponential",
 ]

@@ -38,6 +38,10 @@ class Case:
     """Those of the payoff's own error, if it has one."""
 
     @property
+    def roughness(self) -> float:
+        return self.study.model.roughness(self.hurst)
+
+    @property
     def fastest_rate(self) -> float:
         """A slope well above it is taken for terms that cancel."""
         if self.payoff_rates is None:
@@ -51,7 +55,7 @@ class Case:
     @functools.cached_property
     def _terms(self) -> list[list[tuple[float, Level]]]:
         """For each of the steps, the weights and the levels that give the scheme's value."""
-        weights = weights_of(self.scheme, self.hurst)
+        weights = weights_of(self.scheme, self.roughness)
         return [list(zip(weights, levels_of(self.scheme, n), strict=True)) for n in self.steps]
 
     @functools.cached_property

@@ -17,6 +17,7 @@ from rwpipe.numerics.exact import routes
 from rwpipe.numerics.inference.level_values import OWN_LIMIT, REFERENCE
 from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.interface.general import TransformModel
+from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.on_path import PathPayoff
@@ -148,6 +149,10 @@ class Cautions:
             message = f"The strike of {subjects} is too far out for the exact method."
             cause = "The prices there cannot be told from their bounds."
             return "wings", message, joined(cause, withheld, by=" ")
+        if isinstance(model := self._study.model, Model) and model.variance_degree():
+            message = f"The quadrature does not reach its usual accuracy for {subjects}."
+            cause = "That happens at a strike close to the least value that the VIX takes."
+            return "inversion", message, f"{cause} The error estimates allow for it."
         return (
             "inversion",
             f"The Fourier inversion does not converge for {subjects}.",

@@ -30,12 +30,18 @@ _DOUBT = 0.4  # of a sensitivity, which leaves out how the skew changes with the
 _BUMP = 0.1
 
 
+def step_rate(hurst: float) -> float:
+    """Return the rate of a time-step error that is not due to lost variance."""
+    return min(hurst + 0.5, 1.0)
+
+
 def left_point_law(hurst: float, is_affine: bool = False) -> ErrorLaw:
     """The first two powers are those of Gassiat, and of Friz, Salkeld and Wagenhofer.
 
     The variance of a step, which is of order Δ^(2H), adds one that is 2H further on. Unless the
     volatility is affine in the driver, it adds a whole series of them.
     """
+    hurst = min(hurst, 0.5)  # Above ½ the rate 1 leads, as it does there.
     rough = 3 * hurst + 0.5
     known = *sorted([rough, 1.0]), rough + 2 * hurst
     return ErrorLaw(min(rough, 1.0), known=known, series=None if is_affine else (rough, 2 * hurst))
@@ -70,6 +76,7 @@ class ErrorLaws:
 
     def __init__(self, study: Study, hurst: float, on_path: PathPayoff | None = None) -> None:
         self._study, self._hurst, self._on_path = study, hurst, on_path
+        self._roughness = study.model.roughness(hurst)
         self._for_paths: dict[object, ErrorLaws] = {}
         self.of = functools.cache(self._law_with_payoff)
         self._kept_share = functools.cache(self._computed_share)
@@ -107,7 +114,7 @@ class ErrorLaws:
         return kept_share(study.gaussian_model, scheme, self._hurst, steps, study.maturity)
 
     def _law_of(self, scheme: Scheme) -> ErrorLaw:
-        hurst, own = self._hurst, simulated(scheme)
+        hurst, own = self._roughness, simulated(scheme)
         law = ErrorLaw(
             scheme.slowest_rate(hurst),
             scheme.fastest_rate,
@@ -116,14 +123,16 @@ class ErrorLaws:
         )
         if not isinstance(own, GaussianScheme):
             return law
-        usual = left_point_law(hurst, self._study.gaussian_model.is_affine(hurst))
+        usual = left_point_law(hurst, self._study.gaussian_model.is_affine(self._hurst))
         known, gap = usual.known, math.nan
         if own.has_weights and not own.has_kernel_error:
             lost = functools.partial(self._lost_variance, scheme)
             law = replace(law, lost_variance=lost, restores_variance=own.rescales_volatility)
             if not is_declared(scheme):  # The term of rate 2H is computed, so the rest is faster.
-                law = replace(law, slowest=min(hurst + 0.5, 1.0))
+                law = replace(law, slowest=step_rate(hurst))
             known, gap = tuple(sorted({hurst + 0.5, *known})), own.weight_gap(hurst)
+            if hurst != self._hurst:  # The gap was probed under a fractional kernel.
+                gap = math.nan
             if gap < SAME_WEIGHTS:  # It was computed to be as good as exact, whoever wrote it.
                 law = replace(law, may_be_slower=is_declared(scheme))
         if isinstance(scheme, Richardson) or is_declared(scheme):
@@ -135,9 +144,18 @@ class ErrorLaws:
         own, probe = simulated(scheme), probed_steps(self._study)
         assert isinstance(own, GaussianScheme)
         shares = np.array([level.steps for level in levels_of(scheme, probe)]) / probe
-        decay = (steps[:, None] * shares / probe) ** (-2 * self._hurst)
-        logs = math.log(self._kept_share(own, probe)) * decay
-        return 2 * np.expm1(logs / 2) @ weights_of(scheme, self._hurst)
+        meshes = steps[:, None] * shares
+        if self._roughness == self._hurst:
+            logs = math.log(self._kept_share(own, probe)) * (meshes / probe) ** (-2 * self._hurst)
+        else:
+            logs = self._lost_under_smooth_kernel(own, meshes)
+        return 2 * np.expm1(logs / 2) @ weights_of(scheme, self._roughness)
+
+    def _lost_under_smooth_kernel(self, scheme: GaussianScheme, meshes: Floats) -> Floats:
+        """It is of order Δ², but only on steps that are short beside the kernel's own scale."""
+        probes = 2 ** np.arange(_MOST_PROBED_STEPS.bit_length())
+        scaled = [n**2 * math.log(self._kept_share(scheme, int(n))) for n in probes]
+        return np.asarray(np.interp(np.log(meshes), np.log(probes), scaled) / meshes**2)
 
     def _forward_variance(self, t: Floats) -> Floats:
         model = self._study.gaussian_model

@@ -189,7 +189,7 @@ def _total_variances(case: Case, values: LevelValues) -> list[float]:
     def total(scheme: Scheme, steps: int | None) -> float:
         return moments_of(study, case.hurst, Target(scheme, steps), 2)[0].value
 
-    weights = weights_of(case.scheme, case.hurst)
+    weights = weights_of(case.scheme, case.roughness)
     totals = [
         weights @ np.array([total(*level) for level in levels_of(case.scheme, n)])
         for n in case.steps

@@ -11,6 +11,7 @@ import yaml
 from rwpipe.analysis.overview import Labels, PayoffLabel, SchemeLabel
 from rwpipe.analysis.tex import formula
 from rwpipe.numerics.interface.general import TransformModel
+from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.interface.schemes import Scheme, identity_in_words
 from rwpipe.numerics.payoffs.formula import Formula
@@ -46,6 +47,8 @@ def labels_for(
         has_jumps=has_jumps(without_yields(study)),
         curve_sentences=tuple(implications(study)),
         makes_paths=study.needs_paths,
+        has_smooth_kernel=any(study.model.roughness(hurst) != hurst for hurst in study.hurst),
+        has_exact_window=not isinstance(study.model, Model),
         automatic=study.chosen,
         meshes=meshes,
         common_steps=common,

@@ -12,6 +12,7 @@ import xarray as xr
 from pydantic import BaseModel, ConfigDict
 
 from rwpipe.numerics.designs import Coupling
+from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.numerics.interface.products import Measure, TermStructure
 from rwpipe.numerics.interface.schemes import NodeCount
 from rwpipe.study.sweeps import Sweep, at_point
@@ -85,6 +86,10 @@ class Labels(_Record):
     curve_sentences: tuple[str, ...]
     makes_paths: bool = True
     """Whether X and Q are simulated. A study of the VIX alone may need neither."""
+    has_smooth_kernel: bool = False
+    """Whether the driver is as regular as a Brownian motion, whatever H is."""
+    has_exact_window: bool = False
+    """Whether the VIX's window is integrated with no rule. With `has_limits`, it always is."""
     automatic: tuple[str, ...] = ()
     """The keys that were chosen in rounds. Each case has values of its own for them."""
     meshes: tuple[int, ...] = ()
@@ -149,7 +154,11 @@ class Overview(Labels):
 
     def has_window_rule(self, payoff: str) -> bool:
         """Return whether it is on the VIX, with steps that are cells on the window."""
-        return bool(self.payoffs[payoff].vix_rule) and not self.has_limits
+        is_exact = self.has_limits or self.has_exact_window
+        return bool(self.payoffs[payoff].vix_rule) and not is_exact
+
+    def benchmark_rates(self, hurst: float) -> dict[str, float]:
+        return {"1": 1.0} if self.has_smooth_kernel else benchmark_rates(hurst)
 
     @property
     def has_steps_a_year(self) -> bool:

@@ -59,7 +59,7 @@ def deviations_of_value(case: Case, quote: Quote, sampled: SampledStatistics) ->
     if (found := plain_deviations(single, quote.value, sampled)) is None:
         errors = plain_estimate(single, quote.value, sampled).values.value_stderr
         found = errors[:OWN_LIMIT] * math.sqrt(sampled.x.count)
-    return found * float(np.linalg.norm(weights_of(case.scheme, case.hurst)))
+    return found * float(np.linalg.norm(weights_of(case.scheme, case.roughness)))
 
 
 def in_volatility(deviations: Floats, quote: Quote, values: Floats, volatilities: Floats) -> Floats:

@@ -11,6 +11,7 @@ from rwpipe.analysis.assembly import Part
 from rwpipe.analysis.cautions import Cautions, sampling_checks
 from rwpipe.analysis.checks import Check
 from rwpipe.analysis.dataset import labelled
+from rwpipe.analysis.error_laws import step_rate
 from rwpipe.analysis.floors import floor_checks_of_prices
 from rwpipe.analysis.labels import labels_for, plugins_record
 from rwpipe.analysis.martingales import Martingales
@@ -141,7 +142,7 @@ def _row(study: Study, name: str, pricing: Pricing | None, goal: Goal) -> dict[s
         row["pilot_paths"] = own.pilot_paths if own.recording.controlled_payoffs else 0
         row["bias_share"] = price.limit.bias_share
         if goal is Goal.VALIDATION:
-            row["step_error"] = pricing.step_error(own.hurst[0] + 0.5)
+            row["step_error"] = pricing.step_error(step_rate(pricing.case.roughness))
     return row
 
 

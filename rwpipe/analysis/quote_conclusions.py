@@ -180,7 +180,7 @@ class QuoteConclusions:
             bias.extrapolation_rate = self._laws.of(own).slowest
         if not is_zero:
             law = self._laws.of(case.scheme)
-            has_logarithm = is_critical(case.hurst) and law.known and not law.has_kernel_error
+            has_logarithm = is_critical(case.roughness) and law.known and not law.has_kernel_error
             standing = Verdict(theorem.standing)
             rate = bias_rate(
                 series,

@@ -206,7 +206,9 @@ class _Builder:
             if strong is not None and not isinstance(scheme, Richardson):
                 errors, stderr = (part[case.places[:-1]] for part in strong)
                 self._put(labels, "strong_error", Measured(errors, stderr))
-                rate = strong_rate(np.array(study.steps), errors, study.finest_steps, hurst)
+                rate = strong_rate(
+                    np.array(study.steps), errors, study.finest_steps, case.roughness
+                )
                 self._put(labels, "strong_rate", rate)
 
     def as_part(self, place: int) -> Part:

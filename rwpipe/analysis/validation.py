@@ -14,6 +14,7 @@ from rwpipe.analysis.assembly import Labels, Part
 from rwpipe.analysis.black_quotes import BlackQuote
 from rwpipe.analysis.checks import Check
 from rwpipe.analysis.dataset import labelled
+from rwpipe.analysis.error_laws import step_rate
 from rwpipe.analysis.judgements import Judgement, Reason, judged_tolerances, overall, worst_of
 from rwpipe.analysis.prices import PRICE_VARIABLES
 from rwpipe.analysis.quote_conclusions import is_negligible
@@ -293,8 +294,9 @@ class _Quote:
     @property
     def _right_schemes(self) -> RightSchemes:
         """No known scheme is slower than its lost variance, or than its payoff's own error."""
-        study, hurst, payoff = self._study, self._rows[0].hurst, self._quote.value.payoffs[0]
-        rates = [min(2 * hurst, 0.5)]
+        study, payoff = self._study, self._quote.value.payoffs[0]
+        hurst = study.model.roughness(self._rows[0].hurst)
+        rates = [min(2 * hurst, 0.5) if hurst > 0 else step_rate(hurst)]
         if isinstance(payoff, PathPayoff) and payoff.rates:
             rates.append(payoff.rates.slowest)
         size, volatility = abs(self._limit["value"]), self._limit["implied_vol"]
@@ -308,4 +310,4 @@ class _Quote:
             step_error = max(_STEP_ERROR_MARGIN * measured, _LEAST_STEP_ERROR * size)
         is_irregular = has_jumps(without_yields(study)) or bool(dates_behind([payoff]))
         irregular = _LEAST_STEP_ERROR * size if is_irregular else 0.0
-        return RightSchemes(_SLOWEST_SHARE * min(rates), hurst + 0.5, step_error, irregular)
+        return RightSchemes(_SLOWEST_SHARE * min(rates), step_rate(hurst), step_error, irregular)

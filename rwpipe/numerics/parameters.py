@@ -158,6 +158,7 @@ def formula_in(*variables: str) -> tuple[Any, Any, Any]:
 
 
 Number = Annotated[float, BeforeValidator(read_number), WithJsonSchema(NUMBER_SCHEMA)]
+Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list)]
 Years = Annotated[float, BeforeValidator(read_years), WithJsonSchema(NUMBER_SCHEMA)]
 Count = Annotated[int, BeforeValidator(read_count), WithJsonSchema(NUMBER_SCHEMA)]
 TimeCurve = Annotated[
@@ -165,6 +166,12 @@ TimeCurve = Annotated[
 ]
 VarianceCurve = Annotated[TimeCurve, AfterValidator(_as_variance)]
 VolatilityCurve = Annotated[TimeCurve, AfterValidator(_as_volatility)]
+
+
+def check_variance_curve(xi: Curve, hurst: float, maturity: float) -> None:
+    """Raise StudyError if a forward variance curve is negative before the maturity."""
+    if (xi(t=np.linspace(0, maturity, 1025), H=hurst) < 0).any():
+        raise StudyError("xi is negative before the maturity; it is a variance, so keep it ≥ 0")
 
 
 def keys_of(group: type[BaseModel]) -> dict[str, FieldInfo]:

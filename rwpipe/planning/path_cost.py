@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
 from rwpipe.numerics.interface.gaussian import GaussianScheme
-from rwpipe.numerics.interface.models import ANY_HURST, Model
+from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.payoffs.averages import LognormalOption
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.dates import Dates
@@ -34,7 +36,8 @@ def seconds_per_path(study: Study) -> float:
     hedged = _hedged(study)
     seconds += len(dates_behind(hedged)) * (8e-9 * steps + 2e-8 * periods)
     seconds += len(hedged) * (5e-7 * levels + 2.5e-8 * periods)
-    is_closed = not isinstance(study.model, Model) or study.model.has_gaussian_moments(ANY_HURST)
+    model, now = study.model, np.zeros(1)
+    is_closed = not isinstance(model, Model) or model.expected_square(study.hurst[0], now, now)
     windows = {payoff.window for payoff in payoffs if isinstance(payoff, Vix)}
     return seconds + len(windows) * (2e-7 * levels + steps * (2e-9 if is_closed else 6e-8))
 

@@ -168,7 +168,7 @@ def about_hedges(overview: Overview, provenance: dict[str, Any]) -> str:
     pilot = provenance.get("controls", {}).get("pilot")
     paths = f"{pilot['paths']:,} " if pilot and isinstance(pilot["paths"], int) else ""
     kinds = "the gains of hedging strategies along each path"
-    if any(label.vix_rule for label in overview.payoffs.values()) and not overview.has_limits:
+    if any(map(overview.has_window_rule, overview.payoffs)):
         of_vix = "functions of the factors of the VIX"
         kinds = f"{kinds}, and {of_vix}" if overview.makes_paths else of_vix
     return (
@@ -184,7 +184,7 @@ def about_payoffs(overview: Overview) -> Iterator[str]:
         if overview.asset_mean == "forward":
             interest = ", and discounted; the rate and the dividend are continuously compounded"
         yield f"Options were priced by Romano–Touzi conditioning{interest}."
-    if any(label.vix_rule for label in overview.payoffs.values()) and not overview.has_limits:
+    if any(map(overview.has_window_rule, overview.payoffs)):
         yield "A level of n steps has n cells on the VIX's window."
     if any(label.delta for label in overview.payoffs.values()):
         yield "A strike by delta has that forward delta at the model's own implied volatility."

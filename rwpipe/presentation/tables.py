@@ -57,7 +57,8 @@ def _rates_table(summary: xr.Dataset) -> pd.DataFrame:
     last = ["theory_source", "samples_needed", "finding", "note"]
     last += [*_with_stderr("finest_slope", "kernel_error"), "reference_steps"]
     frame = _frame(summary, CURVE, first + last, ["verdict"])
-    benchmarks = pd.DataFrame([list(benchmark_rates(hurst).values()) for hurst in frame["hurst"]])
+    rates = list(map(overview_of(summary).benchmark_rates, frame["hurst"]))
+    benchmarks = pd.DataFrame(rates, columns=list(benchmark_rates(0.5)), dtype=float)
     benchmarks.columns = ["two_h", "h_plus_half", "three_h_plus_half_capped", "one"]
     return pd.concat([frame.drop(columns=last), benchmarks, frame[last]], axis=1)
 

@@ -21,7 +21,6 @@ from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.schemes import MAX_LABEL, Scheme, as_label
 from rwpipe.numerics.parameters import (
     Count,
-    Number,
     Plugin,
     Years,
     as_list,
@@ -64,12 +63,6 @@ def checked_label(label: str) -> str:
     return label
 
 
-def _hurst(value: float) -> float:
-    if not 0 < value <= 0.5:
-        raise StudyError("H must lie in (0, 0.5]; choose a value above 0 and at most 0.5")
-    return value
-
-
 def kinds_in(info: ValidationInfo) -> Kinds:
     return info.context if isinstance(info.context, Kinds) else Kinds()
 
@@ -83,7 +76,9 @@ def _model(value: Any, info: ValidationInfo) -> AnyModel:
         kernel = _KERNEL.validate_python({"kernel": value["kernel"]}, context=info.context)[
             "kernel"
         ]
-        value = {**value, "kernel": None if kernel.kind == "fractional" else kernel}
+        named = kinds_in(info).find(as_word(str(value.get("kind"))), "model")
+        is_default = kernel.kind == "fractional" == getattr(named, "default_kernel", kernel.kind)
+        value = {**value, "kernel": None if is_default else kernel}
     model: AnyModel = _read("model", value, info)
     if isinstance(model, GeneralModel):  # its own scheme needs no naming of its own
         kinds_in(info).add(type(reference_scheme_of(model)))
@@ -163,7 +158,6 @@ _WRITTEN = PlainSerializer(Plugin.written)
 ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))
 
 Name = Annotated[str, BeforeValidator(folder_name)]
-Hurst = Annotated[Number, AfterValidator(_hurst)]
 Steps = Annotated[Count, Field(ge=1, le=MAX_STEPS)]
 StepsPerYear = Annotated[Count, Field(ge=1, le=10**9)]
 _AS_MESHES = *list_of(64), ASCENDING, WithJsonSchema(ONE_OR_MANY)

@@ -51,7 +51,7 @@ def without_repeats(named: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 class Keys(Parameters):
     name: fields.Name = "study"
     model: fields.ModelEntry = Linear()
-    hurst: Annotated[tuple[fields.Hurst, ...], *list_of(1000), ASCENDING]
+    hurst: Annotated[tuple[Number, ...], *list_of(1000), ASCENDING]
     valuation_date: Annotated[str, BeforeValidator(read_valuation_date)] | None = None
     maturity: fields.Maturity = 1.0
     sweep: fields.SweepEntry | None = None
@@ -173,7 +173,7 @@ class Keys(Parameters):
         if not isinstance(self.model, WithAsset):
             raise StudyError(
                 f"payoffs.{name} is {what}, but the {self.model.kind} model has no asset; write a "
-                "formula in x, or choose rough_bergomi, rough_stein_stein or custom"
+                "formula in x, or choose another model, such as rough_bergomi"
             )
         if self.model.rho is None:
             raise StudyError(f"model.rho is missing; add it, since payoffs.{name} is {what}")

@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from rwpipe.errors import RwpipeError, StudyError
+from rwpipe.numerics.interface.hurst import HurstRange
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.payoffs import PathPayoffFunction, PayoffFunction
@@ -193,11 +194,13 @@ class Kinds:
             )
         return _in_role(found, role).model_validate(settings)
 
-    def schemes_for(self, model: AnyModel) -> list[str]:
+    def schemes_for(self, model: AnyModel, hurst: float | None = None) -> list[str]:
         fitting = []
-        for kind, scheme in self.of_role("scheme").items():
+        for kind, cls in self.of_role("scheme").items():
             with contextlib.suppress(AttributeError):  # its answer may rest on a required key
-                if scheme.model_construct().fits(model):
+                scheme = cls.model_construct()
+                values = HurstRange(*scheme.hurst_range)
+                if scheme.fits(model) and (hurst is None or values.holds(model.roughness(hurst))):
                     fitting.append(kind)
         return fitting
 

@@ -13,6 +13,7 @@ from pydantic import (
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.exact import routes
+from rwpipe.numerics.interface.hurst import HurstRange
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.schemes.richardson import Richardson
 from rwpipe.study import fields, sweeps
@@ -28,6 +29,11 @@ from rwpipe.study.kinds import Kinds
 from rwpipe.study.path_checks import check_path_payoffs
 from rwpipe.study.workload import Workload
 from rwpipe.study.yearly_steps import steps_at
+from rwpipe.words import joined
+
+
+def _allowed(values: HurstRange, where: str) -> str:
+    return joined(f"H must lie in {values} {where}", values.reason, by=", since ")
 
 
 class Study(Workload):
@@ -131,6 +137,7 @@ class Study(Workload):
         study = read_keys(with_placeholders(given, chosen))
         study._adopt_setting()
         study._check_schemes(kinds)
+        study._check_hurst(kinds)
         if "steps" not in chosen:
             study._derive_steps()
         if chosen:
@@ -203,6 +210,22 @@ class Study(Workload):
                     f"schemes: {scheme.kind} does not fit the {self.model.kind} {model}; these "
                     f"do: {fitting}"
                 )
+
+    def _check_hurst(self, kinds: Kinds) -> None:
+        model = self.model
+        for hurst in self.hurst[0], self.hurst[-1]:
+            if not (own := HurstRange(*model.hurst_range)).holds(hurst):
+                whose = f"in the {model.kind} model"
+                if len(self.model_parts) > 1:
+                    whose += f" with the {self.model_parts[1].kind} kernel"
+                raise StudyError(f"hurst = {hurst:g}: {_allowed(own, whose)}")
+            for scheme in self.simulated_schemes:
+                if not (own := HurstRange(*scheme.hurst_range)).holds(model.roughness(hurst)):
+                    fitting = ", ".join(kinds.schemes_for(model, hurst)) or "none of those known"
+                    raise StudyError(
+                        f"hurst = {hurst:g}: {_allowed(own, f'under {scheme.kind}')}. These "
+                        f"schemes take it: {fitting}"
+                    )
 
     def _check_extrapolated_steps(self) -> None:
         for scheme in self.schemes:

@@ -37,7 +37,7 @@ def try_statements(scheme: Scheme, setting: Setting) -> None:
     study, hurst = setting.study, setting.hurst
     if scheme.cost(setting.model.kernel(hurst), study.steps[0], study.maturity) <= 0:
         raise fault_in(scheme.cost, "an operation count must be above 0")
-    if not 0 < scheme.slowest_rate(hurst) <= 2:
+    if not 0 < scheme.slowest_rate(setting.model.roughness(hurst)) <= 2:
         raise fault_in(scheme.slowest_rate, "a rate for the forecasts must lie in (0, 2]")
     if not isinstance(scheme.title, str):
         raise fault_of_class(type(scheme), "its title must be a text, or a property that gives one")

@@ -8,7 +8,8 @@ equation is.
 
 import functools
 import itertools
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -86,6 +87,7 @@ class _Collocation:
         self._quadrature = tanh_sinh(2 * order, reach=4)
         self._breaks = [maturity - t for t in reversed(process.breaks(maturity))]
         self._is_self_similar = approximation is None
+        self._is_hyper_rough = approximation is None and process.hurst <= 0
         self._weights = functools.cache(self._kernel_weights)
         self._curves = functools.cache(self._curve_weights)
         self._bases = functools.cache(self._whole_basis)
@@ -129,20 +131,30 @@ class _Collocation:
     def _panels(self, stiffness: float) -> list[_Panel]:
         """`stiffness` bounds |∂F/∂g|."""
         edges = [1.0]
-        while self._is_too_long(float(self._time(edges[0])), stiffness):
+        while self._is_too_long(edges[0], stiffness):
             edges.insert(0, edges[0] / 2)
         return list(itertools.starmap(_Panel, itertools.pairwise([0.0, *edges])))
 
-    def _is_too_long(self, length: float, stiffness: float) -> bool:
+    def _is_too_long(self, place: float, stiffness: float) -> bool:
+        if self._is_hyper_rough:
+            return stiffness * self._mass_until(place) > 1
+        length = float(self._time(place))
         mass = length * float(self._kernel(np.array([length]))[0]) / self._power
         return stiffness * mass > 1 or self._fastest_rate * length > 0.5
+
+    def _mass_until(self, place: Any) -> Any:
+        """∫K from 0. It needs no time, which underflows as a nears 0."""
+        return place * self._maturity**self._power / math.gamma(1 + self._power)
 
     def _time(self, place: Floats | float) -> Floats:
         return self._maturity * np.asarray(place) ** (1 / self._power)
 
     def _basis(self, panel: _Panel, times: Floats) -> Floats:
         """The panel's Lagrange polynomials, along a new last axis."""
-        share = ((times / self._maturity) ** self._power - panel.low) / (panel.high - panel.low)
+        return self._basis_at(panel, (times / self._maturity) ** self._power)
+
+    def _basis_at(self, panel: _Panel, places: Floats) -> Floats:
+        share = (places - panel.low) / (panel.high - panel.low)
         return legvander(2 * share - 1, self._order - 1) @ self._to_lagrange
 
     def _on_quadrature(self, panel: _Panel) -> Floats:
@@ -161,6 +173,8 @@ class _Collocation:
 
     def _kernel_weights(self, target: _Panel, source: _Panel) -> Floats:
         """∫K(t − s)·L_j(s) ds over the source, up to each node t of the target."""
+        if self._is_hyper_rough:
+            return self._hyper_rough_weights(target, source)
         nodes, rests, weights = self._quadrature
         times = self._time(target.low + (target.high - target.low) * self._nodes)[:, None]
         start, end = self._time(np.array(source))
@@ -169,6 +183,21 @@ class _Collocation:
             return (values * (end - start) * weights) @ self._on_quadrature(source)
         masses = self._kernel((times - start) * rests) * (times - start) * weights
         return (masses[:, None] @ self._basis(source, start + (times - start) * nodes))[:, 0]
+
+    def _hyper_rough_weights(self, target: _Panel, source: _Panel) -> Floats:
+        """Return the same, with s as a share of t.
+
+        Much of K's mass lies closer to 0 than a quadrature reaches. It goes to the node itself.
+        """
+        a, (nodes, rests, weights) = self._power, self._quadrature
+        places = target.low + (target.high - target.low) * self._nodes[:, None]
+        start, end = (np.minimum(edge / places, 1) ** (1 / a) for edge in source)
+        masses = a * (1 - end + (end - start) * rests) ** (a - 1) * (end - start) * weights
+        inside = (places * (start + (end - start) * nodes) ** a).clip(*source)
+        found = (masses[:, None] @ self._basis_at(source, inside))[:, 0]
+        if source == target:
+            found += np.diag((1 - start[:, 0]) ** a - masses.sum(axis=1))
+        return np.asarray(self._mass_until(places) * found)
 
     def _curve_weights(self, panel: _Panel) -> Floats:
         """Return the weights of F and of g in the transform."""

@@ -1,10 +1,13 @@
 """A scheme's sum over its past as a few geometric sums, so that no step reads the whole past."""
 
+import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.gaussian.fitted_tail import candidate_rates, ever_longer_fits
 from rwpipe.numerics.gaussian.kernel import Kernel
 
 TOLERANCE = 2e-11
@@ -50,16 +53,18 @@ def history_of(weights: Floats, kernel: Kernel, step: float) -> History:
 
 
 def _fitted(weights: Floats, near: int, kernel: Kernel, step: float) -> History | None:
-    """Balanced truncation of the kernel's mixture gives the rates, and least squares the rest."""
-    far, total = weights[near:], max(weights.sum(), 1e-300)
-    rates, basis = _principal_directions(kernel, step, near + 1, len(far))
+    """Return the fewest states that reach the tolerance, with readouts by least squares."""
+    far, total = weights[near:], max(np.abs(weights).sum(), 1e-300)
     lags = np.unique(np.geomspace(1, len(far), _FITTED_LAGS).round().astype(int)) - 1
     spacing = np.gradient(lags)
     emphasis = np.sqrt((lags + near) * spacing)
-    for states in range(min(len(rates), _MOST_STATES) + 1):
-        # An SVD keeps the slow rates accurate, where eigh of its square would not.
-        roots = np.linalg.svd(np.sqrt(-np.expm1(-rates))[:, None] * basis[:, :states], False)[1]
-        decay = (1 - roots**2).clip(0)
+    if kernel.is_mixture:
+        decays = _balanced_decays(kernel, step, near + 1, len(far))
+    else:
+        rates, target = candidate_rates(len(far), 1), emphasis * far[lags]
+        fits = ever_longer_fits(rates, lags, emphasis, target, 1e-9 * total)
+        decays = (np.exp(-own) for (own, _), _ in itertools.islice(fits, _MOST_STATES))
+    for decay in decays:
         design = decay ** lags[:, None]
         sizes = np.linalg.norm(emphasis[:, None] * design, axis=0)
         scaled = emphasis[:, None] * design / sizes
@@ -75,12 +80,14 @@ def _fitted(weights: Floats, near: int, kernel: Kernel, step: float) -> History 
     return None
 
 
-def _principal_directions(
-    kernel: Kernel, step: float, first_lag: int, count: int
-) -> tuple[Floats, Floats]:
-    """The mixture's rates per step, and its Gramian's eigenvectors, the largest first."""
+def _balanced_decays(kernel: Kernel, step: float, first_lag: int, count: int) -> Iterator[Floats]:
+    """Yield ever more factors per step, by balanced truncation of the kernel's mixture."""
     rates, masses = kernel.mixture(0.0, _FASTEST_RATE / (step * first_lag))
     rates = np.maximum(rates * step, 1e-300)
     roots, sums = np.sqrt(masses * np.exp(-rates * first_lag)), rates[:, None] + rates
     gramian = np.outer(roots, roots) * np.expm1(-(count + 1) / 2 * sums) / np.expm1(-sums)
-    return rates, np.linalg.eigh(gramian)[1][:, ::-1]
+    basis = np.linalg.eigh(gramian)[1][:, ::-1]
+    for states in range(min(len(rates), _MOST_STATES) + 1):
+        # An SVD keeps the slow rates accurate, where eigh of its square would not.
+        sizes = np.linalg.svd(np.sqrt(-np.expm1(-rates))[:, None] * basis[:, :states], False)[1]
+        yield (1 - sizes**2).clip(0)

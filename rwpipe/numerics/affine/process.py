@@ -8,9 +8,10 @@ import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.cells import exact_cells
-from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.fractional import Fractional, normaliser
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.gaussian.mittag_leffler import MittagLeffler
+from rwpipe.numerics.gaussian.mittag_leffler_function import mittag_leffler
 from rwpipe.numerics.gaussian.scaled import Scaled
 from rwpipe.numerics.parameters import Curve
 from rwpipe.numerics.quadrature import panel_rule, tanh_sinh
@@ -20,7 +21,7 @@ _ROUNDING = 1e-9  # of the largest mean
 
 def reverting_kernel(hurst: float, kappa: float) -> Kernel:
     """t^(a − 1)·E_{a,a}(−κt^a) for a = H + ½. At κ = 0 it is K(t) = t^(a − 1)/Γ(a)."""
-    scale = math.sqrt(2 * hurst) * math.gamma(hurst + 0.5)
+    scale = normaliser(hurst) * math.gamma(hurst + 0.5)
     # A weaker pull than this changes no digit, and would underflow in the kernel.
     unscaled = MittagLeffler(hurst, -kappa / scale) if kappa > 1e-20 else Fractional(hurst)
     return Scaled(unscaled, 1 / scale)
@@ -39,6 +40,11 @@ class SquareRootProcess:
     @property
     def power(self) -> float:
         return self.hurst + 0.5
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether K is both square-integrable and a mixture of exponentials."""
+        return 0 < self.hurst <= 0.5
 
     @property
     def kernel(self) -> Kernel:
@@ -63,8 +69,15 @@ class SquareRootProcess:
         """∫K over each cell."""
         return _power_increments(self.power, steps, maturity)
 
+    def integrated_resolvent(self, t: Floats, times: int = 1) -> Floats:
+        """k, integrated from 0 so many times: t^(b − 1)·E_{a,b}(−κt^a) for b = a + times."""
+        a, b = self.power, self.power + times
+        return t ** (b - 1) * mittag_leffler(a, b, self.kappa * t**a)
+
     def resolvent_integrals(self, steps: int, maturity: float) -> Floats:
         """∫₀ᵗ k at the steps + 1 times of the mesh."""
+        if not self.is_rough:
+            return self.integrated_resolvent(maturity * np.arange(steps + 1) / steps)
         means = exact_cells(self.resolvent, steps, maturity).loadings[:, 0]
         return np.r_[0.0, np.cumsum(means)] * math.sqrt(maturity / steps)
 

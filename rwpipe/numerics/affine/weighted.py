@@ -76,6 +76,9 @@ class _Solver:
         (_, rests, weights), states = self._quadrature, self._states
         spans = width * self._nodes[:, None]
         own = ((self._kernel(spans * rests) * spans * weights)[:, None] @ self._bases)[:, 0]
+        if self._kernel is not states and (a := self._process.power) <= 0.5:
+            # Much of K's mass then lies closer to 0 than the quadrature reaches.
+            own += np.diag(spans[:, 0] ** a / math.gamma(1 + a) - own.sum(axis=1))
         past = states.weights * np.exp(-spans * states.rates)
         entering = (np.exp(-width * states.rates[:, None] * rests) * weights) @ self._bases[-1]
         decay = np.exp(-width * states.rates)
@@ -83,7 +86,7 @@ class _Solver:
 
     def _panels(self, jumps: tuple[float, ...], stiffness: float) -> Iterator[tuple[float, float]]:
         """Yield each one's start and width. `stiffness` bounds |∂F/∂g|."""
-        stable = (0.3 / max(stiffness, 1e-9)) ** (1 / self._process.power)
+        stable = (0.3 / max(stiffness, 0.3)) ** (1 / self._process.power)
         first = max(min(stable, self._first_panel), _SHORTEST_PANEL * self._maturity)
         for start, end in itertools.pairwise([0.0, *jumps, self._maturity]):
             halvings = max(math.ceil(math.log2((end - start) / first)), 2)

@@ -52,8 +52,9 @@ def _law(
         matrix = _fractional_galerkin(kernel.hurst, degree) * maturity ** (kernel.hurst + 0.5)
     else:
         matrix = _exponential_galerkin(kernel, maturity, degree)
-    leading = scipy.linalg.eigvalsh(matrix)[::-1][: degree // 3]
-    leading = leading[leading > 1e-14 * leading[0]]
+    leading = scipy.linalg.eigvalsh(matrix)[::-1]  # Above H = ½, most are negative.
+    leading = leading[np.argsort(-np.abs(leading), stable=True)][: degree // 3]
+    leading = leading[np.abs(leading) > 1e-14 * abs(leading[0])]
 
     def at_index(index: Floats) -> Floats:
         return _cosine_transform(kernel, math.pi * index / maturity)
@@ -95,6 +96,7 @@ def _fractional_galerkin(hurst: float, degree: int) -> Floats:
     logs = gammaln(mean + gap / 2) - gammaln(mean + (3 + a) / 2)
     logs -= gammaln(half + 1 + a / 2) + gammaln(1 + a / 2 - half)
     signs = (-1.0) ** half * gammasgn(1 + a / 2 - half) * (distance % 2 == 0)
+    signs *= gammasgn(mean + gap / 2)
     norms = np.sqrt(2 * orders + 1)
     scale = (
         _cosine_transform(Fractional(hurst), np.ones(1))[0] * math.gamma(1 + a) / 2 ** (2 * a + 1)

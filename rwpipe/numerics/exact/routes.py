@@ -112,7 +112,8 @@ def obstacle(model: AnyModel, payoff: Payoff, steps: int, maturity: float) -> st
     if not isinstance(model, Model):
         return "it covers only models with a Gaussian driver"
     if route is Route.WINDOW:
-        return None if model.has_rising_variance() else "it covers the VIX only in rough Bergomi"
+        is_served = model.has_rising_variance() or model.variance_degree() is not None
+        return None if is_served else "it covers the VIX only in the Bergomi and quintic models"
     if route is Route.WEIGHTED:
         is_served = model.affine_volatility(ANY_HURST) is not None and model.named_kernel is None
         return None if is_served and steps <= MAX_OPTION_STEPS else BEYOND_AVERAGES

@@ -14,6 +14,7 @@ from rwpipe.numerics.affine.window import AffineWindow
 from rwpipe.numerics.arrays import Complexes, Floats
 from rwpipe.numerics.exact.laplace import variance_means
 from rwpipe.numerics.exact.law import Estimate
+from rwpipe.numerics.exact.polynomial_vix import PolynomialQuadrature
 from rwpipe.numerics.interface.window import WindowLaw
 from rwpipe.numerics.payoffs.variance import Realised
 from rwpipe.numerics.payoffs.vix import Vix, Window
@@ -21,6 +22,7 @@ from rwpipe.numerics.quadrature import Rule
 
 # Gauss–Hermite orders for the second and later components. The second rule estimates the error.
 _ORDERS = (15, 7, 4, 3, 2, 2), (11, 5, 3, 2, 2)
+_PANEL_ORDERS = 12, 8
 _DEGREES = 11, 15, 23, 31, 47, 63, 95  # of log VIX in the first component
 _SETTLED = 1e-10  # the size of the last terms of that series
 _LEAST_WEIGHT = 1e-13
@@ -38,13 +40,19 @@ def with_one_window(payoffs: Collection[Vix]) -> dict[Window, list[Vix]]:
 
 
 def gaussian_means(law: WindowLaw, payoffs: Sequence[Vix]) -> list[Estimate]:
-    """The VIX rises with the first principal component, so each strike has one root there.
+    """Each strike is found on the first principal component, which is integrated in pieces.
 
-    The integral beyond that root is smooth in the other components.
+    That integral is smooth in the other components.
     """
-    if not law.square(law.loadings[:, :1])(np.zeros((1, 1)))[0]:  # no variance is left
+    if not law.square(law.loadings[:, :1])(np.ones((1, 1)))[0]:  # no variance is left
         return [Estimate(float(payoff.value(np.zeros(1))[0]), 0.0) for payoff in payoffs]
-    rules = _Quadrature(law, _ORDERS[0], _SETTLED), _Quadrature(law, _ORDERS[1], 30 * _SETTLED)
+    rules: Sequence[_Quadrature | PolynomialQuadrature]
+    if (degree := law.model.variance_degree()) is None:
+        rules = _Quadrature(law, _ORDERS[0], _SETTLED), _Quadrature(law, _ORDERS[1], 30 * _SETTLED)
+    else:
+        rests = (_tensor_rule(own[: law.loadings.shape[1] - 1]) for own in _ORDERS)
+        pairs = zip(rests, _PANEL_ORDERS, strict=True)
+        rules = [PolynomialQuadrature(law, degree, *pair) for pair in pairs]
     found = []
     for payoff in payoffs:
         fine, coarse = (rule.mean_of(payoff) for rule in rules)
@@ -61,7 +69,10 @@ def _tensor_rule(orders: Sequence[int]) -> Rule:
 
 
 class _Quadrature:
-    """Functions of the first component are Chebyshev series, with a column for each point."""
+    """For a VIX that rises with the first component, so that each strike has one root there.
+
+    Functions of that component are Chebyshev series, with a column for each point.
+    """
 
     def __init__(self, law: WindowLaw, orders: Sequence[int], tolerance: float) -> None:
         orders = orders[: law.loadings.shape[1] - 1]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
+from rwpipe.numerics.gaussian.fitted_tail import fitted_whole
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.quadrature import Rule, gauss_rule
 
@@ -63,7 +64,12 @@ def mean_decay(rate: Floats) -> Floats:
 
 
 def condensed(kernel: Kernel, slow: float, fast: float, order: int) -> ExponentialSum:
-    """A mixture up to the rate `fast`, by Gauss rules: one below `slow`, then one per panel."""
+    """A mixture up to the rate `fast`, by Gauss rules: one below `slow`, then one per panel.
+
+    A kernel that is no mixture is fitted up to the lag 1/`slow`, about as closely.
+    """
+    if not kernel.is_mixture:
+        return ExponentialSum(*fitted_whole(kernel, 1 / slow, 10.0 ** -(order + 3)))
     rules = [gauss_rule(*kernel.mixture(0.0, slow), order)]
     edges = slow * np.exp(np.arange(0, math.log(fast / slow) + _RATE_PANEL, _RATE_PANEL))
     for low, high in itertools.pairwise(edges):

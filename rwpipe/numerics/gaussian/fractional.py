@@ -13,6 +13,11 @@ SLOWEST_RATE = 1e-12
 """Slower exponentials are constant over any maturity, and are merged into one."""
 
 
+def normaliser(hurst: float) -> float:
+    """Return √(2H). For H ≤ 0 there is no variance to normalise, and it is 1."""
+    return math.sqrt(2 * hurst) if hurst > 0 else 1.0
+
+
 @dataclass(frozen=True)
 class Fractional(Kernel):
     """K(r) = √(2H)·r^(H − ½), so that Var W^H_t = t^(2H)."""
@@ -20,14 +25,15 @@ class Fractional(Kernel):
     hurst: float
 
     def __call__(self, lag: Floats) -> Floats:
-        return math.sqrt(2 * self.hurst) * lag ** (self.hurst - 0.5)
+        return normaliser(self.hurst) * lag ** (self.hurst - 0.5)
 
     def mixture(self, low: float, high: float) -> Rule:
         """The rates have density √(2H)/Γ(½ − H)·θ^(−H − ½); at H = ½ they all sit at 0."""
         power = 0.5 - self.hurst
+        assert self.is_mixture, "above H = ½ it is no mixture of exponentials"
         if power == 0:
             return np.zeros(int(low == 0)), np.ones(int(low == 0))
-        scale = math.sqrt(2 * self.hurst) / math.gamma(1 + power)
+        scale = normaliser(self.hurst) / math.gamma(1 + power)
         start = low or min(high, SLOWEST_RATE)
         panels = math.ceil(math.log(high / start))
         logs, weights = panel_rule(np.linspace(math.log(start), math.log(high), panels + 1), 10)
@@ -37,7 +43,7 @@ class Fractional(Kernel):
         return np.r_[start * power / (1 + power), rates], np.r_[scale * start**power, weights]
 
     def head_variance(self, t: Floats) -> Floats:
-        return t ** (2 * self.hurst)
+        return t ** (2 * self.hurst) if self.hurst > 0 else np.where(t > 0, np.inf, 0.0)
 
     def variance(self, t: Floats) -> Floats:
         return self.head_variance(t)

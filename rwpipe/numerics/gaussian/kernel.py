@@ -22,9 +22,14 @@ class Kernel(ABC):
         """Return G at positive lags."""
 
     @property
+    def roughness(self) -> float:
+        """The H of a fractional kernel whose driver is as rough as this one's, or rougher."""
+        return self.hurst
+
+    @property
     def is_mixture(self) -> bool:
         """Whether it is a known positive mixture of decaying exponentials, plus its `growth`."""
-        return True
+        return getattr(self, "hurst", 0.5) <= 0.5  # Above ½, a kernel rises from 0.
 
     def growth(self) -> Rule:
         """The negative rates and the weights of any growing terms. `mixture` leaves them out."""

@@ -29,7 +29,10 @@ def l1_error(kernel: Kernel, other: Kernel, maturity: float) -> float:
     """∫|kernel − other| over ∫kernel, up to the maturity."""
     nodes, weights = _rule()
     exact = kernel(maturity * nodes)
-    return float(weights @ np.abs(exact - other(maturity * nodes)) / (weights @ exact))
+    # Below H = 0, much of the kernel's integral lies closer to 0 than the rule reaches.
+    head = exact[0] * nodes[0] / (kernel.hurst + 0.5) if kernel.hurst < 0 else 0.0
+    error = weights @ np.abs(exact - other(maturity * nodes))
+    return float((error + head) / (weights @ exact + head))
 
 
 @functools.lru_cache(maxsize=64)

@@ -9,8 +9,9 @@ from numpy.polynomial import Chebyshev
 from numpy.polynomial.polynomial import polyval
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.gaussian.fractional import Fractional
+from rwpipe.numerics.gaussian.fractional import Fractional, normaliser
 from rwpipe.numerics.gaussian.kernel import Kernel
+from rwpipe.numerics.gaussian.mittag_leffler_function import mittag_leffler
 from rwpipe.numerics.quadrature import Rule, panel_rule
 
 
@@ -19,7 +20,8 @@ class MittagLeffler(Kernel):
     """G = K + κ·K∗G, that is G(r) = k·r^(a − 1)·E_{a,a}(κk·r^a).
 
     Here a = H + ½ and k = √(2H)·Γ(a). Its Laplace transform is k/(s^a − κk). The cut along s < 0
-    gives the mixture, and for κ > 0 the pole gives one growing term.
+    gives the mixture, and for κ > 0 the pole gives one growing term. Above H = ½ there is no
+    mixture, and for κ < 0 the kernel oscillates.
     """
 
     hurst: float
@@ -27,7 +29,7 @@ class MittagLeffler(Kernel):
 
     @property
     def _scale(self) -> float:
-        return math.sqrt(2 * self.hurst) * math.gamma(self.hurst + 0.5)
+        return normaliser(self.hurst) * math.gamma(self.hurst + 0.5)
 
     def __call__(self, lag: Floats) -> Floats:
         a = self.hurst + 0.5
@@ -86,7 +88,9 @@ def _octave(a: float, exponent: int) -> Chebyshev:
 
 
 def _function(a: float, z: Floats) -> Floats:
-    """E_{a,a}(−z) for z ≥ 0."""
+    """E_{a,a}(−z) for z ≥ 0. The mixture keeps its relative accuracy at large z."""
+    if not 0.5 < a <= 1:
+        return mittag_leffler(a, a, z)
     series = [(-1) ** j / math.gamma(a * (j + 1)) for j in range(38)]
     values = np.asarray(polyval(np.minimum(z, 1e-4), series[:5]))
     small = (z > 1e-4) & (z < 1)

@@ -9,13 +9,16 @@ from rwpipe.numerics.quantities import Quantity
 
 
 def benchmark_rates(hurst: float) -> dict[str, float]:
-    """The rates that a measurement is set beside."""
-    return {
+    """The rates that a measurement is set beside. Outside (0, ½], fewer of them have a place."""
+    rates = {
         "2H": 2 * hurst,
         "H + 1/2": hurst + 0.5,
         "min(3H + 1/2, 1)": min(3 * hurst + 0.5, 1.0),
         "1": 1.0,
     }
+    if 0 < hurst <= 0.5:
+        return rates
+    return {key: rates[key] for key in (["H + 1/2", "1"] if hurst <= 0 else ["1"])}
 
 
 def theorem_for(model: AnyModel, scheme: Scheme, quantity: Quantity, hurst: float) -> Theorem:
@@ -27,4 +30,6 @@ def theorem_for(model: AnyModel, scheme: Scheme, quantity: Quantity, hurst: floa
         payoff.degree is None and growth_of(payoff.expression.root) == Growth.BOUNDED
     )
     is_covered = model.is_covered_by_theory() and isinstance(model.kernel(hurst), Fractional)
-    return scheme.theorem(model, payoff, hurst) if is_smooth and is_covered else Theorem()
+    if not (is_smooth and is_covered and hurst <= 0.5):  # The sources stop at H = ½.
+        return Theorem()
+    return scheme.theorem(model, payoff, hurst)

@@ -26,6 +26,11 @@ SAME_WEIGHTS = 0.01
 """Below this `weight_gap`, a scheme's errors are those of the left-point scheme."""
 
 
+def left_point_rates(hurst: float) -> list[float]:
+    """Return the two leading powers of 1/n in the left-point scheme's error."""
+    return sorted([min(3 * hurst + 0.5, 2.0), 1.0])
+
+
 class GaussianScheme(Scheme):
     """A scheme that is given by its `cell_weights` and `exact_cells`, or by its `limit_kernel`.
 
@@ -115,7 +120,7 @@ class GaussianScheme(Scheme):
         return steps * (NORMAL_COST + second_normal + convolution)
 
     def slowest_rate(self, hurst: float) -> float:
-        if not self.has_weights:
+        if not self.has_weights or hurst >= 0.5:
             return min(3 * hurst + 0.5, 1.0)
         # Weights that miss a share of Var V miss one of order Δ^(2H). That term is faint if the
         # share is about as small as with one exact cell and cell means.
@@ -125,10 +130,11 @@ class GaussianScheme(Scheme):
     def error_rates(self, hurst: float) -> list[float]:
         if redefines(type(self), "slowest_rate", GaussianScheme):
             return super().error_rates(hurst)
-        of_left_point = sorted([3 * hurst + 0.5, 1.0])
+        of_left_point = left_point_rates(hurst)
         if not self.has_weights or hurst == 0.5 or self.weight_gap(hurst) < SAME_WEIGHTS:
             return of_left_point
-        return sorted([self.slowest_rate(hurst), *of_left_point])
+        own = self.slowest_rate(hurst) if hurst < 0.5 else hurst + 0.5
+        return sorted([own, *of_left_point])
 
     def weight_gap(self, hurst: float) -> float:
         """Return how far its driver is from the exact one, on a short mesh of unit steps.

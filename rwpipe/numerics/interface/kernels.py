@@ -10,6 +10,7 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.claims import drop_outdated_claims
 from rwpipe.numerics.interface.faults import real_array
+from rwpipe.numerics.interface.hurst import POSITIVE_HURST, HurstRange
 from rwpipe.numerics.parameters import Plugin
 from rwpipe.numerics.quadrature import Rule
 
@@ -22,8 +23,16 @@ class KernelFunction(Plugin):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
-        claims = ["at", "mixture", "variance"]
+        claims = ["at", "mixture", "roughness", "variance"]
         drop_outdated_claims(cls, claims, about=["values"], base=KernelFunction)
+
+    @property
+    def hurst_range(self) -> HurstRange:
+        return POSITIVE_HURST
+
+    def roughness(self, hurst: float) -> float:
+        """The H on which rates and forecasts rest. It is ½ for a kernel that is smooth at 0."""
+        return hurst
 
     @abstractmethod
     def values(self, hurst: float, lag: Floats) -> Floats:
@@ -36,7 +45,8 @@ class KernelFunction(Plugin):
     def mixture(self, hurst: float, low: float, high: float) -> Rule | None:
         """Rates θ and positive weights w: Σ w·exp(−θr) is the part of G from rates in [low, high).
 
-        With it the sampler is faster, and the Markovian scheme and all exact limits apply.
+        With it the sampler is faster, and the Markovian scheme and all exact limits apply. It is
+        not asked for where `roughness` is above ½.
         """
         return None
 
@@ -61,8 +71,12 @@ class KernelAt(Kernel):
         return self.function.flat_values(self.hurst, lag)
 
     @property
+    def roughness(self) -> float:
+        return self.function.roughness(self.hurst)
+
+    @property
     def is_mixture(self) -> bool:
-        return self.function.mixture(self.hurst, 0.0, 1.0) is not None
+        return self.roughness <= 0.5 and self.function.mixture(self.hurst, 0.0, 1.0) is not None
 
     def mixture(self, low: float, high: float) -> Rule:
         rule = self.function.mixture(self.hurst, low, high)

@@ -23,6 +23,7 @@ from rwpipe.numerics.expressions.zero_curve import CASH_DIVIDENDS, Yield, ZeroCu
 from rwpipe.numerics.gaussian.fractional import Fractional
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.claims import drop_outdated_claims
+from rwpipe.numerics.interface.hurst import POSITIVE_HURST, HurstRange
 from rwpipe.numerics.interface.kernels import KernelFunction
 from rwpipe.numerics.interface.products import forward_and_discount
 from rwpipe.numerics.parameters import (
@@ -102,6 +103,14 @@ class AnyModel(Plugin):
         return Fractional(hurst)
 
     @property
+    def hurst_range(self) -> HurstRange:
+        return POSITIVE_HURST
+
+    def roughness(self, hurst: float) -> float:
+        """The H on which rates and forecasts rest. Under an exponential kernel it is ½."""
+        return float(getattr(self.kernel(hurst), "roughness", hurst))
+
+    @property
     def has_mixture_kernel(self) -> bool:
         return self.kernel(ANY_HURST).is_mixture
 
@@ -114,6 +123,14 @@ class AnyModel(Plugin):
         """Its formulas and tables, by their keys."""
         fields = type(self).model_fields
         return {fields[name].alias or name: v for name, v in self if isinstance(v, Curve)}
+
+    def time_breaks(self, hurst: float, maturity: float) -> list[float]:
+        """The times inside (0, T) where a curve of the model jumps or bends."""
+        grid = np.linspace(0, maturity, 8193)
+        breaks = {
+            t for curve in self.named_curves.values() for t in curve.breaks("t", grid, H=hurst)
+        }
+        return sorted(t for t in breaks if 1e-12 < t / maturity < 1 - 1e-12)
 
     def check(self, hurst: float, maturity: float) -> None:
         """Raise StudyError for parameters that cannot be simulated."""
@@ -185,6 +202,7 @@ _CLAIMS_ON_INTEGRAND = (
     "is_covered_by_theory",
     "is_linear",
     "seconds_per_step",
+    "variance_degree",
 )
 
 
@@ -193,6 +211,8 @@ class Model(AnyModel):
 
     named_kernel: _NamedKernel = Field(default=None, alias="kernel")
 
+    default_kernel: ClassVar[str] = "fractional"
+    """The kind of the kernel that it has if the study names none."""
     is_linear: ClassVar[bool] = False
     """Whether ψ is the driver itself. X is then a quadratic form, whose whole law is known."""
 
@@ -207,6 +227,10 @@ class Model(AnyModel):
     def kernel(self, hurst: float) -> Kernel:
         """The kernel of the driver: the study's `kernel`, by default that of W^H."""
         return self.named_kernel.at(hurst) if self.named_kernel else Fractional(hurst)
+
+    @property
+    def hurst_range(self) -> HurstRange:
+        return self.named_kernel.hurst_range if self.named_kernel else POSITIVE_HURST
 
     def driver_variance(self, hurst: float, t: Floats) -> Floats:
         """Var V_t, which for W^H is t^(2H)."""
@@ -234,6 +258,10 @@ class Model(AnyModel):
         """Whether `expected_square` is smooth and rises with the mean. The VIX is then exact."""
         return False
 
+    def variance_degree(self) -> int | None:
+        """The degree of `expected_square`, if it is a polynomial. The VIX is then exact."""
+        return None
+
     def is_covered_by_theory(self) -> bool:
         """Whether the driver is W^H and ψ is as smooth as the weak rate theorems ask."""
         return False
@@ -247,14 +275,6 @@ class Model(AnyModel):
 
     def is_affine(self, hurst: float) -> bool:
         return self.is_linear or self.affine_volatility(hurst) is not None
-
-    def time_breaks(self, hurst: float, maturity: float) -> list[float]:
-        """The times inside (0, T) where a curve of the model jumps or bends."""
-        grid = np.linspace(0, maturity, 8193)
-        breaks = {
-            t for curve in self.named_curves.values() for t in curve.breaks("t", grid, H=hurst)
-        }
-        return sorted(t for t in breaks if 1e-12 < t / maturity < 1 - 1e-12)
 
     def check(self, hurst: float, maturity: float) -> None:
         """Refuse parameters for which ψ is not a number on ordinary paths."""
@@ -276,3 +296,18 @@ class Model(AnyModel):
 
 class AssetModel(Model, WithAsset):
     """A Gaussian model of an asset with volatility ψ. It adds rho, spot, rate and dividend."""
+
+    def martingale_cautions(
+        self, rises_with_driver: bool, falls_with_driver: bool = False
+    ) -> list[str]:
+        """Return the warning for a ψ that moves faster than linearly, and with the asset.
+
+        The asset is then no martingale (Gassiat, arXiv 1811.10935).
+        """
+        rho = self.rho or 0.0
+        if not (rises_with_driver if rho > 0 else falls_with_driver and rho < 0):
+            return []
+        return [
+            f"With rho {'>' if rho > 0 else '<'} 0 the asset is a strict local martingale, so "
+            "calls are unreliable; prefer puts."
+        ]

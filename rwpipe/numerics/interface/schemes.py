@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.claims import drop_outdated_claims, redefines
+from rwpipe.numerics.interface.hurst import POSITIVE_HURST, HurstRange
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.parameters import Plugin
@@ -84,6 +85,11 @@ class Scheme(Plugin):
     @abstractmethod
     def fits(self, model: AnyModel) -> bool:
         """Whether it can simulate this model."""
+
+    @property
+    def hurst_range(self) -> HurstRange:
+        """The values of the model's `roughness` for which it makes sense."""
+        return POSITIVE_HURST
 
     def check(self, model: Any, mesh: Mesh) -> None:
         """Raise StudyError for parameters that it cannot simulate on this mesh."""

@@ -11,8 +11,8 @@ from rwpipe.plugin import (
     GaussianMoments,
     Integrand,
     Number,
-    StudyError,
     VarianceCurve,
+    check_variance_curve,
     scaled_exponential,
 )
 
@@ -64,14 +64,8 @@ class RoughBergomi(AssetModel):
         return self.xi.is_constant
 
     def check(self, hurst: float, maturity: float) -> None:
-        if (self.xi(t=np.linspace(0, maturity, 1025), H=hurst) < 0).any():
-            raise StudyError("xi is negative before the maturity; it is a variance, so keep it ≥ 0")
+        check_variance_curve(self.xi, hurst, maturity)
         super().check(hurst, maturity)
 
     def cautions(self) -> list[str]:
-        if self.rho is None or self.rho <= 0 or self.eta == 0:
-            return []
-        return [
-            "With rho > 0 the asset is a strict local martingale, so calls are unreliable; "
-            "prefer puts."
-        ]
+        return self.martingale_cautions(rises_with_driver=self.eta > 0)

@@ -10,6 +10,7 @@ from rwpipe.numerics.affine.process import SquareRootProcess, reverting_kernel
 from rwpipe.numerics.affine.transform import AffineTransform
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.interface.general import SquareRootModel
+from rwpipe.numerics.interface.hurst import ANY_ROUGH_HESTON, HurstRange
 from rwpipe.numerics.schemes.ivi import Ivi
 from rwpipe.plugin import Floats, GeneralScheme, Kernel, Mesh, Number, StudyError, VarianceCurve
 
@@ -73,6 +74,10 @@ class RoughHeston(SquareRootModel):
             xi or Expression.read(repr(value or 0.0), ["t"]) for value in (self.v0, self.theta)
         )
         return SquareRootProcess(hurst, self.kappa, self.sigma, base, target)
+
+    @property
+    def hurst_range(self) -> HurstRange:
+        return ANY_ROUGH_HESTON
 
     def kernel(self, hurst: float) -> Kernel:
         return reverting_kernel(hurst, 0.0)

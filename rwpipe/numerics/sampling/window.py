@@ -36,6 +36,7 @@ class WindowLevels:
     def __init__(
         self, model: Model, hurst: float, maturity: float, levels: Sequence[Level], window: Window
     ) -> None:
+        self.model = model
         common = Basis.on(window.length, true_loadings(model.kernel(hurst), maturity))
         self._levels: list[tuple[Floats, Callable[[Floats], Floats]]] = []
         for scheme, steps in levels:

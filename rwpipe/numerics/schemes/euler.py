@@ -37,7 +37,7 @@ class Euler(HestonScheme):
         return [noise.dw]
 
     def slowest_rate(self, hurst: float) -> float:
-        return 2 * hurst  # its weights miss a share of order Δ^(2H) of Var V
+        return min(2 * hurst, 1.0)  # its weights miss a share of order Δ^(2H) of Var V
 
     def remark(self, model: SquareRootModel, hurst: float, maturity: float) -> str:
         return "Euler's scheme cuts the variance at zero inside the drift and the root."

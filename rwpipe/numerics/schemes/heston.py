@@ -14,6 +14,7 @@ from rwpipe.numerics.interface.traced import RunningSums
 from rwpipe.plugin import (
     Floats,
     GeneralScheme,
+    HurstRange,
     Integers,
     Kernel,
     Mesh,
@@ -42,6 +43,10 @@ class HestonScheme(TracedScheme):
         super().__pydantic_init_subclass__()
         drop_outdated_claims(cls, ["transform"], about=["numbers", "terminal"], base=GeneralScheme)
         drop_outdated_claims(cls, ["running_sums"], about=["terminal", "trace"], base=GeneralScheme)
+
+    @property
+    def hurst_range(self) -> HurstRange:
+        return HurstRange(0, 1, "it simulates the variance V, which need not exist at H ≤ 0")
 
     @abstractmethod
     def numbers(self, noise: Noise) -> list[Floats]:

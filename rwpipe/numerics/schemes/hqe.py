@@ -35,9 +35,10 @@ class Hqe(HestonScheme):
         kernel, forward = process.resolvent, process.forward_variance(n, mesh.maturity)
         shared, _, own_variance = first_cell(kernel, step)
         spreads = process.sigma * shared, process.sigma * math.sqrt(own_variance)
-        weights = process.sigma * np.sqrt(
-            exact_cells(kernel, n, mesh.maturity).cell_variances() / step
-        )
+        cells = exact_cells(kernel, n, mesh.maturity)
+        weights = process.sigma * np.sqrt(cells.cell_variances() / step)
+        if not process.is_rough:  # The kernel then oscillates.
+            weights = np.copysign(weights, cells.loadings[:, 0])
         responses = trapezoid_sums(np.r_[spreads[0] / math.sqrt(step), weights[1:]], step)
         return tables_of(
             constants=[_FLOOR * forward.max(), 1 / (1 + 2 * mesh.hurst), step, *spreads, step**0.5],
@@ -56,7 +57,7 @@ class Hqe(HestonScheme):
         return RunningSums(lambda trace: (trace.martingale.T, trace.spent.T))
 
     def slowest_rate(self, hurst: float) -> float:
-        return 2 * hurst
+        return min(2 * hurst, 1.0)
 
     def remark(self, model: SquareRootModel, hurst: float, maturity: float) -> str:
         return f"HQE keeps its forecast of the variance above {_FLOOR:g} of the largest mean."

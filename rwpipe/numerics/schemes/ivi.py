@@ -6,6 +6,7 @@ from rwpipe.numerics.affine.history import History
 from rwpipe.numerics.affine.ivi_transform import IviTransform, keeps_asset_mean
 from rwpipe.numerics.compiled.heston_layout import IVI, OUTLOOK
 from rwpipe.numerics.interface.general import SquareRootModel
+from rwpipe.numerics.interface.hurst import ANY_ROUGH_HESTON, HurstRange
 from rwpipe.numerics.schemes.heston import UNIFORM_COST, HestonScheme, tables_of
 from rwpipe.plugin import NORMAL_COST, Floats, Mesh, Noise, Tables
 
@@ -17,6 +18,10 @@ class Ivi(HestonScheme):
     rule_of_step = IVI
     step_cost = NORMAL_COST + UNIFORM_COST + 14
     seconds_per_step = 6e-9
+
+    @property
+    def hurst_range(self) -> HurstRange:
+        return ANY_ROUGH_HESTON
 
     def transform(self, model: SquareRootModel, mesh: Mesh) -> IviTransform:
         return IviTransform(model.process(mesh.hurst), mesh.steps, mesh.maturity)
@@ -45,7 +50,7 @@ class Ivi(HestonScheme):
         return self.is_martingale and keeps_asset_mean(process, model.rho or 0.0, mesh.step)
 
     def slowest_rate(self, hurst: float) -> float:
-        return hurst + 0.5
+        return min(hurst + 0.5, 1.0)
 
     def error_rates(self, hurst: float) -> list[float]:
         return [1.0]  # Exact values show this rate; we know of no proof.

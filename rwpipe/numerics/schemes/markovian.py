@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -14,18 +14,28 @@ from rwpipe.numerics.gaussian.exponential_sum import with_growth
 from rwpipe.numerics.gaussian.l1_rule import MAX_NODES, l1_rule
 from rwpipe.numerics.parameters import choice_of
 from rwpipe.numerics.quadrature import GRADED_START, Rule, gauss_rule, graded_rule
+from rwpipe.numerics.schemes import lifts
 from rwpipe.plugin import (
     NORMAL_COST,
     AnyModel,
     Count,
     ExponentialSum,
     GaussianScheme,
+    HurstRange,
     Kernel,
     Number,
 )
 from rwpipe.words import counted
 
 _LOG_RATE_LIMIT = math.log(1e22)  # factors beyond it cannot be told from white noise
+_RULE_NAMES = {"gaussian": "Gaussian", "paper": "equally spaced", "l1": "L1"}
+
+
+class _Choice(NamedTuple):
+    quadrature: str
+    nodes: int
+    cutoff: float | None
+    ratio: float | None
 
 
 class Markovian(GaussianScheme):
@@ -33,16 +43,28 @@ class Markovian(GaussianScheme):
 
     The paper's quadrature takes the left ends of `nodes` equal cells of [0, cutoff]. The Gaussian
     one takes Gauss rules on geometric panels, laid out to minimise the kernel's L² error. The
-    rule `l1` minimises its L¹ error. A term of the kernel that grows gets a node of its own.
+    rule `l1` minimises its L¹ error, and `geometric` is Abi Jaber's. A term of the kernel that
+    grows gets a node of its own. Given `rates` and `weights` are taken as they are.
     """
 
     kind = "markovian"
-    quadrature: Annotated[str, *choice_of("gaussian", "paper", "l1")] = "gaussian"
+    quadrature: Annotated[str, *choice_of("gaussian", "paper", "l1", "geometric")] = "gaussian"
     nodes: Annotated[Count, Field(ge=1, le=1024)] = 16
     cutoff: Annotated[Number, Field(gt=1)] | None = None
+    ratio: lifts.Ratio | None = None
+    rates: lifts.Rates | None = None
+    weights: lifts.Weights | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_nodes(cls, given: object) -> object:
+        return lifts.with_node_count(given)
 
     @model_validator(mode="after")
     def _check_quadrature(self) -> "Markovian":
+        lifts.check_lift(self, "gaussian")
+        if self.cutoff and (self.rates or self.quadrature == "geometric"):
+            raise StudyError("cutoff belongs to the quadratures gaussian and paper; remove it")
         if self.quadrature == "l1" and (self.cutoff or self.nodes > MAX_NODES):
             raise StudyError(f"the l1 quadrature takes at most {MAX_NODES} nodes, and no cutoff")
         if self.quadrature == "paper" and self.cutoff is None:
@@ -50,22 +72,31 @@ class Markovian(GaussianScheme):
         return self
 
     def fits(self, model: AnyModel) -> bool:
-        return super().fits(model) and model.has_mixture_kernel
+        return super().fits(model) and (self.rates is not None or model.has_mixture_kernel)
+
+    @property
+    def hurst_range(self) -> HurstRange:
+        return lifts.hurst_range_of(self, super().hurst_range)
 
     def limit_kernel(self, kernel: Kernel, maturity: float) -> Kernel:
-        return _approximation(kernel, maturity, self.quadrature, self.nodes, self.cutoff)
+        if self.rates:
+            return lifts.given_rule(self)
+        rule = _Choice(self.quadrature, self.nodes, self.cutoff, self.ratio)
+        return _approximation(kernel, maturity, rule)
 
     def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
         return steps * (2 * NORMAL_COST + 6 * self.nodes)
 
     @property
     def _most_nodes(self) -> int:
+        if self.quadrature == "geometric":
+            return lifts.most_geometric_nodes(self)
         return MAX_NODES if self.quadrature == "l1" else super()._most_nodes
 
     @property
     def title(self) -> str:
-        rule = {"gaussian": "Gaussian", "paper": "equally spaced", "l1": "L1"}[self.quadrature]
-        cutoff = "" if self.cutoff is None else f", L = {self.cutoff:.12g}"
+        rule = "given" if self.rates else _RULE_NAMES.get(self.quadrature, self.quadrature)
+        cutoff = lifts.about_ratio(self) if self.cutoff is None else f", L = {self.cutoff:.12g}"
         kept = ", forward variance kept" if self.keep_forward_variance else ""
         return f"Markovian, {counted(self.nodes, f'{rule} node')}{cutoff}{kept}"
 
@@ -84,27 +115,21 @@ def kernel_distance(kernel: Kernel, other: Kernel, maturity: float) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def _approximation(
-    kernel: Kernel,
-    maturity: float,
-    quadrature: str,
-    nodes: int,
-    cutoff: float | None,
-) -> Kernel:
-    if kernel.hurst == 0.5:  # a single factor already
+def _approximation(kernel: Kernel, maturity: float, choice: _Choice) -> Kernel:
+    if kernel.roughness == 0.5:  # a single factor already
         return with_growth(ExponentialSum(*kernel.mixture(0.0, 1e22)), kernel)
     if not kernel.growth_rate:
-        return _quadrature(kernel, maturity, quadrature, nodes, cutoff)
-    if nodes == 1:
+        return _quadrature(kernel, maturity, choice)
+    if choice.nodes == 1:
         return ExponentialSum(*kernel.growth())
-    return with_growth(
-        _quadrature(Decaying(kernel), maturity, quadrature, nodes - 1, cutoff), kernel
-    )
+    fewer = choice._replace(nodes=choice.nodes - 1)
+    return with_growth(_quadrature(Decaying(kernel), maturity, fewer), kernel)
 
 
-def _quadrature(
-    kernel: Kernel, maturity: float, quadrature: str, nodes: int, cutoff: float | None
-) -> ExponentialSum:
+def _quadrature(kernel: Kernel, maturity: float, choice: _Choice) -> ExponentialSum:
+    quadrature, nodes, cutoff, ratio = choice
+    if quadrature == "geometric":
+        return lifts.geometric_rule(kernel, nodes, ratio)
     if quadrature == "l1":
         return l1_rule(kernel, maturity, nodes)
     if quadrature == "paper":

@@ -5,15 +5,18 @@ import math
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from rwpipe.numerics.affine.collocation import LimitTransform
 from rwpipe.numerics.affine.history import History
 from rwpipe.numerics.compiled.heston_layout import OTHER, OUTLOOK, RESPONSE, THREE_POINT, WEIGHT
 from rwpipe.numerics.gaussian.l1_rule import MAX_NODES, l1_error, l1_rule
+from rwpipe.numerics.gaussian.moment_rule import MAX_MOMENT_NODES, moment_rule
 from rwpipe.numerics.interface.general import SquareRootModel
+from rwpipe.numerics.interface.hurst import ANY_ROUGH_HESTON
 from rwpipe.numerics.interface.traced import RunningSums
-from rwpipe.numerics.parameters import as_list
+from rwpipe.numerics.parameters import choice_of
+from rwpipe.numerics.schemes import lifts
 from rwpipe.numerics.schemes.heston import (
     UNIFORM_COST,
     HestonScheme,
@@ -24,10 +27,10 @@ from rwpipe.plugin import (
     Count,
     ExponentialSum,
     Floats,
+    HurstRange,
     Kernel,
     Mesh,
     Noise,
-    Number,
     StudyError,
     Tables,
     Trace,
@@ -36,8 +39,7 @@ from rwpipe.words import counted
 
 _LONGEST_NAME = 100
 _WORST_DRIFT = 100  # standard deviations of X
-_Rates = Annotated[tuple[Annotated[Number, Field(ge=0, le=1e9)], ...], BeforeValidator(as_list)]
-_Weights = Annotated[tuple[Annotated[Number, Field(gt=0, le=1e9)], ...], BeforeValidator(as_list)]
+_NODE_NAMES = {"l1": "node", "moments": "moment-fitted node", "geometric": "geometric node"}
 
 
 class _Modes(NamedTuple):
@@ -78,28 +80,39 @@ class MarkovianWeak(HestonScheme):
     step_cost = UNIFORM_COST + 22
     seconds_per_step = 3e-9
 
-    nodes: Annotated[Count, Field(ge=1, le=MAX_NODES)] = 2
-    rates: _Rates | None = None
-    weights: _Weights | None = None
+    nodes: Annotated[Count, Field(ge=1, le=lifts.MAX_GIVEN_NODES)] = 2
+    rates: lifts.Rates | None = None
+    weights: lifts.Weights | None = None
+    quadrature: Annotated[str, *choice_of("l1", "moments", "geometric")] = "l1"
+    ratio: lifts.Ratio | None = None
 
     @model_validator(mode="before")
     @classmethod
-    def _count_given_nodes(cls, given: object) -> object:
-        if not isinstance(given, dict) or given.get("rates") is None:
-            return given
-        return {"nodes": len(as_list(given["rates"]))} | given
+    def _count_nodes(cls, given: object) -> object:
+        return lifts.with_node_count(given)
 
     @model_validator(mode="after")
-    def _check_given_rule(self) -> "MarkovianWeak":
-        lengths = {len(self.rates or ()), len(self.weights or ())}
-        if lengths not in ({0}, {self.nodes}):
-            raise StudyError("give rates and weights together, with one of each per node")
+    def _check_rule(self) -> "MarkovianWeak":
+        lifts.check_lift(self, "l1")
+        if not self.rates and self.nodes > self._most_nodes:
+            raise StudyError(
+                f"the {self.quadrature} quadrature takes at most {self._most_nodes} nodes; for "
+                "more, write quadrature: geometric, or give rates and weights"
+            )
         return self
 
+    @property
+    def hurst_range(self) -> HurstRange:
+        return lifts.hurst_range_of(self, ANY_ROUGH_HESTON)
+
     def rule(self, kernel: Kernel, maturity: float) -> ExponentialSum:
-        if self.rates is None:
-            return l1_rule(kernel, maturity, self.nodes)
-        return ExponentialSum(np.array(self.rates), np.array(self.weights))
+        if self.rates:
+            return lifts.given_rule(self)
+        if self.quadrature == "geometric":
+            return lifts.geometric_rule(kernel, self.nodes, self.ratio)
+        if self.quadrature == "moments":
+            return moment_rule(kernel.hurst, maturity, self.nodes)
+        return l1_rule(kernel, maturity, self.nodes)
 
     def limit_transform(
         self, model: SquareRootModel, hurst: float, maturity: float
@@ -141,7 +154,8 @@ class MarkovianWeak(HestonScheme):
 
     def check(self, model: SquareRootModel, mesh: Mesh) -> None:
         rule, maturity = self.rule(mesh.kernel, 1.0), mesh.maturity
-        if self.rates is None:  # K is a power, so this spares a sweep a fit at each maturity
+        if not self.rates and self.quadrature != "geometric":
+            # K is a power, so this spares a sweep a fit at each maturity.
             rule = ExponentialSum(
                 rule.rates / maturity, rule.weights * maturity ** (mesh.hurst - 0.5)
             )
@@ -203,8 +217,11 @@ class MarkovianWeak(HestonScheme):
 
     @property
     def _most_nodes(self) -> int:
-        return MAX_NODES
+        if self.quadrature == "geometric":
+            return lifts.most_geometric_nodes(self)
+        return MAX_MOMENT_NODES if self.quadrature == "moments" else MAX_NODES
 
     @property
     def title(self) -> str:
-        return f"Markovian weak, {counted(self.nodes, 'given node' if self.rates else 'node')}"
+        node = "given node" if self.rates else _NODE_NAMES[self.quadrature]
+        return f"Markovian weak, {counted(self.nodes, node)}{lifts.about_ratio(self)}"

@@ -117,9 +117,10 @@ class Richardson(Scheme):
         return f"Richardson ({self.meshes} meshes{ratio}{rates}) of {self.of.name or self.of.title}"
 
     def remark(self, model: AnyModel, hurst: float, maturity: float) -> str:
+        roughness = model.roughness(hurst)
         rates, weights = (
             ", ".join(f"{value:.4g}" for value in part)
-            for part in (self.cancelled_rates(hurst), self.mesh_weights(hurst))
+            for part in (self.cancelled_rates(roughness), self.mesh_weights(roughness))
         )
         return (
             f"At H = {hurst:g}, “{self.name or self.title}” cancels n^−γ for γ = {rates}, with "

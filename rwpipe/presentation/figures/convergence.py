@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.presentation.figures import marks
 from rwpipe.presentation.figures.layout import Sheet, share_heights, steps_axis
 from rwpipe.presentation.figures.series import (
@@ -49,7 +48,7 @@ def weak_errors(
     )
     name, quantity = "step_bias", "time-step bias" if legend.is_split(data) else "bias"
     hursts = np.atleast_1d(data["hurst"].values)
-    guides = _GUIDES_OF_RULES if legend.is_of_vix_rules(data) else _guides(hursts)
+    guides = _GUIDES_OF_RULES if legend.is_of_vix_rules(data) else _guides(legend, hursts)
 
     def label(series: Series) -> str:
         return f"{series.name}: {legend.result(series.data)}".replace("; ", ";\n")
@@ -82,10 +81,10 @@ def _with_fit(axes: Any, series: Series) -> Series:
     return series._replace(look=series.look | {"linestyle": "" if fitted.any() else ":"})
 
 
-def _guides(hursts: Any) -> dict[str, float]:
+def _guides(legend: Legend, hursts: Any) -> dict[str, float]:
     """Return the guide slopes at the smallest H, by label. Slopes that coincide count once."""
-    rates = benchmark_rates(float(hursts.min()))
-    names = {round(rates[key], 9): THEORY_CURVES[key][0] for key in _GUIDES}
+    rates = legend.overview.benchmark_rates(float(hursts.min()))
+    names = {round(rates[key], 9): THEORY_CURVES[key][0] for key in _GUIDES if key in rates}
     where = f" at {hurst_in_tex(hursts.min())}" if len(hursts) > 1 else ""
     return {
         "slope 1" if rate == 1 else f"slope {name} = {rate:.3g}{where}": rate
@@ -113,7 +112,9 @@ def strong_errors(legend: Legend, data: xr.Dataset) -> Figure:
         }
         for hurst, start in starts.items():
             if start > 0 and len(steps) > 1:
-                marks.draw_guides(axes, steps, {"slope $H$": hurst}, start)
+                is_smooth = legend.overview.has_smooth_kernel
+                guide = {"slope 1/2": 0.5} if is_smooth else {"slope $H$": hurst}
+                marks.draw_guides(axes, steps, guide, start)
         axes.set(title=panel.title, ylabel="strong error of $X$")
         steps_axis(axes, steps)
     sheet.shared_legend()

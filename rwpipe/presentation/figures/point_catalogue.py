@@ -142,6 +142,8 @@ def _comparisons(legend: Legend, data: xr.Dataset) -> Entries:
 
 
 def _has_factor_field(legend: Legend, approximate: list[str]) -> bool:
+    if legend.overview.has_smooth_kernel:
+        return False
     return any(s.kind == "markovian" for s in legend.overview.schemes if s.stored in approximate)
 
 

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, ScalarFormatter
 
-from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.presentation.figures.layout import Sheet, steps_axis
 from rwpipe.presentation.figures.series import (
     Legend,
@@ -46,8 +45,8 @@ def local_slopes(legend: Legend, data: xr.Dataset) -> Figure:
             label = panel.label(joined(legend.with_part(series, data), method))
             slopes = curve["local_slope"].values
             axes.errorbar(steps, slopes, half_width(curve, "local_slope"), label=label, **look)
-        rates = benchmark_rates(float(panel.series[0].data["hurst"]))
-        guides = [(rates[key], *look) for key, look in list(THEORY_CURVES.items())[1:]]
+        rates = legend.overview.benchmark_rates(float(panel.series[0].data["hurst"]))
+        guides = [(rate, *THEORY_CURVES[key]) for key, rate in rates.items() if key != "2H"]
         for rate, name, dash in _GUIDES_OF_RULES if legend.is_of_vix_rules(data) else guides:
             axes.axhline(rate, color=GREY, linestyle=dash, linewidth=0.8, label=name)
         axes.set(title=panel.title, ylabel=f"local {legend.part(data)}slope")
@@ -74,7 +73,9 @@ def rate_map(legend: Legend, data: xr.Dataset) -> Figure:
         for panel in legend.compared(data.sel({"method": method}))
     ]
     panels, absent = _with_values(panels, "bias_rate")
-    hursts, grid_of_h = data["hurst"].values, np.linspace(0, 0.5, 301)
+    hursts = data["hurst"].values
+    grid_of_h = np.linspace(min(hursts.min(), 0), max(hursts.max(), 0.5), 301)
+    benchmarks = list(map(legend.overview.benchmark_rates, grid_of_h))
     sheet = Sheet(len(panels), title=joined(legend.scheme_in_title(data), legend.meshes))
     gaps = []
     for axes, panel in zip(sheet.axes, panels, strict=True):
@@ -91,8 +92,9 @@ def rate_map(legend: Legend, data: xr.Dataset) -> Figure:
                 )
                 gaps.append(f"{name} at {where} ({panel.title})")
         for key, (name, dash) in THEORY_CURVES.items():
-            rates = [benchmark_rates(hurst)[key] for hurst in grid_of_h]
-            axes.plot(grid_of_h, rates, color=GREY, linestyle=dash, linewidth=0.9, label=name)
+            if any(key in own for own in benchmarks):
+                rates = [own.get(key, np.nan) for own in benchmarks]
+                axes.plot(grid_of_h, rates, color=GREY, linestyle=dash, linewidth=0.9, label=name)
         lowest = min(0.4, float(data["bias_rate_low"].min()) - 0.05)
         highest = max(1.0, float(data["bias_rate_high"].max())) + 0.05
         axes.set(title=panel.title, xlabel="$H$", ylim=(lowest, highest))

@@ -9,7 +9,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from rwpipe.numerics.inference.theory import benchmark_rates
 from rwpipe.numerics.interface.products import Measure
 from rwpipe.presentation.figures import style
 from rwpipe.presentation.figures.layout import Sheet
@@ -39,10 +38,11 @@ def rate_against_strike(legend: Legend, options: xr.Dataset) -> Figure:
     title = joined(legend.scheme_in_title(data), method_of(data), legend.meshes)
     sheet = Sheet(len(units) * data.sizes["hurst"], len(units), title)
     for row, hurst in zip(sheet.rows, data["hurst"].values, strict=True):
+        rates = legend.overview.benchmark_rates(hurst)
         for axes, (variable, unit) in zip(row, units.items(), strict=True):
             shown = every_kind if variable == "bias_rate" else [_VANILLAS]
             series = _series(legend, data.sel(hurst=hurst), kinds, shown)
-            _draw(axes, series, variable, legend.overview.spot, benchmark_rates(hurst))
+            _draw(axes, series, variable, legend.overview.spot, rates)
             axes.set(title=f"in {unit}, {hurst_in_tex(hurst)}", xlabel="strike / spot")
             axes.set_ylabel(f"measured {legend.part(data) or 'weak '}rate")
     sheet.shared_legend()
@@ -80,7 +80,8 @@ def _draw(axes: Any, series: list[Series], name: str, spot: float, rates: dict[s
             cross = {"color": look["color"], "transform": axes.get_xaxis_transform()}
             mark = crosses.setdefault(look["color"], itertools.cycle(_CROSSES))
             axes.plot(x[~is_rated], foot, next(mark), label=f"{label}: no rate", **cross)
-    label, dash = THEORY_CURVES[key := "min(3H + 1/2, 1)"]
+    key = next(key for key in ("min(3H + 1/2, 1)", "1") if key in rates)
+    label, dash = THEORY_CURVES[key]
     axes.axhline(rates[key], color=GREY, linestyle=dash, linewidth=0.8, label=label)
     if lines:
         (low, high), band = axes.get_ylim(), min(_LINE * (lines + 1), 0.6)
