@@ -26,6 +26,7 @@ from rwpipe.numerics.interface.models import (
 from rwpipe.numerics.interface.payoffs import AssetPaths, PathPayoffFunction, PayoffFunction
 from rwpipe.numerics.interface.schemes import NORMAL_COST, Theorem
 from rwpipe.numerics.interface.traced import Tables, Trace, TracedScheme
+from rwpipe.numerics.interface.traced_models import QuadraticForm, TracedModel
 from rwpipe.numerics.parameters import (
     Count,
     Number,
@@ -63,12 +64,14 @@ __all__ = [
     "Numbers",
     "PathPayoffFunction",
     "PayoffFunction",
+    "QuadraticForm",
     "Simulator",
     "StudyError",
     "Tables",
     "Theorem",
     "TimeCurve",
     "Trace",
+    "TracedModel",
     "TracedScheme",
     "VarianceCurve",
     "VolatilityCurve",

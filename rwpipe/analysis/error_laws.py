@@ -14,6 +14,7 @@ from rwpipe.numerics.interface.gaussian import SAME_WEIGHTS, GaussianScheme
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.interface.traced_models import TracedModel
 from rwpipe.numerics.interface.window import breaks_on_window
 from rwpipe.numerics.payoffs.dates import Dates
 from rwpipe.numerics.payoffs.observables import Q, X
@@ -158,6 +159,8 @@ class ErrorLaws:
         return np.asarray(np.interp(np.log(meshes), np.log(probes), scaled) / meshes**2)
 
     def _forward_variance(self, t: Floats) -> Floats:
+        if isinstance(self._study.model, TracedModel):
+            return self._study.model.forward_variance(self._hurst, t)
         model = self._study.gaussian_model
         return forward_variance(model, self._hurst, t, model.driver_variance(self._hurst, t))
 
@@ -176,7 +179,8 @@ class ErrorLaws:
         moved = None
         if isinstance(payoff, DatedPayoff) and not payoff.dates.is_every_step:
             moved = functools.partial(_moved_variance, payoff.dates)
-        if not isinstance(model, Model) or not (breaks := model.time_breaks(self._hurst, maturity)):
+        reads_ends = isinstance(model, Model | TracedModel)
+        if not reads_ends or not (breaks := model.time_breaks(self._hurst, maturity)):
             return Jumps(irregular=moved)
         return Jumps(np.array(breaks) / maturity, self._jump_sizes(np.array(breaks)), moved)
 

@@ -8,7 +8,7 @@ import enum
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -20,11 +20,13 @@ from rwpipe.numerics.inference.statistics import Statistics
 from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.interface.schemes import Level, Scheme
-from rwpipe.numerics.interface.traced import as_traced
+from rwpipe.numerics.interface.traced import Tables, as_traced
+from rwpipe.numerics.interface.traced_models import TracedModel
 from rwpipe.numerics.schemes.richardson import simulated
 
 # Importing Numba takes a second, so the samplers are imported only where one is built.
 if TYPE_CHECKING:
+    from rwpipe.numerics.sampling.levels import LevelSampler
     from rwpipe.numerics.sampling.on_paths import AnySampler
     from rwpipe.numerics.sampling.separate import SeparateSampler
 
@@ -129,16 +131,10 @@ class Design(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class PairedDesign(Design):
+class _OnePath(Design):
     """Every level is driven by one path on the last level's mesh, and gaps from it are averaged."""
 
     coupling = Coupling.PAIRED
-    provenance_key = "factors"
-    fact_keys = "hurst", "method", "steps", "covariance_error"
-    hedges_in_the_money = False
-
-    factor: str
-    """The method by which the covariance on that mesh is factored."""
 
     @property
     def _steps(self) -> int:
@@ -154,7 +150,39 @@ class PairedDesign(Design):
                 f"steps = {misfits[0]}: it does not divide reference_steps = {n}; choose a "
                 "divisor, or a reference that is a multiple of all the steps"
             )
-        if n > (limit := FACTOR_METHODS[self.factor].max_steps):
+
+    def to_columns(self, values: Floats) -> None:
+        # Differencing path by path keeps the digits that subtracting covariances would lose.
+        np.subtract(values[:, -1:], values[:, :-1], out=values[:, :-1])
+
+    def to_levels(self) -> Floats:
+        matrix = -np.eye(len(self.levels))
+        matrix[:, -1] = 1
+        return matrix
+
+    def levels_behind(self, scheme: Scheme) -> list[int]:
+        return list(range(len(self.levels)))
+
+    def strong_errors(self, squared_gaps: Statistics) -> tuple[Floats, Floats] | None:
+        errors = np.sqrt(squared_gaps.mean)
+        spread = np.sqrt(np.diag(squared_gaps.covariance_of_mean))
+        return errors, np.divide(spread, 2 * errors, out=np.zeros_like(errors), where=errors > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class PairedDesign(_OnePath):
+    """That path is one of a Gaussian driver, and comes from a factor of its covariance."""
+
+    provenance_key = "factors"
+    fact_keys = "hurst", "method", "steps", "covariance_error"
+    hedges_in_the_money = False
+
+    factor: str
+    """The method by which the covariance on that mesh is factored."""
+
+    def check(self, reference_steps: int | None, steps: tuple[int, ...], method: str) -> None:
+        super().check(reference_steps, steps, method)
+        if (n := self._steps) > (limit := FACTOR_METHODS[self.factor].max_steps):
             raise StudyError(
                 f"reference_steps = {n}: the {self.factor} factor reaches {limit} steps; "
                 "use factor: state_space"
@@ -177,23 +205,6 @@ class PairedDesign(Design):
 
     def can_hedge(self, scheme: Scheme) -> bool:
         return isinstance(self.model, Model)
-
-    def to_columns(self, values: Floats) -> None:
-        # Differencing path by path keeps the digits that subtracting covariances would lose.
-        np.subtract(values[:, -1:], values[:, :-1], out=values[:, :-1])
-
-    def to_levels(self) -> Floats:
-        matrix = -np.eye(len(self.levels))
-        matrix[:, -1] = 1
-        return matrix
-
-    def levels_behind(self, scheme: Scheme) -> list[int]:
-        return list(range(len(self.levels)))
-
-    def strong_errors(self, squared_gaps: Statistics) -> tuple[Floats, Floats] | None:
-        errors = np.sqrt(squared_gaps.mean)
-        spread = np.sqrt(np.diag(squared_gaps.covariance_of_mean))
-        return errors, np.divide(spread, 2 * errors, out=np.zeros_like(errors), where=errors > 0)
 
     @property
     def setup_cost(self) -> SetupCost:
@@ -246,24 +257,18 @@ class WindowDesign(PairedDesign):
 
 
 @dataclass(frozen=True, eq=False)
-class SeparateDesign(Design):
-    """Each level makes its own path from the random stream, since no Brownian path drives all."""
+class _Tabulated(Design):
+    """Each level is simulated on its own, from its scheme's tables."""
 
-    coupling = Coupling.SEPARATE
     provenance_key = "tables"
-    fact_keys = "hurst", "history_error", "seconds_per_path"
     hedges_in_the_money = True
 
-    model: TransformModel
-
-    def check(self, reference_steps: int | None, steps: tuple[int, ...], method: str) -> None:
-        """Accept any meshes, since none has to divide another."""
+    @abstractmethod
+    def _sampler(self, hurst: float, tables: list[Tables] | None = None) -> "LevelSampler": ...
 
     def set_up(self, hurst: float) -> Setup:
-        from rwpipe.numerics.sampling.separate import SeparateSampler
-
         with threadpool_limits(1):  # Paths magnify a table's last bit, which threads could change.
-            tables = SeparateSampler(self.model, hurst, self.maturity, self.levels).tables.values()
+            tables = self._sampler(hurst).tables.values()
         arrays = {
             f"{at}.{key}": array for at, own in enumerate(tables) for key, array in own.items()
         }
@@ -273,23 +278,62 @@ class SeparateDesign(Design):
     def setup_key(self, kernel: Any, paths: dict[str, Any]) -> list[Any]:
         return [paths | {"seed": None}]
 
-    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "SeparateSampler":
-        from rwpipe.numerics.sampling.separate import SeparateSampler
-
+    def sampler(self, hurst: float, arrays: Mapping[str, Any]) -> "LevelSampler":
         tables: list[dict[str, Floats]] = [{} for _ in self.levels]
         for name, array in arrays.items():
             place, _, key = name.partition(".")
             tables[int(place)][key] = array
+        return self._sampler(hurst, list(tables))
+
+    def can_hedge(self, scheme: Scheme) -> bool:
+        return as_traced(simulated(scheme)) is not None
+
+    def shared_seconds(self, is_hedged: bool) -> float:
+        return 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class SharedDesign(_OnePath, _Tabulated):
+    """The levels share their Brownian increments, and there is no Gaussian driver."""
+
+    fact_keys = "hurst", "history_error"
+
+    model: TracedModel
+
+    def _sampler(self, hurst: float, tables: list[Tables] | None = None) -> "LevelSampler":
+        from rwpipe.numerics.sampling.shared import SharedSampler
+
+        return SharedSampler(self.model, hurst, self.maturity, self.levels, tables)
+
+    @property
+    def setup_cost(self) -> SetupCost:
+        held = sum(3000 + 80 * steps for _, steps in self.levels)
+        return SetupCost(sum(0.03 + 3e-5 * n for _, n in self.levels), held, 20 * held, held)
+
+
+@dataclass(frozen=True, eq=False)
+class SeparateDesign(_Tabulated):
+    """Each level makes its own path from the random stream, since no Brownian path drives all."""
+
+    coupling = Coupling.SEPARATE
+    fact_keys = "hurst", "history_error", "seconds_per_path"
+
+    model: TransformModel
+
+    def check(self, reference_steps: int | None, steps: tuple[int, ...], method: str) -> None:
+        """Accept any meshes, since none has to divide another."""
+
+    def _sampler(self, hurst: float, tables: list[Tables] | None = None) -> "SeparateSampler":
+        from rwpipe.numerics.sampling.separate import SeparateSampler
+
         return SeparateSampler(self.model, hurst, self.maturity, self.levels, tables)
 
     def timings(self, hurst: float, setup: Setup) -> dict[str, Any]:
         with threadpool_limits(1):
-            seconds = self.sampler(hurst, setup.arrays).seconds_per_path()
+            sampler = cast("SeparateSampler", self.sampler(hurst, setup.arrays))
+            seconds = sampler.seconds_per_path()
         rows = [[scheme.identity, steps, found] for (scheme, steps), found in seconds.items()]
         return {"seconds_per_path": rows}
-
-    def can_hedge(self, scheme: Scheme) -> bool:
-        return as_traced(simulated(scheme)) is not None
 
     def to_columns(self, values: Floats) -> None:
         """The levels are taken as they are."""
@@ -310,9 +354,6 @@ class SeparateDesign(Design):
         held = sum(3000 + 24 * steps for _, steps in self.levels)
         return SetupCost(seconds, held, 50 * held, held)
 
-    def shared_seconds(self, is_hedged: bool) -> float:
-        return 0.0
-
 
 def design_for(
     model: AnyModel,
@@ -326,5 +367,7 @@ def design_for(
     """Pair the levels wherever the model's schemes can share a Brownian path."""
     if isinstance(model, TransformModel):
         return SeparateDesign(model, maturity, levels, paths, extra_levels)
+    if isinstance(model, TracedModel):
+        return SharedDesign(model, maturity, levels, paths, extra_levels)
     paired = PairedDesign if needs_paths or not isinstance(model, Model) else WindowDesign
     return paired(model, maturity, levels, paths, extra_levels, factor)

@@ -70,7 +70,7 @@ def _seconds(summary: xr.Dataset, scheme: SchemeLabel, hurst: float, steps: floa
     timed = sorted(
         (math.log(n), seconds / n)
         for entry in provenance.get("tables", [])
-        for identity, n, seconds in entry["seconds_per_path"]
+        for identity, n, seconds in entry.get("seconds_per_path", [])
         if (entry["hurst"], identity) == (hurst, scheme.identity)
     )
     return steps * float(np.interp(math.log(steps), *np.transpose(timed))) if timed else math.nan

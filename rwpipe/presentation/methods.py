@@ -144,9 +144,10 @@ def _about_sampling(
             steps = _chosen(summary, overview, "reference_steps")
             errors = [entry["covariance_error"] for entry in provenance.get("factors", [])]
             accuracy = f" (measured covariance error {max(errors):.1e})" if errors else ""
+            by = f"the {overview.factor.replace('_', '-')} factor{accuracy} and "
             yield (
                 f"{opening} a reference mesh of {steps} steps with "
-                f"the {overview.factor.replace('_', '-')} factor{accuracy} and the Philox4x32-10 "
+                f"{'' if 'tables' in provenance else by}the Philox4x32-10 "
                 f"generator with seed {seed}. Every level is given the Brownian increments of the "
                 "reference path, and standard errors are those of the paired differences."
             )

@@ -77,7 +77,8 @@ def about_vix_rules(curves: pd.DataFrame, overview: Overview) -> str:
     rows = curves[curves["scheme"] == scheme]
     rows = rows.assign(rule=[overview.payoffs[name].vix_rule for name in rows["payoff"]])
     rows = rows[rows["rule"] != ""]
-    if rows["rule"].nunique() < 2 or overview.has_limits or rows["bias_rate"].isna().all():
+    has_rules = any(map(overview.has_window_rule, overview.payoffs))
+    if rows["rule"].nunique() < 2 or not has_rules or rows["bias_rate"].isna().all():
         return ""
     rated = rows[rows["bias_rate"].notna()]
     clauses = [

@@ -10,11 +10,12 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from rwpipe.errors import StudyError
-from rwpipe.numerics.interface.general import GeneralModel, TransformModel, reference_scheme_of
+from rwpipe.numerics.interface.general import GeneralModel, reference_scheme_of
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import Model, WithAsset
 from rwpipe.numerics.interface.products import Market, Measure, Quote
 from rwpipe.numerics.interface.schemes import Scheme
+from rwpipe.numerics.interface.traced_models import ModelWithTraces
 from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.parameters import Count, Number, Parameters, Plugin, read_number
 from rwpipe.numerics.payoffs.dates import Dates, mesh_unit
@@ -85,7 +86,7 @@ class Keys(Parameters):
     @property
     def has_hedges(self) -> bool:
         """Whether control_variates can serve its model."""
-        return isinstance(self.model, Model | TransformModel)
+        return isinstance(self.model, Model | ModelWithTraces)
 
     @functools.cached_property
     def reference_scheme(self) -> Scheme:

@@ -8,6 +8,7 @@ from rwpipe.numerics.interface.general import SquareRootModel
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.interface.traced import HasRunningSums, as_traced
+from rwpipe.numerics.interface.traced_models import HasQuadraticVix, TracedModel
 from rwpipe.numerics.interface.window import MAX_WEIGHTED_STEPS
 from rwpipe.numerics.payoffs.dates import Dates, mesh_unit
 from rwpipe.numerics.payoffs.on_path import PathPayoff
@@ -69,10 +70,12 @@ def _check_vix(study: Workload, scheme: Scheme, name: str) -> None:
     if isinstance(study.model, SquareRootModel):
         if not scheme.has_kernel_error or isinstance(scheme, MarkovianWeak):
             return
+    elif isinstance(study.model, TracedModel) and isinstance(study.model, HasQuadraticVix):
+        return
     elif not isinstance(study.model, Model):
         raise StudyError(
             f"payoffs.{name}: the VIX needs a forward variance curve, which the {study.model.kind} "
-            "model does not give; choose a model with a Gaussian driver, or rough_heston"
+            "model does not give; choose a model with a Gaussian driver, or a built-in one"
         )
     if not isinstance(scheme, GaussianScheme):
         raise StudyError(

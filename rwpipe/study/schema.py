@@ -13,8 +13,10 @@ from pydantic import (
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.exact import routes
+from rwpipe.numerics.interface.general import GeneralModel
 from rwpipe.numerics.interface.hurst import HurstRange
 from rwpipe.numerics.interface.products import Quote
+from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.schemes.richardson import Richardson
 from rwpipe.study import fields, sweeps
 from rwpipe.study.automatic import (
@@ -135,6 +137,7 @@ class Study(Workload):
         given = sweeps.with_sweep_read(given, kinds := fields.kinds_in(info))
         chosen = automatic_keys(given)
         study = read_keys(with_placeholders(given, chosen))
+        study._take_own_forms()
         study._adopt_setting()
         study._check_schemes(kinds)
         study._check_hurst(kinds)
@@ -150,8 +153,22 @@ class Study(Workload):
         study._check_exact()
         return study
 
+    def _take_own_forms(self) -> None:
+        """This is part of building a study, as are the three methods that follow."""
+        if not isinstance(model := self.model, GeneralModel):
+            return
+
+        def own(scheme: Scheme) -> Scheme:
+            if isinstance(scheme, Richardson):
+                return scheme.model_copy(update={"of": own(scheme.of)})
+            return model.own_form_of(scheme)
+
+        vars(self)["schemes"] = tuple(map(own, self.schemes))
+        if setting := self.setting:
+            vars(self)["setting"] = setting.model_copy(update={"scheme": own(setting.scheme)})
+
     def _adopt_setting(self) -> None:
-        """Add its scheme. This is part of building a study, as are the two methods that follow."""
+        """Add its scheme."""
         if self.setting is None:
             return
         if any(key.startswith("schemes.") for key in self.sweep or ()):

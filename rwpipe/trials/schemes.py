@@ -16,7 +16,6 @@ from rwpipe.numerics.interface.general import (
     Noise,
     Simulator,
     Supply,
-    TransformModel,
     check_terms,
     simulator_of,
     sums_of,
@@ -24,6 +23,7 @@ from rwpipe.numerics.interface.general import (
 )
 from rwpipe.numerics.interface.schemes import Level, Scheme
 from rwpipe.numerics.interface.traced import TOTALS, TracedScheme, as_traced, traces_of
+from rwpipe.numerics.interface.traced_models import ModelWithTraces
 from rwpipe.numerics.payoffs.on_path import PathPayoff
 from rwpipe.numerics.sampling.draws import Draws
 from rwpipe.numerics.sampling.general import GeneralLevels
@@ -67,7 +67,7 @@ def try_terms(scheme: GeneralScheme, setting: Setting) -> None:
     """A study with payoffs on a path needs the terms of X and Q, and not only their sums."""
     quotes, steps = setting.study.quotes.values(), setting.probe_steps
     is_needed = any(isinstance(quote.payoffs[0], PathPayoff) for quote in quotes)
-    if is_needed and not (isinstance(setting.model, TransformModel) and as_traced(scheme)):
+    if is_needed and not (isinstance(setting.model, ModelWithTraces) and as_traced(scheme)):
         simulate = simulator_of(scheme, setting.model, setting.mesh(steps))
         noise = Noise(BLOCK, steps, next(_supplies(scheme, setting, steps)))
         check_terms(simulate, *terms_of(simulate, noise), steps)
@@ -106,7 +106,7 @@ def try_general(scheme: GeneralScheme, setting: Setting) -> Iterator[str]:
 def _supplies(scheme: GeneralScheme, setting: Setting, steps: int) -> Iterator[Supply]:
     """The noise of two blocks of paths."""
     maturity = setting.study.maturity
-    if isinstance(setting.model, TransformModel):
+    if isinstance(setting.model, ModelWithTraces):
         yield from (Draws(SEED, start, BLOCK, steps, maturity / steps) for start in (0, BLOCK))
         return
     factor = setting.factor(steps)

@@ -9,10 +9,10 @@ from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.factor import Factor
 from rwpipe.numerics.gaussian.methods import checked_factor
 from rwpipe.numerics.interface.faults import fault_in
-from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import AnyModel
 from rwpipe.numerics.interface.schemes import Level
+from rwpipe.numerics.interface.traced_models import ModelWithTraces
 from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Sampler
 from rwpipe.study.schema import Study
@@ -41,7 +41,7 @@ class Setting(NamedTuple):
 
     def sampler(self, level: Level) -> Sampler | SeparateSampler:
         place = self.hurst, self.study.maturity
-        if isinstance(self.model, TransformModel):
+        if isinstance(self.model, ModelWithTraces):
             return SeparateSampler(self.model, *place, [level])
         return Sampler(self.model, *place, [level], self.factor(level.steps))
 

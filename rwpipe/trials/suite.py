@@ -11,7 +11,6 @@ from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.general import (
     GeneralModel,
     GeneralScheme,
-    TransformModel,
     reference_scheme_of,
 )
 from rwpipe.numerics.interface.kernels import KernelFunction
@@ -19,6 +18,7 @@ from rwpipe.numerics.interface.models import AnyModel, Model
 from rwpipe.numerics.interface.payoffs import PathPayoffFunction, PayoffFunction
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.interface.traced import as_traced
+from rwpipe.numerics.interface.traced_models import ModelWithTraces
 from rwpipe.numerics.models.linear import Linear
 from rwpipe.numerics.parameters import Plugin, keys_of
 from rwpipe.numerics.schemes.left_point import LeftPoint
@@ -96,7 +96,7 @@ def _trials(part: Plugin, setting: Setting, thorough: bool) -> Iterator[str]:
             yield from schemes.try_general(part, setting)
             if part.unnamed() in {level.scheme for level in setting.study.listed_levels}:
                 schemes.try_terms(part, setting)
-            if isinstance(setting.model, TransformModel) and (traced := as_traced(part)):
+            if isinstance(setting.model, ModelWithTraces) and (traced := as_traced(part)):
                 yield from means.try_zero_means(traced, setting)
             if part.is_martingale:
                 yield from means.try_martingale(part, setting)

@@ -14,7 +14,7 @@ from rwpipe.numerics.controls.dated_periods import Periods, edges_for
 from rwpipe.numerics.controls.exposures import EXPOSURES, Bend, Exposure, exposures
 from rwpipe.numerics.controls.ledgers import LedgerPlans, Ledgers
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
-from rwpipe.numerics.controls.regressions import OfGaps, OfLevels, Regression
+from rwpipe.numerics.controls.regressions import regression_for
 from rwpipe.numerics.controls.traced_dates import TracedDates
 from rwpipe.numerics.controls.window import controls_of
 from rwpipe.numerics.interface.gaussian import GaussianScheme
@@ -24,8 +24,8 @@ from rwpipe.numerics.payoffs.observables import Observed
 from rwpipe.numerics.payoffs.on_path import DatedPayoff, PathPayoff
 from rwpipe.numerics.payoffs.returns import NO_TILE, Asset, Returns
 from rwpipe.numerics.payoffs.vix import Vix
+from rwpipe.numerics.sampling.levels import LevelSampler
 from rwpipe.numerics.sampling.on_paths import PathBlock, PathSampler
-from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Sampler
 
 
@@ -36,8 +36,8 @@ class HedgedPathSampler:
 
     def __init__(self, sampler: PathSampler) -> None:
         self.sampler, self.levels, base = sampler, sampler.levels, sampler.base
-        self.traced = TracedDates(sampler) if isinstance(base, SeparateSampler) else None
-        self.regression: Regression = OfLevels() if self.traced else OfGaps()
+        self.traced = TracedDates(sampler) if isinstance(base, LevelSampler) else None
+        self.regression = regression_for(base)
         self._plans = functools.cache(self._ledger_plans)
         self.periods = functools.cache(self._periods_of)
         self.exposures = functools.cache(self._exposures_of)
@@ -80,15 +80,15 @@ class HedgedPathSampler:
             with np.errstate(all="ignore"):
                 for hedge in hedges:
                     hedge.add_gains(block)
-                for payoff, out in of_vix:
-                    self._write_vix_gains(block, payoff, out)
+                self._write_vix_gains(block, of_vix)
             values = {payoff: block.values(payoff) for payoff in own}
             yield {**block.terminal.observed, **values}, gains
 
-    def _write_vix_gains(self, block: PathBlock, payoff: Any, out: Floats) -> None:
+    def _write_vix_gains(self, block: PathBlock, hedged: Sequence[tuple[Any, Floats]]) -> None:
         if self.traced:
-            self.traced.write_vix_gains(block, payoff, out)
-        else:
+            self.traced.write_vix_gains(block, hedged)
+            return
+        for payoff, out in hedged:
             assert block.factors is not None
             found = self._of_vix(payoff).gains(block.factors)
             out[:, : len(found)] = found

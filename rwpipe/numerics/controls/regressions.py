@@ -6,6 +6,7 @@ import numpy as np
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.controls.coefficients import Coefficients
+from rwpipe.numerics.sampling.separate import SeparateSampler
 
 RIDGES = 10.0 ** np.arange(-1, -10.5, -0.5)
 """The penalties that are tried, relative to the largest eigenvalue."""
@@ -59,3 +60,7 @@ class OfLevels:
     def coefficients(self, weights: Floats) -> Coefficients:
         _, own = np.hsplit(weights, 2)
         return Coefficients(own, 0 * own)
+
+
+def regression_for(sampler: object) -> Regression:
+    return OfLevels() if isinstance(sampler, SeparateSampler) else OfGaps()

@@ -15,8 +15,8 @@ from rwpipe.numerics.controls.regressions import OfGaps, Regression
 from rwpipe.numerics.controls.traced import TracedSampler
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.observables import Observed
+from rwpipe.numerics.sampling.levels import LevelSampler
 from rwpipe.numerics.sampling.paths import block_starts
-from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Sampler
 
 
@@ -42,7 +42,7 @@ class HedgedSampler(LedgerPlans):
 AnyHedgedSampler = HedgedSampler | TracedSampler | HedgedPathSampler
 
 
-def with_hedges(sampler: Sampler | SeparateSampler) -> HedgedSampler | TracedSampler:
+def with_hedges(sampler: Sampler | LevelSampler) -> HedgedSampler | TracedSampler:
     return HedgedSampler(sampler) if isinstance(sampler, Sampler) else TracedSampler(sampler)
 
 

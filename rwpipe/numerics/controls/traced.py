@@ -1,4 +1,4 @@
-"""The paths of `SeparateSampler`, with the gains of hedges on each level's own traces."""
+"""The paths of `LevelSampler`, with the gains of hedges on each level's own traces."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -10,14 +10,15 @@ from rwpipe.numerics.compiled import gains, trace_gains
 from rwpipe.numerics.compiled.tiles import BLOCK, aligned_zeros
 from rwpipe.numerics.controls.hedge import Book
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
-from rwpipe.numerics.controls.regressions import OfLevels, Regression
-from rwpipe.numerics.interface.general import TransformModel, sums_of
+from rwpipe.numerics.controls.regressions import regression_for
+from rwpipe.numerics.interface.general import sums_of
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.traced import as_traced, traces_of
+from rwpipe.numerics.interface.traced_models import ModelWithTraces
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.observables import Observed
+from rwpipe.numerics.sampling.levels import LevelSampler
 from rwpipe.numerics.sampling.paths import block_starts
-from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Terminal
 
 _LEAST_REMAINING = 0.02  # of its mean, since a scheme's outlook is only close
@@ -29,7 +30,7 @@ class _Periods(NamedTuple):
     floors: Floats
 
     @classmethod
-    def on(cls, mesh: Mesh, model: TransformModel, variance: float) -> "_Periods":
+    def on(cls, mesh: Mesh, model: ModelWithTraces, variance: float) -> "_Periods":
         count = min(mesh.steps, MAX_PERIODS)
         edges = np.linspace(0, mesh.steps, count + 1).round().astype(np.int64)
         responses = np.add.reduceat(model.response(mesh), edges[:-1]) / np.diff(edges)
@@ -39,11 +40,11 @@ class _Periods(NamedTuple):
 class TracedSampler:
     """A level with no traces has no gains. It holds no state, so threads may share it."""
 
-    regression: Regression = OfLevels()
     gain_count = gains.GAINS
 
-    def __init__(self, sampler: SeparateSampler) -> None:
+    def __init__(self, sampler: LevelSampler) -> None:
         self.sampler, self.levels = sampler, sampler.levels
+        self.regression = regression_for(sampler)
         self._variance = sampler.mean_variance
         self._periods = {
             steps: _Periods.on(mesh, sampler.model, self._variance)
@@ -60,8 +61,9 @@ class TracedSampler:
         scratch = gains.new_scratch(len(payoffs))
         for start in block_starts(first_path, count):
             values = np.empty((2, BLOCK, len(self.levels)))
-            for column, level in enumerate(self.levels):
-                noise = sampler.noise(level.steps, seed, start, BLOCK)
+            noise_on = sampler.noises(seed, start, BLOCK)
+            for column, level in sampler.finest_first:
+                noise = noise_on(level.steps)
                 edges, *mesh = self._periods[level.steps]
                 with np.errstate(all="ignore"):
                     if level in plain:

@@ -112,6 +112,10 @@ class GeneralModel(WithAsset):
     def reference_scheme(self) -> Scheme:
         """The scheme that is run at `reference_steps`, and that errors are measured against."""
 
+    def own_form_of(self, scheme: Scheme) -> Scheme:
+        """Return the scheme that a study means by one of another family, such as `left_point`."""
+        return scheme
+
 
 class TransformModel(GeneralModel):
     """A model whose errors are measured against its transform, with separate noise on each level.
@@ -126,6 +130,10 @@ class TransformModel(GeneralModel):
     @abstractmethod
     def response(self, mesh: Mesh) -> Floats:
         """Roughly, the change in E Q per unit of X on each step. It sizes hedges."""
+
+    def mean_variance(self, hurst: float, maturity: float) -> float:
+        """Return E Q."""
+        return float(self.transform(hurst, maturity).cumulants(2)[0][1])
 
 
 class SquareRootModel(TransformModel):

@@ -1,7 +1,7 @@
 """The paths of any sampler, with the payoffs that need more of them than X and Q."""
 
 import functools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +13,7 @@ from rwpipe.numerics.interface.general import SquareRootModel, affine_window
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.interface.traced import Trace
+from rwpipe.numerics.interface.traced_models import HasQuadraticVix, QuadraticForm
 from rwpipe.numerics.payoffs.dates import Dates
 from rwpipe.numerics.payoffs.observables import Observed
 from rwpipe.numerics.payoffs.on_path import DatedPayoff, MonitoringGap, PathPayoff, dates_behind
@@ -20,13 +21,13 @@ from rwpipe.numerics.payoffs.vix import Vix, Window
 from rwpipe.numerics.sampling.dated import DatedBlock, DatedPlan
 from rwpipe.numerics.sampling.gaussian import Watcher, Watchers
 from rwpipe.numerics.sampling.increments import Increments, Recorder
+from rwpipe.numerics.sampling.levels import LevelSampler
 from rwpipe.numerics.sampling.paths import block_starts
 from rwpipe.numerics.sampling.running import RunningLevel
-from rwpipe.numerics.sampling.separate import SeparateSampler
 from rwpipe.numerics.sampling.terminal import Sampler, Terminal
 from rwpipe.numerics.sampling.window import WindowLevels, WindowSampler, window_factors
 
-AnySampler = Sampler | SeparateSampler | WindowSampler
+AnySampler = Sampler | LevelSampler | WindowSampler
 
 
 @dataclass
@@ -61,6 +62,7 @@ class PathSampler:
         self.window_levels = functools.cache(self._window_levels)
         self.affine_window = functools.cache(self._affine_window)
         self.responses = functools.cache(self._responses_on)
+        self.quadratic_vix = functools.cache(self._quadratic_vix)
 
     def _window_levels(self, window: Window) -> WindowLevels:
         base = self.base
@@ -76,11 +78,25 @@ class PathSampler:
         window = self.affine_window(Level(level.scheme, 1), length)
         return window.mean, window.response_on(level.steps)
 
+    def _quadratic_vix(self, steps: int, length: float) -> QuadraticForm:
+        assert isinstance(self.base, LevelSampler) and isinstance(self.base.model, HasQuadraticVix)
+        return self.base.model.vix_square(self.base.meshes[steps], length)
+
+    def _vix_square(self, level: Level, length: float) -> Callable[[Floats], Floats]:
+        """Return VIX² as a function of the shocks, which have the shape (step, path)."""
+        if not isinstance(self.base.model, SquareRootModel):
+            return self.quadratic_vix(level.steps, length).at
+        mean, response = self.responses(level, length)
+        return lambda shocks: mean + response @ shocks
+
     def prepare(self, payoffs: Collection[PathPayoff]) -> None:
         """Do the slow work that needs no paths, so that several threads do not all repeat it."""
-        if isinstance(self.base.model, Model):
-            for window in _windows(payoffs):
+        for window in _windows(payoffs):
+            if isinstance(self.base.model, Model):
                 self.window_levels(window)
+            elif isinstance(self.base.model, HasQuadraticVix):
+                for _, steps in self.levels:
+                    self.quadratic_vix(steps, window.length)
 
     def blocks(
         self,
@@ -95,8 +111,8 @@ class PathSampler:
         Hedges add `watchers` of a reference path, or else `edges` of traces for each mesh.
         """
         plans = [self.plan(dates) for dates in dates_behind(payoffs)]
-        if isinstance(self.base, SeparateSampler):
-            return self._separate_blocks(plans, _windows(payoffs), seed, paths, edges or {})
+        if isinstance(self.base, LevelSampler):
+            return self._blocks_by_level(plans, _windows(payoffs), seed, paths, edges or {})
         return self._coupled_blocks(plans, _windows(payoffs), seed, paths, watchers)
 
     def _coupled_blocks(
@@ -108,7 +124,7 @@ class PathSampler:
         watchers: Sequence[Watcher],
     ) -> Iterator[PathBlock]:
         base, first, count = self.base, paths.start, len(paths)
-        assert not isinstance(base, SeparateSampler)
+        assert not isinstance(base, LevelSampler)
         recorders = [
             Recorder(self.levels, own.ends, base.maturity, bool(watchers)) for own in plans
         ]
@@ -128,7 +144,7 @@ class PathSampler:
                     block.vix = {own: self.window_levels(own).vix(block.factors) for own in windows}
             yield block
 
-    def _separate_blocks(
+    def _blocks_by_level(
         self,
         plans: list[DatedPlan],
         windows: list[Window],
@@ -137,30 +153,26 @@ class PathSampler:
         edges: dict[int, Integers],
     ) -> Iterator[PathBlock]:
         base, running = self.base, []
-        assert isinstance(base, SeparateSampler)
+        assert isinstance(base, LevelSampler)
         for level in self.levels:
             wanted = [plan.ends[level.steps] for plan in plans]
             if windows or edges:
                 wanted.append(np.arange(level.steps + 1) if windows else edges[level.steps])
             running.append(RunningLevel(base, level, np.unique(np.concatenate([[0], *wanted]))))
         dated = {plan.dates: DatedBlock(plan) for plan in plans}
-        responses = [
-            [self.responses(level, own.length) for level in self.levels] for own in windows
-        ]
         for start in block_starts(paths.start, len(paths)):
             increments: list[list[Increments]] = [[] for _ in plans]
+            noise_on = base.noises(seed, start, BLOCK)
             values, traces = np.empty((2 + len(windows), BLOCK, len(running))), {}
-            for column, (level, own) in enumerate(zip(self.levels, running, strict=True)):
-                path = own.path(base.noise(level.steps, seed, start, BLOCK))
+            for column, level in base.finest_first:
+                path = running[column].path(noise_on(level.steps))
                 values[:2, :, column] = path.terminal
                 for plan, by_level in zip(plans, increments, strict=True):
-                    by_level.append(path.between(plan.ends[level.steps]))
-                for squares, (mean, response) in zip(
-                    values[2:], (r[column] for r in responses), strict=True
-                ):
-                    squares[:, column] = mean + response @ path.shocks
+                    by_level.insert(0, path.between(plan.ends[level.steps]))
+                for squares, window in zip(values[2:], windows, strict=True):
+                    squares[:, column] = self._vix_square(level, window.length)(path.shocks)
                 if path.trace is not None:
-                    traces[column] = path.trace, own.edges
+                    traces[column] = path.trace, running[column].edges
             for block, by_level in zip(dated.values(), increments, strict=True):
                 block.start(by_level, seed, start)
             # A scheme's variance may dip below zero, and so may its forward variance.

@@ -10,7 +10,7 @@ from rwpipe.numerics.interface.general import Noise, sums_of
 from rwpipe.numerics.interface.schemes import Level
 from rwpipe.numerics.interface.traced import HasRunningSums, Trace, as_traced
 from rwpipe.numerics.sampling.increments import Increments
-from rwpipe.numerics.sampling.separate import SeparateSampler
+from rwpipe.numerics.sampling.levels import LevelSampler
 
 
 class RunningPath(NamedTuple):
@@ -36,7 +36,7 @@ class RunningPath(NamedTuple):
 class RunningLevel:
     """It serves one thread. `edges` are the numbers of steps at which the totals are wanted."""
 
-    def __init__(self, sampler: SeparateSampler, level: Level, edges: Integers) -> None:
+    def __init__(self, sampler: LevelSampler, level: Level, edges: Integers) -> None:
         self._sampler, self._level, scheme = sampler, level, as_traced(level.scheme)
         self._sums = None
         if isinstance(scheme, HasRunningSums):

@@ -5,7 +5,8 @@ import numpy as np
 from rwpipe.numerics.affine.history import history_of
 from rwpipe.numerics.compiled.heston_layout import EULER, OUTLOOK
 from rwpipe.numerics.interface.general import SquareRootModel
-from rwpipe.numerics.schemes.heston import HestonScheme, tables_of
+from rwpipe.numerics.schemes.heston import HestonScheme
+from rwpipe.numerics.schemes.loops import tables_of
 from rwpipe.plugin import NORMAL_COST, Floats, Mesh, Noise, Tables
 
 

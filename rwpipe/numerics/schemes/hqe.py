@@ -13,9 +13,9 @@ from rwpipe.numerics.interface.traced import RunningSums
 from rwpipe.numerics.schemes.heston import (
     UNIFORM_COST,
     HestonScheme,
-    tables_of,
     trapezoid_sums,
 )
+from rwpipe.numerics.schemes.loops import tables_of
 from rwpipe.plugin import NORMAL_COST, Floats, Mesh, Noise, Tables
 
 _FLOOR = 1e-10  # of the largest forward variance

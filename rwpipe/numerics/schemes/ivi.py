@@ -7,7 +7,8 @@ from rwpipe.numerics.affine.ivi_transform import IviTransform, keeps_asset_mean
 from rwpipe.numerics.compiled.heston_layout import IVI, OUTLOOK
 from rwpipe.numerics.interface.general import SquareRootModel
 from rwpipe.numerics.interface.hurst import ANY_ROUGH_HESTON, HurstRange
-from rwpipe.numerics.schemes.heston import UNIFORM_COST, HestonScheme, tables_of
+from rwpipe.numerics.schemes.heston import UNIFORM_COST, HestonScheme
+from rwpipe.numerics.schemes.loops import tables_of
 from rwpipe.plugin import NORMAL_COST, Floats, Mesh, Noise, Tables
 
 

@@ -26,12 +26,19 @@ Ratio = Annotated[Number, Field(gt=1)]
 
 class Lift(Protocol):
     @property
-    def quadrature(self) -> str | None: ...
+    def quadrature(self) -> str: ...
 
-    nodes: int
-    ratio: float | None
-    rates: tuple[float, ...] | None
-    weights: tuple[float, ...] | None
+    @property
+    def nodes(self) -> int: ...
+
+    @property
+    def ratio(self) -> float | None: ...
+
+    @property
+    def rates(self) -> tuple[float, ...] | None: ...
+
+    @property
+    def weights(self) -> tuple[float, ...] | None: ...
 
 
 def with_node_count(given: Any) -> Any:
@@ -46,7 +53,7 @@ def with_node_count(given: Any) -> Any:
     return {"nodes": _GEOMETRIC_NODES} | given if is_geometric else given
 
 
-def check_lift(lift: Lift, default_quadrature: str | None) -> None:
+def check_lift(lift: Lift, default_quadrature: str) -> None:
     rates, weights = len(lift.rates or ()), len(lift.weights or ())
     if rates != weights:
         raise StudyError(

@@ -20,9 +20,9 @@ from rwpipe.numerics.schemes import lifts
 from rwpipe.numerics.schemes.heston import (
     UNIFORM_COST,
     HestonScheme,
-    tables_of,
     trapezoid_sums,
 )
+from rwpipe.numerics.schemes.loops import tables_of
 from rwpipe.plugin import (
     Count,
     ExponentialSum,
