@@ -1,4 +1,4 @@
-"""What follows when a curve falls too fast for a true rough Heston model."""
+"""What follows when rough Heston's variance can turn negative: on a falling curve, or at H > ½."""
 
 import functools
 from collections.abc import Iterator
@@ -24,8 +24,15 @@ _COUNTED_PATHS = 2048
 _shortfall = functools.lru_cache(maxsize=64)(shortfall_of)
 
 
+def _overshoots(study: Study, hurst: float) -> bool:
+    """Above H = ½ the kernel starts at 0, so a variance that is falling does not stop at 0."""
+    if hurst <= 0.5 or not isinstance(study.model, SquareRootModel):
+        return False
+    return study.model.process(hurst).sigma > 0
+
+
 def _shortfall_at(study: Study, hurst: float) -> Shortfall | None:
-    if not isinstance(study.model, SquareRootModel):
+    if not isinstance(study.model, SquareRootModel) or hurst > 0.5:
         return None
     own = study.model.process(hurst)
     never_falls = isinstance(own.base, CurveTable) and (np.diff(own.base.values) >= 0).all()
@@ -38,11 +45,18 @@ def _shortfall_at(study: Study, hurst: float) -> Shortfall | None:
 
 def may_be_floored(study: Study, hurst: float) -> bool:
     """Return whether a sampled scheme may tend to something other than the Fourier price."""
-    return study.is_sampled and _shortfall_at(study, hurst) is not None
+    return study.is_sampled and bool(_overshoots(study, hurst) or _shortfall_at(study, hurst))
 
 
 def curve_checks(study: Study) -> Iterator[Check]:
     """Say how far the curve is from a true model, at the H where it is furthest."""
+    if _overshoots(study, study.hurst[-1]):
+        message = (
+            "Above H = ½ the variance of rough Heston can turn negative. The Fourier price allows "
+            "that and the schemes floor it at 0, so their limits differ, the more so as H rises."
+        )
+        details = "The Fourier price is that of the Riccati equation, as calibrations use it."
+        yield Check.warning("hurst", message, details)
     found = {hurst: own for hurst in study.hurst if (own := _shortfall_at(study, hurst))}
     if not found:
         return
@@ -107,8 +121,11 @@ class Floors:
         if not clauses:
             yield Check("floor", Outcome.PASSED, f"The variance was never floored on {counted}.")
             return
+        where = "Above H = ½" if self._study.hurst[0] > 0.5 else "Where xi dips"
+        if self._study.hurst[0] <= 0.5 < self._study.hurst[-1]:
+            where = "Above H = ½, and where xi dips"
         message = (
-            f"The variance is floored at 0. On {counted}, {'; '.join(clauses)}. Where xi dips, "
+            f"The variance is floored at 0. On {counted}, {'; '.join(clauses)}. {where}, "
             "that adds variance which no further steps remove."
         )
         details = (

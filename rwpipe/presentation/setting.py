@@ -171,6 +171,8 @@ def _about_dead_end(summary: xr.Dataset) -> str:
     overview = overview_of(summary)
     if sign_off.has_false_curve(summary):
         return "Where the curve dips, more steps need not help. Smooth it, or raise kappa."
+    if sign_off.overshoots(summary):
+        return "Above H = ½ the schemes floor the variance, so more steps need not help."
     if overview.setting_scheme in split_schemes(overview):
         return "No steps remove this scheme's kernel error, so try more nodes or another scheme."
     return "Allow finer meshes, or list other schemes to compare."

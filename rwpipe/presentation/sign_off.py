@@ -89,7 +89,16 @@ def headline(frame: pd.DataFrame, subject: str) -> str:
 
 def has_false_curve(dataset: xr.Dataset) -> bool:
     """Return whether its forward variance falls too fast for a true rough Heston model."""
-    return any(check["name"] == "curve" for check in json.loads(dataset.attrs["checks"]))
+    return _has_check(dataset, "curve")
+
+
+def overshoots(dataset: xr.Dataset) -> bool:
+    """Return whether it is in rough Heston above H = ½, where the variance can turn negative."""
+    return _has_check(dataset, "hurst")
+
+
+def _has_check(dataset: xr.Dataset, name: str) -> bool:
+    return any(check["name"] == name for check in json.loads(dataset.attrs["checks"]))
 
 
 def about_scope(frame: pd.DataFrame, dataset: xr.Dataset) -> str:
@@ -101,10 +110,11 @@ def about_scope(frame: pd.DataFrame, dataset: xr.Dataset) -> str:
         when = f"with the expiry {first}"
     today = f", valued on {overview.valuation_date}" if overview.valuation_date else ""
     benchmark = f"the true values in {model_name(overview)}"
-    if has_false_curve(dataset):
+    if (dips := has_false_curve(dataset)) or overshoots(dataset):
+        flaw = "curve dips too fast for a true model" if dips else "variance can turn negative"
         benchmark = (
-            f"the Fourier prices in {model_name(overview)}. Its curve dips too fast for a true "
-            "model, so no simulation need agree with those exactly"
+            f"the Fourier prices in {model_name(overview)}. Its {flaw}, so no simulation need "
+            "agree with those exactly"
         )
     return (
         f"{counted(len(frame), 'quote')} {when}{today}. The benchmark is {benchmark}. The choice "

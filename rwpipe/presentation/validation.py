@@ -146,6 +146,8 @@ def _about_changes(frame: pd.DataFrame, validation: xr.Dataset) -> Iterator[str]
         )
         if sign_off.has_false_curve(validation):
             yield "On this curve, the floor that a right scheme puts on the variance can do so too."
+        elif sign_off.overshoots(validation):
+            yield "At this H, the floor that a right scheme puts on the variance can do so too."
         if others := int((frame["verdict"] != MeshVerdict.PASS.value).sum()) - astray:
             yield f"That may also explain the {counted(others, 'other quote')} without a pass."
         return

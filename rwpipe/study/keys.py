@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from rwpipe.errors import StudyError
+from rwpipe.numerics.exact.routes import hurst_obstacle
 from rwpipe.numerics.interface.general import GeneralModel, reference_scheme_of
 from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.models import Model, WithAsset
@@ -28,7 +29,7 @@ from rwpipe.study.kinds import digests_of
 from rwpipe.study.listed_options import ListedOptions
 from rwpipe.study.market_terms import read_valuation_date
 from rwpipe.study.payoffs import Tolerance, VolTolerance, named_quotes, needs_asset, terms_of
-from rwpipe.study.references import Reference, reference_for
+from rwpipe.study.references import MeshReference, Reference, reference_for
 from rwpipe.study.setting import SettingEntry
 
 _HEEDED_SPAN = 32
@@ -209,7 +210,13 @@ class Keys(Parameters):
     @functools.cached_property
     def references(self) -> dict[str, Reference]:
         """What the sampled values of each quote are measured against."""
-        return {name: reference_for(self.model, quote) for name, quote in self.quotes.items()}
+        return {
+            name: MeshReference() if self.hurst_obstacle(quote) else reference_for(self.model, quote)
+            for name, quote in self.quotes.items()
+        }
+
+    def hurst_obstacle(self, quote: Quote) -> str | None:
+        return hurst_obstacle(self.model, quote.payoffs[0], self.hurst[-1])
 
     def tolerance_of(self, quote: Quote, measure: Measure) -> float | None:
         """Return a quote's own tolerance in this measure, or else the study's."""

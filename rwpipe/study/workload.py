@@ -213,12 +213,15 @@ class Workload(Keys):
 
     def has_exact_limit(self, quote: Quote) -> bool:
         """Return whether a formula or a transform gives its value in continuous time."""
+        if self.hurst_obstacle(quote):
+            return False
         payoffs = quote.value.payoffs
         return not any(routes.obstacle(self.model, own, 1, self.maturity) for own in payoffs)
 
     def why_against_mesh(self, name: str) -> str:
         """Return why a model with a transform measures this quote against a fine mesh."""
         found = routes.obstacle(self.model, self.quotes[name].payoffs[0], 1, self.maturity)
+        found = found or self.hurst_obstacle(self.quotes[name])
         return found or "the error of its monitoring is measured on a finer path"
 
     def exact_obstacle(self, quote: Quote) -> str | None:

@@ -142,6 +142,13 @@ def obstacle(model: AnyModel, payoff: Payoff, steps: int, maturity: float) -> st
     return None
 
 
+def hurst_obstacle(model: AnyModel, payoff: Payoff, hurst: float) -> str | None:
+    """Return why a limit that is served at other H is not served at this one."""
+    if isinstance(model, SquareRootModel) and isinstance(payoff, Vix) and hurst > 0.5:
+        return "above H = ½ the square of the VIX can turn negative, and has no Laplace transform"
+    return None
+
+
 def table_pieces(model: AnyModel, maturity: float) -> int:
     """The limit is integrated piece by piece, and that of a cubic over all pairs of pieces."""
     tables = [curve for curve in model.named_curves.values() if isinstance(curve, CurveTable)]
