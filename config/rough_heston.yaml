@@ -14,7 +14,7 @@ schemes:
   - euler
   - hqe
   - ivi
-  - markovian_weak
+  - {kind: markovian_weak, quadrature: moments}
   - kind: markovian_weak
     name: Markovian weak, published nodes
     rates: [0.05, 8.71708699]

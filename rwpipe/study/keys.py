@@ -211,7 +211,9 @@ class Keys(Parameters):
     def references(self) -> dict[str, Reference]:
         """What the sampled values of each quote are measured against."""
         return {
-            name: MeshReference() if self.hurst_obstacle(quote) else reference_for(self.model, quote)
+            name: MeshReference()
+            if self.hurst_obstacle(quote)
+            else reference_for(self.model, quote)
             for name, quote in self.quotes.items()
         }
 

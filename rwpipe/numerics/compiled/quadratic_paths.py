@@ -23,7 +23,13 @@ _MEAN, _OF_NEXT, _CURVATURE, _SLOPE, _OF_STATES = range(5)
 
 @simd.bare_inlined
 def _step(
-    tables: Arrays, step: int, noise: tuple[Floats, Floats], at: int, scratch: Floats, slot: int
+    tables: Arrays,
+    step: int,
+    noise: tuple[Floats, Floats],
+    at: int,
+    scratch: Floats,
+    slot: int,
+    wants_outlook: bool,
 ) -> None:
     """Add to the totals, and leave the shocks in the row `slot`. The last rows are slow states."""
     constants, row, decay = tables[0], tables[1][step], tables[2]
@@ -37,19 +43,20 @@ def _step(
         shock = root * load(noise[0], at + lane, LANES)
         y = fma(root * spread, load(noise[1], at + lane, LANES), fma(shock, direct, forecast))
         new = fma(y, y, c)
-        slope = fma(shock, row[_CURVATURE], row[_SLOPE])
-        for state in range(SLOW_STATES):
-            place = (len(scratch) - SLOW_STATES + state) * WIDTH + lane
-            value = load(scratch, place, LANES)
-            slope = fma(value, row[_OF_STATES + state], slope)
-            store(scratch, place, fma(value, decay[state], shock))
-        news = fma(slope, shock, variance * (-length * row[_CURVATURE]))
-        news = fma(fma(variance, -own_cell, new - known), row[_OF_NEXT], news)
+        if wants_outlook:
+            slope = fma(shock, row[_CURVATURE], row[_SLOPE])
+            for state in range(SLOW_STATES):
+                place = (len(scratch) - SLOW_STATES + state) * WIDTH + lane
+                value = load(scratch, place, LANES)
+                slope = fma(value, row[_OF_STATES + state], slope)
+                store(scratch, place, fma(value, decay[state], shock))
+            news = fma(slope, shock, variance * (-length * row[_CURVATURE]))
+            news = fma(fma(variance, -own_cell, new - known), row[_OF_NEXT], news)
+            add(scratch, OUTLOOK, lane, news, 1.0)
         store(scratch, slot * WIDTH + lane, shock)
         store(scratch, OTHER * WIDTH + lane, new)
         add(scratch, MARTINGALE, lane, shock, 1.0)
         add(scratch, VARIANCE, lane, variance, length)
-        add(scratch, OUTLOOK, lane, news, 1.0)
         add(scratch, SPENT, lane, fma(last, left_share, new * (1 - left_share)), length)
 
 
@@ -66,11 +73,12 @@ def advance(
     """Take the steps of `noise`, whose arrays are (step, path). `out` is (total, edge, path)."""
     count, paths = noise[0].shape
     ring = memory.shape[1] - RING - len(history[1]) - SLOW_STATES
+    wants_outlook = len(edges) > 2 or edges[-1] == 1  # If not, nothing is hedged.
     for path in range(0, paths, WIDTH):
         scratch, edge = memory[path // WIDTH], np.searchsorted(edges, first_step + 1)
         for step in range(first_step, first_step + count):
             at, slot = (step - first_step) * paths + path, RING + (step & (ring - 1))
-            _step(tables, step, noise, at, scratch, slot)
+            _step(tables, step, noise, at, scratch, slot, wants_outlook)
             sum_past(history, scratch, ring, step)
             if step + 1 == edges[edge]:
                 write_totals(scratch, edge, path, out)

@@ -1,7 +1,7 @@
 """Noise straight from the stream, with no reference path behind it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +27,9 @@ class Draws:
     first_step: int = 0
 
     def stretch(self, first: int, steps: int) -> "Draws":
-        return replace(self, steps=steps, first_step=self.first_step + first)
+        return Draws(
+            self.seed, self.first_path, self.paths, steps, self.step, self.first_step + first
+        )
 
     def __call__(self, what: str, draw: int) -> Floats:
         """Return one draw in Fortran order, so that a step's column is contiguous."""

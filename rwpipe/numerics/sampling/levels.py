@@ -14,7 +14,7 @@ from rwpipe.numerics.interface.traced import Tables, Trace, as_traced
 from rwpipe.numerics.interface.traced_models import ModelWithTraces
 from rwpipe.numerics.sampling.terminal import Terminal
 
-_BATCH_VALUES, _MOST_BLOCKS = 2**16, 16  # a batch outweighs Python's overhead, and fits the cache
+_MOST_BLOCKS = 16
 
 
 class LevelSampler(ABC):
@@ -73,6 +73,7 @@ class LevelSampler(ABC):
         return scheme.trace(self.tables[level], noise, edges)
 
 
-def batch_size(level: Level) -> int:
-    blocks = min(_BATCH_VALUES // (BLOCK * level.steps), _MOST_BLOCKS)
+def batch_size(level: Level, values: int) -> int:
+    """Return the paths that hold about so many values, to outweigh Python's overhead."""
+    blocks = min(values // (BLOCK * level.steps), _MOST_BLOCKS)
     return BLOCK * max(blocks, 1) if as_traced(level.scheme) else BLOCK

@@ -19,6 +19,7 @@ from rwpipe.numerics.sampling.levels import LevelSampler, batch_size
 from rwpipe.numerics.sampling.paths import block_starts
 from rwpipe.numerics.sampling.terminal import Terminal
 
+_BATCH_VALUES = 2**16
 _MOST_TURNS, _TIMING_SECONDS = 25, 1.0
 
 
@@ -37,7 +38,7 @@ class SeparateSampler(LevelSampler):
         return Terminal(*values[:, first_path % BLOCK :][:, :count])
 
     def _fill(self, out: Floats, level: Level, simulate: Simulator, seed: int, first: int) -> None:
-        batch = batch_size(level)
+        batch = batch_size(level, _BATCH_VALUES)
         for at in range(0, out.shape[1], batch):
             noise = self.noise(level.steps, seed, first + at, min(batch, out.shape[1] - at))
             with np.errstate(all="ignore"):
@@ -52,7 +53,7 @@ class SeparateSampler(LevelSampler):
         best, deadline = dict.fromkeys(self.levels, math.inf), math.inf
         for turn in range(_MOST_TURNS):
             for level, simulate in simulators.items():
-                out, started = np.empty((2, batch_size(level))), time.perf_counter()
+                out, started = np.empty((2, batch_size(level, _BATCH_VALUES))), time.perf_counter()
                 self._fill(out, level, simulate, 0, 0)
                 best[level] = min(best[level], (time.perf_counter() - started) / out.shape[1])
             if turn == 0:  # which may have compiled something

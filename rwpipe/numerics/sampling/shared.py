@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from rwpipe.numerics.sampling.levels import LevelSampler, batch_size
 from rwpipe.numerics.sampling.paths import block_starts
 from rwpipe.numerics.sampling.terminal import Terminal
 
-_STRETCH = 256
+_STRETCH, _BATCH_VALUES = 256, 2**18
 _DW, _NORMALS = ("dw", 0), ("normals", 0)
 
 
@@ -63,7 +63,7 @@ class _Supply:
     own: Draws
 
     def stretch(self, first: int, steps: int) -> "_Supply":
-        return replace(self, own=self.own.stretch(first, steps))
+        return _Supply(self.path, self.mesh, self.own.stretch(first, steps))
 
     def __call__(self, what: str, draw: int) -> Floats:
         first, steps = self.own.first_step, self.own.steps
@@ -103,7 +103,7 @@ class SharedSampler(LevelSampler):
         starts = block_starts(first_path, count)
         values = np.empty((2, len(starts) * BLOCK, len(self.levels)))
         simulators = list(map(self.simulator, self.levels))
-        batch = min(map(batch_size, self.levels))
+        batch = min(batch_size(level, _BATCH_VALUES) for level in self.levels)
         for at in range(0, values.shape[1], batch):
             out = values[:, at : at + batch]
             noise_on = self.noises(seed, starts[0] + at, out.shape[1])
