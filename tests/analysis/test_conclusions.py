@@ -40,6 +40,7 @@ def test_a_change_of_sign_just_off_the_meshes_gives_no_rate_and_no_short_forecas
     assert not is_short[-1] and found.steps_for_tolerance > fine.steps[is_short].max()
 
 
+@pytest.mark.ci_only
 def test_a_call_that_steepens_towards_a_change_of_sign_has_no_rate():
     study = {
         "model": STEIN_STEIN,

@@ -130,6 +130,7 @@ def test_a_plain_pricer_s_paths_are_those_of_the_unconditioned_payoff():
     assert (found.samples_for_tolerance < expected / 10).all()
 
 
+@pytest.mark.ci_only
 def test_hqe_is_forecast_near_the_steps_that_are_measured_to_pass():
     keys = {
         "methods": "control_variates",

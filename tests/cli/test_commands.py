@@ -33,7 +33,7 @@ def test_init_writes_a_valid_study_and_overwrites_nothing(tmp_path, capsys):
     ("words", "message"),
     [
         (["papr"], "did you mean paper?"),
-        (["--set", "hurst=0.6"], "hurst = 0.6: H must lie in"),
+        (["--set", "hurst=1.6"], "hurst = 1.6: H must lie in"),
         (["--set", "samples"], "KEY=VALUE"),
         (["--set", "payoffs.wild=exp(3*x)"], "payoffs.wild = exp(3*x): at H = 0.05"),
         (["--account", "physics"], "add --profile slurm"),
@@ -125,6 +125,7 @@ def test_snakemakes_config_changes_the_users_study(bench, capsys, monkeypatch):
     assert main(["run", "study.yaml", "--", "--configfile", "other.yaml"]) == 2
 
 
+@pytest.mark.ci_only
 def test_a_moved_result_resumes_where_it_lies(bench, capsys, monkeypatch):
     monkeypatch.chdir(bench.folder)
     moved = bench.root.rename(bench.folder / "run of May")

@@ -15,7 +15,7 @@ from tests.support import quantlib
 from tests.support.heston import STANDARD, classical_call, study
 from tests.support.references import DATA, mittag_leffler
 
-CALLS = pd.read_csv(DATA / "heston_ivi_calls.csv")
+CALLS = pd.concat(pd.read_csv(DATA / f"{name}_calls.csv") for name in ("heston_ivi", "hyper_rough"))
 CASE = ["hurst", *STANDARD, "maturity"]
 
 

@@ -110,6 +110,7 @@ def test_the_levels_share_the_assets_own_noise():
 
 
 @pytest.mark.parametrize("keep", [pytest.param("samples", marks=pytest.mark.ci_only), "statistics"])
+@pytest.mark.ci_only
 def test_a_store_that_grows_gives_the_summary_of_a_fresh_run(tmp_path, keep):
     keys = SMALL | {"hurst": [0.2], "samples": 5000, "methods": SAMPLED, "keep": keep}
     bench = Workbench(tmp_path, **keys, payoffs=PAYOFFS)

@@ -13,7 +13,9 @@ from tests.support import stepwise
 from tests.support.products import BERGOMI, HESTON, SAMPLED, STEIN_STEIN, exact
 from tests.support.references import DATA, assert_within, at
 
-ROWS = pd.read_csv(DATA / "bergomi_vix.csv").query("shares == '1'")
+ALL_ROWS = pd.read_csv(DATA / "bergomi_vix.csv")
+ROWS = ALL_ROWS.query("shares == '1'")
+MIXED = {"kind": "mixed_bergomi", "xi": 0.055225, "etas": [3, 1.5], "shares": [0.3, 0.7]}
 OF_FILE = {"model": {"kind": "rough_bergomi", "xi": 0.055225, "eta": 1.9}, "hurst": 0.07}
 OF_FILE |= {"maturity": 0.25}
 RULES = "left", "right", "trapezoid", "graded"
@@ -24,11 +26,15 @@ def vix(strike="future", **terms):
     return {"kind": "vix", "window": "1/12", **option, **terms}
 
 
-def test_exact_values_match_the_reference_file():
-    payoffs = {f"{r} {k}": vix(k, rule=r) for r in RULES for k in ROWS.strike.unique()}
-    summary = run_study(OF_FILE, steps=[4, 16, 64], payoffs=payoffs, methods="exact")
-    assert len(ROWS) == 39
-    for row in ROWS.itertuples():
+@pytest.mark.parametrize(
+    ("shares", "keys", "count"), [("1", {}, 39), ("0.3 0.7", {"model": MIXED, "hurst": 0.1}, 26)]
+)
+def test_exact_values_match_the_reference_file(shares, keys, count):
+    rows = ALL_ROWS[ALL_ROWS.shares == shares]
+    payoffs = {f"{r} {k}": vix(k, rule=r) for r in RULES for k in rows.strike.unique()}
+    summary = run_study(OF_FILE | keys, steps=[4, 16, 64], payoffs=payoffs, methods="exact")
+    assert len(rows) == count
+    for row in rows.itertuples():
         own = at(summary, payoff=f"{row.rule.replace('limit', 'left')} {row.strike}")
         found = own.limit if row.rule == "limit" else own.value.sel(steps=row.steps)
         assert found == pytest.approx(row.value, abs=1e-8), row

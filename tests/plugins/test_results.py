@@ -155,6 +155,7 @@ def test_spectra_are_not_shared_between_kernels_or_versions_of_a_scheme(tmp_path
     assert values[1] == pytest.approx(16 * values[0]) and (values[2] < values[1] / 2).all()
 
 
+@pytest.mark.ci_only
 def test_an_error_on_a_worker_gives_the_users_line(tmp_path):
     body = """
     class Rare(PayoffFunction):

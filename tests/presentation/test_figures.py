@@ -45,6 +45,7 @@ def has_points(line):
     return np.isfinite(np.asarray(line.get_ydata(), dtype=float)).any()
 
 
+@pytest.mark.ci_only
 def test_no_frame_is_empty_and_no_legend_lists_what_is_not_drawn(crowded):
     one = crowded.isel(hurst=0, scheme=0)
     compared = ["schemes_square", "error_split_square", "smile", "rate_against_strike"]

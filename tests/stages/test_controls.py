@@ -77,6 +77,7 @@ def test_fewer_samples_or_plain_means_simulate_nothing(bench, tmp_path):
     assert bench.tables() == fresh(tmp_path, bench.study).tables()
 
 
+@pytest.mark.ci_only
 def test_a_new_strike_simulates_again_and_says_so_first(bench, tmp_path, capsys):
     before = bench.committed()
     bench.edit(payoffs=STUDY["payoffs"] | {"put": {"put": [0.8, 0.9]}})

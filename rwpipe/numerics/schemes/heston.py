@@ -9,6 +9,7 @@ from rwpipe.numerics.compiled.heston_layout import MARTINGALE, OTHER, VARIANCE
 from rwpipe.numerics.interface.claims import drop_outdated_claims
 from rwpipe.numerics.interface.traced import RunningSums
 from rwpipe.numerics.schemes.loops import history_cost, run_loop
+from rwpipe.numerics.schemes.loops import tables_of as tables_of  # Plug-ins import it from here.
 from rwpipe.plugin import (
     Floats,
     GeneralScheme,

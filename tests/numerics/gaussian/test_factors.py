@@ -13,12 +13,24 @@ from tests.support.unit_response import dense_matrix
 closed_form = functools.lru_cache(1)(references.joint_covariance)
 
 
-@pytest.mark.parametrize("n", [1, 2, 3, 100, 1024])
+@pytest.mark.parametrize("n", [1, 2, 3, 100, pytest.param(1024, marks=pytest.mark.ci_only)])
 @pytest.mark.parametrize("hurst", [0.001, 0.05, 0.25, 0.49, 0.4999999, 0.5])
 def test_each_factor_implies_the_closed_form_covariance(hurst, n):
     for method in FACTOR_METHODS.values():
         matrix = dense_matrix(method.build(Fractional(hurst), n, 1.0), n)
         assert np.abs(matrix @ matrix.T - closed_form(hurst, n)).max() < 1e-10
+
+
+@pytest.mark.parametrize("hurst", [0.5000001, 0.7, 0.9, 0.999])
+def test_above_one_half_each_factor_implies_mpmath_s_covariance(hurst):
+    n, places = 200, [1, 2, 3, 50, 199, 200]
+    pairs = [sorted((s / n, t / n)) for s in places for t in places]
+    expected = np.reshape([references.fbm_covariance(hurst, *pair) for pair in pairs], (6, 6))
+    for method in FACTOR_METHODS.values():
+        factor = method.build(Fractional(hurst), n, 1.0)
+        rows = dense_matrix(factor, n)[np.array(places) - 1]
+        assert np.abs(rows @ rows.T - expected).max() < 1e-10
+        assert covariance_error(factor, Fractional(hurst), 1.0) < 1e-10
 
 
 @pytest.mark.parametrize("hurst", [0.001, 0.25, 0.4999999])
