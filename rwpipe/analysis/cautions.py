@@ -10,6 +10,7 @@ import numpy as np
 
 from rwpipe.analysis.case import Case, is_lognormal
 from rwpipe.analysis.checks import Check, heavy_columns
+from rwpipe.analysis.error_laws import SETTLED
 from rwpipe.analysis.estimates import QuantityEstimate
 from rwpipe.analysis.findings import fine_mesh
 from rwpipe.numerics.arrays import Mask
@@ -216,6 +217,7 @@ def coverage_checks(study: Study) -> Iterator[Check]:
         yield from sampling_checks(study)
         yield from _beyond_transform(study)
         yield from _beyond_controls(study)
+        yield from _unsettled(study)
     yield from _beyond_forecasts(study)
 
 
@@ -261,6 +263,19 @@ def _beyond_transform(study: Study) -> Iterator[Check]:
     for reason, names in _by_reason({own: study.why_against_mesh(own) for own in beyond}).items():
         message = f"The limit of {some_of(names)} is extrapolated from {fine_mesh(study)}."
         yield Check.warning("reference", message, f"This concerns {', '.join(names)}: {reason}.")
+
+
+def _unsettled(study: Study) -> Iterator[Check]:
+    if "steps" in study.automatic or all(map(study.has_exact_limit, study.quotes.values())):
+        return
+    wanted = SETTLED * max(study.model.settling_steps(own, study.maturity) for own in study.hurst)
+    if study.finest_steps < wanted:
+        message = (
+            f"The reference mesh of {study.finest_steps} steps is coarse beside the kernel's decay, "
+            f"so extrapolated limits are wide; take at least {float(f'{wanted:.2g}'):,.0f}."
+        )
+        details = "On steps that are longer than the kernel's memory, the errors level off."
+        yield Check.warning("reference", message, details)
 
 
 def _beyond_controls(study: Study) -> Iterator[Check]:

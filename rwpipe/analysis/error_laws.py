@@ -26,6 +26,9 @@ from rwpipe.study.kinds import is_built_in
 from rwpipe.study.recording import priced_option
 from rwpipe.study.schema import Study
 
+SETTLED = 16
+"""An extrapolation is sharp from this many times a model's settling steps."""
+
 _MOST_PROBED_STEPS = 1024
 _DOUBT = 0.4  # of a sensitivity, which leaves out how the skew changes with the variance
 _BUMP = 0.1
@@ -121,6 +124,7 @@ class ErrorLaws:
             scheme.fastest_rate,
             may_be_slower=not is_built_in(type(own)),
             has_kernel_error=scheme.has_kernel_error,
+            settling_steps=self._settling_steps(scheme),
         )
         if not isinstance(own, GaussianScheme):
             return law
@@ -139,6 +143,14 @@ class ErrorLaws:
         if isinstance(scheme, Richardson) or is_declared(scheme):
             return law
         return replace(law, known=known, series=usual.series, gap=gap)
+
+    def _settling_steps(self, scheme: Scheme) -> float:
+        own, length = simulated(scheme), self._study.maturity
+        if self._reads_window and isinstance(self._on_path, Vix):
+            has_weights = isinstance(own, GaussianScheme) and own.has_weights
+            length = max(self._on_path.window.length, length if has_weights else 0)
+        span = scheme.span if isinstance(scheme, Richardson) else 1
+        return span * self._study.model.settling_steps(self._hurst, length)
 
     def _lost_variance(self, scheme: Scheme, steps: Floats) -> Floats:
         """The driver's missing variance is of order Δ^(2H). Volatility is the root of variance."""

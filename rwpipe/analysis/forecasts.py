@@ -7,7 +7,7 @@ import numpy as np
 from rwpipe.analysis.assessment import blank_like, error_series, is_unseen
 from rwpipe.analysis.case import Case
 from rwpipe.analysis.comparison import Comparison
-from rwpipe.analysis.error_laws import is_declared
+from rwpipe.analysis.error_laws import SETTLED, is_declared
 from rwpipe.analysis.estimates import QuantityEstimate
 from rwpipe.analysis.floors import may_be_floored
 from rwpipe.analysis.limits import usable_meshes
@@ -65,6 +65,9 @@ def _steps(case: Case, comparison: Comparison, allowed: float, is_zero: bool) ->
         error, stderr = values.kernel_error
         if abs(error) + Z_95 * stderr <= allowed:
             return StepForecast.certain(Outlook.FORECAST, float(meshes[0]))
+    settling = comparison.setting.reference_law.settling_steps
+    if comparison.exact_limit is None and values.reference_steps < SETTLED * settling / 2:
+        return StepForecast(Outlook.UNCLEAR)  # It would rest on the prior alone.
     fit = comparison.fit(case.scheme.label)
     assert fit is not None
     found = forecast_steps(fit, meshes, allowed)

@@ -17,6 +17,7 @@ from rwpipe.study.workload import payoffs_behind
 _SCOUT_SEED, _STREAM_SEED = 2**63, 2**48  # added to the study's seed
 _SHARD_STEPS, _LARGEST_SHARD = 2**24, 2**16  # A shard is then about half a second of work.
 _FIRST_PRICE_STEPS, _FIRST_PRICE_SAMPLES = 256, 2**12
+_PAST_SETTLING = 64  # The finest mesh has at least half of this times the settling steps.
 _LEAST_UNITS = 8  # so that a price on dates has four meshes
 
 
@@ -110,7 +111,8 @@ def _first_for_prices(study: Study) -> tuple[Experiment, ...]:
 
 def first_scout(study: Study, quotes: tuple[str, ...]) -> Experiment:
     unit = study.date_unit
-    wanted = max(_FIRST_PRICE_STEPS, _LEAST_UNITS * unit)
+    settling = max(study.model.settling_steps(own, study.maturity) for own in study.hurst)
+    wanted = max(_FIRST_PRICE_STEPS, _LEAST_UNITS * unit, int(_PAST_SETTLING * settling))
     finest = min(unit * 2 ** (wanted // unit).bit_length() // 2, most_price_steps(study))
     samples = min(_FIRST_PRICE_SAMPLES, study.sample_cap)
     return Experiment(

@@ -45,7 +45,7 @@ def test_the_mittag_leffler_function_is_its_series(a):
 
 def test_close_to_minus_one_half_the_limit_is_that_of_ivi():
     """The two share no quadrature. The weights cancel iVi's errors log(n)/n and 1/n."""
-    summary = exact(HESTON, CALL, [256, 512, 1024], hurst=[-0.499, -0.45])
+    summary = exact(HESTON, CALL, [1024, 2048, 4096], hurst=[-0.499, -0.45])
     extrapolated = summary.value.squeeze().values @ [1, -4, 4]
     np.testing.assert_allclose(extrapolated, summary.limit.squeeze(), rtol=0, atol=2e-8)
 

@@ -9,6 +9,10 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 from rwpipe import StudyError, load_study, price, run_study, sample_paths, tables
+from rwpipe.analysis.error_laws import ErrorLaws
+from rwpipe.numerics.inference.bias_fit import BiasFit
+from rwpipe.numerics.inference.bias_terms import Setting
+from rwpipe.numerics.inference.level_values import LevelValues
 from tests.support.products import BERGOMI, SAMPLED, checks_named, exact
 from tests.support.references import assert_within, at
 
@@ -132,3 +136,26 @@ def test_a_named_kernel_stays_and_an_idle_epsilon_draws_a_warning():
 def test_refusals(model, hurst, message):
     with pytest.raises(StudyError, match=message):
         load_study({"model": model, "hurst": hurst, "payoffs": {"f": FUTURE}, "tolerance": 0.01})
+
+
+@pytest.mark.parametrize("finest", [64, 512])
+def test_the_extrapolated_limit_allows_for_steps_that_miss_the_kernel_s_decay(finest):
+    """The maturity is 28 decay times. The fit is given exact values, but not their limit."""
+    steps = [finest // 16, finest // 8, finest // 4, finest]
+    summary = at(exact(QUINTIC, {"cubic": "x^3"}, steps, hurst=HURST, maturity=1))
+    study = load_study("quintic", maturity=1)
+    law = ErrorLaws(study, HURST).of(study.reference_scheme)
+    places = [0, 1, 2, 3, 3]
+    values = summary.value.values[places]
+    levels = LevelValues(
+        np.array(steps[:3], float), values, np.eye(4)[places], 0 * np.eye(4), finest
+    )
+    found, left = BiasFit(Setting(law, levels)).limit(), abs(summary.bias.values[-1])
+    assert abs(found.value - summary.limit) < found.half_width < 3 * left
+
+
+def test_a_reference_mesh_that_misses_the_decay_draws_a_warning_and_gives_no_forecast():
+    study = {"model": QUINTIC, "hurst": HURST, "payoffs": {"call": {"call": 1}}, "samples": 2048}
+    with pytest.warns(UserWarning, match="reference mesh of 64 steps is coarse .* at least 450"):
+        summary = run_study(study, steps=[4, 8, 16], reference_steps=64, vol_tolerance=0.001)
+    assert summary.likely_steps_for_vol_tolerance.isnull().all()

@@ -38,7 +38,11 @@ ASIAN = {"kind": "asian", "strike": 1, "dates": 12}
         ({"kind": "vix", "window": 30}, {}, "for 30 days, write 30/365"),
         ({"kind": "vix", "rule": "simpson"}, {}, "graded"),
         ({"kind": "vix", "strike": 0.2}, {}, "option"),
-        ({"kind": "vix"}, {"model": STEIN_STEIN, "methods": "exact"}, "only in the Bergomi and quintic models"),
+        (
+            {"kind": "vix"},
+            {"model": STEIN_STEIN, "methods": "exact"},
+            "only in the Bergomi and quintic models",
+        ),
         ({"kind": "vix"}, {"model": HESTON, "methods": "exact"}, "only the limit of the VIX"),
     ],
 )

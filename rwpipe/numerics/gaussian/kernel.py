@@ -27,6 +27,11 @@ class Kernel(ABC):
         return self.hurst
 
     @property
+    def decay_rate(self) -> float:
+        """The rate per year at which it dies out exponentially, or 0 if it does not."""
+        return 0.0
+
+    @property
     def is_mixture(self) -> bool:
         """Whether it is a known positive mixture of decaying exponentials, plus its `growth`."""
         return getattr(self, "hurst", 0.5) <= 0.5  # Above ½, a kernel rises from 0.

@@ -16,6 +16,10 @@ class Scaled(Kernel):
     def hurst(self) -> float:
         return self.kernel.hurst
 
+    @property
+    def decay_rate(self) -> float:
+        return self.kernel.decay_rate
+
     def __call__(self, lag: Floats) -> Floats:
         return self.scale * self.kernel(lag)
 

@@ -62,7 +62,8 @@ class Terms:
         return np.hstack([powers, self._jumps(steps), 0 * powers, self._own(self.own_law, steps)])
 
     def _powers(self, law: ErrorLaw, steps: Floats) -> Floats:
-        ratios, is_at = steps / self.meshes[0], steps[:, None] == self.meshes
+        ratios = (steps + law.settling_steps) / (self.meshes[0] + law.settling_steps)
+        is_at = steps[:, None] == self.meshes
         misfits = np.column_stack([is_at, ~is_at.any(axis=1)]) * ratios[:, None] ** -_MISFIT_RATE
         powers = ratios[:, None] ** -law.powers.rates
         return np.column_stack(

@@ -53,6 +53,8 @@ class ErrorLaw:
     """The relative change in the total variance on any meshes, where the driver lacks some."""
     restores_variance: bool = False
     has_kernel_error: bool = False
+    settling_steps: float = 0.0
+    """Errors level off on meshes that miss the kernel's decay. So the powers are of n plus this."""
 
     @functools.cached_property
     def powers(self) -> Powers:

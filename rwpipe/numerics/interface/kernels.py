@@ -34,6 +34,13 @@ class KernelFunction(Plugin):
         """The H on which rates and forecasts rest. It is ½ for a kernel that is smooth at 0."""
         return hurst
 
+    def decay_rate(self, hurst: float) -> float:
+        """The rate per year at which it dies out exponentially, or 0 if it does not.
+
+        On steps that are long beside its inverse, errors follow no power of the step.
+        """
+        return 0.0
+
     @abstractmethod
     def values(self, hurst: float, lag: Floats) -> Floats:
         """G at each of these positive lags."""
@@ -73,6 +80,11 @@ class KernelAt(Kernel):
     @property
     def roughness(self) -> float:
         return self.function.roughness(self.hurst)
+
+    @property
+    def decay_rate(self) -> float:
+        # A released plug-in may have a key of this name.
+        return own(self.hurst) if callable(own := self.function.decay_rate) else 0.0
 
     @property
     def is_mixture(self) -> bool:

@@ -110,6 +110,10 @@ class AnyModel(Plugin):
         """The H on which rates and forecasts rest. Under an exponential kernel it is ½."""
         return float(getattr(self.kernel(hurst), "roughness", hurst))
 
+    def settling_steps(self, hurst: float, length: float) -> float:
+        """Return the decay times in this length. Errors fall like powers only on more steps."""
+        return length * self.kernel(hurst).decay_rate
+
     @property
     def has_mixture_kernel(self) -> bool:
         return self.kernel(ANY_HURST).is_mixture

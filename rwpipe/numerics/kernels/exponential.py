@@ -21,8 +21,11 @@ class Exponential(KernelFunction):
     def roughness(self, hurst: float) -> float:
         return 0.5
 
+    def decay_rate(self, hurst: float) -> float:
+        return (0.5 - hurst) / self.epsilon
+
     def _rate_and_weight(self, hurst: float) -> tuple[float, float]:
-        return (0.5 - hurst) / self.epsilon, self.epsilon ** (hurst - 0.5)
+        return self.decay_rate(hurst), self.epsilon ** (hurst - 0.5)
 
     def values(self, hurst: float, lag: Floats) -> Floats:
         rate, weight = self._rate_and_weight(hurst)

@@ -18,6 +18,9 @@ class Gamma(KernelFunction):
     def values(self, hurst: float, lag: Floats) -> Floats:
         return Fractional(hurst)(lag) * np.exp(-self.decay * lag)
 
+    def decay_rate(self, hurst: float) -> float:
+        return self.decay
+
     def variance(self, hurst: float, t: Floats) -> Floats:
         """2H·(2λ)^(−2H)·γ(2H, 2λt), with the lower incomplete gamma function."""
         from scipy.special import gammainc

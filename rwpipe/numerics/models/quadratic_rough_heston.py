@@ -59,6 +59,9 @@ class QuadraticRoughHeston(TracedModel):
         """k without its factor ν."""
         return Scaled(*self._gamma_kernel(hurst))
 
+    def settling_steps(self, hurst: float, length: float) -> float:
+        return 2 * self.decay * length  # The variance feeds back through k².
+
     def kernel_variance(self, hurst: float, t: Floats) -> Floats:
         """∫₀ᵗ k²."""
         kernel, scale = self._gamma_kernel(hurst)
