@@ -19,3 +19,6 @@ SAMPLER_VERSION = 1
 
 CONTROLS_VERSION = 1
 """Part of the key of controlled values. Raise it whenever a hedge or its fit changes."""
+
+VIX_CONTROLS_VERSION = CONTROLS_VERSION + 1
+"""The same for the VIX, whose controls are its own."""

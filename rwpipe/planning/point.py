@@ -14,6 +14,7 @@ from typing import Any
 
 from rwpipe.numerics.payoffs.base import Parity, Payoff
 from rwpipe.numerics.payoffs.observables import X
+from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.planning import cost
 from rwpipe.planning.jobs import Job, Settings
 from rwpipe.storage.files import Source, key_of
@@ -27,7 +28,7 @@ from rwpipe.study.pools import Places
 from rwpipe.study.recording import Output
 from rwpipe.study.schema import Study
 from rwpipe.study.targets import Target, limits, targets
-from rwpipe.version import CONTROLS_VERSION, __version__
+from rwpipe.version import CONTROLS_VERSION, VIX_CONTROLS_VERSION, __version__
 
 _SMALL_BYTES, _SMALL_RECORDS = 2**28, 2000
 
@@ -44,7 +45,8 @@ def array_name(output: Output) -> str:
         return f"joint_{key_of(parts)}"
     identity = output.payoffs[0].identity()
     if output.is_controlled:
-        return f"{CONTROLLED_PREFIX}{key_of([identity, CONTROLS_VERSION])}"
+        version = VIX_CONTROLS_VERSION if isinstance(output.payoffs[0], Vix) else CONTROLS_VERSION
+        return f"{CONTROLLED_PREFIX}{key_of([identity, version])}"
     return f"{PLAIN_PREFIX}{key_of(identity)}"
 
 

@@ -96,8 +96,15 @@ def test_samples_agree_with_exact_values_under_every_gaussian_scheme(model, hurs
     np.testing.assert_allclose(known.value.sel(payoff="square"), model["xi"] * MATURITY, rtol=1e-9)
 
 
-def test_the_controls_of_the_quintic_vix_leave_little_noise():
-    study = {"model": QUINTIC, "hurst": HURST, "maturity": MATURITY, "payoffs": {"f": FUTURE}}
+@pytest.mark.parametrize(
+    ("model", "hurst"),
+    [
+        (QUINTIC, HURST),
+        ({"kind": "mixed_bergomi", "xi": 0.05, "etas": [6, 0.8], "shares": [0.2, 0.8]}, 0.1),
+    ],
+)
+def test_the_controls_leave_little_noise_in_a_vix_that_is_far_from_lognormal(model, hurst):
+    study = {"model": model, "hurst": hurst, "maturity": MATURITY, "payoffs": {"f": FUTURE}}
     keys = {"steps": [4], "reference_steps": 8, "samples": 2**13, "pilot": 1024}
     plain, controlled = run_study(study | keys, methods=SAMPLED).value_stderr.squeeze()
     assert controlled < 0.05 * plain

@@ -16,7 +16,7 @@ from rwpipe.numerics.controls.ledgers import LedgerPlans, Ledgers
 from rwpipe.numerics.controls.outlook import MAX_PERIODS
 from rwpipe.numerics.controls.regressions import regression_for
 from rwpipe.numerics.controls.traced_dates import TracedDates
-from rwpipe.numerics.controls.window import controls_of
+from rwpipe.numerics.controls.window import FactorControls
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.payoffs.base import Payoff
 from rwpipe.numerics.payoffs.dates import Dates
@@ -42,7 +42,7 @@ class HedgedPathSampler:
         self.periods = functools.cache(self._periods_of)
         self.exposures = functools.cache(self._exposures_of)
         self._of_vix = functools.cache(
-            lambda payoff: controls_of(payoff, sampler.window_levels(payoff.window))
+            lambda payoff: FactorControls.of(payoff, sampler.window_levels(payoff.window))
         )
 
     def _ledger_plans(self, dates: Dates) -> LedgerPlans:
