@@ -7,11 +7,14 @@ model: {kind: rough_bergomi, xi: 0.055225, eta: 1.9, rho: -0.9, spot: 1.0}
 #   For variance-swap strikes: xi: {file: quotes.csv, quote: variance_swap, unit: percent}
 # model: {kind: rough_stein_stein, v0: 0.2, eta: 0.3, kappa: -1.0, rho: -0.7, spot: 1.0}
 # model: {kind: rough_heston, v0: 0.02, kappa: 0.3, theta: 0.06, sigma: 0.3, rho: -0.7}
+# model: {kind: mixed_bergomi, xi: 0.04, etas: [3, 1.5], shares: [0.3, 0.7], rho: -0.7}
+# model: {kind: quintic, xi: 0.03, coefficients: [0.59, 1, 0.29, 0.05], epsilon: 1/52, rho: -0.68}
+# model: {kind: quadratic_rough_heston, xi: 0.03, nu: 0.572, lambda: 9.68, c: 0.0081}
 # model: {kind: linear}     # the integrand psi = W^H, in X = integral of psi dW
 # model: {kind: custom, psi: "exp(w / 2 - t**(2*H) / 4)"}
 # model: {kind: linear, kernel: {kind: gamma, lambda: 2}}     # or {kind: shifted, epsilon: 0.01}
 
-hurst: 0.1                  # one or several, each in (0, 0.5]
+hurst: 0.1                  # one or several, each in (0, 1); rough_heston and quintic go below 0
 
 payoffs:                    # call, put and digital need a model with an asset and rho
   wing: {put: 0.9}
@@ -45,6 +48,7 @@ vol_tolerance: 0.001        # in implied volatility: this is 0.1 volatility poin
 # methods: [control_variates, exact]  # or monte_carlo; exact needs no samples
 
 # schemes: [euler, hqe, ivi, markovian_weak]     # for rough_heston; by default ivi
+# schemes: [left_point, hybrid]                  # for quadratic_rough_heston
 # schemes:                  # for the other models; by default left_point
 #   - left_point
 #   - {kind: hybrid, exact_cells: 1, weights: variance_matching}
