@@ -271,8 +271,8 @@ def _unsettled(study: Study) -> Iterator[Check]:
     wanted = SETTLED * max(study.model.settling_steps(own, study.maturity) for own in study.hurst)
     if study.finest_steps < wanted:
         message = (
-            f"The reference mesh of {study.finest_steps} steps is coarse beside the kernel's decay, "
-            f"so extrapolated limits are wide; take at least {float(f'{wanted:.2g}'):,.0f}."
+            f"The reference mesh of {study.finest_steps} steps is coarse beside the kernel's "
+            f"decay, so extrapolated limits are wide; take at least {int(np.ceil(wanted)):,}."
         )
         details = "On steps that are longer than the kernel's memory, the errors level off."
         yield Check.warning("reference", message, details)

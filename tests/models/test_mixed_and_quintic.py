@@ -163,6 +163,6 @@ def test_the_extrapolated_limit_allows_for_steps_that_miss_the_kernel_s_decay(fi
 
 def test_a_reference_mesh_that_misses_the_decay_draws_a_warning_and_gives_no_forecast():
     study = {"model": QUINTIC, "hurst": HURST, "payoffs": {"call": {"call": 1}}, "samples": 2048}
-    with pytest.warns(UserWarning, match="reference mesh of 64 steps is coarse .* at least 450"):
+    with pytest.warns(UserWarning, match="reference mesh of 64 steps is coarse .* at least 446"):
         summary = run_study(study, steps=[4, 8, 16], reference_steps=64, vol_tolerance=0.001)
     assert summary.likely_steps_for_vol_tolerance.isnull().all()

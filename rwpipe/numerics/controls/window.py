@@ -38,7 +38,7 @@ class FactorControls:
         return np.asarray(self.shapes[:, 0] + np.diff(slopes) @ calls)
 
     def gains(self, factors: Floats) -> Floats:
-        """Return (gain, path): the four shapes, alone and times eleven Hermite terms in the rest."""
+        """Return (gain, path): four shapes, alone and times eleven Hermite terms in the rest."""
         shapes = np.array([np.interp(factors[:, 0], _GRID, own) for own in self.shapes])
         others = factors.T[1:8]
         terms = np.array([*others, others[0] * others[1], *(np.square(others[:3]) - 1)])
