@@ -34,6 +34,7 @@ from rwpipe.numerics.parameters import (
     TimeCurve,
     VarianceCurve,
     VolatilityCurve,
+    Years,
     check_variance_curve,
 )
 
@@ -75,6 +76,7 @@ __all__ = [
     "TracedScheme",
     "VarianceCurve",
     "VolatilityCurve",
+    "Years",
     "check_variance_curve",
     "polynomial_in",
     "scaled_exponential",

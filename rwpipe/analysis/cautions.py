@@ -10,7 +10,6 @@ import numpy as np
 
 from rwpipe.analysis.case import Case, is_lognormal
 from rwpipe.analysis.checks import Check, heavy_columns
-from rwpipe.analysis.error_laws import SETTLED
 from rwpipe.analysis.estimates import QuantityEstimate
 from rwpipe.analysis.findings import fine_mesh
 from rwpipe.numerics.arrays import Mask
@@ -22,10 +21,14 @@ from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.payoffs.on_path import PathPayoff
+from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.numerics.quantities import Linear
+from rwpipe.study.ladder import least_reference_steps
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import brief
 from rwpipe.words import counted, joined, some_of
+
+_NO_PRICE = 1e-4  # of a VIX option
 
 
 class _Trouble(enum.Enum):
@@ -52,6 +55,7 @@ class Cautions:
         self._found: dict[_Trouble, dict[str, list[_Subject]]] = defaultdict(dict)
         self._withheld: dict[_Trouble, dict[str, None]] = defaultdict(dict)
         self._schemes: dict[_Trouble, dict[str, None]] = defaultdict(dict)
+        self._below_vix: set[_Trouble] = set()
         self._withdrawn: dict[str, dict[str, None]] = defaultdict(dict)  # payoffs, by scheme
 
     def add_tails(
@@ -102,6 +106,8 @@ class Cautions:
         unsampled = _Trouble.UNSAMPLED if is_finest_missed else _Trouble.UNSAMPLED_IF_COARSE
         self._note(unsampled, case, quote, is_missed & ~is_computed)
         self._note(_Trouble.TINY, case, quote, is_missed & is_computed & ~is_imprecise)
+        if is_finest_missed and _is_low_on_vix(quote, value.values.values[value.values.finest]):
+            self._below_vix |= {_Trouble.UNSAMPLED, _Trouble.TINY}
 
     def _note(self, trouble: _Trouble, case: Case, quote: Quote, affected: Mask) -> None:
         meshes = [str(n) for n, hit in zip(case.study.steps, affected, strict=False) if hit]
@@ -191,9 +197,18 @@ class Cautions:
                 if len(schemes := self._schemes[trouble]) < len(self._study.schemes):
                     subjects += f" under {some_of(schemes)}"
                 name, message, more = self._about(trouble, subjects)
+                if trouble in self._below_vix:
+                    message += " A VIX may have a floor, and never crosses a strike below it."
                 listed = [f"{', '.join(_in_words(own))} ({where})" for where, own in places.items()]
                 details = joined(f"This concerns {'; '.join(listed)}.", more, by=" ")
                 yield Check.warning(name, message, details)
+
+
+def _is_low_on_vix(quote: Quote, price: float) -> bool:
+    """For an option that the VIX never crosses, return whether it lies below and not above."""
+    if not isinstance(payoff := quote.value.payoffs[0], Vix):
+        return False
+    return bool(price > _NO_PRICE) == (payoff.option == "call")
 
 
 def _in_words(subjects: Iterable[_Subject]) -> list[str]:
@@ -217,7 +232,7 @@ def coverage_checks(study: Study) -> Iterator[Check]:
         yield from sampling_checks(study)
         yield from _beyond_transform(study)
         yield from _beyond_controls(study)
-        yield from _unsettled(study)
+        yield from coarse_reference_checks(study)
     yield from _beyond_forecasts(study)
 
 
@@ -265,16 +280,15 @@ def _beyond_transform(study: Study) -> Iterator[Check]:
         yield Check.warning("reference", message, f"This concerns {', '.join(names)}: {reason}.")
 
 
-def _unsettled(study: Study) -> Iterator[Check]:
-    if "steps" in study.automatic or all(map(study.has_exact_limit, study.quotes.values())):
+def coarse_reference_checks(study: Study) -> Iterator[Check]:
+    if all(map(study.has_exact_limit, study.quotes.values())):
         return
-    wanted = SETTLED * max(study.model.settling_steps(own, study.maturity) for own in study.hurst)
-    if study.finest_steps < wanted:
+    if study.finest_steps < (wanted := least_reference_steps(study)):
         message = (
-            f"The reference mesh of {study.finest_steps} steps is coarse beside the kernel's "
-            f"decay, so extrapolated limits are wide; take at least {int(np.ceil(wanted)):,}."
+            f"A reference mesh of {study.finest_steps} steps is too coarse for this model, so "
+            f"extrapolated limits are wide or unreliable; take at least {wanted:,}."
         )
-        details = "On steps that are longer than the kernel's memory, the errors level off."
+        details = "On coarse meshes its errors level off, and do not show how they will fall."
         yield Check.warning("reference", message, details)
 
 

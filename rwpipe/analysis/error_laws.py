@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from rwpipe.analysis.floors import may_be_floored
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.inference.error_law import ErrorLaw, Jumps, Sensitivity
 from rwpipe.numerics.interface.claims import redefines
 from rwpipe.numerics.interface.forward_variance import forward_variance, kept_share
 from rwpipe.numerics.interface.gaussian import SAME_WEIGHTS, GaussianScheme
+from rwpipe.numerics.interface.general import TransformModel
 from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.interface.schemes import Scheme
@@ -25,9 +27,6 @@ from rwpipe.numerics.schemes.richardson import Richardson, levels_of, simulated,
 from rwpipe.study.kinds import is_built_in
 from rwpipe.study.recording import priced_option
 from rwpipe.study.schema import Study
-
-SETTLED = 16
-"""An extrapolation is sharp from this many times a model's settling steps."""
 
 _MOST_PROBED_STEPS = 1024
 _DOUBT = 0.4  # of a sensitivity, which leaves out how the skew changes with the variance
@@ -127,7 +126,10 @@ class ErrorLaws:
             settling_steps=self._settling_steps(scheme),
         )
         if not isinstance(own, GaussianScheme):
-            return law
+            if (step := scheme.series_step(hurst)) is None:
+                return law
+            known = tuple(sorted([law.slowest, law.slowest + step, law.fastest]))
+            return replace(law, known=known, series=(law.slowest, step))
         usual = left_point_law(hurst, self._study.gaussian_model.is_affine(self._hurst))
         known, gap = usual.known, math.nan
         if own.has_weights and not own.has_kernel_error:
@@ -178,7 +180,10 @@ class ErrorLaws:
 
     @functools.cached_property
     def _mean_variance(self) -> float:
-        times = self._study.maturity * (np.arange(64) + 0.5) / 64
+        model, maturity = self._study.model, self._study.maturity
+        if isinstance(model, TransformModel):
+            return model.mean_variance(self._hurst, maturity) / maturity
+        times = maturity * (np.arange(64) + 0.5) / 64
         return float(self._forward_variance(times).mean())
 
     @functools.cached_property
@@ -205,7 +210,8 @@ class ErrorLaws:
     def _needs_sensitivity(self) -> bool:
         laws = map(self.of, self._study.schemes)
         is_irregular = len(self.jumps.times) > 0 or self.jumps.irregular is not None
-        return is_irregular or any(law.lost_variance for law in laws)
+        is_floored = may_be_floored(self._study, self._hurst)
+        return is_irregular or is_floored or any(law.lost_variance for law in laws)
 
     def sensitivity(self, quantity: Quantity, value: float) -> Sensitivity:
         """Return how a quantity that is worth about `value` answers to the total variance.

@@ -1,7 +1,7 @@
 """What follows when rough Heston's variance can turn negative: on a falling curve, or at H > ½."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +12,17 @@ from rwpipe.numerics.affine.shortfall import Shortfall, shortfall_of
 from rwpipe.numerics.controls.pilot import PILOT_SEED
 from rwpipe.numerics.expressions.table import CurveTable
 from rwpipe.numerics.interface.general import Noise, SquareRootModel
+from rwpipe.numerics.interface.mesh import Mesh
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.schemes.heston import HestonScheme
+from rwpipe.numerics.schemes.ivi import Ivi
 from rwpipe.numerics.schemes.richardson import simulated
 from rwpipe.study.path_checks import windows_of
 from rwpipe.study.schema import Study
 from rwpipe.study.sweeps import brief
+from rwpipe.words import some_of
 
-_COUNTED_PATHS = 2048
+_COUNTED_PATHS, _FINE_STEPS = 2048, 512
 
 _shortfall = functools.lru_cache(maxsize=64)(shortfall_of)
 
@@ -46,6 +49,36 @@ def _shortfall_at(study: Study, hurst: float) -> Shortfall | None:
 def may_be_floored(study: Study, hurst: float) -> bool:
     """Return whether a sampled scheme may tend to something other than the Fourier price."""
     return study.is_sampled and bool(_overshoots(study, hurst) or _shortfall_at(study, hurst))
+
+
+class AddedVariance(NamedTuple):
+    """What the floor adds to E Q in the limit."""
+
+    share: float
+    volatility: float
+    """The rise in the strike of a variance swap, as a volatility."""
+
+
+def added_variance(study: Study, hurst: float) -> AddedVariance:
+    assert isinstance(study.model, SquareRootModel)
+    return _added_variance(study.model, hurst, study.maturity + max(windows_of(study), default=0))
+
+
+@functools.lru_cache(maxsize=64)
+def _added_variance(model: SquareRootModel, hurst: float, horizon: float) -> AddedVariance:
+    """Under iVi, Q equals its outlook at the end on every path that is never floored."""
+    scheme, mesh = Ivi(), Mesh(hurst, model.kernel(hurst), _FINE_STEPS, horizon)
+    trace = scheme.trace(scheme.tables(model, mesh), _own_noise(mesh), np.array([0, mesh.steps]))
+    mean_q = float(trace.outlook[0, 0])
+    share = max(float(np.mean(trace.q - trace.outlook[:, -1])), 0.0) / mean_q
+    return AddedVariance(share, ((1 + share) ** 0.5 - 1) * (mean_q / horizon) ** 0.5)
+
+
+def _own_noise(mesh: Mesh) -> Noise:
+    from rwpipe.numerics.sampling.draws import Draws
+
+    draws = Draws(PILOT_SEED, 0, _COUNTED_PATHS, mesh.steps, mesh.step)
+    return Noise(_COUNTED_PATHS, mesh.steps, draws)
 
 
 def curve_checks(study: Study) -> Iterator[Check]:
@@ -99,14 +132,12 @@ class Floors:
         return {"floored_steps": shares[0], "floored_paths": shares[1]}
 
     def _shares(self, scheme: HestonScheme, hurst: float, steps: int) -> tuple[float, float]:
-        from rwpipe.numerics.sampling.draws import Draws
-
         mesh = self._study.mesh(hurst, steps)
-        noise = Noise(_COUNTED_PATHS, steps, Draws(PILOT_SEED, 0, _COUNTED_PATHS, steps, mesh.step))
-        counts = scheme.floored_steps(scheme.tables(self._study.model, mesh), noise)
+        counts = scheme.floored_steps(scheme.tables(self._study.model, mesh), _own_noise(mesh))
         return float(counts.mean()) / steps, float((counts > 0).mean())
 
-    def checks(self) -> Iterator[Check]:
+    def checks(self, priced: Sequence[str] = ()) -> Iterator[Check]:
+        """`priced` names the quotes whose prices were sampled."""
         if not self._on_finest:
             return
         by_share = sorted(self._on_finest.values(), key=lambda own: own.of_steps)
@@ -124,10 +155,19 @@ class Floors:
         where = "Above H = ½" if self._study.hurst[0] > 0.5 else "Where xi dips"
         if self._study.hurst[0] <= 0.5 < self._study.hurst[-1]:
             where = "Above H = ½, and where xi dips"
+        floored = (hurst for hurst in self._study.hurst if may_be_floored(self._study, hurst))
+        rise = 100 * max(added_variance(self._study, hurst).volatility for hurst in floored)
+        size = f"{rise:.2g}" if rise >= 0.001 else "under 0.001"
         message = (
             f"The variance is floored at 0. On {counted}, {'; '.join(clauses)}. {where}, "
-            "that adds variance which no further steps remove."
+            f"that adds variance which no further steps remove: {size} volatility points on a "
+            "variance swap, and up to about twice that on an option."
         )
+        if priced:
+            message += (
+                f" The values of {some_of(priced)} have this floor, and those by the exact route "
+                "do not. No interval covers that gap."
+            )
         details = (
             "Rates and extrapolated limits do not allow for that part of the "
             "bias. Euler's scheme floors the variance on any curve."
@@ -139,7 +179,7 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
-def floor_checks_of_prices(study: Study) -> Iterator[Check]:
+def floor_checks_of_prices(study: Study, sampled: Sequence[str]) -> Iterator[Check]:
     floors = Floors(study)
     floors.count(study.reference_scheme, study.hurst[0], (study.finest_steps,))
-    return floors.checks()
+    return floors.checks(sampled)

@@ -7,11 +7,11 @@ import numpy as np
 from rwpipe.analysis.assessment import blank_like, error_series, is_unseen
 from rwpipe.analysis.case import Case
 from rwpipe.analysis.comparison import Comparison
-from rwpipe.analysis.error_laws import SETTLED, is_declared
+from rwpipe.analysis.error_laws import is_declared
 from rwpipe.analysis.estimates import QuantityEstimate
-from rwpipe.analysis.floors import may_be_floored
+from rwpipe.analysis.floors import added_variance, may_be_floored
 from rwpipe.analysis.limits import usable_meshes
-from rwpipe.analysis.mesh_verdicts import measured_steps, mesh_verdicts
+from rwpipe.analysis.mesh_verdicts import measured_steps, mesh_verdicts, passing_from
 from rwpipe.analysis.plain_noise import plain_deviations
 from rwpipe.analysis.records import Bias, Forecast, Interval
 from rwpipe.numerics.arrays import Floats
@@ -19,7 +19,11 @@ from rwpipe.numerics.inference.level_values import OWN_LIMIT, LevelValues
 from rwpipe.numerics.inference.rates import MIN_LEVELS, Z_95
 from rwpipe.numerics.inference.step_forecast import StepForecast, forecast_steps, samples_for
 from rwpipe.numerics.inference.verdicts import MeshVerdict, Outlook
+from rwpipe.numerics.interface.models import SETTLED
 from rwpipe.numerics.schemes.richardson import Richardson
+
+_SLIGHT = 0.1  # of the allowed bias
+_OVER_SWAP = 2.0  # A floor moved options by up to 1.8 times its effect on a variance swap.
 
 
 def forecast(
@@ -34,11 +38,11 @@ def forecast(
     steps = StepForecast(Outlook.UNCLEAR if case.scheme.states_rate else Outlook.NO_RATE_STATED)
     if case.scheme.states_rate and usable_meshes(values) >= MIN_LEVELS:
         steps = _steps(case, comparison, allowed, is_zero)
-    is_floored = bool(values.samples) and may_be_floored(case.study, case.hurst)
-    if is_floored and steps.outlook is not Outlook.KERNEL_ERROR and steps.likely > values.steps[-1]:
-        steps = StepForecast(Outlook.UNCLEAR)  # The bias need not vanish, as a forecast assumes.
     verdicts = mesh_verdicts(bias.bias, allowed) if bias else None
-    if verdicts and case.study.measures_steps:
+    floor = _bias_of_floor(case, comparison) if values.samples else 0.0
+    if floor > _SLIGHT * allowed and steps.outlook is not Outlook.KERNEL_ERROR:
+        steps = _with_floor(values.steps, verdicts or [], floor, allowed)
+    elif verdicts and case.study.measures_steps:
         steps = _as_measured(case, comparison, verdicts, allowed, is_zero) or steps
     found = Forecast(
         forecast_for_tolerance=steps.outlook,
@@ -80,6 +84,26 @@ def _steps(case: Case, comparison: Comparison, allowed: float, is_zero: bool) ->
         span *= unit
     outlook = Outlook.DECLARED_RATE if is_declared(case.scheme) else Outlook.FORECAST
     return StepForecast(outlook, *(span * np.ceil(np.array(found[1:]) / span)).tolist())
+
+
+def _bias_of_floor(case: Case, comparison: Comparison) -> float:
+    """Return the largest bias that a floor on the variance may leave in the limit."""
+    if comparison.exact_limit is None or not may_be_floored(case.study, case.hurst):
+        return 0.0
+    sensitivity = comparison.setting.sensitivity
+    size = max(abs(sensitivity.value), sensitivity.spread)
+    return _OVER_SWAP * size * added_variance(case.study, case.hurst).share
+
+
+def _with_floor(
+    meshes: Floats, verdicts: list[MeshVerdict], floor: float, allowed: float
+) -> StepForecast:
+    """The bias does not vanish, as a forecast assumes, so only measured meshes count."""
+    if floor > allowed:
+        return StepForecast(Outlook.FLOORED)
+    if not verdicts or (found := passing_from(meshes, verdicts)) is None:
+        return StepForecast(Outlook.UNCLEAR)
+    return StepForecast.certain(Outlook.MEASURED, found[0])._replace(low=found[1])
 
 
 def _as_measured(

@@ -38,7 +38,7 @@ def labels_for(
     yearly = study.steps_per_year if own_meshes else None
     has_limits = isinstance(study.model, TransformModel)
     return Labels(
-        schemes=tuple(map(scheme_label, study.schemes)),
+        schemes=_told_apart(list(map(scheme_label, study.schemes))),
         payoffs=_with_expiries(study, payoff_labels(study.all_quotes)),
         coupling=study.design.coupling,
         has_limits=has_limits,
@@ -84,6 +84,17 @@ def plugins_record(study: Study) -> dict[str, Any]:
     if not (sources := sources_of(study.parts)):
         return {}
     return {"sources": sources, "reference_scheme": study.reference_scheme.title}
+
+
+def _told_apart(labels: list[SchemeLabel]) -> tuple[SchemeLabel, ...]:
+    """Number the schemes that read alike, such as two lifts with as many given nodes."""
+    shown = [label.shown for label in labels]
+    return tuple(
+        label.model_copy(update={"shown": f"{own} (no. {shown[: at + 1].count(own)})"})
+        if shown.count(own) > 1
+        else label
+        for at, (label, own) in enumerate(zip(labels, shown, strict=True))
+    )
 
 
 def scheme_label(scheme: Scheme) -> SchemeLabel:

@@ -46,7 +46,7 @@ class Martingales:
                 sizes = zip(
                     case.steps, scores.in_standard_errors(gaps, stderr, found.scale), strict=True
                 )
-                self._unclaimed_gaps += [(scheme.label, steps, size) for steps, size in sizes]
+                self._unclaimed_gaps += [(scheme.name or scheme.title, *own) for own in sizes]
             means[name] = Measured(found.values[:OWN_LIMIT], found.value_stderr[:OWN_LIMIT])
         return means
 

@@ -35,20 +35,24 @@ def mesh_verdicts(bias: Measured[Floats], allowed: float) -> list[MeshVerdict]:
     return verdicts
 
 
-def measured_steps(
-    meshes: Floats, verdicts: list[MeshVerdict], fit: BiasFit | None, allowed: float
-) -> tuple[float, float] | None:
-    """Return the coarsest mesh from which all finer ones pass, and the finest that fails.
-
-    A bias that is only crossing zero passes too, so the fit must expect finer meshes to pass.
-    """
+def passing_from(meshes: Floats, verdicts: list[MeshVerdict]) -> tuple[float, float] | None:
+    """Return the coarsest mesh from which all finer ones pass, and the finest that fails."""
     others = [at for at, verdict in enumerate(verdicts) if verdict is not MeshVerdict.PASS]
     if (first := max(others, default=-1) + 1) == len(meshes):
         return None
-    if fit is None:
-        if len(meshes) - first < min(_PASSES_WITHOUT_FIT, len(meshes)):
-            return None
-    elif (np.abs(fit.draws(meshes[-1] * _BEYOND)) > allowed).any(axis=1).mean() > _RELAPSE:
-        return None
     failing = [meshes[at] for at in others if verdicts[at] is MeshVerdict.FAIL]
     return float(meshes[first]), float(max(failing, default=meshes[0]))
+
+
+def measured_steps(
+    meshes: Floats, verdicts: list[MeshVerdict], fit: BiasFit | None, allowed: float
+) -> tuple[float, float] | None:
+    """A bias that is only crossing zero passes too, so the fit must expect finer meshes to pass."""
+    if (found := passing_from(meshes, verdicts)) is None:
+        return None
+    if fit is None:
+        is_sure = (meshes >= found[0]).sum() >= min(_PASSES_WITHOUT_FIT, len(meshes))
+    else:
+        relapses = (np.abs(fit.draws(meshes[-1] * _BEYOND)) > allowed).any(axis=1)
+        is_sure = relapses.mean() <= _RELAPSE
+    return found if is_sure else None

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rwpipe.analysis.assembly import Part
-from rwpipe.analysis.cautions import Cautions, sampling_checks
+from rwpipe.analysis.cautions import Cautions, coarse_reference_checks, sampling_checks
 from rwpipe.analysis.checks import Check
 from rwpipe.analysis.dataset import labelled
 from rwpipe.analysis.error_laws import step_rate
@@ -163,7 +163,13 @@ def _sample_checks(
 ) -> Sequence[Check]:
     martingales = Martingales(study, samples_in_all)
     martingales.add(next(iter(served.values())).case, found.sampled[study.hurst[0]])
-    return [*martingales.checks(), *sampling_checks(study), *floor_checks_of_prices(study)]
+    floors = floor_checks_of_prices(study, list(served))
+    return [
+        *martingales.checks(),
+        *sampling_checks(study),
+        *coarse_reference_checks(study),
+        *floors,
+    ]
 
 
 def _heavy_tails(study: Study, served: dict[str, Pricing]) -> Mapping[str, str]:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from rwpipe.analysis.assessment import assess
@@ -29,6 +30,8 @@ from rwpipe.numerics.inference.verdicts import Verdict
 from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.numerics.interface.schemes import Theorem
 from rwpipe.numerics.payoffs.on_path import Rates
+from rwpipe.numerics.payoffs.vix import Vix
+from rwpipe.numerics.quantities import Quantity, mean_of
 from rwpipe.study.references import Reference
 from rwpipe.study.schema import Study
 
@@ -84,25 +87,26 @@ class QuoteConclusions:
             for method in self._study.methods
         }
         self._served = {method: own for method, own in by_method.items() if own}
-        self._comparisons = {
-            measure: {
-                method: Comparison(own, quantity, method, sampled, self._laws)
-                for method, own in self._served.items()
-            }
-            for measure, quantity in quote.quantities.items()
-        }
+        self._sampled = sampled
+        self._comparisons = {key: self._compared(own) for key, own in quote.quantities.items()}
         self._limits = {key: _limit(own) for key, own in self._comparisons.items()}
 
-    @property
+    def _compared(self, quantity: Quantity) -> dict[str, Comparison]:
+        return {
+            method: Comparison(own, quantity, method, self._sampled, self._laws)
+            for method, own in self._served.items()
+        }
+
+    @functools.cached_property
     def is_negligible(self) -> bool:
         if Measure.IMPLIED_VOL not in self._quote.quantities or not self._served:
             return False
-        if (limit := self._limits[Measure.VALUE]) is not None:
-            price = limit.value
-        else:
-            *_, best = self._comparisons[Measure.VALUE].values()
-            price = next(iter(best.estimates.values())).values.values[REFERENCE]
-        return is_negligible(self._study, self._quote, price)
+        sides = [self._comparisons[Measure.VALUE]]
+        if isinstance(payoff := self._quote.value.payoffs[0], Vix):
+            # The future is no given number, so parity does not show the other side.
+            other = replace(payoff, option="put" if payoff.option == "call" else "call")
+            sides.append(self._compared(mean_of(other)))
+        return any(is_negligible(self._study, self._quote, _best_value(own)) for own in sides)
 
     def __iter__(self) -> Iterator[Conclusion]:
         for method, cases in self._served.items():
@@ -217,3 +221,10 @@ def _limit(comparisons: Mapping[str, Comparison]) -> Limit | None:
     if exact is not None and best is not None and exact.half_width <= 1e-7 * abs(best.value):
         return exact
     return narrowest([exact, best])
+
+
+def _best_value(by_method: Mapping[str, Comparison]) -> float:
+    if (limit := _limit(by_method)) is not None:
+        return limit.value
+    *_, best = by_method.values()
+    return float(next(iter(best.estimates.values())).values.values[REFERENCE])

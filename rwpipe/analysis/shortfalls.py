@@ -62,7 +62,9 @@ def _reason(study: Study, goal: Goal, shortfall: Shortfall, subject: str) -> str
     if shortfall.obstacle is Obstacle.UNSTEADY:
         return "the noise does not fall as it should, which points to heavy tails"
     if shortfall.obstacle is Obstacle.WORTHLESS:
-        return "the VIX as good as never reaches the strike, so the option has no time value"
+        return (
+            "the strike lies below the VIX's floor or too far out, so the option has no time value"
+        )
     if shortfall.obstacle is Obstacle.UNREACHED:
         return (
             f"{count(samples or 0)} paths were too few to show it, so the cost is unknown; move a "

@@ -1,7 +1,7 @@
 """The checks of all the points of a sweep, with each kind said once."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -33,9 +33,11 @@ def merged_checks(points: Sequence[Point], by_point: Sequence[list[Check]]) -> l
         return by_point[0]
     kinds: dict[tuple[str, ...], list[tuple[Point, Check]]] = defaultdict(list)
     for point, checks in zip(points, by_point, strict=True):
+        seen = Counter[tuple[str, ...]]()  # Like checks at one point stay apart.
         for check in checks:
-            opening = re.findall(r"[a-zA-Z]+", check.message)[:3]
-            kinds[check.name, check.outcome, *opening].append((point, check))
+            kind = check.name, check.outcome, *re.findall(r"[a-zA-Z]+", check.message)[:3]
+            seen[kind] += 1
+            kinds[*kind, str(seen[kind])].append((point, check))
     failed = {name for name, outcome, *_ in kinds if outcome == Outcome.FAILED}
     return [
         _merged(found, len(points))

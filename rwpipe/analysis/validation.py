@@ -27,6 +27,7 @@ from rwpipe.numerics.inference.rates import Z_95
 from rwpipe.numerics.inference.verdicts import MeshVerdict
 from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.numerics.payoffs.on_path import PathPayoff, dates_behind
+from rwpipe.numerics.payoffs.vix import Vix
 from rwpipe.study.curves import has_jumps, without_yields
 from rwpipe.study.pricer_values import PricerValue, PricerValues
 from rwpipe.study.rounds import Goal
@@ -185,7 +186,10 @@ class _Quote:
         self._doubt = max(high - value, value - low)
         self._black = BlackQuote.of(self._quote, value, limit["implied_vol"])
         self._bounds = self._quote.value.payoffs[0].bounds if self._quote.value.is_mean else None
-        negligible = is_negligible(study, self._quote, value)
+        # Below the VIX's floor, a call has a large price and still no volatility.
+        is_vix_option = isinstance(self._quote.value.payoffs[0], Vix) and bool(self._quote.strike)
+        lacks_volatility = is_vix_option and math.isnan(limit["implied_vol"])
+        negligible = lacks_volatility or is_negligible(study, self._quote, value)
         self._tolerances = judged_tolerances(study, self._quote, negligible)
 
     def _interval(self, row: PricerValue, z: float) -> Interval:

@@ -68,6 +68,8 @@ def _about_steps(curves: pd.DataFrame, overview: Overview, measure: Measure) -> 
         return f"No step count lets {scheme} meet {goal}."
     if need.outlook == Outlook.WITHDRAWN:
         return f"No steps are forecast for {goal}: the errors speak against the declared rate."
+    if need.outlook == Outlook.FLOORED:
+        return f"No steps are given for {goal}: the variance's floor may leave too large a bias."
     if math.isnan(need.steps):
         return f"No step count can be forecast for {goal}."
     steps = f"needs {needs.more_than(overview)} steps"
@@ -116,7 +118,8 @@ def _about_negligible(curves: pd.DataFrame, overview: Overview) -> str:
     left_out = len(cases) - len(needs.quoted(cases))
     if not (left_out and goals(overview)):
         return ""
-    return f"The steps leave out {counted(left_out, 'quote')} worth under 1e-5 of the spot."
+    quotes = counted(left_out, "quote")
+    return f"The steps leave out {quotes} whose time value is under 1e-5 of the spot."
 
 
 def _about_kernels(curves: pd.DataFrame, overview: Overview) -> str:

@@ -27,6 +27,7 @@ _COLUMNS = {
 _NO_STEPS: dict[str, str] = {
     Outlook.KERNEL_ERROR: "out of reach",
     Outlook.WITHDRAWN: "withdrawn",
+    Outlook.FLOORED: "floored",
     Outlook.UNCLEAR: "unclear",
 }
 
@@ -160,6 +161,7 @@ def legend(cells: list[list[str]]) -> list[str]:
         "A forecast is withdrawn if the errors speak against a declared rate.": "withdrawn"
         in texts,
         "Out of reach means that the kernel error alone is too large.": "out of reach" in texts,
+        "Floored means that the variance's floor may leave too large a bias.": "floored" in texts,
         "Unclear means that the errors leave the steps open.": "unclear" in texts,
     }
     return [sentence for sentence, applies in sentences.items() if applies]

@@ -167,7 +167,7 @@ def steps_for(curve: Conclusion, allowed: float) -> Steps | None:
     match needs.forecast_for_tolerance:
         case Outlook.MEASURED:
             return Steps(likely, likely, likely)
-        case Outlook.KERNEL_ERROR:
+        case Outlook.KERNEL_ERROR | Outlook.FLOORED:
             return None
         case Outlook.FORECAST | Outlook.DECLARED_RATE | Outlook.BEYOND_RANGE:
             return Steps(low, likely, _SPARE * min(high, 2 * likely))

@@ -111,8 +111,10 @@ def _first_for_prices(study: Study) -> tuple[Experiment, ...]:
 
 def first_scout(study: Study, quotes: tuple[str, ...]) -> Experiment:
     unit = study.date_unit
-    settling = max(study.model.settling_steps(own, study.maturity) for own in study.hurst)
-    wanted = max(_FIRST_PRICE_STEPS, _LEAST_UNITS * unit, int(_PAST_SETTLING * settling))
+    model, maturity = study.model, study.maturity
+    settling = max(model.settling_steps(own, maturity) for own in study.hurst)
+    least = max(model.least_reference_steps(own, maturity) for own in study.hurst)
+    wanted = int(max(_FIRST_PRICE_STEPS, _LEAST_UNITS * unit, _PAST_SETTLING * settling, 2 * least))
     finest = min(unit * 2 ** (wanted // unit).bit_length() // 2, most_price_steps(study))
     samples = min(_FIRST_PRICE_SAMPLES, study.sample_cap)
     return Experiment(

@@ -32,6 +32,7 @@ class Ladder:
     """No mesh but the reference has more steps."""
     setting_steps: int | None = None
     """A mesh that must be among them."""
+    least_reference: int = 0
 
     @classmethod
     def of(cls, study: Workload) -> "Ladder":
@@ -45,7 +46,7 @@ class Ladder:
         if steps := study.setting_steps:
             odd = steps // (steps & -steps)  # Every top brings a factor of 3, and powers of 2.
             span = math.lcm(span, odd // math.gcd(odd, 3))
-        ladder = cls(span, has_reference, min(most), steps)
+        ladder = cls(span, has_reference, min(most), steps, least_reference_steps(study))
         if steps and not ladder.tops:
             raise StudyError(
                 f"setting: no finer mesh of up to {ladder.most} steps is a multiple of its {steps} "
@@ -66,7 +67,7 @@ class Ladder:
 
     @property
     def first_top(self) -> int:
-        return self.top_for(_FIRST_TOP)
+        return self.top_for(max(_FIRST_TOP, self.least_reference / 2))
 
     def top_for(self, steps: float) -> int:
         """Return the lowest top with at least these steps, or else the highest."""
@@ -83,6 +84,13 @@ class Ladder:
 
 def needs_reference_mesh(study: Workload) -> bool:
     return study.is_sampled and not all(own.is_computed for own in study.references.values())
+
+
+def least_reference_steps(study: Workload) -> int:
+    """Return the coarsest reference mesh that the model allows at every H, if it needs one."""
+    if not needs_reference_mesh(study):
+        return 0
+    return math.ceil(max(study.model.least_reference_steps(h, study.maturity) for h in study.hurst))
 
 
 def most_sampled_steps(study: Workload) -> int:
@@ -105,4 +113,5 @@ def reference_for_listed(study: Workload) -> int | None:
             f"reference_steps = auto: no mesh of up to {most} steps is a multiple of all the "
             "steps; choose steps that divide each other"
         )
-    return common * min(math.ceil(_REFERENCE_RATIO * study.steps[-1] / common), most // common)
+    wanted = max(_REFERENCE_RATIO * study.steps[-1], least_reference_steps(study))
+    return common * min(math.ceil(wanted / common), most // common)

@@ -72,7 +72,7 @@ def test_a_quote_of_negligible_value_does_not_set_the_headline():
     )
     first, *others = answer(summary)
     assert first.startswith("To meet 0.1 volatility points") and not re.search(r"\de\+", first)
-    assert "The steps leave out 1 quote worth under 1e-5 of the spot." in others
+    assert "The steps leave out 1 quote whose time value is under 1e-5 of the spot." in others
 
 
 def test_a_forecast_says_that_it_rests_on_a_declared_rate():

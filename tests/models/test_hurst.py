@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from rwpipe import StudyError, load_study, price, run_study, tables
+from rwpipe.analysis.floors import added_variance
 from rwpipe.numerics.gaussian.mittag_leffler_function import mittag_leffler
 from tests.support import references
 from tests.support.products import BERGOMI, HESTON, STEIN_STEIN, checks_named, exact
@@ -131,3 +132,16 @@ def test_a_refusal_gives_the_range_and_the_reason(model, hurst, scheme, message)
     keys = {"model": model, "hurst": [0.1, hurst], "schemes": [scheme], "payoffs": CALL}
     with pytest.raises(StudyError, match=message):
         load_study(keys, tolerance=0.001)
+
+
+def test_no_steps_are_given_where_the_floor_leaves_too_large_a_bias():
+    """HQE's bias crosses 0 near 32 steps, and then settles on the floor's part."""
+    model = {"kind": "rough_heston", "v0": 0.03, "kappa": 1.2, "theta": 0.05, "sigma": 0.6}
+    study = {"model": model | {"rho": -0.75}, "hurst": 0.75, "payoffs": {"put": {"put": 1}}}
+    study |= {"samples": 2**13, "pilot": 1024, "methods": "control_variates", "schemes": "hqe"}
+    floor = added_variance(load_study(study, steps=4), 0.75).volatility
+    settled = run_study(study, steps=512).implied_vol_bias.item()
+    assert floor < settled < 2 * floor
+    for tolerance, outlook in ((floor, "floored"), (6 * floor, "measured"), (0.04, "forecast")):
+        summary = run_study(study, steps=[4, 8, 16, 32], vol_tolerance=tolerance)
+        assert summary.forecast_for_vol_tolerance.item() == outlook

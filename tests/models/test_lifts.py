@@ -7,6 +7,7 @@ import pytest
 
 from rwpipe import StudyError, load_study
 from rwpipe.analysis.exact_values import reference_values
+from rwpipe.analysis.labels import labels_for
 from tests.support import heston
 from tests.support.heston import PUBLISHED_NODES, STANDARD
 from tests.support.products import HESTON, exact
@@ -101,3 +102,9 @@ def test_two_moment_fitted_nodes_leave_less_kernel_error_than_the_published_two(
 def test_refusals(kind, keys, message):
     with pytest.raises(StudyError, match=message):
         load_study("rough_heston", schemes=[{"kind": kind} | keys])
+
+
+def test_two_lifts_with_as_many_given_nodes_are_told_apart():
+    lifts = [{"kind": "markovian_weak", "rates": [1, top], "weights": [1, 3]} for top in (9, 20)]
+    labels = labels_for(load_study("rough_heston", schemes=lifts), (4,)).schemes
+    assert [label.shown[-7:] for label in labels] == ["(no. 1)", "(no. 2)"]

@@ -8,7 +8,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.integrate import quad
 from scipy.stats import norm
 
-from rwpipe import StudyError, load_study, price, run_study, sample_paths, tables
+from rwpipe import StudyError, load_study, price, run_study, sample_paths, tables, validate
 from rwpipe.analysis.error_laws import ErrorLaws
 from rwpipe.numerics.inference.bias_fit import BiasFit
 from rwpipe.numerics.inference.bias_terms import Setting
@@ -163,6 +163,26 @@ def test_the_extrapolated_limit_allows_for_steps_that_miss_the_kernel_s_decay(fi
 
 def test_a_reference_mesh_that_misses_the_decay_draws_a_warning_and_gives_no_forecast():
     study = {"model": QUINTIC, "hurst": HURST, "payoffs": {"call": {"call": 1}}, "samples": 2048}
-    with pytest.warns(UserWarning, match="reference mesh of 64 steps is coarse .* at least 446"):
+    with pytest.warns(UserWarning, match="mesh of 64 steps is too coarse .* at least 446"):
         summary = run_study(study, steps=[4, 8, 16], reference_steps=64, vol_tolerance=0.001)
     assert summary.likely_steps_for_vol_tolerance.isnull().all()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_call_below_the_floor_of_the_vix_is_judged_by_its_price():
+    payoffs = {"low": FUTURE | {"option": "call", "strike": 0.05}}
+    study = {"model": QUINTIC, "hurst": HURST, "maturity": MATURITY, "payoffs": payoffs}
+    study |= {"vol_tolerance": 0.01}
+    for value, verdict in ((0.1629469 - 0.05, "pass"), (0.12, "fail")):
+        assert validate(study, pricer=lambda *_, own=value: own).attrs["verdict"] == verdict
+    summary = run_study(study, steps=[4, 8], methods="exact")
+    assert summary.negligible.all()
+    assert "may have a floor" in checks_named(summary, "wings")[0]["message"]
+
+
+def test_epsilon_may_be_a_tenor_and_years_of_it_draw_a_warning():
+    model = load_study("quintic", model=QUINTIC | {"epsilon": "1W"}).model
+    assert model.epsilon == 7 / 365 and not model.cautions()
+    assert (
+        "write 1/52" in load_study("quintic", model=QUINTIC | {"epsilon": 52}).model.cautions()[0]
+    )

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from rwpipe import StudyError, load_study, run_study
+from rwpipe import StudyError, load_study, price, run_study
 from rwpipe.numerics.payoffs.black_scholes import black_scholes
 from rwpipe.plugin import GeneralScheme, Noise
 from tests.support import quadratic
@@ -14,7 +14,9 @@ from tests.support.products import SAMPLED
 from tests.support.quadratic import HURST, MATURITY, MODEL, WINDOW, XI
 from tests.support.references import Z, assert_within, at
 
-pytestmark = pytest.mark.filterwarnings("ignore:A few paths carry", "ignore:The sample shows")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:A few paths carry", "ignore:The sample shows", "ignore:A reference mesh"
+)
 
 STUDY = {"model": MODEL, "hurst": HURST, "maturity": MATURITY, "schemes": ["left_point", "hybrid"]}
 STUDY |= {"payoffs": {"call": {"call": 1}}, "steps": [4], "reference_steps": 16, "samples": 1024}
@@ -164,3 +166,24 @@ def test_a_plug_in_scheme_gets_the_same_increments():
 def test_what_admits_no_model_is_refused(keys, message):
     with pytest.raises(StudyError, match=message):
         load_study(STUDY, model=MODEL | keys, payoffs={"vix": {"kind": "vix"}})
+
+
+def test_a_limit_at_small_h_is_not_taken_from_a_coarse_mesh():
+    with pytest.warns(UserWarning, match="too coarse for this model.* at least 1,536"):
+        run_study(STUDY)
+    assert load_study(STUDY, reference_steps="auto").reference_steps == 1536
+    assert load_study(STUDY, reference_steps="auto", hurst=0.2).reference_steps == 32
+
+
+@pytest.mark.ci_only
+def test_a_price_holds_its_limit_where_the_bias_stays_level_on_coarse_meshes():
+    """The bias is about 1.7 points on 16 steps and on 64. The finer run is the yardstick."""
+    model = {"kind": "quadratic_rough_heston", "xi": 0.03, "nu": 0.5, "lambda": 8, "c": 0.004}
+    study = {"model": model, "hurst": 0.05, "maturity": 1 / 12}
+    study |= {"payoffs": {"vix": {"kind": "vix", "option": "call", "strike": 0.17}}}
+    keys = {"steps": [64, 256, 1024], "reference_steps": 4096, "samples": 2**16, "pilot": 2048}
+    fine = run_study(study | keys, methods="control_variates", seed=2).squeeze()
+    found = price(study, vol_tolerance=0.007).squeeze()
+    widths = [found.implied_vol_high - found.implied_vol]
+    widths.append(fine.implied_vol_limit_high - fine.implied_vol_limit)
+    assert abs(found.implied_vol - fine.implied_vol_limit) < math.hypot(*widths) < 0.01

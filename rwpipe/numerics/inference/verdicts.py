@@ -33,6 +33,7 @@ class Outlook(enum.StrEnum):
     WITHDRAWN = "withdrawn"
     BEYOND_RANGE = "beyond_range"
     KERNEL_ERROR = "kernel_error"
+    FLOORED = "floored"
     UNCLEAR = "unclear"
     NO_RATE_STATED = "no_rate_stated"
 

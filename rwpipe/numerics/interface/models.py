@@ -37,6 +37,9 @@ from rwpipe.numerics.parameters import (
 )
 from rwpipe.spreadsheets import cells
 
+SETTLED = 16
+"""An extrapolation is sharp from this many times a model's settling steps."""
+
 ANY_HURST = 0.25
 """For asking what a model offers, which does not depend on H."""
 
@@ -113,6 +116,10 @@ class AnyModel(Plugin):
     def settling_steps(self, hurst: float, length: float) -> float:
         """Return the decay times in this length. Errors fall like powers only on more steps."""
         return length * self.kernel(hurst).decay_rate
+
+    def least_reference_steps(self, hurst: float, maturity: float) -> float:
+        """Return the coarsest mesh from which a limit can be extrapolated with confidence."""
+        return SETTLED * self.settling_steps(hurst, maturity)
 
     @property
     def has_mixture_kernel(self) -> bool:

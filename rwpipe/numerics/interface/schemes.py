@@ -110,6 +110,10 @@ class Scheme(Plugin):
         """The slowest term that forecasts allow for in its time-step error. It is no theorem."""
         return hurst  # the strong rate, which is all that can be assumed of an unknown scheme
 
+    def series_step(self, hurst: float) -> float | None:
+        """The step by which the powers rise, if its slowest term starts a long series of them."""
+        return None
+
     @property
     def states_rate(self) -> bool:
         """Whether its steps are forecast. At the strong rate, a forecast would be absurd."""

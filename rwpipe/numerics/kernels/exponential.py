@@ -5,14 +5,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from rwpipe.plugin import Floats, HurstRange, KernelFunction, Number
+from rwpipe.plugin import Floats, HurstRange, KernelFunction, Years
 
 
 class Exponential(KernelFunction):
     """G(r) = ε^(H − ½)·exp(−(½ − H)·r/ε). The driver is an Ornstein–Uhlenbeck process."""
 
     kind = "exponential"
-    epsilon: Annotated[Number, Field(ge=1e-6, le=1000)]
+    epsilon: Annotated[Years, Field(ge=1e-6, le=1000)]
 
     @property
     def hurst_range(self) -> HurstRange:

@@ -34,6 +34,7 @@ _ROUNDING = 1e-12  # of the forward variance
 _NEAR_CELLS = 8  # Beyond these, k² is smooth enough on a cell for a short Gauss rule.
 _NEGLIGIBLE = 1e-7  # of the VIX's largest factor
 _TERMS_AT_ONCE = 64
+_SLOW_HURST, _SLOW_STEPS = 0.1, 1536
 
 
 class QuadraticRoughHeston(TracedModel):
@@ -61,6 +62,11 @@ class QuadraticRoughHeston(TracedModel):
 
     def settling_steps(self, hurst: float, length: float) -> float:
         return 2 * self.decay * length  # The variance feeds back through k².
+
+    def least_reference_steps(self, hurst: float, maturity: float) -> float:
+        """At small H a bias can stay level over hundreds of steps, and so look like none."""
+        is_slow = hurst < _SLOW_HURST and self.has_random_volatility
+        return max(super().least_reference_steps(hurst, maturity), _SLOW_STEPS * is_slow)
 
     def kernel_variance(self, hurst: float, t: Floats) -> Floats:
         """∫₀ᵗ k²."""

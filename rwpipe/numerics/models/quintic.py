@@ -15,10 +15,10 @@ from rwpipe.plugin import (
     Integrand,
     Kernel,
     KernelFunction,
-    Number,
     Numbers,
     StudyError,
     VarianceCurve,
+    Years,
     check_variance_curve,
     polynomial_in,
 )
@@ -46,7 +46,7 @@ class Quintic(AssetModel):
     seconds_per_step = 0.0
     xi: VarianceCurve
     coefficients: Annotated[Numbers, AfterValidator(_four_coefficients)]
-    epsilon: Annotated[Number, Field(ge=1e-6, le=1000)] | None = None
+    epsilon: Annotated[Years, Field(ge=1e-6, le=1000)] | None = None
 
     @property
     def _kernel_function(self) -> KernelFunction:
@@ -106,6 +106,8 @@ class Quintic(AssetModel):
         found = []
         if self.named_kernel and self.epsilon:
             found.append("The model's epsilon has no effect, since the study names a kernel.")
+        elif self.epsilon and self.epsilon > 1:
+            found.append(f"The model's epsilon is {self.epsilon:g} years; for a week, write 1/52.")
         if len(own := self._polynomial) > 2:
             found += self.martingale_cautions(own[-1] > 0, falls_with_driver=own[-1] < 0)
         return found

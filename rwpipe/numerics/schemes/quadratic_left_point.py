@@ -17,6 +17,10 @@ class QuadraticLeftPoint(QuadraticScheme):
     def slowest_rate(self, hurst: float) -> float:
         return min(hurst + 0.5, 1.0)
 
+    def series_step(self, hurst: float) -> float | None:
+        """Each round of feedback within a step adds a factor ∫k² over it, of order Δ^(2H)."""
+        return 2 * hurst if type(self) is QuadraticLeftPoint and hurst < 0.25 else None
+
     @property
     def identity(self) -> str:
         return "left_point" if type(self) is QuadraticLeftPoint else super().identity
