@@ -147,7 +147,7 @@ def test_a_martingale_defect_is_a_finding():
         "methods": "monte_carlo",
         "payoffs": {"p": {"put": 1}},
     }
-    with pytest.warns(UserWarning, match="martingale defect under “markovian_weak”"):
+    with pytest.warns(UserWarning, match="martingale defect under “Markovian weak, 2 nodes”"):
         summary = run_study(
             study(STANDARD | {"sigma": 0.05}, schemes=["ivi", "markovian_weak"], **keys)
         )
@@ -158,7 +158,7 @@ def test_a_martingale_defect_is_a_finding():
 def test_a_defect_names_its_meshes_and_a_sampled_scheme_needs_no_exact_values():
     keys = {"steps": [1, 64], "samples": 2**14, "payoffs": {"p": {"put": 1}}}
     keys |= {"schemes": ["ivi", "markovian_weak"], "methods": ["monte_carlo", "exact"]}
-    with pytest.warns(UserWarning, match="defect under “markovian_weak” on up to 1 step"):
+    with pytest.warns(UserWarning, match="defect under “Markovian weak, 2 nodes” on up to 1 step"):
         summary = run_study(study(STANDARD | {"sigma": 0.05}, **keys))
     assert "cannot serve" not in summary.attrs["checks"]
     assert summary.verdict.sel({"scheme": "markovian_weak", "method": "exact"}) == "not_available"

@@ -162,7 +162,7 @@ def test_at_half_its_limit_is_that_of_heston():
 def test_an_option_below_its_floor_in_rough_heston_is_not_sampled_for_a_volatility():
     payoffs = {"put": {"kind": "vix", "option": "put", "strike": [0.02, 0.2]}}
     keys = {"model": HESTON | {"v0": 0.04, "theta": 0.06, "kappa": 2}, "hurst": 0.1}
-    with pytest.warns(match="never reaches the strike"):
+    with pytest.warns(match="below the VIX's floor"):
         found = price(keys, payoffs=payoffs, vol_tolerance=0.01).squeeze()
     assert found.shortfall.values.tolist() == ["worthless", ""]
     assert (found.route == "exact").all() and found.value_high[0] < 1e-7 < found.value_low[1]
