@@ -55,7 +55,7 @@ class Cautions:
         self._found: dict[_Trouble, dict[str, list[_Subject]]] = defaultdict(dict)
         self._withheld: dict[_Trouble, dict[str, None]] = defaultdict(dict)
         self._schemes: dict[_Trouble, dict[str, None]] = defaultdict(dict)
-        self._below_vix: set[_Trouble] = set()
+        self._may_be_below_vix = False
         self._withdrawn: dict[str, dict[str, None]] = defaultdict(dict)  # payoffs, by scheme
 
     def add_tails(
@@ -106,8 +106,10 @@ class Cautions:
         unsampled = _Trouble.UNSAMPLED if is_finest_missed else _Trouble.UNSAMPLED_IF_COARSE
         self._note(unsampled, case, quote, is_missed & ~is_computed)
         self._note(_Trouble.TINY, case, quote, is_missed & is_computed & ~is_imprecise)
-        if is_finest_missed and _is_low_on_vix(quote, value.values.values[value.values.finest]):
-            self._below_vix |= {_Trouble.UNSAMPLED, _Trouble.TINY}
+        if is_finest_missed and _is_struck_below_vix(
+            quote, value.values.values[value.values.finest]
+        ):
+            self._may_be_below_vix = True
 
     def _note(self, trouble: _Trouble, case: Case, quote: Quote, affected: Mask) -> None:
         meshes = [str(n) for n, hit in zip(case.study.steps, affected, strict=False) if hit]
@@ -197,15 +199,15 @@ class Cautions:
                 if len(schemes := self._schemes[trouble]) < len(self._study.schemes):
                     subjects += f" under {some_of(schemes)}"
                 name, message, more = self._about(trouble, subjects)
-                if trouble in self._below_vix:
+                if self._may_be_below_vix and trouble in (_Trouble.UNSAMPLED, _Trouble.TINY):
                     message += " A VIX may have a floor, and never crosses a strike below it."
                 listed = [f"{', '.join(_in_words(own))} ({where})" for where, own in places.items()]
                 details = joined(f"This concerns {'; '.join(listed)}.", more, by=" ")
                 yield Check.warning(name, message, details)
 
 
-def _is_low_on_vix(quote: Quote, price: float) -> bool:
-    """For an option that the VIX never crosses, return whether it lies below and not above."""
+def _is_struck_below_vix(quote: Quote, price: float) -> bool:
+    """The VIX never crosses this strike. Below the VIX, a call has a price and a put has none."""
     if not isinstance(payoff := quote.value.payoffs[0], Vix):
         return False
     return bool(price > _NO_PRICE) == (payoff.option == "call")

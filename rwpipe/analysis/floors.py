@@ -27,6 +27,11 @@ _COUNTED_PATHS, _FINE_STEPS = 2048, 512
 _shortfall = functools.lru_cache(maxsize=64)(shortfall_of)
 
 
+def _horizon(study: Study) -> float:
+    """Return the last time at which a payoff reads the variance."""
+    return study.maturity + max(windows_of(study), default=0)
+
+
 def _overshoots(study: Study, hurst: float) -> bool:
     """Above H = ½ the kernel starts at 0, so a variance that is falling does not stop at 0."""
     if hurst <= 0.5 or not isinstance(study.model, SquareRootModel):
@@ -43,7 +48,7 @@ def _shortfall_at(study: Study, hurst: float) -> Shortfall | None:
         return None
     # Any sigma above 0 gives the same answer, so a sweep of it asks only once.
     process = SquareRootProcess(hurst, own.kappa, 1.0, own.base, own.target)
-    return _shortfall(process, study.maturity + max(windows_of(study), default=0))
+    return _shortfall(process, _horizon(study))
 
 
 def may_be_floored(study: Study, hurst: float) -> bool:
@@ -61,7 +66,7 @@ class AddedVariance(NamedTuple):
 
 def added_variance(study: Study, hurst: float) -> AddedVariance:
     assert isinstance(study.model, SquareRootModel)
-    return _added_variance(study.model, hurst, study.maturity + max(windows_of(study), default=0))
+    return _added_variance(study.model, hurst, _horizon(study))
 
 
 @functools.lru_cache(maxsize=64)

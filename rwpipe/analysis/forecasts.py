@@ -98,25 +98,26 @@ def _bias_of_floor(case: Case, comparison: Comparison) -> float:
 def _with_floor(
     meshes: Floats, verdicts: list[MeshVerdict], floor: float, allowed: float
 ) -> StepForecast:
-    """The bias does not vanish, as a forecast assumes, so only measured meshes count."""
+    """A forecast assumes that the bias tends to 0. Under a floor, only measurements count."""
     if floor > allowed:
         return StepForecast(Outlook.FLOORED)
-    if not verdicts or (found := passing_from(meshes, verdicts)) is None:
-        return StepForecast(Outlook.UNCLEAR)
-    return StepForecast.certain(Outlook.MEASURED, found[0])._replace(low=found[1])
+    found = passing_from(meshes, verdicts) if verdicts else None
+    return _measured(*found) if found else StepForecast(Outlook.UNCLEAR)
+
+
+def _measured(steps: float, failing: float) -> StepForecast:
+    """The low end of the range is the finest mesh that fails."""
+    return StepForecast.certain(Outlook.MEASURED, steps)._replace(low=failing)
 
 
 def _as_measured(
     case: Case, comparison: Comparison, verdicts: list[MeshVerdict], allowed: float, is_zero: bool
 ) -> StepForecast | None:
-    """The low end of the range is then the finest mesh that fails."""
     values = comparison.estimates[case.scheme.label].values
     has_law = case.scheme.states_rate and usable_meshes(values) >= MIN_LEVELS and not is_zero
     fit = comparison.fit(case.scheme.label) if has_law else None
-    if (found := measured_steps(values.steps, verdicts, fit, allowed)) is None:
-        return None
-    steps, failing = found
-    return StepForecast.certain(Outlook.MEASURED, steps)._replace(low=failing)
+    found = measured_steps(values.steps, verdicts, fit, allowed)
+    return _measured(*found) if found else None
 
 
 def _is_all_noise(values: LevelValues, allowed: float) -> bool:

@@ -101,12 +101,13 @@ class QuoteConclusions:
     def is_negligible(self) -> bool:
         if Measure.IMPLIED_VOL not in self._quote.quantities or not self._served:
             return False
-        sides = [self._comparisons[Measure.VALUE]]
+        prices = [_best_value(self._comparisons[Measure.VALUE], self._limits[Measure.VALUE])]
         if isinstance(payoff := self._quote.value.payoffs[0], Vix):
-            # The future is no given number, so parity does not show the other side.
+            # The future is itself estimated, so the opposite option is priced directly.
             other = replace(payoff, option="put" if payoff.option == "call" else "call")
-            sides.append(self._compared(mean_of(other)))
-        return any(is_negligible(self._study, self._quote, _best_value(own)) for own in sides)
+            by_method = self._compared(mean_of(other))
+            prices.append(_best_value(by_method, _limit(by_method)))
+        return any(is_negligible(self._study, self._quote, price) for price in prices)
 
     def __iter__(self) -> Iterator[Conclusion]:
         for method, cases in self._served.items():
@@ -223,8 +224,8 @@ def _limit(comparisons: Mapping[str, Comparison]) -> Limit | None:
     return narrowest([exact, best])
 
 
-def _best_value(by_method: Mapping[str, Comparison]) -> float:
-    if (limit := _limit(by_method)) is not None:
+def _best_value(by_method: Mapping[str, Comparison], limit: Limit | None) -> float:
+    if limit is not None:
         return limit.value
     *_, best = by_method.values()
     return float(next(iter(best.estimates.values())).values.values[REFERENCE])
