@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.gaussian.cells import Cells, exact_cells, hybrid_cells
@@ -37,8 +38,11 @@ class GaussianScheme(Scheme):
     It has coupled levels, control variates and the exact method for nothing more.
     """
 
-    keep_forward_variance: bool = False
-    """Whether ψ is scaled at each time so that E ψ² is the model's, despite the scheme's driver."""
+    keep_forward_variance: bool = Field(
+        default=False,
+        description="Whether to scale the volatility ψ at each time so that E ψ² equals the "
+        "model's, even if the scheme's driver has the wrong variance.",
+    )
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:

@@ -165,10 +165,24 @@ class AnyModel(Plugin):
 class WithAsset(AnyModel):
     """The model has an asset with total variance Q, whose noise has correlation rho with W."""
 
-    rho: Annotated[Number, Field(ge=-1, le=1)] | None = None
-    spot: Annotated[Number, Field(gt=0)] = 1.0
-    rate: _Yield | None = None
-    dividend: _Yield | None = None
+    rho: Annotated[Number, Field(ge=-1, le=1)] | None = Field(
+        default=None,
+        description="The correlation of the asset's Brownian motion with W, which drives the "
+        "volatility. Options on the asset need it.",
+    )
+    spot: Annotated[Number, Field(gt=0)] = Field(
+        default=1.0, description="The price of the asset today."
+    )
+    rate: _Yield | None = Field(
+        default=None,
+        description="The continuously compounded interest rate, as a fraction per year between "
+        "−1 and 1, or a table of zero rates. If it is left out, the rate is 0.",
+    )
+    dividend: _Yield | None = Field(
+        default=None,
+        description="The continuous dividend yield, as a fraction per year between −1 and 1, or "
+        "a table of yields. If it is left out, the yield is 0.",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -220,7 +234,12 @@ _CLAIMS_ON_INTEGRAND = (
 class Model(AnyModel):
     """X = ∫ψ(t, V_t) dW_t for a Gaussian driver V. Only `kind` and `integrand` must be given."""
 
-    named_kernel: _NamedKernel = Field(default=None, alias="kernel")
+    named_kernel: _NamedKernel = Field(
+        default=None,
+        alias="kernel",
+        description="The kernel G of the driver V. If it is left out, the model has its own "
+        "default kernel, which for most models is the fractional one.",
+    )
 
     default_kernel: ClassVar[str] = "fractional"
     """The kind of the kernel that it has if the study names none."""

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from rwpipe.numerics.arrays import Floats
 from rwpipe.numerics.compiled.tiles import to_rows
@@ -71,7 +72,10 @@ class PathPayoffFunction(Plugin):
     `dates` is a key of the study. A subclass may give it a default, as in `dates: DatesKey = 4`.
     """
 
-    dates: DatesKey
+    dates: DatesKey = Field(
+        description="The dates on which the asset is observed: a count of equally spaced dates "
+        "that end at the maturity, a list of times in years, or `every_step`."
+    )
 
     @abstractmethod
     def values(self, paths: AssetPaths) -> Floats:

@@ -6,6 +6,8 @@ import re
 from abc import abstractmethod
 from typing import Any, ClassVar, NamedTuple, Self
 
+from pydantic import Field
+
 from rwpipe.numerics.gaussian.kernel import Kernel
 from rwpipe.numerics.interface.claims import drop_outdated_claims, redefines
 from rwpipe.numerics.interface.hurst import POSITIVE_HURST, HurstRange
@@ -64,7 +66,11 @@ class NodeCount(NamedTuple):
 class Scheme(Plugin):
     """A way to get X and Q on a mesh."""
 
-    name: str | None = None
+    name: str | None = Field(
+        default=None,
+        description="The scheme's label in tables and figures. If it is left out, the label is "
+        "the kind, followed by the keys that differ from their defaults.",
+    )
 
     max_sampled_steps: ClassVar[int] = 2**14
     has_kernel_error: ClassVar[bool] = False
