@@ -5,7 +5,7 @@ READY := .venv/ready
 SLURM := WITH_SLURM_NODES=2 WITH_SLURM_CPUS=2 WITH_SLURM_ACCOUNTING=1 \
 	WITH_SLURM_CONF=AccountingStorageEnforce=limits tests/support/with-slurm
 
-.PHONY: quick install test ci-only-test cluster-test lint schema
+.PHONY: quick install test ci-only-test cluster-test lint docs generated schema
 
 quick: $(READY)
 	$(BIN)/rwpipe run quick
@@ -33,6 +33,15 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+# A warning fails the build, and so does a link to a page or a heading that is not there.
+docs: $(READY)
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir site/.doctrees docs site
+
+# The schema and the tables of the reference are made from the code, and are committed.
+generated: schema
+	$(BIN)/cog -r -P -I . -n utf-8 --verbosity=1 docs/reference/*.md
 
 schema: $(READY)
 	$(BIN)/python -c 'import json, rwpipe; print(json.dumps(rwpipe.Study.model_json_schema(), indent=1))' \
