@@ -27,6 +27,7 @@ from rwpipe.numerics.inference.logarithm import is_critical
 from rwpipe.numerics.inference.multilevel import multilevel
 from rwpipe.numerics.inference.theory import theorem_for
 from rwpipe.numerics.inference.verdicts import Verdict
+from rwpipe.numerics.interface.models import Model
 from rwpipe.numerics.interface.products import Measure, Quote
 from rwpipe.numerics.interface.schemes import Theorem
 from rwpipe.numerics.payoffs.on_path import Rates
@@ -185,7 +186,9 @@ class QuoteConclusions:
             bias.extrapolation_rate = self._laws.of(own).slowest
         if not is_zero:
             law = self._laws.of(case.scheme)
-            has_logarithm = is_critical(case.roughness) and law.known and not law.has_kernel_error
+            # The test assumes the powers of a Gaussian model.
+            is_testable = isinstance(self._study.model, Model) and not law.has_kernel_error
+            has_logarithm = is_critical(case.roughness) and law.known and is_testable
             standing = Verdict(theorem.standing)
             rate = bias_rate(
                 series,

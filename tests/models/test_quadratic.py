@@ -175,6 +175,13 @@ def test_a_limit_at_small_h_is_not_taken_from_a_coarse_mesh():
     assert load_study(STUDY, reference_steps="auto", hurst=0.2).reference_steps == 32
 
 
+def test_no_logarithm_is_sought_at_one_sixth():
+    """That test assumes a leading power of 1, and this model's is H + ½."""
+    keys = {"steps": [4, 8, 16, 32], "reference_steps": 128, "schemes": ["left_point"]}
+    summary = run_study(STUDY, hurst=1 / 6, **keys)
+    assert summary.bias.notnull().all() and summary.logarithm.item() == ""
+
+
 @pytest.mark.ci_only
 def test_a_price_holds_its_limit_where_the_bias_stays_level_on_coarse_meshes():
     """The bias is about 1.7 points on 16 steps and on 64. The finer run is the yardstick."""
