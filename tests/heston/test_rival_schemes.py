@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 
+from benchmarks.heston_errors import CALLS, largest_call_errors
 from rwpipe import load_study, run_study
 from rwpipe.analysis.in_memory import FreshSimulation
 from rwpipe.numerics.affine.history import history_of
@@ -93,6 +94,17 @@ def rivals():
 def test_prices_agree_with_an_independent_simulation(rivals, scheme, prices):
     own = at(rivals, scheme=scheme, method="control_variates")
     assert_within(own.value, prices, np.hypot(own.value_stderr, 0.00013))
+
+
+@pytest.mark.ci_only
+@pytest.mark.parametrize(
+    ("scheme", "percents"), [("hqe", [10.85, 11.06, 8.124]), (PUBLISHED, [25.10, 15.94, 7.161])]
+)
+def test_the_calls_have_the_errors_that_breneis_gives(scheme, percents):
+    """His table is in Data.py of his repository. Its noise and rounding are within 0.01."""
+    keys = {"steps": [1, 2, 4], "samples": 2**19, "methods": "control_variates", "payoffs": CALLS}
+    errors, stderrs = largest_call_errors(run_study(study(schemes=[scheme], **keys)).squeeze())
+    assert_within(errors, percents, np.hypot(stderrs, 0.01))
 
 
 def test_controls_keep_the_mean_and_cut_the_variance(rivals):
