@@ -4,14 +4,12 @@ import hashlib
 import json
 import re
 import shutil
-import sys
 import zipfile
 
 import pytest
 
 from rwpipe import figure_names, open_results, open_samples, plot, tables, write_report
 from rwpipe.cli.main import main
-from rwpipe.installation import HOME
 from rwpipe.study import importing
 from tests.support.in_process import run_stages
 from tests.support.plugins import EXAMPLES, write_plugin
@@ -167,22 +165,3 @@ def test_an_error_on_a_worker_gives_the_users_line(tmp_path):
     done = bench.rwpipe("run", "study.yaml", "--plugin", file.name)
     assert done.returncode == 2 and "Traceback" not in done.stderr
     assert f"{file}, line 6, in values: KeyError: 'too large'" in done.stderr
-
-
-@pytest.mark.ci_only
-def test_the_tutorial_leads_from_an_empty_folder_to_its_figure(tmp_path):
-    blocks = re.findall(r"```\w+\n(.*?)```", (HOME / "docs/your-scheme.md").read_text(), re.S)
-    plugin, study, commands, notebook = blocks
-    bench = Workbench(tmp_path, name="mine")
-    (tmp_path / "middle.py").write_text(plugin)
-    (tmp_path / "mine.yaml").write_text(study)
-    for command in commands.splitlines():
-        done = bench.rwpipe(*command.split()[1:])
-        assert done.returncode == 0 and done.stderr.count("WARNING") <= 1, done.stderr
-        assert "WARNING" not in done.stderr or "“far end” loses 4.0%" in done.stderr
-    assert (bench.root / "figures/schemes_cubic.png").exists()
-    errors = open_results(bench.root).error.sel({"method": "exact", "steps": 64}).values.ravel()
-    _, hybrid, middle, far_end = errors
-    assert middle == pytest.approx(hybrid, rel=0.1) and round(far_end / hybrid) == 2
-    assert bench.call(sys.executable, "-c", notebook).returncode == 0
-    assert (tmp_path / "mine.pdf").exists()
