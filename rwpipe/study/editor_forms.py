@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rwpipe.numerics.parameters import CURVE_SCHEMA, NUMBER_SCHEMA, Plugin, keys_of
+from rwpipe.numerics.parameters import CURVE_SCHEMA, NUMBER_SCHEMA, Parameters, Plugin, keys_of
 from rwpipe.study.kinds import KERNELS
 
 ONE_OR_MANY = {"type": ["number", "string", "array"]}
@@ -20,12 +20,17 @@ def _form_of(key: str) -> dict[str, Any]:
     return ONE_OR_MANY if key in ("rates", "weights", "nodes") else NUMBER_SCHEMA
 
 
+def descriptions_of(group: type[Parameters]) -> dict[str, dict[str, Any]]:
+    """Return the description of each key, in the form of a schema's `properties`."""
+    return {key: {"description": field.description} for key, field in keys_of(group).items()}
+
+
 def forms_of(kinds: dict[str, type[Plugin]]) -> dict[str, Any]:
     """A mapping with any other kind may be a plug-in's."""
     forms: list[dict[str, Any]] = [{"enum": list(kinds)}]
     for kind, plugin in kinds.items():
         keys = keys_of(plugin)
-        properties = {key: _form_of(key) for key in keys}
+        properties = {key: _form_of(key) | notes for key, notes in descriptions_of(plugin).items()}
         required = ["kind", *(key for key, field in keys.items() if field.is_required())]
         forms.append(
             {"type": "object", "properties": {"kind": {"const": kind}, **properties}}

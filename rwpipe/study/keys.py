@@ -40,9 +40,6 @@ def _reference_scheme_of(model: Any) -> Scheme:
     return reference_scheme_of(model) if isinstance(model, GeneralModel) else LeftPoint()
 
 
-_OWN_SCHEME = Field(default_factory=lambda keys: (_reference_scheme_of(keys.get("model")),))
-
-
 def without_repeats(named: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     pairs = list(named)
     if len(dict(pairs)) < len(pairs):
@@ -51,31 +48,122 @@ def without_repeats(named: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 class Keys(Parameters):
-    name: fields.Name = "study"
-    model: fields.ModelEntry = Linear()
-    hurst: Annotated[tuple[Number, ...], *list_of(1000), ASCENDING]
-    valuation_date: Annotated[str, BeforeValidator(read_valuation_date)] | None = None
-    maturity: fields.Maturity = 1.0
-    sweep: fields.SweepEntry | None = None
-    steps: fields.ListedSteps
-    steps_per_year: fields.ListedStepsPerYear | None = None
-    reference_steps: fields.Steps | None = None
-    samples: Annotated[Count, Field(ge=2, le=fields.MAX_SAMPLES)] | None = None
-    seed: Annotated[Count, Field(ge=0, le=2**64 - 1)] = 1
-    payoffs: dict[fields.Label, fields.PayoffEntry]
-    methods: Annotated[tuple[fields.Method, ...], *list_of(8), _SAMPLED_FIRST] = ("monte_carlo",)
-    schemes: fields.Schemes = _OWN_SCHEME
-    setting: SettingEntry | None = None
-    factor: fields.FactorName = "state_space"
-    shard_size: Annotated[Count, Field(ge=1)] | None = None
-    keep: fields.Keep | None = None
-    extras: bool = True
-    tolerance: Tolerance | None = None
-    vol_tolerance: VolTolerance | None = None
-    max_samples: Annotated[Count, Field(ge=100, le=fields.MAX_SAMPLES)] | None = None
-    max_steps: Annotated[Count, Field(ge=16, le=fields.MAX_STEPS)] | None = None
-    pilot: Annotated[Count, Field(ge=512, le=2**20)] | None = None
-    delta_strikes: dict[str, dict[str, Annotated[Number, Field(gt=0)]]] | None = None
+    name: fields.Name = Field(
+        default="study",
+        description="The name of the study's folder inside the results folder: up to 100 letters, "
+        "digits, spaces and the signs `_ . + -`.",
+    )
+    model: fields.ModelEntry = Field(
+        default=Linear(),
+        description="The model: its kind, or a mapping of `kind` and the model's keys.",
+    )
+    hurst: Annotated[tuple[Number, ...], *list_of(1000), ASCENDING] = Field(
+        description="The Hurst parameter H: one value or a list. Each must lie in the model's "
+        "range, which for most models is 0 < H < 1."
+    )
+    valuation_date: Annotated[str, BeforeValidator(read_valuation_date)] | None = Field(
+        default=None, description="The day from which calendar dates are counted, as in 2026-12-18."
+    )
+    maturity: fields.Maturity = Field(
+        default=1.0,
+        description="The maturity T, as a number of years, a tenor such as `3M`, or a date. A "
+        "list is a sweep of the maturity.",
+    )
+    sweep: fields.SweepEntry | None = Field(
+        default=None,
+        description="Numeric keys to vary, each with a list of values, as in `{model.eta: [1, "
+        "1.5, 2]}`. The study is run at every combination.",
+    )
+    steps: fields.ListedSteps = Field(
+        description="The numbers of time steps of the meshes whose errors are measured. With "
+        "`auto`, meshes are refined until the steps that the tolerance needs lie among them."
+    )
+    steps_per_year: fields.ListedStepsPerYear | None = Field(
+        default=None,
+        description="The meshes as numbers of steps a year, in place of `steps`. They are "
+        "multiplied by each maturity and rounded up.",
+    )
+    reference_steps: fields.Steps | None = Field(
+        default=None,
+        description="The number of steps of the reference mesh, which is the finest mesh that is "
+        "sampled, or `auto`.",
+    )
+    samples: Annotated[Count, Field(ge=2, le=fields.MAX_SAMPLES)] | None = Field(
+        default=None,
+        description="The number of paths for each H and each point of a sweep. With `auto`, "
+        "sampling goes on until the study's question is answered.",
+    )
+    seed: Annotated[Count, Field(ge=0, le=2**64 - 1)] = Field(
+        default=1,
+        description="The seed of the random numbers. Every H uses the same random numbers.",
+    )
+    payoffs: dict[fields.Label, fields.PayoffEntry] = Field(
+        description="The payoffs, as a mapping from a name of your choice to a formula, an option "
+        "or a payoff with a `kind`."
+    )
+    methods: Annotated[tuple[fields.Method, ...], *list_of(8), _SAMPLED_FIRST] = Field(
+        default=("monte_carlo",),
+        description="How expectations are computed: by plain Monte Carlo, by Monte Carlo with "
+        "control variates, or with no sampling. Give one method or a list.",
+    )
+    schemes: fields.Schemes = Field(
+        default_factory=lambda keys: (_reference_scheme_of(keys.get("model")),),
+        description="The simulation schemes to measure: one or a list. Each is a kind, or a "
+        "mapping of `kind` and the scheme's keys.",
+    )
+    setting: SettingEntry | None = Field(
+        default=None,
+        description="The scheme, steps and paths of a pricer. The run then says whether that "
+        "pricer meets the tolerance.",
+    )
+    factor: fields.FactorName = Field(
+        default="state_space",
+        description="How the Gaussian driver is sampled on a reference mesh of N steps: in O(N) "
+        "operations a path by `state_space`, or in O(N²) by a dense factor. The two Heston models "
+        "ignore it.",
+    )
+    shard_size: Annotated[Count, Field(ge=1)] | None = Field(
+        default=None,
+        description="The number of paths in one shard, which is the unit of work and of storage. "
+        "It changes no sampled value.",
+    )
+    keep: fields.Keep | None = Field(
+        default=None,
+        description="What is stored: `samples` keeps each payoff's value on every path, and "
+        "`statistics` keeps only what the tables need.",
+    )
+    extras: bool = Field(
+        default=True,
+        description="Whether to do the extra work that finds the limit, from further meshes or "
+        "exactly, and the noise of a plain pricer.",
+    )
+    tolerance: Tolerance | None = Field(
+        default=None,
+        description="The absolute accuracy wanted in each payoff's value, which for an option is "
+        "its price. `rwpipe price` meets it, and `rwpipe run` finds the steps and paths that do.",
+    )
+    vol_tolerance: VolTolerance | None = Field(
+        default=None,
+        description="The absolute accuracy wanted in implied volatilities, from 10⁻¹² to below 1. "
+        "For 0.1 volatility points, write 0.001.",
+    )
+    max_samples: Annotated[Count, Field(ge=100, le=fields.MAX_SAMPLES)] | None = Field(
+        default=None,
+        description="The most paths that `auto` and `rwpipe price` may choose for any one sample.",
+    )
+    max_steps: Annotated[Count, Field(ge=16, le=fields.MAX_STEPS)] | None = Field(
+        default=None,
+        description="The most steps that `auto` and `rwpipe price` may choose for any mesh, the "
+        "reference mesh included.",
+    )
+    pilot: Annotated[Count, Field(ge=512, le=2**20)] | None = Field(
+        default=None, description="The number of paths on which the control variates are fitted."
+    )
+    delta_strikes: dict[str, dict[str, Annotated[Number, Field(gt=0)]]] | None = Field(
+        default=None,
+        description="The strikes that were found for payoffs that are struck by delta. rwpipe "
+        "writes this key into the resolved study, so you need not set it.",
+    )
 
     # The model and its parts
 

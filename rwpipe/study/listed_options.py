@@ -23,7 +23,20 @@ _FIELDS = {
     "strike": records.STRIKE_FIELD,
     "option": records.OPTION_FIELD,
 }
-_KEYS = ["file", "sheet", *_FIELDS, "time_unit", "hidden_rows", "start"]
+
+KEYS = {
+    "file": "A CSV or xlsx file with one row for each option.",
+    "sheet": "The sheet of a workbook. It is needed if several sheets hold numbers.",
+    "expiry": "The heading of the column of expiries, if it is not recognised.",
+    "strike": "The heading of the column of strikes, if it is not recognised.",
+    "option": "The heading of the column that says call or put, if it is not recognised.",
+    "time_unit": "The unit of expiries that are plain numbers. It overrules the heading.",
+    "hidden_rows": "What to do with rows that are hidden, filtered out or struck through. It is "
+    "needed if the table has any.",
+    "start": "The date of t = 0. It is needed if the expiries are dates and the study has no "
+    "`valuation_date`.",
+}
+"""The keys of an entry of `payoffs` that names a file, each with its description."""
 
 
 class ListedOption(NamedTuple):
@@ -75,8 +88,8 @@ def listed_in(entry: Any) -> tuple[ListedOption, ...]:
 
 def read_listed_options(given: dict[str, Any]) -> ListedOptions:
     """Read the file that an entry of `payoffs` names."""
-    if unknown := [str(key)[:60] for key in given if key not in _KEYS]:
-        raise StudyError(f"unknown key {unknown[0]!r}; a file of quotes takes {', '.join(_KEYS)}")
+    if unknown := [str(key)[:60] for key in given if key not in KEYS]:
+        raise StudyError(f"unknown key {unknown[0]!r}; a file of quotes takes {', '.join(KEYS)}")
     path = Path(str(given["file"]))
     try:
         return _in_file(path, given)

@@ -16,6 +16,7 @@ from rwpipe.errors import StudyError
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.parameters import Count, Parameters, Years
 from rwpipe.study import fields
+from rwpipe.study.editor_forms import descriptions_of
 from rwpipe.study.sweeps import brief
 from rwpipe.study.yearly_steps import steps_at
 
@@ -38,8 +39,16 @@ _Paths = Annotated[Count, Field(ge=2, le=10**15)]
 class PricerMesh(Parameters):
     """The steps of a setting. A mapping gives them for each maturity."""
 
-    steps: Annotated[int | dict[float, int], _one_or_by_maturity(fields.Steps)] | None = None
-    steps_per_year: fields.StepsPerYear | None = None
+    steps: Annotated[int | dict[float, int], _one_or_by_maturity(fields.Steps)] | None = Field(
+        default=None,
+        description="The pricer's number of steps up to the maturity, or a mapping from each "
+        "maturity to its steps. Give either this or `steps_per_year`.",
+    )
+    steps_per_year: fields.StepsPerYear | None = Field(
+        default=None,
+        description="The pricer's number of steps a year. It is multiplied by each maturity and "
+        "rounded up.",
+    )
 
     @model_validator(mode="after")
     def _check_steps(self) -> "PricerMesh":
@@ -55,8 +64,14 @@ class PricerMesh(Parameters):
 
 
 class PricerSetting(PricerMesh):
-    scheme: Scheme
-    paths: Annotated[int | dict[float, int], _one_or_by_maturity(_Paths)]
+    scheme: Scheme = Field(
+        description="The pricer's scheme: a kind, a mapping of `kind` and its keys, or the `name` "
+        "of an entry of `schemes`."
+    )
+    paths: Annotated[int | dict[float, int], _one_or_by_maturity(_Paths)] = Field(
+        description="The pricer's number of paths, from 2 to 10¹⁵, or a mapping from each "
+        "maturity to its paths."
+    )
 
     def paths_at(self, maturity: float) -> int:
         return _at(self.paths, maturity, "paths")
@@ -96,5 +111,11 @@ SettingEntry = Annotated[
     PricerSetting,
     PlainValidator(_read_setting),
     PlainSerializer(PricerSetting.written),
-    WithJsonSchema({"type": "object", "propertyNames": {"enum": list(PricerSetting.model_fields)}}),
+    WithJsonSchema(
+        {
+            "type": "object",
+            "propertyNames": {"enum": list(PricerSetting.model_fields)},
+            "properties": descriptions_of(PricerSetting),
+        }
+    ),
 ]

@@ -20,8 +20,26 @@ from rwpipe.spreadsheets.pairs import Pair, read_pairs
 from rwpipe.spreadsheets.times import doubts_about_times
 from rwpipe.spreadsheets.values import doubts_about_unit, unit_of
 
-KEYS = ["file", "times", "values", "quote", "unit", "time_unit", "interpolation", "sheet"]
-KEYS += ["hidden_rows", "start"]
+KEYS = {
+    "file": "A CSV or xlsx file that holds the table.",
+    "times": "The list of times. With `file`, it is the column of times, by its heading or by its "
+    "number from 1.",
+    "values": "The list of values, one for each time. With `file`, it is the column of values, by "
+    "its heading or by its number from 1.",
+    "quote": "What the values of a forward variance curve are. If it is left out, they are "
+    "forward variances.",
+    "unit": "The unit of values that have no percent sign. It overrules the heading; 400 variance "
+    "points are 0.04.",
+    "time_unit": "The unit of times that are plain numbers. It overrules the heading.",
+    "interpolation": "How the curve runs between its times. If it is left out, the curve is a "
+    "step function.",
+    "sheet": "The sheet of a workbook. It is needed if several sheets hold numbers.",
+    "hidden_rows": "What to do with rows that are hidden, filtered out or struck through. It is "
+    "needed if the table has any.",
+    "start": "The date of t = 0. It is needed if the times are dates and the study has no "
+    "`valuation_date`.",
+}
+"""The keys of a table, each with its description."""
 
 _HIGHEST_VOLATILITY = 3.0
 

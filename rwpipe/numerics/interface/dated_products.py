@@ -44,7 +44,23 @@ DatesKey = Annotated[
     PlainValidator(_read_dates, json_schema_input_type=Any),
     WithJsonSchema({"type": ["number", "string", "array"]}),
 ]
-"""A count of equally spaced dates that end at the maturity, a list of times, or "every_step"."""
+"""The type of a key that gives the dates on which a payoff observes the asset.
+
+A study may write a count of equally spaced dates that end at the maturity, a list of times in
+years or as tenors, or `every_step`. The key then holds an `int`, a sorted list of times in years,
+or the string `"every_step"`. Time 0 is never a date.
+
+Examples:
+    >>> from rwpipe.plugin import DatesKey, PathPayoffFunction
+    >>> class Highest(PathPayoffFunction):
+    ...     kind = "highest"
+    ...     dates: DatesKey = 4
+    ...
+    ...     def values(self, paths):
+    ...         return paths.discounts[-1] * paths.asset.max(axis=1)
+    >>> Highest().dates, Highest(dates=["1Y", "6M"]).dates
+    (4, [0.5, 1.0])
+"""
 
 
 def dates_of(given: int | str | list[float], maturity: float) -> Dates:

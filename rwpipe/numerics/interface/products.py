@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.expressions.zero_curve import Yield, ZeroCurve, without_source, zero_rate
@@ -180,6 +180,13 @@ class Product(Plugin):
 Strikes = list[float] | dict[str, list[float]]
 """The strikes themselves, {"log_moneyness": log(strike / forward)} or {"delta": forward deltas}."""
 
+STRIKE_FORMS = {
+    "log_moneyness": "One or more values of log(strike/forward), each within ±20.",
+    "delta": "One or more forward deltas, each from 0.001 to 0.999. The sign of a put's delta may "
+    "be left out.",
+}
+"""The keys under which strikes may be given in another form, each with its description."""
+
 
 def read_strikes(given: Any) -> Strikes:
     if not isinstance(given, dict):
@@ -192,7 +199,7 @@ def read_strikes(given: Any) -> Strikes:
             "write strikes as a list, as {log_moneyness: [-0.1, 0, 0.1]} or as {delta: [0.1, 0.25]}"
         )
     ((key, entries),) = given.items()
-    if read_choice(key, ["log_moneyness", "delta"]) == "delta":
+    if read_choice(key, STRIKE_FORMS) == "delta":
         return {"delta": _read_deltas(entries)}
     return {"log_moneyness": read_log_moneyness(entries)}
 
@@ -231,8 +238,16 @@ class AssetProduct(Product):
 
     needs_asset: ClassVar[bool] = True
 
-    strike: Annotated[Strikes, BeforeValidator(read_strikes)] | None = None
-    log_moneyness: Annotated[list[float], BeforeValidator(read_log_moneyness)] | None = None
+    strike: Annotated[Strikes, BeforeValidator(read_strikes)] | None = Field(
+        default=None,
+        description="A positive strike or a list of strikes, or strikes in another form, such as "
+        "`{delta: 0.25}`.",
+    )
+    log_moneyness: Annotated[list[float], BeforeValidator(read_log_moneyness)] | None = Field(
+        default=None,
+        description="In place of `strike`, one or more values of log(strike/forward), each within "
+        "±20.",
+    )
 
     @model_validator(mode="after")
     def _check_strikes(self) -> "AssetProduct":
@@ -258,8 +273,15 @@ class OptionalOption(Product):
     strike_units: ClassVar[str | None] = None
     """A reminder of the units of its strikes, if they must be positive."""
 
-    option: CallOrPut | None = None
-    strike: list[float] | None = None
+    option: CallOrPut | None = Field(
+        default=None,
+        description="With `strike`, it makes the payoff a call or a put on the quantity. If both "
+        "are left out, the payoff is the quantity itself.",
+    )
+    strike: list[float] | None = Field(
+        default=None,
+        description="The option's strike or a list of strikes, in the units of the quantity.",
+    )
 
     @field_validator("strike", mode="before")
     @classmethod

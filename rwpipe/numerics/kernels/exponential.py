@@ -12,7 +12,9 @@ class Exponential(KernelFunction):
     """G(r) = ε^(H − ½)·exp(−(½ − H)·r/ε). The driver is an Ornstein–Uhlenbeck process."""
 
     kind = "exponential"
-    epsilon: Annotated[Years, Field(ge=1e-6, le=1000)]
+    epsilon: Annotated[Years, Field(ge=1e-6, le=1000)] = Field(
+        description="The time scale ε, in years or as a tenor."
+    )
 
     @property
     def hurst_range(self) -> HurstRange:

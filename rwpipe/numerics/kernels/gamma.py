@@ -13,7 +13,9 @@ class Gamma(KernelFunction):
     """G(r) = √(2H)·r^(H − ½)·exp(−λr)."""
 
     kind = "gamma"
-    decay: Annotated[Number, Field(ge=0, le=1000, alias="lambda")]
+    decay: Annotated[Number, Field(ge=0, le=1000, alias="lambda")] = Field(
+        description="The rate λ of the exponential decay, per year."
+    )
 
     def values(self, hurst: float, lag: Floats) -> Floats:
         return Fractional(hurst)(lag) * np.exp(-self.decay * lag)

@@ -14,7 +14,7 @@ class Shifted(KernelFunction):
     """G(r) = √(2H)·(r + ε)^(H − ½)."""
 
     kind = "shifted"
-    epsilon: Annotated[Number, Field(ge=0, le=1000)]
+    epsilon: Annotated[Number, Field(ge=0, le=1000)] = Field(description="The shift ε, in years.")
 
     def values(self, hurst: float, lag: Floats) -> Floats:
         return Fractional(hurst)(lag + self.epsilon)

@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+from pydantic import Field
+
 from rwpipe.numerics.expressions.expression import Expression
 from rwpipe.numerics.expressions.growth import Growth, growth_of
 from rwpipe.numerics.parameters import formula_in
@@ -12,7 +14,9 @@ class Custom(AssetModel):
     """ψ is a formula in t, H and the driver w, by default W^H_t."""
 
     kind = "custom"
-    psi: Annotated[Expression, *formula_in("t", "w", "H")]
+    psi: Annotated[Expression, *formula_in("t", "w", "H")] = Field(
+        description="The volatility ψ, as a formula in the time t, the driver w and H."
+    )
 
     def integrand(self, hurst: float, t: Floats) -> Integrand:
         return lambda w: self.psi(t=t, w=w, H=hurst)

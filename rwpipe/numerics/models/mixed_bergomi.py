@@ -25,9 +25,17 @@ class MixedBergomi(AssetModel):
 
     kind = "mixed_bergomi"
     seconds_per_step = 4e-9
-    xi: VarianceCurve
-    etas: Annotated[Numbers, Field(max_length=16)]
-    shares: Numbers
+    xi: VarianceCurve = Field(
+        description="The forward variance curve ξ(t): a number, a formula in t and H, or a table."
+    )
+    etas: Annotated[Numbers, Field(max_length=16)] = Field(
+        description="The volatility of variance η of each term: a list of up to 16 numbers, each "
+        "from 0 to 50."
+    )
+    shares: Numbers = Field(
+        description="The share of each term in the variance, one for each of `etas`. None may be "
+        "negative, and they must add up to 1."
+    )
 
     @model_validator(mode="after")
     def _check_terms(self) -> "MixedBergomi":

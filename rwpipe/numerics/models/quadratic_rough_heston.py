@@ -45,11 +45,20 @@ class QuadraticRoughHeston(TracedModel):
 
     kind = "quadratic_rough_heston"
     seconds_per_step = 0.0
-    xi: VarianceCurve
-    nu: Annotated[Number, Field(ge=0, le=100)]
-    decay: Annotated[Number, Field(ge=0, le=1000, alias="lambda")]
-    c: Annotated[Number, Field(ge=0, le=100)]
-    rho: Annotated[Number, Field(ge=-1, le=1)] | None = -1.0
+    xi: VarianceCurve = Field(
+        description="The forward variance curve ξ(t): a number, a formula in t and H, or a table. "
+        "It must lie between `c` and 100."
+    )
+    nu: Annotated[Number, Field(ge=0, le=100)] = Field(description="The scale ν of the kernel.")
+    decay: Annotated[Number, Field(ge=0, le=1000, alias="lambda")] = Field(
+        description="The rate λ of the kernel's exponential decay, per year."
+    )
+    c: Annotated[Number, Field(ge=0, le=100)] = Field(description="The least variance c.")
+    rho: Annotated[Number, Field(ge=-1, le=1)] | None = Field(
+        default=-1.0,
+        description="The correlation of the asset's Brownian motion with W. In the published "
+        "model it is −1.",
+    )
 
     def _gamma_kernel(self, hurst: float) -> tuple[Kernel, float]:
         """Return the kernel `gamma`, and the factor that makes it k/ν."""

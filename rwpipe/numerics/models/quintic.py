@@ -44,9 +44,18 @@ class Quintic(AssetModel):
     kind = "quintic"
     default_kernel = "exponential"
     seconds_per_step = 0.0
-    xi: VarianceCurve
-    coefficients: Annotated[Numbers, AfterValidator(_four_coefficients)]
-    epsilon: Annotated[Years, Field(ge=1e-6, le=1000)] | None = None
+    xi: VarianceCurve = Field(
+        description="The forward variance curve ξ(t): a number, a formula in t and H, or a table."
+    )
+    coefficients: Annotated[Numbers, AfterValidator(_four_coefficients)] = Field(
+        description="The four coefficients of the polynomial p, for the powers 0, 1, 3 and 5 in "
+        "that order. They may not all be 0."
+    )
+    epsilon: Annotated[Years, Field(ge=1e-6, le=1000)] | None = Field(
+        default=None,
+        description="The time scale ε of the exponential kernel, in years or as a tenor. If it is "
+        "left out, it is 1/52; if the model names a `kernel`, it has no effect.",
+    )
 
     @property
     def _kernel_function(self) -> KernelFunction:

@@ -22,8 +22,10 @@ class RoughBergomi(AssetModel):
 
     kind = "rough_bergomi"
     seconds_per_step = 0.0
-    xi: VarianceCurve
-    eta: Annotated[Number, Field(ge=0, le=50)]
+    xi: VarianceCurve = Field(
+        description="The forward variance curve ξ(t): a number, a formula in t and H, or a table."
+    )
+    eta: Annotated[Number, Field(ge=0, le=50)] = Field(description="The volatility of variance η.")
 
     def integrand(self, hurst: float, t: Floats) -> Integrand:
         level = np.sqrt(self.xi(t=t, H=hurst)) * np.exp(

@@ -42,11 +42,26 @@ class RoughHeston(SquareRootModel):
 
     kind = "rough_heston"
     seconds_per_step = 0.0
-    v0: _Variance | None = None
-    kappa: Annotated[Number, Field(le=1000), AfterValidator(_reverting)] = 0.0
-    theta: _Variance | None = None
-    sigma: Annotated[Number, Field(ge=0, le=100)]
-    xi: VarianceCurve | None = None
+    v0: _Variance | None = Field(
+        default=None, description="The initial variance v₀. It is required unless `xi` is given."
+    )
+    kappa: Annotated[Number, Field(le=1000), AfterValidator(_reverting)] = Field(
+        default=0.0,
+        description="The speed κ at which the variance reverts to `theta`. It may not be negative.",
+    )
+    theta: _Variance | None = Field(
+        default=None,
+        description="The long-run variance θ. It is required if `kappa` is positive, unless `xi` "
+        "is given.",
+    )
+    sigma: Annotated[Number, Field(ge=0, le=100)] = Field(
+        description="The volatility of variance σ."
+    )
+    xi: VarianceCurve | None = Field(
+        default=None,
+        description="The forward variance curve ξ(t), in place of both `v0` and `theta`: a "
+        "number, a formula in t and H, or a table. It must lie between 0 and 100.",
+    )
 
     @model_validator(mode="before")
     @classmethod

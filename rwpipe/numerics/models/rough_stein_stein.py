@@ -32,9 +32,16 @@ class RoughSteinStein(AssetModel):
 
     kind = "rough_stein_stein"
     seconds_per_step = 0.0
-    v0: VolatilityCurve
-    eta: Annotated[Number, Field(ge=0)]
-    kappa: Annotated[Number, Field(ge=-1000, le=1000)] = 0.0
+    v0: VolatilityCurve = Field(
+        description="The initial volatility curve v₀(t), which is not a variance: a number, a "
+        "formula in t and H, or a table."
+    )
+    eta: Annotated[Number, Field(ge=0)] = Field(description="The volatility of volatility η.")
+    kappa: Annotated[Number, Field(ge=-1000, le=1000)] = Field(
+        default=0.0,
+        description="The coefficient κ of the drift. A negative one makes the volatility revert, "
+        "and a positive one causes a warning.",
+    )
 
     def kernel(self, hurst: float) -> Kernel:
         # A weaker pull than this changes no digit, and would underflow in the kernel.

@@ -23,12 +23,25 @@ _METHOD = (
 class Barrier(AssetProduct):
     kind = "barrier"
 
-    option: CallOrPut = "call"
-    dates: DatesKey
-    down_and_out: _Level | None = None
-    down_and_in: _Level | None = None
-    up_and_out: _Level | None = None
-    up_and_in: _Level | None = None
+    option: CallOrPut = Field(default="call", description="Whether the option is a call or a put.")
+    dates: DatesKey = Field(
+        description="The dates on which the asset is observed: a count of equally spaced dates "
+        "that end at the maturity, a list of times, or `every_step`."
+    )
+    down_and_out: _Level | None = Field(
+        default=None,
+        description="The level of a barrier below the spot that knocks the option out.",
+    )
+    down_and_in: _Level | None = Field(
+        default=None, description="The level of a barrier below the spot that knocks the option in."
+    )
+    up_and_out: _Level | None = Field(
+        default=None,
+        description="The level of a barrier above the spot that knocks the option out.",
+    )
+    up_and_in: _Level | None = Field(
+        default=None, description="The level of a barrier above the spot that knocks the option in."
+    )
 
     @property
     def _levels(self) -> dict[str, float]:

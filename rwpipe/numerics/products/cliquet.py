@@ -25,9 +25,19 @@ class Cliquet(OptionalOption):
     needs_asset = True
     without_option = "the sum itself"
 
-    dates: DatesKey
-    floor: Annotated[Number, Field(le=1e6)] | None = None
-    cap: Annotated[Number, Field(gt=-1, le=1e6)] | None = None
+    dates: DatesKey = Field(
+        description="The dates on which the periods end: a count of equally spaced dates that end "
+        "at the maturity, or a list of times."
+    )
+    floor: Annotated[Number, Field(le=1e6)] | None = Field(
+        default=None,
+        description="The least return that a period counts, as a fraction: −0.02 is −2%.",
+    )
+    cap: Annotated[Number, Field(gt=-1, le=1e6)] | None = Field(
+        default=None,
+        description="The greatest return that a period counts, as a fraction. It may not lie "
+        "below `floor`.",
+    )
 
     @model_validator(mode="after")
     def _check_terms(self) -> "Cliquet":

@@ -45,8 +45,11 @@ class ForwardVolatility(ImpliedVolatility):
 class ForwardStart(AssetProduct):
     kind = "forward_start"
 
-    option: CallOrPut = "call"
-    start: Annotated[Years, Field(gt=0)]
+    option: CallOrPut = Field(default="call", description="Whether the option is a call or a put.")
+    start: Annotated[Years, Field(gt=0)] = Field(
+        description="The time at which the strike is set, before the maturity: a number of years, "
+        "a tenor or a date."
+    )
 
     def quotes(self, market: Market) -> list[Quote]:
         if self.start >= market.maturity:

@@ -1,5 +1,7 @@
 """Lookbacks: calls and puts that pay on the asset's extreme over some dates."""
 
+from pydantic import Field
+
 from rwpipe.errors import StudyError
 from rwpipe.numerics.interface.dated_products import DatesKey, dated_quote, dates_of
 from rwpipe.numerics.interface.products import AssetProduct, CallOrPut, Market, Quote, Strike
@@ -16,8 +18,11 @@ class Lookback(AssetProduct):
 
     kind = "lookback"
 
-    option: CallOrPut = "call"
-    dates: DatesKey
+    option: CallOrPut = Field(default="call", description="Whether the option is a call or a put.")
+    dates: DatesKey = Field(
+        description="The dates on which the asset is observed: a count of equally spaced dates "
+        "that end at the maturity, a list of times, or `every_step`."
+    )
 
     def quotes(self, market: Market) -> list[Quote]:
         if self.strike is not None or self.log_moneyness is not None:

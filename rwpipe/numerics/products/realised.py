@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+from pydantic import Field
+
 from rwpipe.numerics.interface.dated_products import DatesKey, dated_quote, dates_of
 from rwpipe.numerics.interface.products import Market, Measure, OptionalOption, Quote, Strike
 from rwpipe.numerics.payoffs.sums_of_returns import RealisedOnDates
@@ -27,7 +29,11 @@ class _RealisedProduct(OptionalOption):
     without_option = "the swap's fair strike"
     strike_units = "a volatility of 20% is 0.2, and its variance is 0.04"
 
-    dates: DatesKey | None = None
+    dates: DatesKey | None = Field(
+        default=None,
+        description="The dates between which log-returns are taken: a count, a list of times, or "
+        "`every_step`. If it is left out, the variance is the integral of the squared volatility.",
+    )
 
     @property
     def reads_asset(self) -> bool:

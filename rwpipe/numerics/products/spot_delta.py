@@ -1,5 +1,7 @@
 """The delta of a call or a put: its derivative in the spot, with the volatility's law fixed."""
 
+from pydantic import Field
+
 from rwpipe.numerics.interface.products import (
     AssetProduct,
     CallOrPut,
@@ -21,7 +23,7 @@ class SpotDelta(AssetProduct):
 
     kind = "spot_delta"
 
-    option: CallOrPut = "call"
+    option: CallOrPut = Field(default="call", description="Whether the option is a call or a put.")
 
     def quote(self, market: Market, strike: Strike) -> Quote:
         option = market.option(self.option, strike)

@@ -1,5 +1,7 @@
 """The gamma of a call or a put: its second derivative in the spot."""
 
+from pydantic import Field
+
 from rwpipe.numerics.interface.products import (
     AssetProduct,
     CallOrPut,
@@ -20,8 +22,11 @@ class SpotGamma(AssetProduct):
 
     kind = "spot_gamma"
 
-    option: CallOrPut = "call"
-    """A call and a put have the same gamma."""
+    option: CallOrPut = Field(
+        default="call",
+        description="Whether the option is a call or a put. Both have the same gamma at the same "
+        "strike.",
+    )
 
     def quote(self, market: Market, strike: Strike) -> Quote:
         option = market.option(self.option, strike)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, Field
 
 from rwpipe.errors import StudyError
 from rwpipe.numerics.arrays import Floats
@@ -69,8 +69,15 @@ class Vix(OptionalOption):
     without_option = "the future"
     strike_units = "a VIX of 20 points is 0.2"
 
-    window: Annotated[Years, AfterValidator(_window)] = _USUAL_WINDOW
-    rule: Annotated[str, *choice_of(*vix.RULES)] = "graded"
+    window: Annotated[Years, AfterValidator(_window)] = Field(
+        default=_USUAL_WINDOW,
+        description="The length of the window after the maturity over which the forward variance "
+        "is averaged, in years or as a tenor. It lies between 10⁻⁴ and 5 years.",
+    )
+    rule: Annotated[str, *choice_of(*vix.RULES)] = Field(
+        default="graded",
+        description="The quadrature rule on the window. The two Heston models ignore it.",
+    )
 
     @property
     def _terms(self) -> str:

@@ -16,8 +16,15 @@ class Hybrid(GaussianScheme):
     """
 
     kind = "hybrid"
-    exact_cells: Annotated[Count, Field(ge=0, le=4)] = 1
-    weights: Annotated[str, *choice_of("cell_mean", "variance_matching")] = "cell_mean"
+    exact_cells: Annotated[Count, Field(ge=0, le=4)] = Field(
+        default=1,
+        description="The number of most recent cells on which the kernel is kept exactly.",
+    )
+    weights: Annotated[str, *choice_of("cell_mean", "variance_matching")] = Field(
+        default="cell_mean",
+        description="The constant that replaces the kernel on each earlier cell: its mean there, "
+        "or its root mean square, which keeps the driver's variance.",
+    )
 
     def cell_weights(self, mesh: Mesh) -> Floats:
         return mesh.cell_means if self.weights == "cell_mean" else mesh.cell_rms

@@ -48,12 +48,33 @@ class Markovian(GaussianScheme):
     """
 
     kind = "markovian"
-    quadrature: Annotated[str, *choice_of("gaussian", "paper", "l1", "geometric")] = "gaussian"
-    nodes: Annotated[Count, Field(ge=1, le=1024)] = 16
-    cutoff: Annotated[Number, Field(gt=1)] | None = None
-    ratio: lifts.Ratio | None = None
-    rates: lifts.Rates | None = None
-    weights: lifts.Weights | None = None
+    quadrature: Annotated[str, *choice_of("gaussian", "paper", "l1", "geometric")] = Field(
+        default="gaussian",
+        description="The rule that chooses the rates and weights of the exponentials.",
+    )
+    nodes: Annotated[Count, Field(ge=1, le=1024)] = Field(
+        default=16,
+        description="The number of exponentials, or a list of numbers to compare. The quadrature "
+        "`l1` takes at most 16, and for `geometric` the default is 20.",
+    )
+    cutoff: Annotated[Number, Field(gt=1)] | None = Field(
+        default=None,
+        description="The cut-off L, which limits the rates to L^(2/(1 − 2H)). The quadrature "
+        "`paper` requires it, `gaussian` chooses it if it is left out, and the others refuse it.",
+    )
+    ratio: lifts.Ratio | None = Field(
+        default=None,
+        description="For the quadrature `geometric`, the ratio between the ends of each cell of "
+        "rates. If it is left out, it is 2.5.",
+    )
+    rates: lifts.Rates | None = Field(
+        default=None,
+        description="Your own rates of the exponentials, per year, as a list of up to 256. With "
+        "`weights`, they take the place of a quadrature.",
+    )
+    weights: lifts.Weights | None = Field(
+        default=None, description="Your own weights of the exponentials, one for each of `rates`."
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -80,11 +80,27 @@ class MarkovianWeak(HestonScheme):
     step_cost = UNIFORM_COST + 22
     seconds_per_step = 3e-9
 
-    nodes: Annotated[Count, Field(ge=1, le=lifts.MAX_GIVEN_NODES)] = 2
-    rates: lifts.Rates | None = None
-    weights: lifts.Weights | None = None
-    quadrature: Annotated[str, *choice_of("l1", "moments", "geometric")] = "l1"
-    ratio: lifts.Ratio | None = None
+    nodes: Annotated[Count, Field(ge=1, le=lifts.MAX_GIVEN_NODES)] = Field(
+        default=2,
+        description="The number of exponentials, or a list of numbers to compare. The quadrature "
+        "`l1` takes at most 16 and `moments` at most 8, and for `geometric` the default is 20.",
+    )
+    rates: lifts.Rates | None = Field(
+        default=None,
+        description="Your own rates of the exponentials, per year, as a list of up to 256. With "
+        "`weights`, they take the place of a quadrature.",
+    )
+    weights: lifts.Weights | None = Field(
+        default=None, description="Your own weights of the exponentials, one for each of `rates`."
+    )
+    quadrature: Annotated[str, *choice_of("l1", "moments", "geometric")] = Field(
+        default="l1", description="The rule that chooses the rates and weights of the exponentials."
+    )
+    ratio: lifts.Ratio | None = Field(
+        default=None,
+        description="For the quadrature `geometric`, the ratio between the ends of each cell of "
+        "rates. If it is left out, it is 2.5.",
+    )
 
     @model_validator(mode="before")
     @classmethod

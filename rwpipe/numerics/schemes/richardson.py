@@ -21,10 +21,23 @@ class Richardson(Scheme):
     """
 
     kind = "richardson"
-    of: Annotated[Scheme, PlainSerializer(Plugin.written)] = LeftPoint()
-    meshes: Annotated[Count, Field(ge=2, le=5)] = 2
-    ratio: Annotated[Count, Field(ge=2, le=16)] = 2
-    rates: _Rates | None = None
+    of: Annotated[Scheme, PlainSerializer(Plugin.written)] = Field(
+        default=LeftPoint(),
+        description="The scheme to extrapolate: a kind, or a mapping of `kind` and its keys.",
+    )
+    meshes: Annotated[Count, Field(ge=2, le=5)] = Field(
+        default=2,
+        description="The number of meshes that are combined. If `rates` is given, it is one more "
+        "than their count.",
+    )
+    ratio: Annotated[Count, Field(ge=2, le=16)] = Field(
+        default=2, description="The ratio between the numbers of steps of neighbouring meshes."
+    )
+    rates: _Rates | None = Field(
+        default=None,
+        description="The powers of 1/n to cancel, as a list. If it is left out, they follow from "
+        "the scheme and H.",
+    )
 
     @model_validator(mode="before")
     @classmethod
