@@ -10,7 +10,20 @@ NOT_PASSED = 3
 
 
 class RwpipeError(Exception):
-    """A run cannot go on."""
+    """The base class of the failures that rwpipe reports with a message for the user.
+
+    Attributes:
+        exit_status: The status with which a command exits on this error. It is 2 for a
+            `StudyError`, and otherwise 1.
+
+    Examples:
+        >>> import rwpipe
+        >>> try:
+        ...     rwpipe.load_study("no_such_study.yaml")
+        ... except rwpipe.RwpipeError as error:
+        ...     print(type(error).__name__, error.exit_status)
+        StudyError 2
+    """
 
     exit_status = 1
 
@@ -19,7 +32,18 @@ class RwpipeError(Exception):
 
 
 class StudyError(RwpipeError, ValueError):
-    """The study or the call is wrong."""
+    """A study, an argument or a plug-in is invalid.
+
+    It is also a `ValueError`. A plug-in raises it from its method `check` to refuse parameters.
+
+    Examples:
+        >>> import rwpipe
+        >>> try:
+        ...     rwpipe.load_study("quick", seed=-1)
+        ... except rwpipe.StudyError as error:
+        ...     print(error)
+        quick: seed = -1: choose a value that is at least 0
+    """
 
     exit_status = 2
 
@@ -29,7 +53,23 @@ class PluginError(StudyError):
 
 
 class DamagedError(RwpipeError):
-    """Stored data is missing or is not what was written."""
+    """Stored data is missing or unfinished, or differs from what was written.
+
+    Examples:
+        A failed download has left a text file in place of an archive.
+
+        >>> import tempfile
+        >>> from pathlib import Path
+        >>> import rwpipe
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     archive = Path(folder, "quick.zip")
+        ...     _ = archive.write_text("404 Not Found")
+        ...     try:
+        ...         rwpipe.open_results(archive)
+        ...     except rwpipe.DamagedError:
+        ...         print("damaged")
+        damaged
+    """
 
 
 def printable(text: str) -> str:

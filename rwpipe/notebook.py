@@ -62,16 +62,39 @@ def sample_paths(
     seed: int = 1,
     model: Choice = "linear",
 ) -> xr.Dataset:
-    """Paths on a mesh, exact in law. They are the paths of a study with this reference mesh.
+    """Sample the Brownian motion, the driver, the volatility and X on an equally spaced mesh.
 
-    The variables, over (path, time), are `brownian` (W), `driver` (W^H, or its mean-reverting
-    version in rough Stein–Stein), `volatility` (ψ) and `integral` (the left-point sum X).
+    The driver is exact in law at the mesh points. The paths are those of a study with the same
+    model, H, maturity and seed whose `reference_steps` equals `steps`.
 
-    >>> paths = sample_paths(hurst=0.5, steps=100, paths=3)
-    >>> dict(paths.sizes)
-    {'path': 3, 'time': 101}
-    >>> bool(np.allclose(paths.driver, paths.brownian))
-    True
+    Args:
+        hurst: The Hurst index H.
+        steps: The number of time steps.
+        paths: The number of paths. Asking for more leaves the first ones unchanged.
+        maturity: The last time T, in years.
+        seed: The seed of the random numbers.
+        model: A model with a Gaussian driver. Give its kind, a mapping with a `kind` and the
+            model's keys, or a plug-in's class or instance.
+
+    Returns:
+        An `xarray.Dataset` over `path` and `time`, with `steps + 1` times from 0 to T. Its
+        variables are `brownian` (W), `driver` (V, which under the fractional kernel is W^H),
+        `volatility` (ψ) and `integral` (the running left-point sum X).
+
+    Raises:
+        StudyError: If an argument is invalid, or the model has no Gaussian driver, as in rough
+            Heston.
+
+    Examples:
+        At H = ½ the driver is the Brownian motion itself.
+
+        >>> import numpy as np
+        >>> import rwpipe
+        >>> paths = rwpipe.sample_paths(hurst=0.5, steps=100, paths=3)
+        >>> dict(paths.sizes)
+        {'path': 3, 'time': 101}
+        >>> bool(np.allclose(paths.driver, paths.brownian))
+        True
     """
     from rwpipe.numerics.sampling.paths import block_starts, tile_length, tiles_of_block
 
@@ -122,15 +145,35 @@ def _remembered_factor(kernel: Kernel, hurst: float, steps: int, maturity: float
 def law(
     hurst: float, steps: int | None = None, *, maturity: float = 1.0, scheme: Choice = "left_point"
 ) -> Law:
-    """The law of X in the linear model with this many steps, or in the limit if None.
+    """Compute the distribution of X = ∫W^H dW in the linear model, on a mesh or in the limit.
 
-    It has `cdf`, `sf`, `pdf`, `quantile`, `cumulant` and `moment`. At H = ½ the limit is
-    (Z² − 1)/2, which is positive when |Z| > 1:
+    Args:
+        hurst: The Hurst index H.
+        steps: The number of time steps. With `None` or infinity, it is the limit of the scheme as
+            the steps grow.
+        maturity: The upper end T of the integral, in years.
+        scheme: A Gaussian scheme. Give its kind, a mapping with a `kind` and the scheme's keys, or
+            a plug-in's class or instance.
 
-    >>> round(law(0.5).sf(0), 6)
-    0.317311
-    >>> round(law(0.05, steps=64).cumulant(3), 6)
-    0.434286
+    Returns:
+        A `Law`, which gives the distribution function, density, quantiles, moments and cumulants.
+
+    Raises:
+        StudyError: If an argument is invalid, the mesh is too fine for the exact method, or the
+            scheme is `richardson` or is not Gaussian.
+
+    Examples:
+        At H = ½ the limit is (Z² − 1)/2 for a standard normal Z. It is positive when Z lies outside
+        [−1, 1].
+
+        >>> import rwpipe
+        >>> round(rwpipe.law(0.5).sf(0), 6)
+        0.317311
+
+        On n steps the variance is (1 − 1/n)/2.
+
+        >>> round(rwpipe.law(0.5, steps=4).cumulant(2), 6)
+        0.375
     """
     settings = {"methods": "exact", "payoffs": {"law": "heaviside(x)"}, "schemes": [scheme]}
     is_limit = steps is None or steps == math.inf
@@ -146,35 +189,73 @@ def law(
 def run_study(
     study: StudySource = "quick", *, plugins: Plugins = (), **overrides: Any
 ) -> xr.Dataset:
-    """Run a study here and now, and return the summary that `open_results` would give.
+    """Run a convergence study in this process, and return its summary.
 
-    `study` is a file, a shipped study's name or a mapping, and keywords override its keys.
-    A model, scheme, kernel or payoff may be an object, or a kind that `plugins` defines.
-    A check that does not pass raises a Python warning.
+    The run uses one core and writes no result folder, so it cannot be resumed. For a long study,
+    use the command `rwpipe run` and read its result with `open_results`.
 
-    >>> summary = run_study("quick", hurst=0.1, methods="exact")
-    >>> summary.verdict.sel(payoff="cubic").item()
-    'sharp_rate'
+    Args:
+        study: The path of a study file, the name of a shipped study, a mapping of keys, or a
+            `Study`.
+        plugins: The Python files or classes that define the kinds which the study names. A class or
+            an instance that stands in the study in place of a kind need not be listed.
+        **overrides: Keys that replace those of the study, as in `load_study`.
+
+    Returns:
+        The summary as an `xarray.Dataset`, in the form that `open_results` gives.
+
+    Raises:
+        StudyError: If the study is invalid, or a plug-in fails a trial.
+
+    Warns:
+        UserWarning: For each check of the run that does not pass.
+
+    Examples:
+        In the linear model at H = ½, the left-point scheme has E X² = (1 − 1/n)/2, so its bias is
+        −1/(2n).
+
+        >>> import rwpipe
+        >>> summary = rwpipe.run_study("quick", hurst=0.5, steps=[2, 4, 8], methods="exact")
+        >>> summary.bias.sel(payoff="square").values.ravel().round(6).tolist()
+        [-0.25, -0.125, -0.0625]
     """
     loaded = load_study(study, plugins=plugins, **overrides)
     return _run(_prepared(loaded, Goal.CONVERGENCE), Goal.CONVERGENCE)
 
 
 def price(study: StudySource, *, plugins: Plugins = (), **overrides: Any) -> xr.Dataset:
-    """Return the continuous model's values, each with a 95% interval for its total error.
+    """Compute the values of payoffs in the continuous model, to a tolerance.
 
-    `study` is a file, a shipped study's name or a mapping, and keywords override its keys. It needs
-    a model, `hurst`, `payoffs` and a tolerance. The meshes and the paths are chosen for you.
+    rwpipe chooses the method, the meshes and the number of paths. Each value has a 95% interval for
+    its total error. The run uses one core and writes no result folder.
 
-    The variables, over hurst, payoff and any swept key, are `value` and `implied_vol`, their ends
-    `…_low` and `…_high`, and `met`, which says whether the tolerance was reached. If a cap
-    prevented that, a Python warning says what the rest would cost.
+    Args:
+        study: The path of a study file, the name of a shipped study, a mapping of keys, or a
+            `Study`. It needs `hurst`, `payoffs`, and a `tolerance` or a `vol_tolerance`.
+        plugins: The Python files or classes that define the kinds which the study names.
+        **overrides: Keys that replace those of the study, as in `load_study`.
 
-    >>> model = {"kind": "rough_bergomi", "xi": 0.235**2, "eta": 1.9, "rho": -0.9}
-    >>> study = {"model": model, "hurst": 0.07, "payoffs": {"atm": {"call": 1}}}
-    >>> found = price(study, vol_tolerance=0.0005)
-    >>> round(found.implied_vol.item(), 3), found.met.item()
-    (0.198, True)
+    Returns:
+        An `xarray.Dataset` over `hurst`, `payoff` and any swept key. It holds `value` with the ends
+        `value_low` and `value_high` of its interval, and likewise `implied_vol` for options. The
+        variable `met` says whether the tolerance was reached.
+
+    Raises:
+        StudyError: If the study is invalid or has no tolerance, or a plug-in fails a trial.
+
+    Warns:
+        UserWarning: For each check that does not pass. If `max_samples` or `max_steps` prevents the
+            tolerance from being reached, the warning says what reaching it would cost.
+
+    Examples:
+        An at-the-money call in rough Bergomi, to 0.05 volatility points:
+
+        >>> import rwpipe
+        >>> model = {"kind": "rough_bergomi", "xi": 0.235**2, "eta": 1.9, "rho": -0.9}
+        >>> study = {"model": model, "hurst": 0.07, "payoffs": {"atm": {"call": 1}}}
+        >>> found = rwpipe.price(study, vol_tolerance=0.0005)
+        >>> round(found.implied_vol.item(), 3), found.met.item()
+        (0.198, True)
     """
     loaded = _for_prices(study, overrides, plugins, Goal.PRICES)
     return _run(_prepared(loaded, Goal.PRICES), Goal.PRICES)
@@ -189,21 +270,48 @@ def validate(
     plugins: Plugins = (),
     **overrides: Any,
 ) -> xr.Dataset:
-    """Measure a pricer of your own against the model's values, and say whether it passes.
+    """Measure the bias of your own pricer against the model's values, and say whether it passes.
 
-    `study` is as for `price`. Give either `prices`, which is a table or a CSV or xlsx file with the
-    columns payoff, steps, value and stderr, or `pricer`. That function is called with each payoff
-    and count of steps, and returns a value and its standard error. The payoff is its name, with the
-    attributes `option`, `strike`, `maturity`, `forward` and `discount` among others.
+    Give either `prices` or `pricer`.
 
-    The result has `bias`, its ends `bias_low` and `bias_high`, and `verdict`, over hurst, payoff,
-    steps and any swept key. Its attribute `verdict` is "pass" if every payoff passes on its finest
-    mesh. `rwpipe.tables` and `write_report` take it.
+    Args:
+        study: A study with a tolerance, as for `price`.
+        prices: Your pricer's values, as a `pandas.DataFrame` or the path of a CSV or xlsx file,
+            with the columns `payoff`, `steps`, `value` and `stderr`.
+        pricer: A function `pricer(payoff, steps)` of a `PricedPayoff` and a number of time steps.
+            It returns the value and its standard error, as a pair or as a mapping with the keys
+            `value` and `stderr`. A single number counts as a value with no sampling error. If no
+            standard error is above 0, a warning says that the values are taken as exact. The meshes
+            come from the study's `steps_per_year`, `steps` or `setting`. By default they have 32,
+            64, 128 and 256 steps, raised if necessary to hold the payoffs' dates.
+        sheet: The sheet to read, if `prices` is a workbook.
+        plugins: The Python files or classes that define the kinds which the study names.
+        **overrides: Keys that replace those of the study, as in `load_study`.
 
-    >>> study = {"model": "linear", "hurst": 0.25, "payoffs": {"square": "x^2"}, "tolerance": 0.01}
-    >>> found = validate(study, pricer=lambda payoff, steps: (2 / 3 - 0.5 / steps, 0.001))
-    >>> found["verdict"].values.ravel().tolist(), found.attrs["verdict"]
-    (['fail', 'pass', 'pass', 'pass'], 'pass')
+    Returns:
+        An `xarray.Dataset` over `hurst`, `payoff`, `steps` and any swept key. It holds `bias`, the
+        ends `bias_low` and `bias_high` of its interval, and `verdict`. The attribute `verdict` is
+        "pass" if every payoff passes on its finest mesh.
+
+    Raises:
+        StudyError: If both or neither of `prices` and `pricer` are given, the study is invalid or
+            has no tolerance, the table cannot be read, or the pricer raises an exception or returns
+            no finite value. A pricer that is merely biased raises nothing.
+
+    Warns:
+        UserWarning: For each check that does not pass.
+
+    Examples:
+        In the linear model E X² = 1/(2H + 1), which is 2/3 here. This pricer has a bias of −1/(2n),
+        which exceeds the tolerance on 32 steps only.
+
+        >>> import rwpipe
+        >>> def pricer(payoff, steps):
+        ...     return 2 / 3 - 0.5 / steps, 0.001
+        >>> study = {"model": "linear", "hurst": 0.25, "payoffs": {"square": "x^2"}}
+        >>> found = rwpipe.validate(study, pricer=pricer, tolerance=0.01)
+        >>> found["verdict"].values.ravel().tolist(), found.attrs["verdict"]
+        (['fail', 'pass', 'pass', 'pass'], 'pass')
     """
     if (prices is None) == (pricer is None):
         raise StudyError("give either prices, a table or a file, or pricer, a function")
@@ -243,7 +351,38 @@ def _run(study: Study, goal: Goal, pricer: PricerValues | None = None) -> xr.Dat
 
 
 def check(study: StudySource = "quick", *, plugins: Plugins = (), **overrides: Any) -> list[str]:
-    """Try plug-ins as `rwpipe check` does. Return what they passed, or raise StudyError."""
+    """Check a study and try its plug-ins, as the command `rwpipe check` does.
+
+    Plug-ins that the study names are tried with its keys. Any others in `plugins` are tried with
+    their default keys, if they have defaults for all keys.
+
+    Args:
+        study: The path of a study file, the name of a shipped study, a mapping of keys, or a
+            `Study`.
+        plugins: The Python files or classes to try.
+        **overrides: Keys that replace those of the study, as in `load_study`.
+
+    Returns:
+        A list with a line for each plug-in, which names the trials that it passed or says why it
+        was not tried.
+
+    Raises:
+        StudyError: If the study is invalid, or a plug-in fails a trial. The message then gives the
+            plug-in's file and line.
+
+    Warns:
+        UserWarning: If a table of market data looks wrong.
+
+    Examples:
+        >>> import rwpipe
+        >>> from rwpipe.plugin import PayoffFunction
+        >>> class Size(PayoffFunction):
+        ...     kind = "size"
+        ...     def values(self, x, q):
+        ...         return abs(x)
+        >>> print(*rwpipe.check(plugins=[Size]))
+        size (payoff) passed: shapes, finite values, determinism, independence of the batch
+    """
     from rwpipe.trials.suite import try_all
 
     kinds = kinds_of(study, plugins)

@@ -33,11 +33,23 @@ def _opened(summary: xr.Dataset | Location) -> xr.Dataset:
 
 
 def figure_names(summary: xr.Dataset | Location) -> list[str]:
-    """The figures that `plot` can draw for this summary.
+    """List the figures that `plot` can draw for a summary.
 
-    >>> from rwpipe import run_study
-    >>> figure_names(run_study("quick", hurst=0.1, methods="exact"))
-    ['weak_errors_H0.1', 'local_slopes']
+    Args:
+        summary: A dataset from `run_study`, `price`, `validate` or `open_results`, a selection from
+            one, or the path of a result folder or archive.
+
+    Returns:
+        A list of the names, with that of the default figure first. It may be empty.
+
+    Raises:
+        StudyError: If `summary` is none of those.
+        DamagedError: If a stored result is unfinished or damaged.
+
+    Examples:
+        >>> import rwpipe
+        >>> rwpipe.figure_names(rwpipe.run_study("quick", hurst=0.1, methods="exact"))
+        ['weak_errors_H0.1', 'local_slopes']
     """
     from rwpipe.presentation.figures.catalogue import catalogue
 
@@ -45,12 +57,26 @@ def figure_names(summary: xr.Dataset | Location) -> list[str]:
 
 
 def plot(summary: xr.Dataset | Location, name: str | None = None) -> "Figure":
-    """One of a study's figures, by default its first. A notebook shows it; `savefig` saves it.
+    """Draw one of a study's figures.
 
-    >>> from rwpipe import run_study
-    >>> figure = plot(run_study("quick", methods="exact").sel(payoff="cubic"))
-    >>> figure.axes[0].get_ylabel()
-    '|bias|'
+    Args:
+        summary: A dataset from `run_study`, `price`, `validate` or `open_results`, a selection from
+            one, or the path of a result folder or archive.
+        name: One of `figure_names(summary)`. The default is the first.
+
+    Returns:
+        A `matplotlib.figure.Figure`. A notebook displays it, and its method `savefig` saves it.
+
+    Raises:
+        StudyError: If the summary has no figure, or none of this name.
+        DamagedError: If a stored result is unfinished or damaged.
+
+    Examples:
+        >>> import rwpipe
+        >>> summary = rwpipe.run_study("quick", methods="exact")
+        >>> figure = rwpipe.plot(summary.sel(payoff="cubic"))
+        >>> figure.axes[0].get_ylabel()
+        '|bias|'
     """
     from rwpipe.presentation.figures.catalogue import catalogue
     from rwpipe.presentation.figures.style import styled
@@ -69,17 +95,55 @@ def plot(summary: xr.Dataset | Location, name: str | None = None) -> "Figure":
 
 
 def tables(summary: xr.Dataset | Location) -> dict[str, pd.DataFrame]:
-    """Return the tables that a run writes as CSV, by name.
+    """Return the tables that a run writes as CSV files.
 
-    >>> from rwpipe import run_study
-    >>> list(tables(run_study("quick", hurst=0.1, methods="exact")))
-    ['rates', 'errors', 'extrapolation', 'convergence']
+    Args:
+        summary: A dataset from `run_study`, `price`, `validate` or `open_results`, a selection from
+            one, or the path of a result folder or archive.
+
+    Returns:
+        A dictionary from each table's name to a `pandas.DataFrame`. Prices have the single table
+        `prices`, and a validation has the single table `validation`.
+
+    Raises:
+        StudyError: If `summary` is none of those.
+        DamagedError: If a stored result is unfinished or damaged.
+
+    Examples:
+        >>> import rwpipe
+        >>> list(rwpipe.tables(rwpipe.run_study("quick", hurst=0.1, methods="exact")))
+        ['rates', 'errors', 'extrapolation', 'convergence']
     """
     return presenter_of(whole := _opened(summary)).tables(whole)
 
 
 def write_tables(summary: xr.Dataset | Location, folder: Location) -> list[Path]:
-    """Write the tables as CSV, LaTeX and xlsx, laid out as in a result, and return their paths."""
+    """Write the tables as CSV files and as a workbook, and for a convergence study as LaTeX.
+
+    The files have the same names and places as in a result folder.
+
+    Args:
+        summary: A dataset from `run_study`, `price`, `validate` or `open_results`, a selection from
+            one, or the path of a result folder or archive.
+        folder: Where to write them. It is created if necessary, and files of the same names are
+            replaced.
+
+    Returns:
+        A list of the paths that were written.
+
+    Raises:
+        StudyError: If `folder` is a result folder, whose files must not change.
+        DamagedError: If a stored result is unfinished or damaged.
+
+    Examples:
+        >>> import tempfile
+        >>> import rwpipe
+        >>> summary = rwpipe.run_study("quick", hurst=0.1, methods="exact")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     paths = rwpipe.write_tables(summary, folder)
+        >>> sorted({path.suffix for path in paths})
+        ['.csv', '.tex', '.xlsx']
+    """
     whole, root = _opened(summary), _outside_results(Path(folder))
     files = presenter_of(whole).table_files(whole)
     for name, data in files.items():
@@ -88,7 +152,30 @@ def write_tables(summary: xr.Dataset | Location, folder: Location) -> list[Path]
 
 
 def write_report(summary: xr.Dataset | Location, file: Location) -> Path:
-    """Write the report as one HTML file, with its figures inside, and return its path."""
+    """Write the report as one HTML file that contains its figures.
+
+    Args:
+        summary: A dataset from `run_study`, `price`, `validate` or `open_results`, a selection from
+            one, or the path of a result folder or archive.
+        file: The file to write. An existing one is replaced.
+
+    Returns:
+        The path of the file.
+
+    Raises:
+        StudyError: If `file` is a folder, or is the report of a result folder, which must not
+            change.
+        DamagedError: If a stored result is unfinished or damaged.
+
+    Examples:
+        >>> import tempfile
+        >>> import rwpipe
+        >>> study = {"hurst": 0.25, "payoffs": {"square": "x^2"}, "tolerance": 0.01}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = rwpipe.write_report(rwpipe.price(study), f"{folder}/prices.html")
+        ...     print(path.name, path.is_file())
+        prices.html True
+    """
     from rwpipe.presentation.figures.catalogue import catalogue
     from rwpipe.presentation.figures.style import styled
 

@@ -1,6 +1,7 @@
-"""All that a plug-in needs. The built-in models and schemes are written on the same names.
+"""The names from which to write a model, a scheme, a kernel or a payoff of your own.
 
-docs/plugins.md is the guide.
+The built-in models and schemes are written on the same names. docs/reference/plugin-classes.md
+lists them, and docs/reference/plugin-rules.md says how a plug-in is loaded and checked.
 """
 
 from rwpipe.errors import StudyError

@@ -158,18 +158,67 @@ def formula_in(*variables: str) -> tuple[Any, Any, Any]:
 
 
 Number = Annotated[float, BeforeValidator(read_number), WithJsonSchema(NUMBER_SCHEMA)]
+"""A key that holds a finite number. A study may write arithmetic, such as `1/6` or `2^12`."""
 Numbers = Annotated[tuple[Number, ...], BeforeValidator(as_list)]
+"""A key that holds a tuple of one or more `Number` values. A single number is a list of one."""
 Years = Annotated[float, BeforeValidator(read_years), WithJsonSchema(NUMBER_SCHEMA)]
+"""A key that holds a time in years. A study may write a `Number`, or a tenor such as `3M`."""
 Count = Annotated[int, BeforeValidator(read_count), WithJsonSchema(NUMBER_SCHEMA)]
+"""A key that holds a whole number. A study may write arithmetic, such as `2^12` or `1e6`."""
 TimeCurve = Annotated[
     Curve, PlainValidator(_read_curve), PlainSerializer(_written), WithJsonSchema(CURVE_SCHEMA)
 ]
+"""A key that holds a function of time.
+
+A study may write a number, a formula in `t` and `H`, or a table. For a key named `xi`, evaluate it
+at an array of times as `self.xi(t=t, H=hurst)`.
+"""
 VarianceCurve = Annotated[TimeCurve, AfterValidator(_as_variance)]
+"""A `TimeCurve` that holds a forward variance.
+
+It refuses a table with a negative value, or one whose headings show that it holds another quantity.
+To refuse a formula that turns negative, call `check_variance_curve`.
+"""
 VolatilityCurve = Annotated[TimeCurve, AfterValidator(_as_volatility)]
+"""A `TimeCurve` that holds a volatility.
+
+It refuses a table that has the key `quote`. If the column's heading suggests variances, it refuses
+the table too, or causes a warning if the study named that column.
+"""
 
 
 def check_variance_curve(xi: Curve, hurst: float, maturity: float) -> None:
-    """Raise StudyError if a forward variance curve is negative before the maturity."""
+    """Refuse a forward variance curve that is negative before the maturity.
+
+    Call it from a model's method `check`.
+
+    Args:
+        xi: The value of a key of type `VarianceCurve` or `TimeCurve`.
+        hurst: The H at which to evaluate a formula.
+        maturity: The maturity T, in years.
+
+    Raises:
+        StudyError: If the curve is negative at any of 1025 equally spaced times from 0 to T.
+
+    Examples:
+        This curve crosses zero at t = 2.
+
+        >>> from rwpipe.plugin import Model, StudyError, VarianceCurve, check_variance_curve
+        >>> class Deterministic(Model):
+        ...     kind = "deterministic"
+        ...     xi: VarianceCurve
+        ...     def integrand(self, hurst, t):
+        ...         return lambda w: self.xi(t=t, H=hurst) ** 0.5 + 0 * w
+        ...     def check(self, hurst, maturity):
+        ...         check_variance_curve(self.xi, hurst, maturity)
+        >>> model = Deterministic(xi="0.04 - 0.02*t")
+        >>> model.check(hurst=0.1, maturity=1)
+        >>> try:
+        ...     model.check(hurst=0.1, maturity=3)
+        ... except StudyError as error:
+        ...     print(error)
+        xi is negative before the maturity; it is a variance, so keep it ≥ 0
+    """
     if (xi(t=np.linspace(0, maturity, 1025), H=hurst) < 0).any():
         raise StudyError("xi is negative before the maturity; it is a variance, so keep it ≥ 0")
 

@@ -21,15 +21,37 @@ from rwpipe.storage.zarr_files import dataset_from_files
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
-    """The summary of a result folder or archive, checked against its digests.
+    """Read the summary of a finished run, and check it against its digests.
 
-    Its dimensions are hurst, scheme, payoff, method, steps and any swept key, and each variable
-    has a `long_name`. The attributes `study`, `checks` and `provenance` are JSON.
+    Args:
+        path: A result folder, or a zip archive of one.
 
-    `method` is also a keyword of xarray's `sel`, so select it as `.sel({"method": "exact"})`.
+    Returns:
+        An `xarray.Dataset`. For a convergence study its dimensions include `hurst`, `scheme`,
+        `payoff`, `method`, `steps` and any swept key. For prices and validations it is the dataset
+        that `price` or `validate` returns. Each variable has a `long_name`, and the attributes
+        `study`, `checks` and `provenance` hold JSON text.
 
-    While an edited study is unfinished, this is the summary of its last finished run. It then
-    raises a Python warning, and has the attribute `notice`.
+        Since `method` is also a keyword of xarray's `sel`, select a method with a dictionary, as in
+        `.sel({"method": "exact"})`.
+
+    Raises:
+        StudyError: If the path is not a result.
+        DamagedError: If the run has not finished, or a file of the summary is missing or changed.
+
+    Warns:
+        UserWarning: If the study was edited and its new run is unfinished. The summary is then that
+            of the last finished run, and has the attribute `notice`.
+
+    Examples:
+        This small archive is in the repository. Its model is rough Bergomi with ξ = 0.04 and T = 1,
+        so the left-point scheme has E X² = 0.04 on every mesh.
+
+        >>> import rwpipe
+        >>> summary = rwpipe.open_results("tests/data/format-1.zip")
+        >>> square = summary.sel({"method": "exact", "scheme": "left_point", "payoff": "square"})
+        >>> square.value.values.ravel().round(9).tolist()
+        [0.04, 0.04, 0.04]
     """
     result = Result(path)
     if (receipt := earlier.summary_receipt(result)) is None:
@@ -55,15 +77,49 @@ def read_summary(source: Source, receipt: str) -> xr.Dataset:
 def open_samples(
     path: str | os.PathLike[str], hurst: float | None = None, **point: float
 ) -> xr.Dataset:
-    """The paths of one H from a result folder or archive, as lazy Dask arrays.
+    """Open the values on each path of a stored run, for one H and one point of a sweep.
 
-    `x` (and `q`, for a model of an asset) has dimensions (path, level), and `payoff_value` has
-    (payoff, path, level). With control variates, `controlled_value` is that less the control.
-    A skew has no value on a path, so the two payoffs that it is a function of stand in its place.
-    Select levels with `.sel(scheme=..., steps=...)`; the last is any reference mesh.
-    A missing or damaged chunk raises DamagedError when it is computed.
-    `hurst` may be left out if the study has only one. In a sweep, name the point too, as in
-    `maturity=0.25` or `**{"model.eta": 1.5}`.
+    The arrays are lazy Dask arrays, so they may be larger than memory. Each chunk is checked
+    against its digest when it is computed.
+
+    Args:
+        path: A result folder, or a zip archive of one.
+        hurst: The H to open. It may be left out if the study has only one.
+        **point: The value of each swept key, as in `maturity=0.25` or `**{"model.eta": 1.5}`.
+
+    Returns:
+        An `xarray.Dataset` with these variables.
+
+        - `x` and, for a model of an asset, `q` hold X and Q over `path` and `level`.
+        - `payoff_value` holds the payoffs over `payoff`, `path` and `level`. A skew has no value on
+          a single path, so the two payoffs from which it is computed take its place.
+        - `controlled_value` holds each payoff less its control variate, if the run had control
+          variates.
+
+        Select a level with `.sel(scheme=..., steps=...)`. If there is a reference mesh, it is the
+        last level.
+
+    Raises:
+        StudyError: If the result holds no paths, or if `hurst` and `point` do not identify one of
+            its points. A result holds no paths if it used only the exact method, kept only
+            statistics, or was archived without them.
+        DamagedError: When a missing or damaged chunk is computed.
+
+    Warns:
+        UserWarning: If the study was edited and its new run is unfinished. The paths are then those
+            of the new run, while the tables still show the earlier one.
+
+    Examples:
+        This small archive is in the repository. Its payoff `square` is X².
+
+        >>> import numpy as np
+        >>> import rwpipe
+        >>> samples = rwpipe.open_samples("tests/data/format-1.zip")
+        >>> level = samples.sel(scheme="left_point", steps=8)
+        >>> level.sizes["path"]
+        300
+        >>> bool(np.allclose(level.x**2, level.payoff_value.sel(payoff="square")))
+        True
     """
     import dask.array as da
 

@@ -43,13 +43,33 @@ _LONGEST_ECHO = 60
 
 
 def load_study(source: StudySource = "quick", *, plugins: Plugins = (), **overrides: Any) -> Study:
-    """Read and check a study: a file, the name of a shipped study, or a mapping of its keys.
+    """Read a study and check its keys, without running it.
 
-    An override replaces a key. A dotted name reaches inside one, as in `**{"model.eta": 2}`.
-    `plugins` holds the Python files or classes whose kinds the study names.
+    Args:
+        source: The path of a study file, the name of a shipped study, a mapping of keys, or a
+            `Study`.
+        plugins: A Python file or a class, or a list of them, that defines kinds which the study
+            names. Installed plug-ins are found without it.
+        **overrides: Keys that replace those of the study. They take the same values as in a file,
+            and `None` removes a key. A dotted name reaches inside a key, as in
+            `**{"model.eta": 2}`. A model, scheme, kernel or payoff may also be a plug-in's class or
+            instance.
 
-    >>> load_study("paper", samples="2^20").samples
-    1048576
+    Returns:
+        The `Study`, with its defaults filled in.
+
+    Raises:
+        StudyError: If the study cannot be read, or a key is unknown, missing or invalid. The
+            message names the key.
+
+    Warns:
+        UserWarning: If a file of market data may have been misread.
+
+    Examples:
+        >>> import rwpipe
+        >>> study = rwpipe.load_study("paper", samples="2^20", hurst=0.1)
+        >>> study.samples, study.hurst
+        (1048576, (0.1,))
     """
     study = read_study(source, overrides, kinds_of(source, plugins))
     for doubt in doubts_about_files(study):

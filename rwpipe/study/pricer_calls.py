@@ -30,12 +30,46 @@ _COARSER = 4, 2  # the factors by which further meshes lie below that of a setti
 
 
 class PricedPayoff(str):
-    """The name of a payoff, as a pricer is given it. Its attributes are its terms."""
+    """The payoff that `validate` asks your pricer to value.
+
+    It is a string, which holds the name of the quote. Its attributes give the terms.
+
+    Attributes:
+        kind: "call", "put", "digital" or "formula", or else the `kind` that the study gives the
+            payoff.
+        option: "call" or "put" if the payoff is such an option or is defined by one, and otherwise
+            `None`.
+        strike: The strike, or `None`. A strike that the study gives by log-moneyness or by delta
+            has been converted to a level.
+        maturity: The maturity in years.
+        spot: The price of the asset today.
+        forward: The forward price of the asset for the maturity.
+        discount: The value today of 1 that is paid at the maturity.
+        hurst: The Hurst index H.
+        model: A dictionary of the model's keys at this point of the sweep, with the values of any
+            table.
+        terms: A dictionary of all keys of a payoff that has a `kind`, such as its `dates`. It is
+            empty for other payoffs.
+
+    Examples:
+        With η = 0 rough Bergomi is the Black–Scholes model, so a lognormal pricer passes.
+
+        >>> import numpy as np
+        >>> import rwpipe
+        >>> def lognormal(payoff, steps):
+        ...     variance = payoff.model["xi"] * payoff.maturity
+        ...     z = np.random.default_rng(steps).standard_normal(100_000)
+        ...     asset = payoff.forward * np.exp(np.sqrt(variance) * z - variance / 2)
+        ...     paid = payoff.discount * np.maximum(asset - payoff.strike, 0)
+        ...     return paid.mean(), paid.std() / np.sqrt(len(paid))
+        >>> model = {"kind": "rough_bergomi", "xi": 0.04, "eta": 0, "rho": 0, "rate": 0.03}
+        >>> study = {"model": model, "hurst": 0.1, "payoffs": {"otm": {"call": 1.1}}}
+        >>> rwpipe.validate(study, pricer=lognormal, tolerance=0.002).attrs["verdict"]
+        'pass'
+    """
 
     kind: str
-    """"call", "put", "digital", "formula", or the `kind` that the study gives it."""
     option: str | None
-    """"call" or "put", if it is one or rests on one."""
     strike: float | None
     maturity: float
     spot: float
@@ -43,9 +77,7 @@ class PricedPayoff(str):
     discount: float
     hurst: float
     model: dict[str, Any]
-    """The model's keys at this point of the study, with the values of any table."""
     terms: dict[str, Any]
-    """All the keys of a payoff that has a `kind`, such as its `dates`."""
 
 
 Pricer = Callable[[PricedPayoff, int], Any]

@@ -38,25 +38,50 @@ def _allowed(values: HurstRange, where: str) -> str:
     return joined(f"H must lie in {values} {where}", values.reason, by=", since ")
 
 
-class Study(Workload):
-    """A convergence study. config/README.md describes each key.
+def _for_editors(schema: dict[str, Any]) -> None:
+    """In a file, `steps` may be left out. The rest of the docstring is about Python."""
+    schema["required"].remove("steps")
+    schema["description"] = schema["description"].partition("\n")[0]
 
-    In a sweep, a swept key has its first value here, and `at` gives the study at each point. A key
+
+class Study(Workload):
+    """A checked study: a model, its payoffs, and the schemes and meshes on which to value them.
+
+    Make one with `load_study`, and pass it to any function that takes a study. It is immutable, and
+    has an attribute for each key of a study file. To change a key, call
+    `load_study(study, key=value)`.
+
+    A swept key has its first value here, and `at` gives the study at each point of the sweep. A key
     that is `auto` has the value of the first round.
+
+    Examples:
+        >>> import rwpipe
+        >>> study = rwpipe.load_study("quick", sweep={"maturity": [0.5, 1]})
+        >>> study.model.kind, study.steps
+        ('linear', (2, 4, 8, 16, 32))
+        >>> study.points
+        [{'maturity': 0.5}, {'maturity': 1.0}]
+        >>> study.at(1).maturity
+        1.0
     """
 
-    model_config = ConfigDict(json_schema_extra=lambda schema: schema["required"].remove("steps"))
+    model_config = ConfigDict(json_schema_extra=_for_editors)
     _automatic: tuple[str, ...] = ()
     _as_given: dict[str, Any] = PrivateAttr(default_factory=dict)
     """The keys whose values here hold for one point or one round only, as the study gave them."""
 
     @property
     def automatic(self) -> tuple[str, ...]:
-        """The keys that a run chooses in rounds."""
+        """The keys whose values a run chooses in rounds."""
         return self._automatic
 
     def written(self) -> dict[str, Any]:
-        """Plain values that read back as the same study, with the defaults filled in."""
+        """Write the study as plain values.
+
+        Returns:
+            A dictionary of its keys, with the defaults filled in, that `load_study` reads back as
+            the same study.
+        """
         written = self.model_dump(mode="json", exclude_none=True)
         written = {key: written.get(key) for key in Study.model_fields} | self._as_given
         written = {key: value for key, value in written.items() if value is not None}
@@ -69,10 +94,21 @@ class Study(Workload):
 
     @functools.cached_property
     def points(self) -> list[sweeps.Point]:
+        """The points of the sweep, each as a dictionary of the swept keys.
+
+        A study with no sweep has one point, which is empty.
+        """
         return sweeps.points_of(self.sweep or {})
 
     def at(self, place: int) -> "Study":
-        """The study, with no sweep, at one of its `points`."""
+        """Return the study at one point of its sweep.
+
+        Args:
+            place: The index of the point in `points`.
+
+        Returns:
+            A `Study` with no sweep.
+        """
         if self.sweep and place not in self._studies:
             kinds = Kinds(self.parts)
             settings = sweeps.at_point(self.settings, self.points[place], kinds)
@@ -117,7 +153,7 @@ class Study(Workload):
 
     @property
     def quote_names(self) -> list[str]:
-        """The labels along `payoff` in its results."""
+        """The labels along the dimension `payoff` of its results, one for each quote."""
         return [name for quotes in self.all_quotes.values() for name in quotes]
 
     @functools.cached_property

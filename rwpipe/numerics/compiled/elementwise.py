@@ -7,7 +7,24 @@ from rwpipe.numerics.compiled.tiles import LANES
 
 
 def scaled_exponential(level: Floats, slope: float, w: Floats) -> Floats:
-    """level·exp(slope·w), by the compiled kernel where w is a tile."""
+    """Compute level·exp(slope·w), with compiled code on the arrays that the sampler passes.
+
+    Use it inside a model's `integrand`. On arrays of any other shape it uses NumPy.
+
+    Args:
+        level: An array that broadcasts against `w`, usually a function of the times `t`.
+        slope: A number.
+        w: An array of values of the driver.
+
+    Returns:
+        A new array of the values.
+
+    Examples:
+        >>> import numpy as np
+        >>> from rwpipe.plugin import scaled_exponential
+        >>> scaled_exponential(np.array(0.2), 2.0, np.log([1.0, 3.0])).round(9).tolist()
+        [0.2, 1.8]
+    """
     if not _is_tile(w, level):
         return level * np.exp(slope * w)
     from rwpipe.numerics.compiled.exponential import scaled_exp
@@ -18,9 +35,23 @@ def scaled_exponential(level: Floats, slope: float, w: Floats) -> Floats:
 
 
 def polynomial_in(coefficients: Floats, w: Floats) -> Floats:
-    """Σ coefficients[k]·w^k, by the compiled kernel where w is a tile.
+    """Compute a polynomial in w, with compiled code on the arrays that the sampler passes.
 
-    Each coefficient is an array that broadcasts against w.
+    Use it inside a model's `integrand`. On arrays of any other shape it uses NumPy.
+
+    Args:
+        coefficients: An array whose first axis runs over the powers of w, from 0 upwards. Each
+            `coefficients[k]` broadcasts against `w`, and so may depend on time.
+        w: An array of values of the driver.
+
+    Returns:
+        A new array of the values Σ coefficients[k]·w^k.
+
+    Examples:
+        >>> import numpy as np
+        >>> from rwpipe.plugin import polynomial_in
+        >>> polynomial_in(np.array([1.0, 0.0, 2.0]), np.array([0.0, 3.0])).tolist()  # 1 + 2w²
+        [1.0, 19.0]
     """
     if not _is_tile(w, coefficients[0]):
         total = coefficients[-1] + np.zeros_like(w)

@@ -24,10 +24,30 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """X = Σ λ_k·(Z_k² − 1) + σ·Z, where λ_k appears `multiplicities[k]` times.
+    """The distribution of a centred quadratic form in Gaussian variables, as `law` returns it.
 
-    `cdf`, `sf`, `pdf` and `quantile` take a number or an array. For the continuous limit,
-    `coarser` is the same law at half the resolution; the gap between them is its error.
+    The variable is X = Σ λₖ·(Zₖ² − 1) + σ·Z, for independent standard normals Zₖ and Z.
+    Probabilities come from numerical inversion of its transform, and moments from the λₖ.
+
+    Attributes:
+        eigenvalues: An array of the λₖ.
+        multiplicities: An array of how often each eigenvalue occurs in the sum.
+        gaussian_variance: σ².
+        coarser: For a continuous limit, the same law at half the resolution, and otherwise `None`.
+            The difference between their results estimates the numerical error.
+
+    Examples:
+        On two steps at H = ½, X is the product of two independent normals with variance ½. It is
+        symmetric, with E X² = 1/4 and E X⁴ = 9/16.
+
+        >>> import rwpipe
+        >>> law = rwpipe.law(0.5, steps=2)
+        >>> round(law.std, 9), round(law.moment(4), 9)
+        (0.5, 0.5625)
+        >>> round(law.cdf(0), 9)
+        0.5
+        >>> law.cdf(law.quantile([0.1, 0.9])).round(9).tolist()
+        [0.1, 0.9]
     """
 
     eigenvalues: Floats
@@ -41,10 +61,21 @@ class Law:
 
     @property
     def std(self) -> float:
+        """The standard deviation of X."""
         return math.sqrt(self.cumulant(2))
 
     def cumulant(self, order: int) -> float:
-        """κ_p = 2^(p − 1)·(p − 1)!·Σλ^p, and σ² more for p = 2. The mean is zero."""
+        """Compute a cumulant of X.
+
+        Args:
+            order: The order p, from 1 upwards.
+
+        Returns:
+            2^(p − 1)·(p − 1)!·Σ λₖ^p, plus σ² if p = 2. The first cumulant is 0.
+
+        Raises:
+            ValueError: If the order is below 1.
+        """
         if order < 1:
             raise ValueError(f"cumulants start at order 1, not {order}")
         if order == 1:
@@ -54,7 +85,17 @@ class Law:
         return 2.0 ** (order - 1) * math.factorial(order - 1) * power_sum + gaussian
 
     def moment(self, order: int) -> float:
-        """Return E X^order."""
+        """Compute a moment of X.
+
+        Args:
+            order: The order p, from 0 upwards.
+
+        Returns:
+            E X^p.
+
+        Raises:
+            ValueError: If the order is negative.
+        """
         if order < 0:
             raise ValueError(f"moments start at order 0, not {order}")
         moments = [1.0]
@@ -64,19 +105,53 @@ class Law:
         return moments[-1]
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(X ≤ x)."""
+        """Compute the distribution function.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            P(X ≤ x), in the shape of `x`.
+        """
         return _elementwise(lambda point: self._tail(point, upper=False).value, x)
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(X > x), accurate far into the tail."""
+        """Compute the survival function. Far in the upper tail it is more accurate than 1 − `cdf`.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            P(X > x), in the shape of `x`.
+        """
         return _elementwise(lambda point: self.exceedance(point).value, x)
 
     def pdf(self, x: ArrayLike) -> Any:
-        """Return the density at x."""
+        """Compute the density.
+
+        Args:
+            x: A number or an array.
+
+        Returns:
+            The density at x, in the shape of `x`.
+
+        Raises:
+            ValueError: If X is identically 0, as it is on one step.
+        """
         return _elementwise(lambda point: math.exp(self.log_density(point)), x)
 
     def quantile(self, probability: ArrayLike) -> Any:
-        """The x with P(X ≤ x) = probability."""
+        """Invert the distribution function.
+
+        Args:
+            probability: A number or an array, strictly between 0 and 1.
+
+        Returns:
+            The x at which P(X ≤ x) equals the probability, in the shape of the argument.
+
+        Raises:
+            ValueError: If a probability lies outside (0, 1).
+        """
         return _elementwise(self._quantile, probability)
 
     def log_density(self, x: float) -> float:

@@ -16,7 +16,23 @@ _RATE_PANEL = 1.5  # in log θ
 
 @dataclass(frozen=True, eq=False)
 class ExponentialSum(Kernel):
-    """G(r) = Σ w·exp(−θr)."""
+    """The `Kernel` G(r) = Σ w·exp(−θr), whose driver is a sum of Ornstein–Uhlenbeck processes.
+
+    `GaussianScheme.limit_kernel` returns one, and neither array may then have a negative entry.
+
+    Args:
+        rates: A one-dimensional array of the rates θ, per year.
+        weights: An array of the weights w, one for each rate.
+
+    Examples:
+        A single factor has the stationary variance w²/(2θ).
+
+        >>> import numpy as np
+        >>> from rwpipe.plugin import ExponentialSum
+        >>> kernel = ExponentialSum(rates=np.array([2.0]), weights=np.array([3.0]))
+        >>> kernel.variance(np.array([100.0])).round(9).tolist()
+        [2.25]
+    """
 
     rates: Floats
     weights: Floats

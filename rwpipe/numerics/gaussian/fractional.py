@@ -20,7 +20,23 @@ def normaliser(hurst: float) -> float:
 
 @dataclass(frozen=True)
 class Fractional(Kernel):
-    """K(r) = √(2H)·r^(H − ½), so that Var W^H_t = t^(2H)."""
+    """The fractional kernel K(r) = √(2H)·r^(H − ½), a `Kernel` whose driver is W^H.
+
+    The factor √(2H) gives the driver the variance t^(2H). For H ≤ 0 that factor is 1, and the
+    variance is infinite.
+
+    Args:
+        hurst: The Hurst index H.
+
+    Examples:
+        >>> import numpy as np
+        >>> from rwpipe.plugin import Fractional
+        >>> kernel = Fractional(0.125)
+        >>> kernel(np.array([1.0, 256.0])).tolist()
+        [0.5, 0.0625]
+        >>> kernel.variance(np.array([16.0])).tolist()
+        [2.0]
+    """
 
     hurst: float
 

@@ -10,7 +10,22 @@ from rwpipe.numerics.quadrature import GRADED_START, Rule, graded_rule
 
 
 class Kernel(ABC):
-    """G in the driver V_t = ∫₀ᵗ G(t − s) dW_s."""
+    """The kernel G of a driver V_t = ∫₀ᵗ G(t − s) dW_s, at one value of H.
+
+    A scheme receives one as `mesh.kernel`. To add a kernel that a study can name, derive from
+    `KernelFunction`, whose method `at` makes a `Kernel`.
+
+    Examples:
+        At H = ½ the driver is a Brownian motion, whose covariance is min(s, t).
+
+        >>> import numpy as np
+        >>> from rwpipe.plugin import Fractional, Kernel
+        >>> kernel = Fractional(0.5)
+        >>> isinstance(kernel, Kernel)
+        True
+        >>> kernel.covariance(0.25, np.array([0.0, 0.5])).round(9).tolist()
+        [0.25, 0.25]
+    """
 
     if TYPE_CHECKING:  # a model's kernel has it, and a subclass may make it a field
 
@@ -19,7 +34,14 @@ class Kernel(ABC):
 
     @abstractmethod
     def __call__(self, lag: Floats) -> Floats:
-        """Return G at positive lags."""
+        """Evaluate the kernel.
+
+        Args:
+            lag: An array of positive lags, in years.
+
+        Returns:
+            G at each lag.
+        """
 
     @property
     def roughness(self) -> float:
@@ -33,7 +55,7 @@ class Kernel(ABC):
 
     @property
     def is_mixture(self) -> bool:
-        """Whether it is a known positive mixture of decaying exponentials, plus its `growth`."""
+        """Whether `mixture` may be called, as G is a known positive mixture of exponentials."""
         return getattr(self, "hurst", 0.5) <= 0.5  # Above ½, a kernel rises from 0.
 
     def growth(self) -> Rule:
@@ -46,14 +68,30 @@ class Kernel(ABC):
 
     @abstractmethod
     def mixture(self, low: float, high: float) -> Rule:
-        """Rates θ and weights w with Σ w·exp(−θr) = the part of G from rates in [low, high)."""
+        """Approximate a part of G by a sum of exponentials.
+
+        Args:
+            low: The lowest rate of decay to include, which may be 0.
+            high: The finite rate at which the part ends. It is not included.
+
+        Returns:
+            Two arrays, of rates θ and of weights w, such that Σ w·exp(−θr) is the part of G(r) that
+            comes from the rates in this range.
+        """
 
     @abstractmethod
     def head_variance(self, t: Floats) -> Floats:
         """∫₀ᵗ G², for t too small for quadrature to reach."""
 
     def variance(self, t: Floats) -> Floats:
-        """Return Var V_t."""
+        """Compute the variance of the driver.
+
+        Args:
+            t: A one-dimensional array of times.
+
+        Returns:
+            Var V_t = ∫₀ᵗ G² at each time.
+        """
         nodes, weights = graded_rule()
         times = np.maximum(t, 1e-200)
         parts = np.array_split(times, len(times) // 256 + 1)
@@ -61,7 +99,15 @@ class Kernel(ABC):
         return np.where(t > 0, times * body + self.head_variance(times * GRADED_START), 0.0)
 
     def covariance(self, s: float, gaps: Floats) -> Floats:
-        """Cov(V_s, V_{s + gap}) for s > 0."""
+        """Compute the covariance of the driver at one time with the driver at later times.
+
+        Args:
+            s: A positive time.
+            gaps: A one-dimensional array of lags that are at least 0.
+
+        Returns:
+            The covariance of V at s with V at s + gap, for each gap.
+        """
         nodes, weights = graded_rule()
         body = self(s * nodes + gaps[:, None]) @ (s * weights * self(s * nodes))
         return body + (gaps == 0) * self.head_variance(np.array(s * GRADED_START))

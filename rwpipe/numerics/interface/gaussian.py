@@ -33,9 +33,34 @@ def left_point_rates(hurst: float) -> list[float]:
 
 
 class GaussianScheme(Scheme):
-    """A scheme that is given by its `cell_weights` and `exact_cells`, or by its `limit_kernel`.
+    """The base class of left-point schemes whose driver is linear in the Brownian motion.
 
-    It has coupled levels, control variates and the exact method for nothing more.
+    Set `kind`, and write `cell_weights` to replace the kernel by a constant on each cell, or
+    `limit_kernel` to replace it by a sum of exponentials. The scheme then works with every `Model`.
+    It gets levels that are coupled to the reference path, control variates and the exact method,
+    and runs on the same compiled code as the built-in schemes.
+
+    Attributes:
+        kind: The name by which a study chooses the scheme.
+        exact_cells: The number of latest cells on which the kernel itself is kept, 0 by default. It
+            may be a constant or a key.
+        name: A key that gives the scheme another label in tables and figures.
+        keep_forward_variance: A key, false by default. If true, ψ is scaled at each time so that E
+            ψ² equals the model's.
+
+    Examples:
+        Weights that are the kernel's root mean squares give the driver its exact variance t^(2H).
+        In the linear model on two steps, E X² is then Δ·Δ^(2H).
+
+        >>> import rwpipe
+        >>> from rwpipe.plugin import GaussianScheme
+        >>> class RootMeanSquare(GaussianScheme):
+        ...     kind = "root_mean_square"
+        ...     def cell_weights(self, mesh):
+        ...         return mesh.cell_rms
+        >>> law = rwpipe.law(hurst=0.25, steps=2, maturity=8, scheme=RootMeanSquare)
+        >>> round(law.moment(2), 9)
+        8.0
     """
 
     keep_forward_variance: bool = Field(
@@ -52,15 +77,36 @@ class GaussianScheme(Scheme):
         cls.has_kernel_error = redefines(cls, "limit_kernel", GaussianScheme)
 
     def cell_weights(self, mesh: Mesh) -> Floats:
-        """One constant per cell, which takes the kernel's place there.
+        """Give the constant that takes the kernel's place on each cell.
 
-        The driver at t_i is Σ_k weights[k]·ΔW_{i−1−k}, except that the first `exact_cells` cells,
-        none by default, keep the kernel itself.
+        The driver at the end of step i is Σₖ weights[k]·ΔW[i − k], where ΔW[i] is the Brownian
+        increment of step i. On the first `exact_cells` cells, the exact integral of the kernel
+        replaces that term. Forecasts also call this method for the fractional kernel on 32 steps,
+        so it must work on meshes that the study does not list.
+
+        Args:
+            mesh: The `Mesh`, with the model's kernel.
+
+        Returns:
+            An array of `mesh.steps` finite weights. Those of the exact cells are ignored, and may
+            be infinite.
         """
         raise NotImplementedError
 
     def limit_kernel(self, kernel: Kernel, maturity: float) -> Kernel:
-        """The kernel of the process that it converges to. With no weights, that is sampled."""
+        """Give the kernel that the scheme uses in place of the model's, as `markovian` does.
+
+        If the scheme has no `cell_weights`, the driver of this kernel is sampled exactly. The
+        kernel error and the time-step error are reported apart.
+
+        Args:
+            kernel: The model's `Kernel`.
+            maturity: The maturity in years.
+
+        Returns:
+            An `ExponentialSum` with no negative rate or weight. The default is the model's kernel,
+            with no kernel error.
+        """
         return kernel
 
     @property
@@ -112,6 +158,17 @@ class GaussianScheme(Scheme):
         return state_space(self.limit_kernel(kernel, maturity), steps, maturity)
 
     def cost(self, kernel: Kernel, steps: int, maturity: float) -> float:
+        """Count the arithmetic operations for one path, with the scheme run on its own.
+
+        Args:
+            kernel: The model's `Kernel`.
+            steps: The number of steps.
+            maturity: The maturity in years.
+
+        Returns:
+            A positive count. The default counts the normal random numbers, and the convolution or
+            the update of the exponential factors.
+        """
         if not self.has_weights:
             try:
                 states = state_count(self.limit_kernel(kernel, maturity), steps, maturity)
@@ -124,6 +181,20 @@ class GaussianScheme(Scheme):
         return steps * (NORMAL_COST + second_normal + convolution)
 
     def slowest_rate(self, hurst: float) -> float:
+        """Give the smallest exponent γ for which the time-step error may hold a term n^(−γ).
+
+        A Gaussian scheme rarely needs to define it, since rwpipe computes from the weights how much
+        variance the driver lacks. If it does, forecasts rest on the declared rate instead of the
+        known powers, and are marked so.
+
+        Args:
+            hurst: The model's `roughness`, which under the fractional kernel is H.
+
+        Returns:
+            A rate in (0, 2]. With no weights, or for H ≥ ½, the default is min(3H + ½, 1).
+            Otherwise it is H + ½, or 2H if the driver lacks more than twice as much variance as
+            with one exact cell and cell means.
+        """
         if not self.has_weights or hurst >= 0.5:
             return min(3 * hurst + 0.5, 1.0)
         # Weights that miss a share of Var V miss one of order Δ^(2H). That term is faint if the
@@ -132,6 +203,17 @@ class GaussianScheme(Scheme):
         return hurst + 0.5 if missed <= 2 * by_cell_means else 2 * hurst
 
     def error_rates(self, hurst: float) -> list[float]:
+        """List the leading powers of 1/n in the time-step error, for `richardson` to cancel.
+
+        Args:
+            hurst: The model's `roughness`.
+
+        Returns:
+            The exponents in ascending order. The default is min(3H + ½, 2) and 1, together with a
+            third if the weights differ noticeably from the exact ones. That is `slowest_rate` for H
+            < ½, and H + ½ above. If the scheme defines `slowest_rate`, the default is that rate,
+            followed by `fastest_rate` if that is higher.
+        """
         if redefines(type(self), "slowest_rate", GaussianScheme):
             return super().error_rates(hurst)
         of_left_point = left_point_rates(hurst)

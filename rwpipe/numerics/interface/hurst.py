@@ -4,10 +4,23 @@ from typing import NamedTuple
 
 
 class HurstRange(NamedTuple):
-    """The values above `low` and below `high`. A refusal gives `reason`.
+    """The values of H that a model, a kernel or a scheme accepts.
 
-    >>> str(HurstRange(0, 0.5, includes_high=True)), HurstRange(0, 1).holds(1.0)
-    ('(0, 0.5]', False)
+    Return one from the property `hurst_range`. A study with any other H is refused.
+
+    Attributes:
+        low: The lower end, which is never included.
+        high: The upper end.
+        reason: A clause that the refusal gives after the word "since".
+        includes_high: Whether the upper end is included.
+
+    Examples:
+        >>> from rwpipe.plugin import HurstRange
+        >>> values = HurstRange(0, 0.5, "its kernel must not rise", includes_high=True)
+        >>> print(values)
+        (0, 0.5]
+        >>> values.holds(0.5), values.holds(0.0)
+        (True, False)
     """
 
     low: float

@@ -13,37 +13,51 @@ from rwpipe.numerics.gaussian.kernel import Kernel
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """`steps` equal steps up to the maturity. Cell k holds the lags from k·step to (k + 1)·step.
+    """The n equal time steps on which a scheme runs, with the model's kernel.
 
-    >>> from rwpipe.plugin import Fractional
-    >>> mesh = Mesh(0.5, Fractional(0.5), steps=2, maturity=1.0)
-    >>> mesh.times.tolist(), mesh.cell_means.round(12).tolist()
-    ([0.0, 0.5, 1.0], [1.0, 1.0])
+    Cell k holds the lags from k·Δ to (k + 1)·Δ, for k from 0 to n − 1. So cell 0 is the latest
+    step, where a rough kernel is singular.
+
+    Attributes:
+        hurst: The Hurst index H.
+        kernel: The model's `Kernel` G. Call it on an array of positive lags.
+        steps: The number of steps n.
+        maturity: The last time T, in years.
+
+    Examples:
+        The squares of the root mean squares, times Δ, add up to Var W^H = T^(2H).
+
+        >>> from rwpipe.plugin import Fractional, Mesh
+        >>> mesh = Mesh(0.25, Fractional(0.25), steps=2, maturity=4.0)
+        >>> mesh.step, mesh.times.tolist()
+        (2.0, [0.0, 2.0, 4.0])
+        >>> round(float((mesh.cell_rms**2).sum() * mesh.step), 9)
+        2.0
     """
 
     hurst: float
     kernel: Kernel
-    """The driver's kernel, to be called on an array of positive lags."""
     steps: int
     maturity: float
 
     @property
     def step(self) -> float:
+        """The length Δ = T/n of a step."""
         return self.maturity / self.steps
 
     @property
     def times(self) -> Floats:
-        """The steps + 1 times of the mesh, from 0 to the maturity."""
+        """The n + 1 times of the mesh, from 0 to T."""
         return self.maturity * np.arange(self.steps + 1) / self.steps
 
     @functools.cached_property
     def cell_means(self) -> Floats:
-        """The kernel's mean on each cell."""
+        """The mean of the kernel on each of the n cells, as a read-only array."""
         return _read_only(self.exact.loadings[:, 0] / math.sqrt(self.step))
 
     @functools.cached_property
     def cell_rms(self) -> Floats:
-        """The kernel's root mean square on each cell."""
+        """The root mean square of the kernel on each of the n cells, as a read-only array."""
         return _read_only(np.sqrt(self.exact.cell_variances() / self.step))
 
     @functools.cached_property

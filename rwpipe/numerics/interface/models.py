@@ -76,49 +76,157 @@ _Yield = Annotated[
 ]
 
 Integrand = Callable[[Floats], Floats]
-"""ψ at given times, as a function of the driver. The times broadcast against its argument."""
+"""A function from an array `w` of values of the driver to an array of the same shape.
+
+`Model.integrand` returns one that gives ψ at fixed times, which broadcast against `w`. It must act
+on each entry alone, leave `w` unchanged and keep no state.
+"""
 
 
 class GaussianMoments(NamedTuple):
-    """The averages of ψ that give E X² and E X³, at some times."""
+    """The Gaussian averages of ψ from which the exact method computes E X² and E X³.
+
+    `Model.gaussian_moments` returns them for an array of times.
+
+    Attributes:
+        square: An array with E ψ² at each time.
+        pair: A function `pair(early, late, covariance)`. The first two arguments index the times,
+            and pick an earlier time s and a later time t. The third is the covariance of the driver
+            at s and t, against which the indexed arrays broadcast. It returns the mean of ψ(s, V_s)
+            times the derivative of ψ(t, w)² in w at w = V_t.
+
+    Examples:
+        For ψ = V, the derivative of ψ² is 2V, so `pair` is twice the covariance.
+
+        >>> import rwpipe
+        >>> from rwpipe.plugin import GaussianMoments, Model
+        >>> class Driver(Model):
+        ...     kind = "driver"
+        ...     def integrand(self, hurst, t):
+        ...         return lambda w: w
+        ...     def gaussian_moments(self, hurst, t, variance):
+        ...         return GaussianMoments(variance, lambda early, late, covariance: 2 * covariance)
+        >>> "closed forms" in rwpipe.check(model=Driver, hurst=0.1)[0]
+        True
+    """
 
     square: Floats
-    """E ψ²."""
     pair: Callable[[Any, Any, Floats], Floats]
-    """E[ψ_s·∂_w(ψ²)_t], from the indices of s and of t and from Cov(V_s, V_t)."""
 
 
 class AffineVolatility(NamedTuple):
-    """ψ = mean(t) + slope·V_t."""
+    """A volatility of the form ψ = mean(t) + slope·V_t, as `Model.affine_volatility` returns.
+
+    Attributes:
+        mean: A function from an array of times to E ψ at each of them.
+        slope: The constant factor on the driver.
+
+    Examples:
+        >>> import numpy as np
+        >>> import rwpipe
+        >>> from rwpipe.plugin import AffineVolatility, AssetModel
+        >>> class Shifted(AssetModel):
+        ...     kind = "shifted_driver"
+        ...     def integrand(self, hurst, t):
+        ...         return lambda w: 0.2 + 0.1 * w
+        ...     def affine_volatility(self, hurst):
+        ...         return AffineVolatility(lambda t: np.full_like(t, 0.2), slope=0.1)
+        >>> "closed forms" in rwpipe.check(model=Shifted, hurst=0.1)[0]
+        True
+    """
 
     mean: Callable[[Floats], Floats]
     slope: float
 
 
 class AnyModel(Plugin):
-    """What the families of models have in common."""
+    """The optional members that all models share.
+
+    Do not derive from it directly, but from `Model`, `AssetModel`, `GeneralModel` or `TracedModel`.
+
+    Attributes:
+        kind: The name by which a study chooses the model.
+
+    Examples:
+        This model limits H, and warns of a parameter.
+
+        >>> from rwpipe.plugin import AnyModel, HurstRange, Model, Number
+        >>> class Scaled(Model):
+        ...     kind = "scaled"
+        ...     scale: Number = 1.0
+        ...     def integrand(self, hurst, t):
+        ...         return lambda w: self.scale * w
+        ...     @property
+        ...     def hurst_range(self):
+        ...         return HurstRange(0, 0.5, "the model is meant to be rough")
+        ...     def cautions(self):
+        ...         return ["With scale = 0, X is always 0."] if self.scale == 0 else []
+        >>> model = Scaled(scale=0)
+        >>> isinstance(model, AnyModel), model.cautions()
+        (True, ['With scale = 0, X is always 0.'])
+    """
 
     seconds_per_step: ClassVar[float] = 20e-9
-    """Roughly what it adds to one step of one path. It sizes a cluster's jobs."""
+    """The rough time that the model adds to one step of one path, for sizing cluster jobs."""
 
     def kernel(self, hurst: float) -> Kernel:
-        """The kernel of the driver, by default that of W^H."""
+        """Give the kernel that schemes receive as `mesh.kernel`.
+
+        Args:
+            hurst: The study's H.
+
+        Returns:
+            A `Kernel`. The default is `Fractional(hurst)`.
+        """
         return Fractional(hurst)
 
     @property
     def hurst_range(self) -> HurstRange:
+        """The `HurstRange` of the values of H that the model accepts.
+
+        The default is (0, 1), or for a `Model` the range of the kernel that the study names.
+        """
         return POSITIVE_HURST
 
     def roughness(self, hurst: float) -> float:
-        """The H on which rates and forecasts rest. Under an exponential kernel it is ½."""
+        """Give the Hurst index on which rates and forecasts rest.
+
+        Args:
+            hurst: The study's H.
+
+        Returns:
+            By default the roughness of the kernel. That is H for the fractional kernel, and ½ for
+            one that is smooth at 0.
+        """
         return float(getattr(self.kernel(hurst), "roughness", hurst))
 
     def settling_steps(self, hurst: float, length: float) -> float:
-        """Return the decay times in this length. Errors fall like powers only on more steps."""
+        """Count the model's decay times in an interval.
+
+        Errors follow powers of the step only on meshes with more steps than this. So the fit of the
+        bias uses powers of n plus this number, instead of powers of n.
+
+        Args:
+            hurst: The study's H.
+            length: The length of the interval in years, usually the maturity.
+
+        Returns:
+            The count. The default is the length times the kernel's `decay_rate`.
+        """
         return length * self.kernel(hurst).decay_rate
 
     def least_reference_steps(self, hurst: float, maturity: float) -> float:
-        """Return the coarsest mesh from which a limit can be extrapolated with confidence."""
+        """Give the coarsest reference mesh from which the limit can be extrapolated reliably.
+
+        Automatic meshes take it into account, and a study with a coarser one causes a warning.
+
+        Args:
+            hurst: The study's H.
+            maturity: The maturity in years.
+
+        Returns:
+            A number of steps. The default is 16 times `settling_steps`.
+        """
         return SETTLED * self.settling_steps(hurst, maturity)
 
     @property
@@ -127,6 +235,11 @@ class AnyModel(Plugin):
 
     @property
     def has_random_volatility(self) -> bool:
+        """Whether the volatility is random, which is true by default.
+
+        Return false only for parameters that make it a function of time. rwpipe may then use the
+        Black–Scholes formula.
+        """
         return True
 
     @property
@@ -136,7 +249,18 @@ class AnyModel(Plugin):
         return {fields[name].alias or name: v for name, v in self if isinstance(v, Curve)}
 
     def time_breaks(self, hurst: float, maturity: float) -> list[float]:
-        """The times inside (0, T) where a curve of the model jumps or bends."""
+        """List the times at which the model's parameters jump or have a kink.
+
+        Quadratures are split there, and forecasts allow for the irregular error that a jump causes.
+
+        Args:
+            hurst: The study's H.
+            maturity: The maturity T, in years.
+
+        Returns:
+            The times inside (0, T), in ascending order. The default finds those of every key that
+            is a curve.
+        """
         grid = np.linspace(0, maturity, 8193)
         breaks = {
             t for curve in self.named_curves.values() for t in curve.breaks("t", grid, H=hurst)
@@ -144,10 +268,25 @@ class AnyModel(Plugin):
         return sorted(t for t in breaks if 1e-12 < t / maturity < 1 - 1e-12)
 
     def check(self, hurst: float, maturity: float) -> None:
-        """Raise StudyError for parameters that cannot be simulated."""
+        """Refuse parameters that cannot be simulated. It is called when the study is read.
+
+        The default accepts all, except that a `Model` refuses a ψ that is not finite at typical
+        values of the driver. Call `super().check(hurst, maturity)` to keep that test.
+
+        Args:
+            hurst: The study's H.
+            maturity: The last time at which the model is needed, in years.
+
+        Raises:
+            StudyError: With a message that says what to change.
+        """
 
     def cautions(self) -> list[str]:
-        """Warnings that follow from the parameters alone."""
+        """Give the warnings that follow from the parameters alone.
+
+        Returns:
+            A list of sentences, each of which becomes a warning of the run. The default is empty.
+        """
         return []
 
     def _pricing_keys(self) -> set[str]:
@@ -232,7 +371,31 @@ _CLAIMS_ON_INTEGRAND = (
 
 
 class Model(AnyModel):
-    """X = ∫ψ(t, V_t) dW_t for a Gaussian driver V. Only `kind` and `integrand` must be given."""
+    """The base class of models whose volatility is a function ψ(t, V_t) of a Gaussian driver V.
+
+    Set `kind` and write `integrand`. The model then has every Gaussian scheme, control variates and
+    exact moments of X = ∫ψ dW. For options on an asset, derive from `AssetModel`.
+
+    The optional members below, and those of `AnyModel`, add closed forms and proven rates. A
+    subclass that redefines `integrand` inherits none of the closed forms or proven rates, since
+    they describe another ψ.
+
+    Attributes:
+        named_kernel: The `KernelFunction` that the study gives under the key `kernel`, or `None`.
+
+    Examples:
+        For ψ = V² and the fractional kernel, E X² = ∫3t^(4H) dt, which is 3/2 at H = ¼ and T = 1.
+
+        >>> import rwpipe
+        >>> from rwpipe.plugin import Model
+        >>> class Squared(Model):
+        ...     kind = "squared"
+        ...     def integrand(self, hurst, t):
+        ...         return lambda w: w**2
+        >>> study = {"model": Squared, "hurst": 0.25, "payoffs": {"square": "x^2"}}
+        >>> round(rwpipe.price(study, tolerance=1e-6).value.item(), 6)
+        1.5
+    """
 
     named_kernel: _NamedKernel = Field(
         default=None,
@@ -242,9 +405,13 @@ class Model(AnyModel):
     )
 
     default_kernel: ClassVar[str] = "fractional"
-    """The kind of the kernel that it has if the study names none."""
+    """The kind of the kernel that the method `kernel` returns if the study names none.
+
+    It does not choose the kernel. Set it if your default is not the fractional kernel, since a
+    study's choice of `fractional` is otherwise treated as no choice at all.
+    """
     is_linear: ClassVar[bool] = False
-    """Whether ψ is the driver itself. X is then a quadratic form, whose whole law is known."""
+    """Whether ψ is the driver itself. X is then a quadratic form, whose whole law is computed."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **_: Any) -> None:
@@ -252,10 +419,31 @@ class Model(AnyModel):
 
     @abstractmethod
     def integrand(self, hurst: float, t: Floats) -> Integrand:
-        """Work that depends on t alone belongs outside the returned function."""
+        """Give the volatility at some times, as a function of the driver.
+
+        Do the work that depends only on the times here, and not in the returned function.
+
+        Args:
+            hurst: The study's H.
+            t: An array of times, of any shape.
+
+        Returns:
+            An `Integrand`, which maps an array `w` of values of the driver to ψ(t, w). The times
+            broadcast against `w`.
+        """
 
     def kernel(self, hurst: float) -> Kernel:
-        """The kernel of the driver: the study's `kernel`, by default that of W^H."""
+        """Give the kernel of the driver. Redefine it for a model with a driver of its own.
+
+        A study that names a kernel is refused if this method then returns another one.
+
+        Args:
+            hurst: The study's H.
+
+        Returns:
+            A `Kernel`. The default is that of the study's key `kernel`, or else
+            `Fractional(hurst)`.
+        """
         return self.named_kernel.at(hurst) if self.named_kernel else Fractional(hurst)
 
     @property
@@ -263,41 +451,96 @@ class Model(AnyModel):
         return self.named_kernel.hurst_range if self.named_kernel else POSITIVE_HURST
 
     def driver_variance(self, hurst: float, t: Floats) -> Floats:
-        """Var V_t, which for W^H is t^(2H)."""
+        """Compute the variance of the driver under the model's kernel, for use in `integrand`.
+
+        Args:
+            hurst: The study's H.
+            t: An array of times, of any shape.
+
+        Returns:
+            Var V_t at each time. Under the fractional kernel that is t^(2H).
+        """
         if isinstance(kernel := self.kernel(hurst), Fractional):
             return kernel.variance(t)
         times, places = np.unique(t, return_inverse=True)
         return kernel.variance(times)[places].reshape(np.shape(t))
 
     def gaussian_moments(self, hurst: float, t: Floats, variance: Floats) -> GaussianMoments | None:
-        """Closed forms for the exact method, which otherwise integrates ψ numerically."""
+        """Give closed forms for the exact method, which otherwise expands ψ in Hermite polynomials.
+
+        Args:
+            hurst: The study's H.
+            t: An array of times.
+            variance: The variance of the centred normal driver at each time. Under a scheme it may
+                differ from `driver_variance`.
+
+        Returns:
+            A `GaussianMoments`. The default is `None`, for no closed form.
+        """
         return None
 
     def expected_square(self, hurst: float, t: Floats, variance: Floats) -> Integrand | None:
-        """E ψ(t, V)² for a normal V with this variance, as a function of its mean.
+        """Give E ψ(t, V)² in closed form, for a normal V with any mean.
 
-        Control variates gain more with it. It must be exact, or they would be biased.
+        Control variates remove more variance with it. It must be exact, or they would be biased.
+
+        Args:
+            hurst: The study's H.
+            t: An array of times.
+            variance: The variance of V at each time.
+
+        Returns:
+            A function from an array of means of V to E ψ². The default is `None`, for no closed
+            form.
         """
         return None
 
     def affine_volatility(self, hurst: float) -> AffineVolatility | None:
-        """ψ as a mean plus a multiple of the driver, if it is one. Options are then exact."""
+        """Declare that ψ is a function of time plus a constant multiple of the driver.
+
+        The exact method then prices options.
+
+        Args:
+            hurst: The study's H.
+
+        Returns:
+            An `AffineVolatility`. The default is `None`, for any other ψ.
+        """
         return None
 
     def has_rising_variance(self) -> bool:
-        """Whether `expected_square` is smooth and rises with the mean. The VIX is then exact."""
+        """Declare a shape of `expected_square` for which the exact method supports the VIX.
+
+        Returns:
+            True if it is smooth, and its logarithm is increasing and convex in the mean. The
+            default is false.
+        """
         return False
 
     def variance_degree(self) -> int | None:
-        """The degree of `expected_square`, if it is a polynomial. The VIX is then exact."""
+        """Declare `expected_square` a polynomial, so that the exact method supports the VIX.
+
+        Returns:
+            Its degree in the mean. The default is `None`, for no polynomial.
+        """
         return None
 
     def is_covered_by_theory(self) -> bool:
-        """Whether the driver is W^H and ψ is as smooth as the weak rate theorems ask."""
+        """Declare that the theorems on weak rates apply, so that proven rates are shown.
+
+        Returns:
+            True if the driver is W^H and ψ is as smooth as those theorems require. The default is
+            false.
+        """
         return False
 
     def has_rough_cubic_term(self) -> bool:
-        """Whether ∫E[∂_wψ·∂²_w(ψ²)] dt is known not to be 0. It scales the error of E X³."""
+        """Declare that the error of E X³ has a term of rate 3H + ½, so that this rate is sharp.
+
+        Returns:
+            True if the integral over time of E[ψ′·(ψ²)″] is known not to be 0, where the
+            derivatives are in the driver. The default is false.
+        """
         return False
 
     def has_gaussian_moments(self, hurst: float) -> bool:
@@ -325,14 +568,54 @@ class Model(AnyModel):
 
 
 class AssetModel(Model, WithAsset):
-    """A Gaussian model of an asset with volatility ψ. It adds rho, spot, rate and dividend."""
+    """A `Model` of an asset with volatility ψ, on which options can be priced.
+
+    Write it as you would a `Model`. It has four more keys. If your class declares `rate` or
+    `dividend` itself, that is an ordinary key of your model, and has no effect on forwards or
+    discounting.
+
+    Attributes:
+        rho: The correlation of the asset's Brownian motion with W. Options need it.
+        spot: The price of the asset today, 1 by default.
+        rate: The continuously compounded interest rate, as a number or a table. If it is `None`,
+            the rate is 0.
+        dividend: The continuous dividend yield, in the same forms.
+
+    Examples:
+        The volatility of this model is lognormal with E ψ² = σ², so E X² = σ²·T.
+
+        >>> import numpy as np
+        >>> import rwpipe
+        >>> from rwpipe.plugin import AssetModel, Number
+        >>> class Lognormal(AssetModel):
+        ...     kind = "lognormal"
+        ...     sigma: Number = 0.2
+        ...     def integrand(self, hurst, t):
+        ...         level = self.sigma * np.exp(-self.driver_variance(hurst, t))
+        ...         return lambda w: level * np.exp(w)
+        ...     def cautions(self):
+        ...         return self.martingale_cautions(rises_with_driver=True)
+        >>> study = {"model": Lognormal(rho=-0.7), "hurst": 0.1, "payoffs": {"square": "x^2"}}
+        >>> round(rwpipe.price(study, tolerance=1e-6).value.item(), 6)
+        0.04
+    """
 
     def martingale_cautions(
         self, rises_with_driver: bool, falls_with_driver: bool = False
     ) -> list[str]:
-        """Return the warning for a ψ that moves faster than linearly, and with the asset.
+        """Give the warning that the asset is not a martingale, for use in `cautions`.
 
-        The asset is then no martingale (Gassiat, arXiv 1811.10935).
+        The asset is a strict local martingale if the volatility grows faster than linearly in the
+        direction in which the asset rises (Gassiat, arXiv 1811.10935).
+
+        Args:
+            rises_with_driver: Whether ψ rises faster than linearly as the driver rises. That
+                matters if `rho` is positive.
+            falls_with_driver: Whether ψ, taken with its sign, falls faster than linearly as the
+                driver rises. That matters if `rho` is negative.
+
+        Returns:
+            A list that holds the warning if it applies, and is otherwise empty.
         """
         rho = self.rho or 0.0
         if not (rises_with_driver if rho > 0 else falls_with_driver and rho < 0):

@@ -20,15 +20,38 @@ from rwpipe.numerics.payoffs.returns import Returns
 
 
 class PayoffFunction(Plugin):
-    """A function of X and Q. Only `kind` and `values` must be given."""
+    """The base class of payoffs that are functions of X = ∫ψ dW and Q = ∫ψ² dt at the maturity.
+
+    Set `kind` and write `values`. Both sampling methods support such a payoff, but the exact method
+    does not. In a study it may have its own `tolerance`, unless the class has a key of that name.
+
+    Examples:
+        >>> import numpy as np
+        >>> from rwpipe.plugin import Number, PayoffFunction
+        >>> class VarianceCall(PayoffFunction):
+        ...     kind = "variance_call"
+        ...     strike: Number = 0.04
+        ...     def values(self, x, q):
+        ...         return np.maximum(q - self.strike, 0)
+        >>> VarianceCall(strike="1/4").values(np.zeros(2), np.array([0.125, 0.75])).tolist()
+        [0.0, 0.5]
+    """
 
     @abstractmethod
     def values(self, x: Floats, q: Floats) -> Floats:
-        """One value for each pair, which depends on that pair alone."""
+        """Evaluate the payoff. rwpipe averages the values as they are, with no discounting.
+
+        Args:
+            x: A one-dimensional array of values of X.
+            q: The matching values of Q.
+
+        Returns:
+            An array in the shape of `x`. Each entry must depend on its own X and Q alone.
+        """
 
     @property
     def title(self) -> str:
-        """How tables and figures describe it."""
+        """The payoff's description in tables and figures. The default is its kind and its keys."""
         return self.with_settings()
 
 
@@ -55,21 +78,55 @@ class PluginPayoff(Payoff):
 
 
 class AssetPaths(NamedTuple):
-    """The asset on a payoff's dates, for a batch of paths. The arrays are yours."""
+    """The asset on a payoff's dates, for a batch of paths. You may overwrite the arrays.
+
+    Attributes:
+        asset: The prices, with shape (paths, dates). Time 0 is not among the dates.
+        times: The dates in years. A date that is not on the mesh has been moved to it.
+        discounts: The value today of 1 that is paid on each date.
+        spot: The price at time 0.
+
+    Examples:
+        Make one yourself to test a payoff on paths whose values you know.
+
+        >>> import numpy as np
+        >>> from rwpipe.plugin import AssetPaths
+        >>> asset = np.array([[110.0, 120.0], [90.0, 75.0]])
+        >>> paths = AssetPaths(asset, times=np.array([0.5, 1.0]), discounts=np.ones(2), spot=100.0)
+        >>> (paths.asset[:, -1] / paths.spot).tolist()
+        [1.2, 0.75]
+    """
 
     asset: Floats
-    """It has a row for each path, and a column for each date."""
     times: Floats
-    """The dates in years, after any move to the mesh."""
     discounts: Floats
-    """The value today of 1 that is paid on each date."""
     spot: float
 
 
 class PathPayoffFunction(Plugin):
-    """A function of the asset on some dates. Only `kind` and `values` must be given.
+    """The base class of payoffs that are functions of the asset on several dates.
 
-    `dates` is a key of the study. A subclass may give it a default, as in `dates: DatesKey = 4`.
+    Set `kind` and write `values`. Such a payoff has coupled levels and both sampling methods. It is
+    not smoothed by conditioning, and its control variates assume that it bends near the spot, so it
+    needs more paths than a built-in kind.
+
+    Attributes:
+        dates: A key of type `DatesKey`. A study must give it, unless your class declares a default,
+            as in `dates: DatesKey = 4`.
+
+    Examples:
+        This payoff pays the range of the asset over the dates, on the last date.
+
+        >>> import numpy as np
+        >>> from rwpipe.plugin import AssetPaths, DatesKey, PathPayoffFunction
+        >>> class Range(PathPayoffFunction):
+        ...     kind = "range"
+        ...     dates: DatesKey = 2
+        ...     def values(self, paths):
+        ...         return np.ptp(paths.asset, axis=1) * paths.discounts[-1]
+        >>> asset, discounts = np.array([[110.0, 90.0]]), np.array([0.95, 0.9])
+        >>> Range().values(AssetPaths(asset, np.array([0.5, 1.0]), discounts, 100.0)).tolist()
+        [18.0]
     """
 
     dates: DatesKey = Field(
@@ -79,11 +136,22 @@ class PathPayoffFunction(Plugin):
 
     @abstractmethod
     def values(self, paths: AssetPaths) -> Floats:
-        """The discounted payoff of each path, which depends on that path alone."""
+        """Evaluate the discounted payoff.
+
+        Args:
+            paths: The `AssetPaths` of a batch.
+
+        Returns:
+            An array with the value today of each path's payments. Each entry must depend on its own
+            path alone.
+        """
 
     @property
     def title(self) -> str:
-        """How tables and figures describe it."""
+        """The payoff's description in tables and figures, to which its dates are added.
+
+        The default is its kind, with the keys that differ from their defaults.
+        """
         return self.with_settings(exclude={"dates"}, exclude_defaults=True)
 
     def checked_values(self, paths: AssetPaths) -> Floats:
