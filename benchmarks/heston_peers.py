@@ -1,7 +1,7 @@
 """Our rough Heston schemes against public code, on one core.
 
-Give the folders of your own copies of Breneis's code and of volterra_hawkes; docs/benchmarks.md
-names both.
+Give the folders of your own copies of Breneis's code and of volterra_hawkes;
+docs/reference/benchmarks.md names both.
 """
 
 import functools

@@ -1,7 +1,7 @@
 """Quadratic rough Heston and the quintic model against public code, on one core.
 
 Give the folders of your own copies of jgatheral/QuadraticRoughHeston and fbourgey/quintic-ou;
-docs/benchmarks.md names their versions. The first needs the package numfracpy.
+docs/reference/benchmarks.md names their versions. The first needs the package numfracpy.
 """
 
 import functools

@@ -1,9 +1,9 @@
 """The kernel errors of our rules for rough Heston's nodes, against that of Bayer and Breneis.
 
-Give the folder of your own copy of Breneis's code; docs/benchmarks.md names its version. An error
-is the largest gap in implied volatility over seven strikes, from two standard deviations below the
-forward to one above it. The weights of `moments` were chosen on the first three models, at
-H = 0.05, 0.1 and 0.3, for one month and one year.
+Give the folder of your own copy of Breneis's code; docs/reference/benchmarks.md names its version.
+An error is the largest gap in implied volatility over seven strikes, from two standard deviations
+below the forward to one above it. The weights of `moments` were chosen on the first three models,
+at H = 0.05, 0.1 and 0.3, for one month and one year.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""The figure and slopes of docs/options.md, from the result of `rwpipe run rough_bergomi`."""
+"""The figure and slopes of docs/gallery.md, from the result of `rwpipe run rough_bergomi`."""
 
 import sys
 from typing import Any

@@ -1,6 +1,7 @@
 """The VIX in rough Bergomi against public code, on one core.
 
-Give the folder of your own copy of fbourgey/rough-bergomi; docs/benchmarks.md names its version.
+Give the folder of your own copy of fbourgey/rough-bergomi; docs/reference/benchmarks.md names its
+version.
 """
 
 import functools

@@ -1,4 +1,4 @@
 """What to run next, given what was measured. It reads no clock and no file.
 
-docs/tolerances.md describes the method.
+docs/methods/tolerances.md describes the method.
 """

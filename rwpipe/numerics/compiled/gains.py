@@ -1,7 +1,7 @@
 """The gains of hedges: sums over periods of a position times a martingale's increment.
 
 A position uses only what is known at its period's start, so every sum has mean zero, however
-crude the position. docs/control-variates.md gives the formulas.
+crude the position. docs/methods/control-variates.md gives the formulas.
 """
 
 import numpy as np

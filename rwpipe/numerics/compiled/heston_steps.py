@@ -1,4 +1,4 @@
-"""One step of each scheme for rough Heston. docs/rough-heston.md gives the formulas.
+"""One step of each scheme for rough Heston. docs/methods/rough-heston.md gives the formulas.
 
 Each takes the level that the past implies. It gives the shock that later steps remember, and a
 move of mean zero, of which the square less `variance` has mean zero too.

@@ -1,6 +1,6 @@
 """The gains of hedges on a scheme's own martingales, whose increments need not be normal.
 
-Positions are those of `gains`. docs/control-variates.md gives the formulas.
+Positions are those of `gains`. docs/methods/control-variates.md gives the formulas.
 """
 
 from rwpipe.numerics.arrays import Floats

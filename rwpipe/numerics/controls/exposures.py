@@ -1,4 +1,4 @@
-"""How each payoff on several dates is hedged. docs/control-variates.md gives the reasoning.
+"""How each payoff on several dates is hedged. docs/methods/control-variates.md gives the reasoning.
 
 Each is likened to a few European payoffs with kinks and jumps, whose Greeks size the positions.
 A rough likeness costs precision, and never adds bias.

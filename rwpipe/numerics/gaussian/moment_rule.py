@@ -3,7 +3,7 @@
 In rough Heston, a change δK of the kernel moves a European price by about ∫δK(r)·φ(r) dr, where φ
 is a series in powers of T − r that rise by a = H + ½. So the rule fits the moments
 ∫K(r)·(T − r)^(p − 1) dr for p = 3/2, 3/2 + a, 3/2 + 2a, …, in relative terms and by least squares.
-docs/rough-heston.md compares it with the rule of Bayer and Breneis.
+docs/methods/rough-heston.md compares it with the rule of Bayer and Breneis.
 """
 
 import functools

@@ -1,4 +1,4 @@
-"""The bias on every mesh, given its values on some. docs/methods.md has the reasoning.
+"""The bias on every mesh, given its values on some. docs/methods/limit.md has the reasoning.
 
 The bias is a sum of powers of 1/n with unknown, Gaussian coefficients. A scheme's errors and those
 of the reference scheme are fitted together, since one may share most of the other's.

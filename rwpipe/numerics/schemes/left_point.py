@@ -1,6 +1,6 @@
 """The paper's scheme, and the rates that are proved for it.
 
-docs/theory.md gives the sources, and derives the constants on which each sharp rate rests.
+docs/methods/theory.md gives the sources, and derives the constants on which each sharp rate rests.
 """
 
 import math

@@ -1,4 +1,6 @@
-"""What the schemes for quadratic rough Heston share. docs/quadratic-rough-heston.md has the steps.
+"""What the schemes for quadratic rough Heston share.
+
+docs/methods/quadratic-rough-heston.md has the steps.
 
 A step has the variance v = of_forecast·f + of_last·V, where f = ŷ² + c and ŷ is what the earlier
 steps fix of the next Y. Its own cell is exact, and each earlier one takes k's root mean square.

@@ -60,7 +60,7 @@ def test_the_logarithm_at_one_sixth_is_gassiats_and_leaves_only_a_bound():
 
 
 def cubic_constant(hurst):
-    """C of docs/theory.md. The cells beyond the last follow their leading power."""
+    """C of docs/methods/theory.md. The cells beyond the last follow their leading power."""
     cells = 60
     inside = sum(
         mpmath.quad(
