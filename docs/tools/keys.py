@@ -14,7 +14,7 @@ from rwpipe.numerics.expressions.tree import FUNCTIONS
 from rwpipe.numerics.interface.gaussian import GaussianScheme
 from rwpipe.numerics.interface.models import AssetModel
 from rwpipe.numerics.interface.products import STRIKE_FORMS
-from rwpipe.numerics.parameters import keys_of
+from rwpipe.numerics.parameters import Plugin, keys_of
 from rwpipe.spreadsheets.columns import HIDDEN_ROWS
 from rwpipe.spreadsheets.headings import TIME_UNITS, VALUE_UNITS
 from rwpipe.study import listed_options
@@ -24,7 +24,7 @@ from rwpipe.study.schema import Study
 from rwpipe.study.setting import PricerSetting
 
 _KINDS = MODELS | KERNELS | SCHEMES | PRODUCTS
-_COMMON = {"models": AssetModel, "schemes": GaussianScheme}
+_COMMON: dict[str, type[Plugin]] = {"models": AssetModel, "schemes": GaussianScheme}
 _FILE_CHOICES: dict[str, Collection[str]] = {
     "quote": QUOTES,
     "unit": VALUE_UNITS,
@@ -119,11 +119,11 @@ def _allowed(field: FieldInfo) -> str:
         if isinstance(part, WithJsonSchema) and "enum" in (schema := part.json_schema or {}):
             return _choices(schema["enum"])
     bounds = {key: _number(getattr(p, key)) for key in _BOUNDS for p in parts if hasattr(p, key)}
-    subject = "Each is" if any(get_origin(part) is tuple for part in parts) else "It is"
+    subject = "Each" if any(get_origin(part) is tuple for part in parts) else "It"
     if bounds.keys() == {"ge", "le"}:
-        return f"{subject} from {bounds['ge']} to {bounds['le']}."
+        return f"The range is {bounds['ge']} to {bounds['le']}."
     words = " and ".join(f"{_BOUNDS[key]} {bound}" for key, bound in bounds.items())
-    return f"{subject} {words}." if words else ""
+    return f"{subject} must be {words}." if words else ""
 
 
 def _parts(annotation: Any) -> Iterator[Any]:
