@@ -33,24 +33,45 @@ _MATERIAL = 0.3  # of a standard error
 _LOW, _HIGH = (f"{end} end of the 95% interval for its total error" for end in ("low", "high"))
 
 PRICE_VARIABLES = {
-    "value": Variable(QUOTE, "the continuous model's price, Greek or expected payoff"),
+    "value": Variable(QUOTE, "the continuous model's discounted price, Greek or expected payoff"),
     "value_low": Variable(QUOTE, _LOW),
     "value_high": Variable(QUOTE, _HIGH),
-    "implied_vol": Variable(QUOTE, "Black-Scholes volatility of value"),
+    "implied_vol": Variable(
+        QUOTE, "Black-Scholes implied volatility of the value, for a call or a put"
+    ),
     "implied_vol_low": Variable(QUOTE, _LOW),
     "implied_vol_high": Variable(QUOTE, _HIGH),
-    "met": Variable(QUOTE, "whether each interval is within its tolerance", False),
-    "payoff_tolerance": Variable(QUOTE, "the tolerance in value, if it has one"),
-    "payoff_vol_tolerance": Variable(QUOTE, "the tolerance in implied volatility, if it has one"),
-    "route": Variable(QUOTE, "exact, control_variates or monte_carlo", ""),
-    "finest_steps": Variable(QUOTE, "the finest of the meshes that it is extrapolated from"),
-    "paths": Variable(QUOTE, "the paths behind it"),
-    "pilot_paths": Variable(QUOTE, "the further paths on which its control variates were fitted"),
-    "bias_share": Variable(QUOTE, "the share of the interval that allows for bias, and not noise"),
+    "met": Variable(
+        QUOTE, "whether the quote has a value, and each interval is within its tolerance", False
+    ),
+    "payoff_tolerance": Variable(
+        QUOTE, "the tolerance in value that applies to this quote, if any"
+    ),
+    "payoff_vol_tolerance": Variable(
+        QUOTE, "the tolerance in implied volatility that applies to this quote, if any"
+    ),
+    "route": Variable(QUOTE, "the method by which the model's value was found", ""),
+    "finest_steps": Variable(
+        QUOTE, "steps of the finest mesh from which a sampled value is extrapolated"
+    ),
+    "paths": Variable(QUOTE, "number of paths in the sample that gave the value"),
+    "pilot_paths": Variable(
+        QUOTE, "number of further paths on which the control variates were fitted"
+    ),
+    "bias_share": Variable(
+        QUOTE, "share of the half-width that allows for remaining bias; the rest is sampling noise"
+    ),
     "shortfall": Variable(QUOTE, "why the tolerance is not met", ""),
-    "steps_needed": Variable(QUOTE, "the finest mesh that is forecast to meet it, if it is not"),
-    "paths_needed": Variable(QUOTE, "the paths that are forecast to meet it"),
-    "core_seconds_needed": Variable(QUOTE, "the time on one core that is forecast to meet it"),
+    "steps_needed": Variable(
+        QUOTE, "if the tolerance is not met, a forecast of the finest mesh that would meet it"
+    ),
+    "paths_needed": Variable(
+        QUOTE, "if the tolerance is not met, a forecast of the paths that would meet it"
+    ),
+    "core_seconds_needed": Variable(
+        QUOTE,
+        "if the tolerance is not met, a forecast of the seconds on one core that would meet it",
+    ),
 }
 
 STEP_ERROR = {"step_error": Variable(QUOTE, "C of a bound C steps^-(H + 1/2) on the sampled bias")}

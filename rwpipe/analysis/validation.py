@@ -52,24 +52,44 @@ _LIMITS = {"value": "limit", "implied_vol": "implied_vol_limit"}
 _OF_THE_LIMIT = ("met", "route", "payoff_tolerance", "payoff_vol_tolerance")
 
 VALIDATION_VARIABLES = {
-    "value": Variable(_ON_MESH, "the pricer's value"),
-    "stderr": Variable(_ON_MESH, "its standard error"),
-    **with_interval("limit", QUOTE, "the model's value"),
-    **with_interval("bias", _ON_MESH, "value - limit"),
-    "verdict": Variable(_ON_MESH, "pass, fail or undecided", ""),
-    "reason": Variable(_ON_MESH, "why it does not pass", ""),
-    "implied_vol": Variable(_ON_MESH, "Black-Scholes volatility of value"),
-    **with_interval("implied_vol_limit", QUOTE, "the model's implied volatility"),
-    **with_interval("implied_vol_bias", _ON_MESH, "implied_vol - implied_vol_limit"),
-    "measure": Variable(_ON_MESH, "the measure that decides: value or implied_vol", ""),
-    "tolerance": Variable(_ON_MESH, "the tolerance in that measure"),
-    "share": Variable(_ON_MESH, "|bias| in that measure, over the tolerance"),
-    "finest_steps": Variable(QUOTE, "the pricer's finest mesh, whose verdict counts"),
-    "diagnosis": Variable(QUOTE, "what its bias does as steps are added", ""),
-    **with_interval("rate", QUOTE, "minus the slope of log |bias| on log steps"),
-    "steps_needed": Variable(QUOTE, "the steps that are forecast for a bias of half the tolerance"),
+    "value": Variable(_ON_MESH, "the pricer's value on this mesh, as it was given"),
+    "stderr": Variable(_ON_MESH, "the standard error of the pricer's value, as it was given"),
+    **with_interval("limit", QUOTE, "the continuous model's value"),
+    **with_interval("bias", _ON_MESH, "the pricer's value minus the limit"),
+    "verdict": Variable(_ON_MESH, "whether the bias on this mesh is within the tolerance", ""),
+    "reason": Variable(_ON_MESH, "why the value fails or is undecided", ""),
+    "implied_vol": Variable(
+        _ON_MESH,
+        "Black-Scholes implied volatility of the pricer's value; 0 if that has no time value",
+    ),
+    **with_interval("implied_vol_limit", QUOTE, "the continuous model's implied volatility"),
+    **with_interval("implied_vol_bias", _ON_MESH, "implied_vol minus implied_vol_limit"),
+    "measure": Variable(
+        _ON_MESH, "whether the verdict was decided in value or in implied volatility", ""
+    ),
+    "tolerance": Variable(_ON_MESH, "the tolerance in the measure that decided the verdict"),
+    "share": Variable(
+        _ON_MESH, "|bias| in the measure that decided the verdict, divided by the tolerance"
+    ),
+    "finest_steps": Variable(
+        QUOTE, "steps of the pricer's finest mesh for this quote; only the verdict there counts"
+    ),
+    "diagnosis": Variable(
+        QUOTE, "for a quote that does not pass, what its bias does as the steps grow", ""
+    ),
+    **with_interval(
+        "rate",
+        QUOTE,
+        "the pricer's weak rate: minus the slope of log |bias| on log steps, in implied "
+        "volatility where every mesh has one",
+    ),
+    "steps_needed": Variable(
+        QUOTE,
+        "if the diagnosis is too_slow, a forecast of the steps that bring the bias within "
+        "half of the tolerance",
+    ),
     **{name: PRICE_VARIABLES[name] for name in _OF_THE_LIMIT},
-    "met": Variable(QUOTE, "whether the limit is as precise as was aimed at", False),
+    "met": Variable(QUOTE, "whether the limit was found to within a fifth of the tolerance", False),
 }
 
 

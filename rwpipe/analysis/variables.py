@@ -50,9 +50,12 @@ def _with_stderr(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, Va
     return {name: Variable(dims, meaning), f"{name}_stderr": stderr}
 
 
-def with_interval(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, Variable]:
+def with_interval(
+    name: str, dims: tuple[str, ...], meaning: str, coverage: str = "95%"
+) -> dict[str, Variable]:
     ends = {
-        f"{name}_{end}": Variable(dims, f"{end} end of its interval") for end in ("low", "high")
+        f"{name}_{end}": Variable(dims, f"{end} end of the {coverage} interval of {name}")
+        for end in ("low", "high")
     }
     return {name: Variable(dims, meaning), **ends}
 
@@ -60,121 +63,306 @@ def with_interval(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, V
 def _needs(key: str) -> dict[str, Variable]:
     return {
         f"steps_for_{key}": Variable(
-            CURVE, f"upper bound on the steps for a bias of half of {key}"
+            CURVE,
+            f"upper bound on the steps that keep the bias within half of {key}; blank where it is "
+            "too far above the likely steps to be of use",
         ),
-        f"loose_steps_for_{key}": Variable(CURVE, "that bound, also where it is too loose to give"),
-        **with_interval(f"likely_steps_for_{key}", CURVE, "median of those steps; 80% interval"),
+        f"loose_steps_for_{key}": Variable(
+            CURVE, f"the bound of steps_for_{key}, also where that is left blank"
+        ),
+        **with_interval(
+            f"likely_steps_for_{key}",
+            CURVE,
+            f"median forecast of the steps from which the bias stays within half of {key}, with "
+            "an 80% interval",
+            "80%",
+        ),
         f"forecast_for_{key}": Variable(
-            CURVE, "what those steps rest on, or why there are none", ""
+            CURVE,
+            f"whether the steps for {key} are measured or forecast, or why there are none",
+            "",
         ),
-        f"samples_for_{key}": Variable(CURVE, f"samples for a 95% half-width of half of {key}"),
-        f"level_samples_for_{key}": Variable(LEVEL, "the same by the noise on this mesh"),
-        f"plain_samples_for_{key}": Variable(CURVE, "those with no conditioning and no controls"),
+        f"samples_for_{key}": Variable(
+            CURVE,
+            f"paths with which this method's 95% half-width is half of {key}, at the likely steps",
+        ),
+        f"level_samples_for_{key}": Variable(
+            LEVEL, f"paths with which the 95% half-width on this mesh is half of {key}"
+        ),
+        f"plain_samples_for_{key}": Variable(
+            CURVE,
+            f"paths with which a plain pricer's 95% half-width is half of {key}, at the likely "
+            "steps",
+        ),
         f"cost_for_{key}": Variable(
-            CURVE, "a path's cost at the likely steps, if schemes are compared"
+            CURVE,
+            f"operations for one path at the likely steps for {key}, if the study has several "
+            "schemes",
         ),
-        f"verdict_for_{key}": Variable(LEVEL, f"whether the bias is within half of {key}", ""),
+        f"verdict_for_{key}": Variable(
+            LEVEL, f"whether the bias on this mesh is within half of {key}", ""
+        ),
     }
 
 
 VARIABLES = {
-    **_with_stderr("value", LEVEL, "expected payoff, or a Greek or the like, with this many steps"),
     **_with_stderr(
-        "reference", CURVE, "the reference scheme at reference_steps, or the exact limit"
+        "value",
+        LEVEL,
+        "the scheme's value on this mesh: an expected payoff, a discounted price, a Greek or "
+        "the fair strike of a swap",
     ),
-    "reference_steps": Variable(CURVE, "the steps behind reference; infinite for the limit"),
-    **_with_stderr("error", LEVEL, "weak error: reference - value"),
-    "resolved": Variable(LEVEL, "whether the error is over three standard errors from 0", False),
-    "fitted": Variable(LEVEL, "whether the level is part of the rate fit", False),
-    **_with_stderr("local_slope", LEVEL, "rate of step_bias from the previous level to this one"),
+    **_with_stderr(
+        "reference",
+        CURVE,
+        "the value that errors are measured against: that of the reference scheme on the "
+        "reference mesh, or the exact limit",
+    ),
+    "reference_steps": Variable(
+        CURVE, "steps of the reference mesh; infinite if the reference is the exact limit"
+    ),
+    **_with_stderr("error", LEVEL, "weak error against the reference: reference minus value"),
+    "resolved": Variable(
+        LEVEL, "whether the error is more than three standard errors from zero", False
+    ),
+    "fitted": Variable(
+        LEVEL, "whether this mesh is in the regression that gives the rate of the error", False
+    ),
+    **_with_stderr(
+        "local_slope",
+        LEVEL,
+        "rate at which step_bias falls from the previous mesh to this one; blank unless both "
+        "have one sign and are more than three standard errors from zero",
+    ),
     "variance_gain": Variable(
-        LEVEL, "variance of error without control variates, over it with them"
+        LEVEL,
+        "variance of the estimated error without control variates, divided by its variance "
+        "with them",
     ),
-    **_with_stderr("kernel_error", CURVE, "part of the error due to the approximate kernel"),
-    **_with_stderr("step_error", LEVEL, "part of the error due to the time step"),
+    **_with_stderr(
+        "kernel_error",
+        CURVE,
+        "part of the error that comes from approximating the kernel; 0 for a scheme that does not",
+    ),
+    **_with_stderr("step_error", LEVEL, "part of the error that comes from the time step"),
     **with_interval(
-        "rate", CURVE, "minus the least-squares slope of log |step_error| on log steps"
+        "rate",
+        CURVE,
+        "rate of the error against the reference: minus the least-squares slope of log "
+        "|step_error| on log steps",
     ),
     "rate_stderr": Variable(CURVE, "standard error of rate"),
-    **with_interval("corrected_rate", CURVE, "rate that allows for the reference mesh's own bias"),
-    **_with_stderr("finest_slope", CURVE, "local_slope at the finest level of bias_fitted"),
-    "verdict": Variable(CURVE, "what can be said of the rate", ""),
-    "flaw": Variable(CURVE, "why the verdict is not_a_power_law", ""),
-    "note": Variable(CURVE, "why there is no rate, or what qualifies it, in a few words", ""),
+    **with_interval(
+        "corrected_rate",
+        CURVE,
+        "rate of the error from a fit that allows for the reference mesh's own bias",
+    ),
+    **_with_stderr(
+        "finest_slope",
+        CURVE,
+        "local_slope on the finest mesh that is in the regression for bias_rate",
+    ),
+    "verdict": Variable(
+        CURVE, "what theory says of the rate of the error, or why none was fitted", ""
+    ),
+    "flaw": Variable(
+        CURVE, "how the errors depart from a power law, if the verdict is not_a_power_law", ""
+    ),
+    "note": Variable(CURVE, "why there is no bias_rate, or a caveat on it, in a few words", ""),
     "why_no_rate": Variable(CURVE, "why there is no bias_rate, in a few words", ""),
-    "kernel_dominates": Variable(CURVE, "whether the kernel error is the larger part", False),
-    "pre_asymptotic": Variable(CURVE, "whether the slopes have yet to reach a proven rate", False),
-    "finding": Variable(CURVE, "the verdict in plain sentences", ""),
-    "theory_rate": Variable(CURVE, "the proven rate, where a theorem applies"),
-    "theory_source": Variable(CURVE, "who proved it", ""),
-    "samples_needed": Variable(CURVE, "about how many samples would resolve more levels"),
-    **with_interval("limit", CURVE, "the model's value, the same for every scheme and method"),
-    "limit_is_exact": Variable(CURVE, "whether the limit is computed, and not extrapolated", False),
-    **_with_stderr("bias", LEVEL, "value - limit"),
-    **_with_stderr("kernel_bias", CURVE, "part of the bias due to the approximate kernel"),
-    **_with_stderr("step_bias", LEVEL, "part of the bias due to the time step, with least noise"),
-    **with_interval(
-        "bias_rate", CURVE, "weak rate: minus the slope of log |step_bias| on log steps"
+    "kernel_dominates": Variable(
+        CURVE,
+        "whether kernel_bias is significantly larger than step_bias on the finest mesh",
+        False,
     ),
-    "bias_coefficient": Variable(CURVE, "C of the fitted line |step_bias| = C steps^-bias_rate"),
-    "bias_fitted": Variable(LEVEL, "whether the level is part of the fit of bias_rate", False),
-    "bias_verdict": Variable(CURVE, "what can be said of bias_rate", ""),
-    "bias_flaw": Variable(CURVE, "why bias_verdict is not_a_power_law", ""),
-    "logarithm": Variable(CURVE, "at H = 1/6, whether the bias holds a term log(steps)/steps", ""),
-    **_with_stderr("logarithm_coefficient", CURVE, "the factor of that term"),
-    **_with_stderr("monitoring_bias", LEVEL, "part of the bias due to seeing the asset on n dates"),
-    **_with_stderr("scheme_bias", LEVEL, "the rest of the bias, with dates: every_step"),
-    **with_interval(
-        "monitoring_rate", CURVE, "rate of monitoring_bias, allowing for the reference mesh"
+    "pre_asymptotic": Variable(
+        CURVE, "whether bias_rate and finest_slope have both yet to reach theory_rate", False
     ),
-    "variance_rate": Variable(CURVE, "Giles's beta: the rate of the variance of level differences"),
+    "finding": Variable(CURVE, "the conclusions about the bias and its rate, in sentences", ""),
+    "theory_rate": Variable(CURVE, "the proven weak rate, where a known theorem covers the case"),
+    "theory_source": Variable(CURVE, "the publication that proves theory_rate as a bound", ""),
+    "samples_needed": Variable(
+        CURVE,
+        "rough number of paths that would tell the remaining errors from zero, or enough of "
+        "them for a rate",
+    ),
+    **with_interval(
+        "limit",
+        CURVE,
+        "the continuous model's value, which is the same for every scheme and method",
+    ),
+    "limit_is_exact": Variable(
+        CURVE,
+        "whether the limit comes from a formula or a transform, rather than from extrapolation",
+        False,
+    ),
+    **_with_stderr("bias", LEVEL, "the value on this mesh minus the limit"),
+    **_with_stderr(
+        "kernel_bias",
+        CURVE,
+        "part of the bias that comes from approximating the kernel, and that more steps do "
+        "not remove; 0 for a scheme with no kernel error",
+    ),
+    **_with_stderr(
+        "step_bias",
+        LEVEL,
+        "part of the bias that comes from the time step, by the least noisy estimate; local "
+        "slopes and bias_rate are fitted to it",
+    ),
+    **with_interval(
+        "bias_rate",
+        CURVE,
+        "the weak rate: minus the least-squares slope of log |step_bias| on log steps",
+    ),
+    "bias_coefficient": Variable(
+        CURVE, "the constant C of the fitted law |step_bias| = C / steps^bias_rate"
+    ),
+    "bias_fitted": Variable(
+        LEVEL, "whether this mesh is in the regression that gives bias_rate", False
+    ),
+    "bias_verdict": Variable(CURVE, "what theory says of bias_rate, or why none was fitted", ""),
+    "bias_flaw": Variable(
+        CURVE, "how the bias departs from a power law, if bias_verdict is not_a_power_law", ""
+    ),
+    "logarithm": Variable(CURVE, "at H = 1/6, whether the bias has a term in log(steps)/steps", ""),
+    **_with_stderr(
+        "logarithm_coefficient", CURVE, "the coefficient of log(steps)/steps in the bias"
+    ),
+    **_with_stderr(
+        "monitoring_bias",
+        LEVEL,
+        "part of the bias that comes from observing the asset only on this mesh's dates",
+    ),
+    **_with_stderr(
+        "scheme_bias",
+        LEVEL,
+        "the rest of the bias: the scheme's value minus that of the reference path observed "
+        "on the same dates",
+    ),
+    **with_interval(
+        "monitoring_rate",
+        CURVE,
+        "rate of monitoring_bias, from a fit that allows for the reference mesh",
+    ),
+    "variance_rate": Variable(
+        CURVE,
+        "Giles's beta: the rate at which the variance of the difference between neighbouring "
+        "meshes falls",
+    ),
     "cost_rate": Variable(CURVE, "Giles's gamma: the rate at which the cost of a path grows"),
-    "multilevel_gain": Variable(CURVE, "cost of one level over multilevel's, on the finest mesh"),
-    "negligible": Variable(CURVE, "whether the option is worth under 1e-5 of the spot", False),
-    **with_interval("extrapolated", CURVE, "the scheme's value at infinitely many steps"),
-    "extrapolation_rate": Variable(CURVE, "the rate that the extrapolation assumes"),
+    "multilevel_gain": Variable(
+        CURVE,
+        "cost of sampling the finest mesh alone, divided by the cost of the best multilevel "
+        "estimator with the same variance",
+    ),
+    "negligible": Variable(
+        CURVE, "whether this is a call or put whose time value is under 1e-5 of the spot", False
+    ),
+    **with_interval(
+        "extrapolated",
+        CURVE,
+        "the value that the scheme tends to as the steps grow; it is the limit, unless the "
+        "scheme has a kernel error",
+    ),
+    "extrapolation_rate": Variable(
+        CURVE,
+        "rate of the slowest term that the extrapolation assumes; blank if the value was "
+        "computed exactly",
+    ),
     **_needs("tolerance"),
-    **_with_stderr("implied_vol", LEVEL, "Black-Scholes volatility of value"),
-    **_with_stderr("reference_implied_vol", CURVE, "Black-Scholes volatility of reference"),
-    **_with_stderr("implied_vol_error", LEVEL, "reference_implied_vol - implied_vol"),
+    **_with_stderr(
+        "implied_vol", LEVEL, "Black-Scholes implied volatility of the value on this mesh"
+    ),
+    **_with_stderr(
+        "reference_implied_vol", CURVE, "Black-Scholes implied volatility of the reference"
+    ),
+    **_with_stderr("implied_vol_error", LEVEL, "reference_implied_vol minus implied_vol"),
     **_with_stderr("implied_vol_kernel_error", CURVE, "kernel_error in implied volatility"),
-    **with_interval("implied_vol_rate", CURVE, "rate of the time-step error of implied_vol"),
-    "implied_vol_verdict": Variable(CURVE, "what can be said of implied_vol_rate", ""),
-    **with_interval("extrapolated_implied_vol", CURVE, "implied_vol at infinitely many steps"),
-    **with_interval("implied_vol_limit", CURVE, "the model's implied volatility"),
-    **_with_stderr("implied_vol_bias", LEVEL, "implied_vol - implied_vol_limit"),
+    **with_interval("implied_vol_rate", CURVE, "rate of the time-step part of implied_vol_error"),
+    "implied_vol_verdict": Variable(
+        CURVE, "what theory says of implied_vol_rate, or why none was fitted", ""
+    ),
+    **with_interval(
+        "extrapolated_implied_vol",
+        CURVE,
+        "the implied volatility that the scheme tends to as the steps grow",
+    ),
+    **with_interval("implied_vol_limit", CURVE, "the continuous model's implied volatility"),
+    **_with_stderr("implied_vol_bias", LEVEL, "implied_vol minus implied_vol_limit"),
     **_with_stderr("implied_vol_kernel_bias", CURVE, "kernel_bias in implied volatility"),
-    **with_interval("implied_vol_bias_rate", CURVE, "bias_rate in implied volatility"),
-    "implied_vol_bias_verdict": Variable(CURVE, "what can be said of implied_vol_bias_rate", ""),
+    **with_interval(
+        "implied_vol_bias_rate",
+        CURVE,
+        "the weak rate in implied volatility: the rate of the time-step part of implied_vol_bias",
+    ),
+    "implied_vol_bias_verdict": Variable(
+        CURVE, "what theory says of implied_vol_bias_rate, or why none was fitted", ""
+    ),
     **_needs("vol_tolerance"),
-    **_with_stderr("strong_error", MESH, "root mean square of X_reference - X"),
-    "strong_rate": Variable(MESH[:2], "rate of strong_error, allowing for the reference mesh"),
-    "cost": Variable(MESH, "arithmetic operations for one path of the scheme on its own"),
+    **_with_stderr(
+        "strong_error",
+        MESH,
+        "root mean square of the difference between X on the reference mesh and X on this mesh",
+    ),
+    "strong_rate": Variable(
+        MESH[:2], "rate of strong_error, from a fit that allows for the reference mesh"
+    ),
+    "cost": Variable(
+        MESH,
+        "arithmetic operations for one path of this scheme on this mesh, when it is "
+        "simulated alone",
+    ),
     **_with_stderr("mean_x", MESH, "sample mean of X, which is 0 for a martingale"),
     **_with_stderr(
-        "mean_asset", MESH, "sample mean of asset / forward, which is 1 for a martingale"
+        "mean_asset",
+        MESH,
+        "sample mean of the asset divided by its forward, which is 1 for a martingale",
     ),
-    "paths": Variable(CURVE[:1], "the paths that were sampled"),
-    "finest_steps": Variable(CURVE[:1], "the finest of the steps that were measured"),
+    "paths": Variable(CURVE[:1], "number of paths that were sampled"),
+    "finest_steps": Variable(
+        CURVE[:1], "steps of the finest mesh that was measured, apart from the reference mesh"
+    ),
     "disagreement": Variable(
-        CURVE[:3], "largest gap of a sampled method from exact, in standard errors"
+        CURVE[:3],
+        "largest difference between a sampled method and the exact method, in standard errors",
     ),
 }
 
 NODE_VARIABLES = {
-    "fewest_nodes": Variable(CURVE, "the fewest nodes in this scheme's family"),
-    "most_nodes": Variable(CURVE, "the most nodes in this scheme's family"),
-    "decay_law": Variable(CURVE, "how the family's kernel error falls with the nodes N", ""),
-    "decay": Variable(CURVE, "the constant c of decay_law"),
-    "decay_intercept": Variable(CURVE, "the logarithm of the factor before decay_law"),
-    "decay_from": Variable(CURVE, "the fewest nodes that decay_law is fitted to"),
-    "decay_to": Variable(CURVE, "the most nodes that decay_law is fitted to"),
-    "decay_misfit": Variable(CURVE, "the largest factor between an error and decay_law"),
-    "decay_is_steady": Variable(CURVE, "whether decay_law is more than a trend", False),
-    "nodes_for_tolerance": Variable(CURVE, "nodes for a kernel error of half the tolerance"),
-    "basis_for_tolerance": Variable(CURVE, "what nodes_for_tolerance rests on", ""),
-    "nodes_for_vol_tolerance": Variable(CURVE, "nodes for half of vol_tolerance"),
-    "basis_for_vol_tolerance": Variable(CURVE, "what nodes_for_vol_tolerance rests on", ""),
+    "fewest_nodes": Variable(
+        CURVE, "the smallest number of nodes that was tried in this family of schemes"
+    ),
+    "most_nodes": Variable(
+        CURVE, "the largest number of nodes that was tried in this family of schemes"
+    ),
+    "decay_law": Variable(
+        CURVE, "the law that best fits the kernel error as a function of the number of nodes N", ""
+    ),
+    "decay": Variable(CURVE, "the fitted constant c of decay_law"),
+    "decay_intercept": Variable(CURVE, "logarithm of the fitted factor that multiplies decay_law"),
+    "decay_from": Variable(CURVE, "the smallest number of nodes in the fit of decay_law"),
+    "decay_to": Variable(CURVE, "the largest number of nodes in the fit of decay_law"),
+    "decay_misfit": Variable(
+        CURVE, "the largest factor by which a kernel error in the fit differs from decay_law"
+    ),
+    "decay_is_steady": Variable(
+        CURVE,
+        "whether the kernel errors in the fit keep one sign and lie within a factor of 1.5 "
+        "of decay_law; if not, the fit is only a trend",
+        False,
+    ),
+    "nodes_for_tolerance": Variable(
+        CURVE, "nodes that keep the kernel error within half of tolerance"
+    ),
+    "basis_for_tolerance": Variable(
+        CURVE, "whether nodes_for_tolerance is measured or forecast, or why it is blank", ""
+    ),
+    "nodes_for_vol_tolerance": Variable(
+        CURVE, "nodes that keep the kernel error in implied volatility within half of vol_tolerance"
+    ),
+    "basis_for_vol_tolerance": Variable(
+        CURVE, "whether nodes_for_vol_tolerance is measured or forecast, or why it is blank", ""
+    ),
 }
 """A summary has these only if some of its schemes differ in nothing but their nodes."""
 
@@ -183,18 +371,26 @@ QUOTE = ("hurst", "payoff")
 
 def _setting_errors(prefix: str, unit: str) -> dict[str, Variable]:
     return {
-        f"{prefix}_limit": Variable(QUOTE, f"the model's {unit}"),
-        **_with_stderr(f"{prefix}_bias", QUOTE, f"the setting's bias in {unit}"),
-        f"{prefix}_noise": Variable(QUOTE, f"a plain pricer's 95% half-width in {unit}"),
+        f"{prefix}_limit": Variable(QUOTE, f"the continuous model's {unit}"),
+        **_with_stderr(
+            f"{prefix}_bias", QUOTE, f"the scheme's {unit} on the setting's mesh, minus the model's"
+        ),
+        f"{prefix}_noise": Variable(
+            QUOTE, f"95% half-width of the {unit} from a plain pricer with the setting's paths"
+        ),
     }
 
 
 def _advice(prefix: str, dims: tuple[str, ...], subject: str) -> dict[str, Variable]:
     return {
-        f"{prefix}_scheme": Variable(dims, f"the cheapest scheme with which {subject} passes", ""),
-        f"{prefix}_steps": Variable(dims, "its steps"),
-        f"{prefix}_paths": Variable(dims, "its paths"),
-        f"{prefix}_basis": Variable(dims, "whether those steps were measured or forecast", ""),
+        f"{prefix}_scheme": Variable(
+            dims, f"scheme of the cheapest setting with which {subject} passes", ""
+        ),
+        f"{prefix}_steps": Variable(dims, "steps up to the maturity in that cheapest setting"),
+        f"{prefix}_paths": Variable(dims, "paths in that cheapest setting"),
+        f"{prefix}_basis": Variable(
+            dims, "whether the steps of that cheapest setting were measured or forecast", ""
+        ),
     }
 
 
@@ -203,19 +399,29 @@ SETTING_VARIABLES = {
     "setting_paths": Variable(QUOTE[:1], "the setting's paths"),
     **_setting_errors("setting", "value"),
     **_setting_errors("setting_implied_vol", "implied volatility"),
-    "setting_verdict": Variable(QUOTE, "pass, fail or undecided", ""),
-    "setting_reason": Variable(QUOTE, "why it does not pass", ""),
-    "setting_measure": Variable(QUOTE, "the measure that decides: value or implied_vol", ""),
-    "setting_tolerance": Variable(QUOTE, "the tolerance in that measure"),
-    "setting_share": Variable(QUOTE, "|bias| + noise in that measure, over the tolerance"),
+    "setting_verdict": Variable(
+        QUOTE, "whether bias and noise together are within the tolerance", ""
+    ),
+    "setting_reason": Variable(QUOTE, "why the quote fails or is undecided", ""),
+    "setting_measure": Variable(
+        QUOTE, "whether the verdict was decided in value or in implied volatility", ""
+    ),
+    "setting_tolerance": Variable(QUOTE, "the tolerance in the measure that decided the verdict"),
+    "setting_share": Variable(
+        QUOTE, "|bias| + noise in the measure that decided the verdict, divided by the tolerance"
+    ),
     **_advice("cheapest", QUOTE, "this quote"),
-    **_advice("joint", QUOTE[:1], "every quote"),
+    **_advice("joint", QUOTE[:1], "every quote of this maturity and H"),
 }
 """A summary has these only if its study has a `setting`."""
 
 FLOOR_VARIABLES = {
-    "floored_steps": Variable(MESH, "share of the steps on which the variance was floored"),
-    "floored_paths": Variable(MESH, "share of the paths with such a step"),
+    "floored_steps": Variable(
+        MESH, "share of the time steps on which the variance was floored at 0"
+    ),
+    "floored_paths": Variable(
+        MESH, "share of the paths on which the variance was floored at least once"
+    ),
 }
 """A summary has these only if its curve falls too fast for a true rough Heston model."""
 

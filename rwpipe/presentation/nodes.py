@@ -27,7 +27,7 @@ CAPTION = (
     "half of the tolerance; unless marked as a forecast, they are the fewest tried that do."
 )
 
-_COLUMNS = {
+NODE_COLUMNS = {
     "fewest_nodes": "fewest_nodes",
     "most_nodes": "most_nodes",
     "decay_law": "decay_law",
@@ -62,12 +62,12 @@ def nodes_table(summary: xr.Dataset) -> pd.DataFrame:
     """Return the table of kernel errors against nodes. Its column `scheme` names a family."""
     dims, frames = [*swept_dims(summary), *CURVE], []
     for family, members in families(summary).items():
-        one = members[list(_COLUMNS)].isel(scheme=[0])
-        frame = one.to_dataframe(dim_order=dims).reset_index()[[*dims, *_COLUMNS]]
+        one = members[list(NODE_COLUMNS)].isel(scheme=[0])
+        frame = one.to_dataframe(dim_order=dims).reset_index()[[*dims, *NODE_COLUMNS]]
         frames.append(frame.dropna(subset="most_nodes").assign(scheme=family))
     if not frames:
         return pd.DataFrame()
-    table = pd.concat(frames, ignore_index=True).rename(columns=_COLUMNS)
+    table = pd.concat(frames, ignore_index=True).rename(columns=NODE_COLUMNS)
     return table.astype({"fewest_nodes": int, "most_nodes": int})
 
 

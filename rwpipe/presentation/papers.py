@@ -19,7 +19,7 @@ from rwpipe.presentation.selection import (
 
 _PAYS = 1.5
 
-_CONVERGENCE_COLUMNS = {
+CONVERGENCE_COLUMNS = {
     "bias": "bias",
     "bias_stderr": "bias_stderr",
     "local_slope": "local_order",
@@ -35,13 +35,15 @@ _CONVERGENCE_COLUMNS = {
 }
 """The table's column for each variable of the summary."""
 
+MULTILEVEL_COLUMNS = {"variance_rate": "beta", "cost_rate": "gamma", "multilevel_gain": "gain"}
+
 
 def convergence_table(summary: xr.Dataset) -> pd.DataFrame:
     """Return a row for each scheme, payoff and mesh, by the payoff's best method."""
     if not has_values(summary):
         return pd.DataFrame()
-    frame = best_levels(summary, list(_CONVERGENCE_COLUMNS))
-    return frame.dropna(subset="bias").rename(columns=_CONVERGENCE_COLUMNS).reset_index(drop=True)
+    frame = best_levels(summary, list(CONVERGENCE_COLUMNS))
+    return frame.dropna(subset="bias").rename(columns=CONVERGENCE_COLUMNS).reset_index(drop=True)
 
 
 def multilevel_table(summary: xr.Dataset) -> pd.DataFrame:
@@ -49,10 +51,9 @@ def multilevel_table(summary: xr.Dataset) -> pd.DataFrame:
     if not has_values(summary):
         return pd.DataFrame()
     keys = [*swept_dims(summary), *CURVE[:3]]
-    names = {"variance_rate": "beta", "cost_rate": "gamma", "multilevel_gain": "gain"}
-    sampled = sampled_curves(summary).dropna(subset="variance_rate")[[*keys, *names]]
+    sampled = sampled_curves(summary).dropna(subset="variance_rate")[[*keys, *MULTILEVEL_COLUMNS]]
     frame = best_curves(summary)[[*keys, "bias_rate"]].merge(sampled)
-    frame = frame.rename(columns=names | {"bias_rate": "alpha"})
+    frame = frame.rename(columns=MULTILEVEL_COLUMNS | {"bias_rate": "alpha"})
     return frame.assign(pays=frame["gain"] >= _PAYS)
 
 
