@@ -17,6 +17,7 @@ from rwpipe.study.blame import blaming_plugins
 from rwpipe.version import __version__
 
 _RUNNING = "run", "price", "validate"  # the commands that start Snakemake
+_A_FOLDER = "a result folder, such as results/quick"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -60,49 +61,152 @@ def _shards(text: str) -> list[int] | str:
 
 
 def _add_plugin(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--plugin", action="append", default=[], metavar="FILE.py",
-                         help="run this file for its kinds; may be repeated")  # fmt: skip
+    command.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        metavar="FILE.py",
+        help="run this Python file, and use the plug-ins that it defines; may be repeated",
+    )
 
 
 def _add_study(command: argparse.ArgumentParser, default: str | None = "quick") -> None:
-    add = command.add_argument
-    add("study", nargs="?", default=default, help="a YAML file or a shipped study (default: quick)")
-    add("--set", action="append", default=[], metavar="KEY=VALUE",
-        help="override a key, as in samples=1e6 or model.eta=1.5; may be repeated")  # fmt: skip
+    command.add_argument(
+        "study",
+        nargs="?",
+        default=default,
+        help="a study file, the name of a shipped study, or a result folder (default: quick)",
+    )
+    command.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key of the study, as in samples=1e6 or model.eta=1.5; may be repeated",
+    )
     _add_plugin(command)
 
 
 def _add_run(run: argparse.ArgumentParser) -> None:
     _add_study(run)
     add = run.add_argument
-    add("--results", type=Path, metavar="DIR", help="default: results")
     add(
-        "--cores", type=_positive, metavar="N", help="default: what fits here, or 4 per cluster job"
+        "--results",
+        type=Path,
+        metavar="DIR",
+        help="put the result in this folder, under the study's name (default: results)",
     )
-    add("-n", "--dry-run", action="store_true", help="only estimate time, memory and disk")
-    add("-v", "--verbose", action="store_true", help="show Snakemake's output")
+    add(
+        "--cores",
+        type=_positive,
+        metavar="N",
+        help="use this many cores (default: as many as the processors and the free memory allow; "
+        "on a cluster, up to 4 for each job)",
+    )
+    add("-n", "--dry-run", action="store_true", help="only estimate the time, memory and disk")
+    add("-v", "--verbose", action="store_true", help="show Snakemake's own output")
+    _add_slurm(run)
+    _add_dask(run)
+
+
+def _add_slurm(run: argparse.ArgumentParser) -> None:
     add = run.add_argument_group("SLURM").add_argument
-    add("--profile", help="`slurm`, or any Snakemake profile")
-    add("--account")
-    add("--partition")
-    add("--jobs-per-hurst", type=_positive, metavar="N", help="split each H over N sampling jobs")
+    add(
+        "--profile", help="`slurm` submits the jobs to SLURM; any other Snakemake profile works too"
+    )
+    add("--account", help="charge the jobs to this SLURM account; needs --profile")
+    add("--partition", help="submit the jobs to this SLURM partition; needs --profile")
+    add(
+        "--jobs-per-hurst",
+        type=_positive,
+        metavar="N",
+        help="split the sampling for each value of H over this many jobs",
+    )
+
+
+def _add_dask(run: argparse.ArgumentParser) -> None:
     dask = run.add_argument_group("an existing Dask cluster")
     add = dask.add_mutually_exclusive_group().add_argument
-    add("--scheduler", metavar="ADDRESS")
-    add("--scheduler-file", type=Path, metavar="FILE")
-    dask.add_argument("--scheduler-timeout", type=_positive, default=10, metavar="SECONDS",
-                      help="patience for it and a first worker (default: 10)")  # fmt: skip
+    add("--scheduler", metavar="ADDRESS", help="sample on the Dask cluster at this address")
+    add(
+        "--scheduler-file",
+        type=Path,
+        metavar="FILE",
+        help="sample on the Dask cluster whose scheduler wrote this file",
+    )
+    dask.add_argument(
+        "--scheduler-timeout",
+        type=_positive,
+        default=10,
+        metavar="SECONDS",
+        help="wait this long for the scheduler and its first worker (default: 10)",
+    )
 
 
 def _add_validate(validate: argparse.ArgumentParser) -> None:
     _add_run(validate)
     group = validate.add_argument_group("your pricer")
     add = group.add_mutually_exclusive_group(required=True).add_argument
-    add("--prices", type=Path, metavar="FILE",
-        help="a CSV or xlsx file with the columns payoff, steps, value and stderr")  # fmt: skip
-    add("--pricer", metavar="FILE.py:FUNCTION", help="call this with each payoff and its steps")
-    add("--template", type=Path, metavar="FILE.csv", help="only write the rows for you to fill in")
-    group.add_argument("--sheet", help="the sheet of --prices, if several hold numbers")
+    add(
+        "--prices",
+        type=Path,
+        metavar="FILE",
+        help="read your pricer's values from a CSV or xlsx file with the columns payoff, steps, "
+        "value and stderr",
+    )
+    add(
+        "--pricer",
+        metavar="FILE.py:FUNCTION",
+        help="call this Python function for each payoff and number of steps",
+    )
+    add(
+        "--template",
+        type=Path,
+        metavar="FILE.csv",
+        help="only write a file of prices for you to fill in",
+    )
+    group.add_argument("--sheet", help="read this sheet of --prices, if several hold numbers")
+
+
+def _add_init(init: argparse.ArgumentParser) -> None:
+    init.add_argument(
+        "file",
+        nargs="?",
+        type=Path,
+        default=Path("study.yaml"),
+        help="the study file to write, which must not exist yet (default: study.yaml)",
+    )
+    init.add_argument(
+        "--from",
+        dest="shipped",
+        metavar="STUDY",
+        help="copy this shipped study and its data files instead",
+    )
+
+
+def _add_verify(verify: argparse.ArgumentParser) -> None:
+    verify.add_argument("result", type=Path, help="a result folder or an archive")
+    verify.add_argument(
+        "--replay",
+        type=_shards,
+        metavar="SHARDS",
+        help="also recompute these shards for each H and compare them; give a list such as 0,5, "
+        "or `all`",
+    )
+    _add_plugin(verify)
+
+
+def _add_archive(archive: argparse.ArgumentParser) -> None:
+    add = archive.add_argument
+    add("result", type=Path, help=_A_FOLDER)
+    add("file", type=Path, metavar="FILE.zip", help="the archive to write")
+    add(
+        "--samples",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="include the values of each path, which is the default, or leave them out",
+    )
+    add("--force", action="store_true", help="replace a different file of that name")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -120,8 +224,6 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, module: str, summary: str, epilog: str = "") -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, epilog=epilog)
         added.set_defaults(module=module)
-        if module == "results":
-            added.add_argument("result", type=Path, help="a result, such as results/quick")
         return added
 
     passed_on = "Words after -- go to Snakemake."
@@ -130,28 +232,20 @@ def build_parser() -> argparse.ArgumentParser:
     statuses = f"The exit status is 3 unless every payoff passes on its finest mesh. {passed_on}"
     about = "measure your own pricer against the model's values"
     _add_validate(command("validate", "validate", about, statuses))
-    init = command("init", "studies", "write a commented study to start from")
-    init.add_argument("file", nargs="?", type=Path, default=Path("study.yaml"))
-    init.add_argument(
-        "--from", dest="shipped", metavar="STUDY", help="copy a shipped study instead"
-    )
+    _add_init(command("init", "studies", "write a commented study to start from"))
     command("studies", "studies", "list the shipped studies")
     _add_study(command("check", "studies", "check a study and try its plug-ins"), default=None)
-    status = command("status", "status", "show progress per H, and unused data")
-    status.add_argument("result", type=Path, nargs="?", default=Path(),
-                        help="a result, a folder of results or a study")  # fmt: skip
-    verify = command("verify", "results", "check a result or an archive against its digests")
-    verify.add_argument("--replay", type=_shards, metavar="SHARDS",
-                        help="also recompute these shards of each H, as in 0,5 or all")  # fmt: skip
-    _add_plugin(verify)
-    archive = command("archive", "results", "write a result as one self-describing zip")
-    archive.add_argument("file", type=Path, metavar="FILE.zip")
-    archive.add_argument("--samples", action=argparse.BooleanOptionalAction, default=True,
-                         help="include the per-path values")  # fmt: skip
-    archive.add_argument(
-        "--force", action="store_true", help="replace a different file of that name"
+    command("status", "status", "show the progress for each H, and unused data").add_argument(
+        "result",
+        type=Path,
+        nargs="?",
+        default=Path(),
+        help="a result, a folder of results, or a study (default: the current folder)",
     )
-    command("prune", "results", "delete the unused data that `status` lists")
+    _add_verify(command("verify", "results", "check a result or an archive against its digests"))
+    _add_archive(command("archive", "results", "write a result as one self-describing zip"))
+    prune = command("prune", "results", "delete the unused data that `status` lists")
+    prune.add_argument("result", type=Path, help=_A_FOLDER)
     return parser
 
 
