@@ -44,7 +44,7 @@ def main(result: str) -> None:
         draw(sheet.axes[1::2], open_results(result).squeeze(), 4096, title)
         sheet.axes[2].set_ylabel(r"weak error / $(n^{-\gamma} - N^{-\gamma})$")
         sheet.shared_legend()
-        sheet.finished().savefig(HOME / "docs/figures/option_rates.png", dpi=130)
+        sheet.finished().savefig(HOME / "docs/figures/gallery/option_rates.png", dpi=130)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The version numbers that stored data depends on."""
 
-__version__ = "0.14.0"
+__version__ = "0.15.0"
 
 PLAIN_FORMAT, PACKED_FORMAT, SWEPT_FORMAT = 1, 2, 3
 """The layouts of results. The second has packs or keeps only statistics; the third has a sweep."""

@@ -6,12 +6,13 @@ import json
 import re
 import tomllib
 
+import jsonschema
 import yaml
 
 import rwpipe
 from rwpipe.installation import HOME
-from rwpipe.numerics.parameters import keys_of
 from rwpipe.study.kinds import KERNELS, MODELS, PRODUCTS, SCHEMES, role_of
+from tests.support.pages import blocks_of
 
 LAYERS = [
     "spreadsheets",
@@ -48,15 +49,19 @@ def test_the_schema_file_is_in_step_with_the_code():
     assert stored == rwpipe.Study.model_json_schema()
 
 
-def test_every_key_is_documented():
-    text = (HOME / "config/README.md").read_text()
-    plugins = MODELS | SCHEMES | KERNELS | PRODUCTS
-    keys = {
-        *rwpipe.Study.model_fields,
-        *plugins,
-        *(k for p in plugins.values() for k in keys_of(p)),
-    }
-    assert {key for key in keys if f"`{key}`" not in text} == set()
+def test_the_schema_admits_the_shipped_studies_and_the_manual_s_examples():
+    validator = jsonschema.Draft202012Validator(rwpipe.Study.model_json_schema())
+    files = [*HOME.glob("config/*.yaml"), HOME / "rwpipe/cli/template.yaml"]
+    texts = [file.read_text() for file in files]
+    for page in HOME.glob("docs/*/*.md"):
+        texts += [block.text for block in blocks_of(page) if block.language == "yaml"]
+    rest = {"hurst": 0.1, "payoffs": {"cubic": "x^3"}}
+    for text in texts:
+        keys = json.loads(json.dumps(yaml.safe_load(text), default=str))  # as an editor reads it
+        if keys.keys() <= rwpipe.Study.model_fields.keys():
+            assert [error.message for error in validator.iter_errors(rest | keys)] == [], text
+    for wrong in {"hurts": 0.1}, {"methods": "exakt"}, {"model": {"kind": "quintic", "eta": 1}}:
+        assert not validator.is_valid(rest | wrong)
 
 
 def imports():
@@ -102,16 +107,6 @@ def test_the_stages_are_the_rules():
     rules = "".join(path.read_text() for path in HOME.glob("workflow/rules/*.smk"))
     stages = {path.stem for path in HOME.glob("rwpipe/stages/[!_]*.py")}
     assert stages == set(re.findall(r'pipeline.receipt\("(\w+)"\)', rules))
-
-
-def test_links_in_the_docs_lead_somewhere():
-    for page in [HOME / "README.md", *HOME.glob("docs/*.md"), HOME / "config/README.md"]:
-        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-            assert (page.parent / target).exists(), (page, target)
-
-
-def test_every_public_name_is_there_and_documented():
-    assert all(getattr(rwpipe, name).__doc__ for name in rwpipe.__all__)
 
 
 def test_each_built_in_kind_is_listed_in_its_own_role():

@@ -4,6 +4,7 @@ Browsers need a mathematical font to stretch brackets and roots, so the site car
 """
 
 import importlib.resources
+import re
 import shutil
 from typing import Any
 
@@ -15,11 +16,20 @@ from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
 _FONT = importlib.resources.files("ziamath") / "fonts" / "STIXTwoMath-Regular.ttf"
+_FUNCTION = r'<mi(?: mathvariant="normal")?>(\w+)</mi>\s*<mo>&ApplyFunction;</mo>'
+_TIGHT = r'<mo(?: stretchy="false"| class="mathopen")?>([/|])</mo>'
+
+
+def _spaced_as_in_tex(mathml: str) -> str:
+    """Browsers leave no space around a function's name, and much around a slash or a bar."""
+    mathml = re.sub(rf"{_FUNCTION}(?=\s*<mo[^>]*>\()", r'<mi class="function">\1</mi>', mathml)
+    mathml = re.sub(_FUNCTION, r'<mi class="function bare">\1</mi>', mathml)
+    return re.sub(_TIGHT, r'<mo stretchy="false" lspace="0" rspace="0">\1</mo>', mathml)
 
 
 def _mathml(node: nodes.Element, *, is_block: bool) -> str:
     try:
-        return tex2mathml(node.astext(), as_block=is_block)
+        return _spaced_as_in_tex(tex2mathml(node.astext(), as_block=is_block))
     except MathError as error:
         logging.getLogger(__name__).warning(f"{error} in {node.astext()}", location=node)
         return ""
@@ -36,7 +46,7 @@ def _visit_block(translator: HTML5Translator, node: nodes.math_block) -> None:
 
 
 def _copy_font(app: Sphinx, exception: Exception | None) -> None:
-    if exception is None:
+    if exception is None and app.builder.format == "html":
         shutil.copyfile(str(_FONT), app.outdir / "_static" / _FONT.name)
 
 

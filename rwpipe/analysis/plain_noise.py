@@ -31,9 +31,12 @@ def plain_deviations(case: Case, quantity: Quantity, sampled: SampledStatistics)
     if not has_plain_pricer(quantity):
         return None
     option, payoff = priced_option(quantity), quantity.payoffs[0]
-    statistics = sampled.plain(payoff)
-    if isinstance(payoff, DatedPayoff):
-        statistics = sampled.outputs.get(Output.of(Unconditioned.of(payoff)), statistics)
+    if not isinstance(payoff, DatedPayoff):
+        statistics = sampled.plain(payoff)
+    elif (unconditioned := Output.of(Unconditioned.of(payoff))) in sampled.outputs:
+        statistics = sampled.outputs[unconditioned]
+    else:  # Only a study with a setting samples it as a plain pricer does.
+        return None
     (plain,) = case.sampled_means(statistics)
     if option is None:
         return plain.value_stderr[:OWN_LIMIT] * math.sqrt(statistics.count)

@@ -85,6 +85,8 @@ def first_settings(study: Workload, automatic: tuple[str, ...]) -> dict[str, Any
 
 def demand_tolerances(study: Workload, subject: str) -> None:
     """Raise StudyError unless every quote has a tolerance by which to pass or fail."""
+    if "tolerance" in (study.sweep or {}):  # The verdicts have a column of that name.
+        raise StudyError(f"{subject}: it cannot sweep tolerance; run it once for each value")
     if loose := [name for name, quote in study.quotes.items() if not study.tolerances_of(quote)]:
         raise StudyError(f"{subject}: no tolerance applies to {some_of(loose)}; {NO_TOLERANCE}")
 

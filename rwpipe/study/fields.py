@@ -32,7 +32,7 @@ from rwpipe.numerics.parameters import (
     read_count,
 )
 from rwpipe.numerics.schemes.richardson import Richardson
-from rwpipe.study.editor_forms import ONE_OR_MANY, forms_of
+from rwpipe.study.editor_forms import ONE_OR_MANY, OrOneEntry, forms_of
 from rwpipe.study.kinds import MODELS, SCHEMES, Kinds
 from rwpipe.study.payoffs import read_entry, written_entry
 from rwpipe.study.sweeps import Sweep, as_mapping
@@ -148,7 +148,7 @@ def list_of(limit: int) -> tuple[Any, ...]:
             raise StudyError(f"it has {len(values)} entries; keep at most {limit}")
         return values
 
-    return (BeforeValidator(read),)
+    return BeforeValidator(read), OrOneEntry()
 
 
 # A mapping of one key, so that an error's place reads model.kernel.epsilon.
@@ -174,6 +174,7 @@ SchemeEntry = Annotated[
 Schemes = Annotated[
     tuple[SchemeEntry, ...],
     BeforeValidator(_one_per_node_count),
+    OrOneEntry(),
     AfterValidator(_named_across_sweep),
 ]
 Maturity = Annotated[Years, Field(ge=1e-6, le=1000), WithJsonSchema(ONE_OR_MANY)]

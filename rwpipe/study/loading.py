@@ -92,7 +92,7 @@ def read_study(
             settings = for_prices(settings)
         with blaming_plugins():
             study = _validated(settings, kinds)
-        for own in study.at_points if goal is Goal.VALIDATION else ():
+        for own in (study, *study.at_points) if goal is Goal.VALIDATION else ():
             demand_tolerances(own, "validate")
         return study
 

@@ -162,3 +162,16 @@ def test_errors_that_are_all_lost_in_too_much_noise_give_no_forecast():
 def test_the_steps_of_an_extrapolation_can_be_run():
     found = at(run_study(CUBIC, schemes={"kind": "richardson", "meshes": 3}, tolerance=0.03))
     assert found.likely_steps_for_tolerance % 4 == found.steps_for_tolerance % 4 == 0
+
+
+def test_a_payoff_on_several_dates_has_plain_paths_only_where_they_are_sampled():
+    """With no volatility of volatility, a forward start is a call on the second half-year."""
+    keys = {"model": BERGOMI | {"eta": 0, "rho": -0.3}, "reference_steps": 64, "samples": 1e5}
+    keys |= {"payoffs": {"start": {"kind": "forward_start", "strike": 1, "start": 0.5}}}
+    study = SAMPLED | keys | {"methods": "monte_carlo"}
+    assert np.isnan(at(run_study(study)).plain_samples_for_tolerance)
+    found = at(run_study(study, setting={"scheme": "left_point", "steps": 8, "paths": 1e4}))
+    normals = np.linspace(-9, 9, 200_001)
+    paid = np.maximum(np.exp(0.02**0.5 * normals - 0.01) - 1, 0)
+    expected = (1.96 / 5e-5) ** 2 * np.cov(paid, aweights=np.exp(-(normals**2) / 2))
+    assert found.plain_samples_for_tolerance == pytest.approx(expected, rel=0.04)

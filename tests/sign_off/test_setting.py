@@ -132,6 +132,7 @@ def test_in_rough_heston_another_scheme_can_be_the_cheapest():
             "no tolerance applies to bet",
         ),
         ({"methods": "exact"}, "its noise is sampled"),
+        ({"sweep": {"tolerance": [0.1, 0.2]}}, "setting: it cannot sweep tolerance"),
     ],
 )
 def test_a_bad_setting_is_refused_with_its_cause(keys, cause):

@@ -207,6 +207,10 @@ def test_a_setting_gives_the_meshes_and_ends_with_its_own():
             {"pricer": at_volatility(float), "payoffs.bet": {"digital": 100}},
             "no tolerance applies to bet",
         ),
+        (
+            {"pricer": at_volatility(float), "sweep": {"tolerance": [0.1, 0.2]}},
+            "validate: it cannot sweep tolerance",
+        ),
         ({}, "give either prices"),
     ],
 )
