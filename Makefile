@@ -39,9 +39,9 @@ docs: $(READY)
 	rm -rf site
 	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir site/.doctrees docs site
 
-# The schema and the tables of the reference are made from the code, and are committed.
+# The schema, the reference's tables and the gallery's study files are generated, and are committed.
 generated: schema
-	$(BIN)/cog -r -P -I . -n utf-8 --verbosity=1 docs/reference/*.md
+	$(BIN)/cog -r -P -I . -n utf-8 --verbosity=1 docs/gallery.md docs/reference/*.md
 
 schema: $(READY)
 	$(BIN)/python -c 'import json, rwpipe; print(json.dumps(rwpipe.Study.model_json_schema(), indent=1))' \

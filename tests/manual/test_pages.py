@@ -14,7 +14,7 @@ PAGES = [HOME / "README.md", *HOME.glob("docs/**/*.md")]
 def test_the_generated_tables_are_in_step_with_the_code():
     """`make generated` rewrites them."""
     command = [sys.executable, "-m", "cogapp", "--check", "-P", "-I", ".", "-n", "utf-8"]
-    pages = sorted(HOME.glob("docs/reference/*.md"))
+    pages = [HOME / "docs/gallery.md", *HOME.glob("docs/reference/*.md")]
     done = subprocess.run([*command, *pages], cwd=HOME, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
