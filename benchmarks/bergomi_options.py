@@ -9,6 +9,7 @@ import argparse
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,8 @@ from threadpoolctl import threadpool_limits
 
 from rwpipe import load_study
 from rwpipe.analysis.case import Case
-from rwpipe.analysis.error_laws import left_point_law
-from rwpipe.analysis.estimates import controlled_estimate
+from rwpipe.analysis.comparison import Comparison
+from rwpipe.analysis.error_laws import ErrorLaws
 from rwpipe.analysis.in_memory import sample_statistics
 from rwpipe.numerics.inference.bias_fit import BiasFit
 from rwpipe.numerics.inference.bias_terms import Setting
@@ -53,9 +54,7 @@ SETS = {
 FINEST, PATHS, REPEATS = 8192, 250_000, 6
 
 
-def smile(
-    hurst: float, eta: float, rho: float, xi: float, maturity: float
-) -> Iterator[LevelValues]:
+def smile(hurst: float, eta: float, rho: float, xi: float, maturity: float) -> Iterator[Setting]:
     deviation = math.sqrt(xi * maturity)
     strikes = {"log_moneyness": [deviation * own for own in (-1.2, -0.4, 0, 0.4, 0.9)]}
     model = {"kind": "rough_bergomi", "xi": xi, "eta": eta, "rho": rho}
@@ -64,7 +63,8 @@ def smile(
     study = load_study(meshes | keys, model=model, hurst=hurst, payoffs={"c": {"call": strikes}})
     sampled, case = sample_statistics(study, hurst), Case(study, hurst, study.schemes[0])
     for quote in study.quotes.values():
-        yield controlled_estimate(case, quote.quantities[Measure.IMPLIED_VOL], sampled).values
+        quantity, laws = quote.quantities[Measure.IMPLIED_VOL], ErrorLaws(study, hurst)
+        yield Comparison([case], quantity, "control_variates", sampled, laws).setting
 
 
 def smaller(
@@ -78,12 +78,9 @@ def smaller(
     return LevelValues(steps, basis @ values, basis, ratio * covariance, meshes[-1], paths)
 
 
-def outcomes(whole: LevelValues, hurst: float, random: np.random.Generator) -> Iterator[dict]:
-    law = left_point_law(hurst)
-    truth, logs = (
-        BiasFit(Setting(law, whole)).limit(),
-        np.linspace(math.log(4), math.log(FINEST), 500),
-    )
+def outcomes(setting: Setting, random: np.random.Generator) -> Iterator[dict]:
+    whole, truth = setting.reference, BiasFit(setting).limit()
+    logs = np.linspace(math.log(4), math.log(FINEST), 500)
     bias = np.interp(logs, np.log([*whole.steps, FINEST]), whole.values[:-1] - truth.value)
     envelope = np.maximum.accumulate(np.abs(bias)[::-1])[::-1]
     for reference, paths, _ in itertools.product(
@@ -91,7 +88,7 @@ def outcomes(whole: LevelValues, hurst: float, random: np.random.Generator) -> I
     ):
         steps = [int(n) for n in whole.steps if n <= reference / 8]
         meshes = [*sorted(steps + limit_meshes(reference, steps)), reference]
-        fit = BiasFit(Setting(law, smaller(whole, meshes, paths, random)))
+        fit = BiasFit(replace(setting, reference=smaller(whole, meshes, paths, random)))
         limit = fit.limit()
         covers = abs(limit.value - truth.value) <= limit.half_width + truth.stderr
         row = {"reference_steps": reference, "covers": covers}
@@ -115,7 +112,7 @@ def main() -> None:
     rows, random = [], np.random.default_rng(0)
     with threadpool_limits(1):
         for model in SETS[parser.parse_args().models]:
-            rows += [row for whole in smile(*model) for row in outcomes(whole, model[0], random)]
+            rows += [row for setting in smile(*model) for row in outcomes(setting, random)]
     frame = pd.DataFrame(rows).astype(float)
     scores = dict.fromkeys(frame.columns[1:], "mean") | {"width": "median"}
     print(frame.groupby("reference_steps").agg(scores).round(3).to_string())

@@ -24,14 +24,14 @@ def _spaced_as_in_tex(mathml: str) -> str:
     """Browsers leave no space around a function's name, and much around a slash or a bar."""
     mathml = re.sub(rf"{_FUNCTION}(?=\s*<mo[^>]*>\()", r'<mi class="function">\1</mi>', mathml)
     mathml = re.sub(_FUNCTION, r'<mi class="function bare">\1</mi>', mathml)
+    mathml = mathml.replace("<mo>'</mo>", '<mo lspace="0.1em" rspace="0">′</mo>')
     mathml = mathml.replace("<mo>∼</mo>", '<mo form="infix">∼</mo>')
     return re.sub(_TIGHT, r'<mo stretchy="false" lspace="0" rspace="0">\1</mo>', mathml)
 
 
 def _mathml(node: nodes.Element, *, is_block: bool) -> str:
-    tex = re.sub("'+", lambda primes: "^{" + r"\prime" * len(primes[0]) + "}", node.astext())
     try:
-        return _spaced_as_in_tex(tex2mathml(tex, as_block=is_block))
+        return _spaced_as_in_tex(tex2mathml(node.astext(), as_block=is_block))
     except MathError as error:
         logging.getLogger(__name__).warning(f"{error} in {node.astext()}", location=node)
         return ""

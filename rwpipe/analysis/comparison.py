@@ -71,7 +71,20 @@ class Comparison:
             reference if usable_meshes(reference) else None,
             laws.jumps,
             laws.sensitivity(self.quantity, value),
+            laws.usual_error(self.quantity, value, self._largest_squared_gap),
         )
+
+    @property
+    def _largest_squared_gap(self) -> float:
+        """The reference scheme's mean square strong error on its coarsest mesh, if it has one."""
+        study = self._of_reference.study
+        if self._method == "exact" or self.sampled is None:
+            return 0.0
+        if (strong := study.design.strong_errors(self.sampled.squared_gaps)) is None:
+            return 0.0
+        levels = zip(study.levels, strong[0], strict=True)
+        own = [error for (scheme, _), error in levels if scheme == study.reference_scheme]
+        return float(max(own, default=0.0)) ** 2
 
     def _measured(self, label: str) -> Measured:
         return Measured(self.estimates[label].values, self._laws.of(self._cases[label].scheme))

@@ -8,12 +8,12 @@ import numpy as np
 
 from rwpipe.analysis.floors import may_be_floored
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.inference.error_law import ErrorLaw, Jumps, Sensitivity
+from rwpipe.numerics.inference.error_law import ErrorLaw, Jumps, Sensitivity, UsualError
 from rwpipe.numerics.interface.claims import redefines
 from rwpipe.numerics.interface.forward_variance import forward_variance, kept_share
 from rwpipe.numerics.interface.gaussian import SAME_WEIGHTS, GaussianScheme
 from rwpipe.numerics.interface.general import TransformModel
-from rwpipe.numerics.interface.models import Model
+from rwpipe.numerics.interface.models import Model, WithAsset
 from rwpipe.numerics.interface.products import Quote
 from rwpipe.numerics.interface.schemes import Scheme
 from rwpipe.numerics.interface.traced_models import TracedModel
@@ -31,6 +31,7 @@ from rwpipe.study.schema import Study
 _MOST_PROBED_STEPS = 1024
 _DOUBT = 0.4  # of a sensitivity, which leaves out how the skew changes with the variance
 _BUMP = 0.1
+_MOST_SHARE = 2.0  # which two independent paths would give; only heavy tails give more
 
 
 def step_rate(hurst: float) -> float:
@@ -229,6 +230,21 @@ class ErrorLaws:
         if not math.isfinite(found + middle):
             return Sensitivity(0.0, abs(value))
         return Sensitivity(found, _DOUBT * abs(found) + 1.5 * abs(value - middle))
+
+    def usual_error(self, quantity: Quantity, value: float, squared_gap: float) -> UsualError:
+        """Return the natural scale of the error of a call or a put that is worth about `value`.
+
+        `squared_gap` is the mean square of the strong error in X on the coarsest mesh. The term of
+        rate 3H + ½ is that, which is of order Δ^(2H), times ρ·Δ^(H+½). Where the volatility is
+        affine in the driver, the measured errors have proved enough.
+        """
+        model, sensitivity = self._study.model, self._vega(quantity, value)
+        has_series = self.of(self._study.reference_scheme).series is not None
+        if not (has_series and isinstance(model, WithAsset) and math.isfinite(sensitivity)):
+            return UsualError()
+        share = squared_gap / (self._mean_variance * self._study.maturity)
+        size = abs(2 * sensitivity * (model.rho or 0.0)) * min(share, _MOST_SHARE)
+        return UsualError(size, step_rate(self._roughness))
 
     def _vega(self, quantity: Quantity, value: float) -> float:
         if isinstance(quantity, ImpliedVolatility):

@@ -56,7 +56,7 @@ def list_unused(result: Result, shown: Path) -> None:
     for name, size in samples.items():
         print(f"  {name}  {in_bytes(size)}")
     if others := len(unused) - len(samples):
-        print(f"  {others} factor, coefficient, spectrum, plug-in and receipt files")
+        print(f"  {others} working files, such as covariance factors")
 
 
 def as_lines(header: list[str], rows: list[list[str]]) -> list[str]:

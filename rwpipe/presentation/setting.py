@@ -202,7 +202,7 @@ def _advice_table(cases: list[Row], overview: Overview, has_keys: bool) -> Table
     if any(row["joint_basis"] == Outlook.FORECAST for row in cases):
         caption += " A forecast lies beyond those meshes, and should be checked."
     if overview.has_jumps:
-        caption += " The curve jumps, so take these very steps: a few more can miss a jump."
+        caption += " If the curve jumps before an expiry, even a few more steps can fail there."
     if len(cases) > _MOST_ADVISED:
         caption += f" These are the first {_MOST_ADVISED} of {len(cases):,}."
     if has_keys:

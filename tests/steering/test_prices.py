@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
 from benchmarks import tolerances
 from rwpipe import load_study, plot, price, tables, write_report
@@ -213,6 +213,19 @@ def test_a_plug_in_model_with_no_gaussian_driver_is_priced():
     found = price(study, payoffs=payoffs, plugins=EXAMPLES / "heston.py")
     assert found.met.item() and found.route.item() == "monte_carlo"
     assert_holds(found, price(study, payoffs=payoffs, model=HESTON).value)
+
+
+@pytest.mark.ci_only
+@pytest.mark.filterwarnings("ignore:A few paths carry")
+def test_an_interval_holds_at_the_strike_where_the_bias_changes_sign():
+    """Coarse errors cancel there. Runs of 2048 and 3072 steps give 15.400 ± 0.005%."""
+    curve = {"times": ["1M", "3M", "1Y"], "values": [0.024, 0.032, 0.041]}
+    model = {"kind": "rough_bergomi", "xi": curve, "eta": 1.9, "rho": -0.9, "rate": 0.04}
+    study = {"model": model, "hurst": 0.1, "payoffs": {"call": {"call": 1.05}}}
+    runs = [price(study, vol_tolerance=0.001, seed=seed).squeeze() for seed in range(30)]
+    held = sum(bool(own.implied_vol_low < 0.154 < own.implied_vol_high) for own in runs)
+    assert held >= binom.ppf(0.001, len(runs), 0.95)
+    assert max(own.implied_vol_high - own.implied_vol for own in runs) < 0.0008
 
 
 @pytest.mark.ci_only

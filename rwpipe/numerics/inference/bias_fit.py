@@ -64,7 +64,9 @@ class BiasFit:
         measured = [curve.steps[_levels(curve)] for curve in self._curves]
         meshes = np.unique(np.concatenate([*measured, self._finest]))
         self._terms = Terms(setting, own.law if own else None, meshes)
-        self._unit = unit = max(map(_largest_error, self._curves))
+        # Near a strike where the bias changes sign, small errors hide large terms that cancel.
+        least = setting.usual_error.on(meshes[0])
+        self._unit = unit = max(least, *map(_largest_error, self._curves))
 
         self._values = np.nan_to_num(np.concatenate([own.values for own in self._curves])) / unit
         self._basis, noise = joint_noise(self._curves)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rwpipe.numerics.arrays import Floats
-from rwpipe.numerics.inference.error_law import ErrorLaw, Jumps, Sensitivity
+from rwpipe.numerics.inference.error_law import ErrorLaw, Jumps, Sensitivity, UsualError
 from rwpipe.numerics.inference.level_values import LevelValues
 
 _MISFIT_RATE = 1.3
@@ -29,6 +29,7 @@ class Setting:
     """The reference scheme on all of its meshes."""
     jumps: Jumps = field(default_factory=Jumps)
     sensitivity: Sensitivity = field(default_factory=Sensitivity)
+    usual_error: UsualError = field(default_factory=UsualError)
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,16 @@ class Sensitivity(NamedTuple):
     spread: float = 0.0
 
 
+class UsualError(NamedTuple):
+    """The scale of an error on n steps, size·n^−rate, whether or not its terms cancel."""
+
+    size: float = 0.0
+    rate: float = 1.0
+
+    def on(self, steps: float) -> float:
+        return float(self.size * steps**-self.rate)
+
+
 class Powers(NamedTuple):
     """The powers of 1/n that an error may hold, in ascending order."""
 

@@ -23,6 +23,16 @@ Weights = Annotated[
 ]
 Ratio = Annotated[Number, Field(gt=1)]
 
+ABOUT_RATES = (
+    f"Your own rates of the exponentials, per year, as a list of up to {MAX_GIVEN_NODES}. With "
+    "`weights`, they take the place of a quadrature."
+)
+ABOUT_WEIGHTS = "Your own weights of the exponentials, one for each of `rates`."
+ABOUT_RATIO = (
+    "For the quadrature `geometric`, the ratio between the ends of each cell of rates. If it is "
+    f"left out, it is {_GEOMETRIC_RATIO}."
+)
+
 
 class Lift(Protocol):
     @property

@@ -62,19 +62,9 @@ class Markovian(GaussianScheme):
         description="The cut-off L, which limits the rates to L^(2/(1 − 2H)). The quadrature "
         "`paper` requires it, `gaussian` chooses it if it is left out, and the others refuse it.",
     )
-    ratio: lifts.Ratio | None = Field(
-        default=None,
-        description="For the quadrature `geometric`, the ratio between the ends of each cell of "
-        "rates. If it is left out, it is 2.5.",
-    )
-    rates: lifts.Rates | None = Field(
-        default=None,
-        description="Your own rates of the exponentials, per year, as a list of up to 256. With "
-        "`weights`, they take the place of a quadrature.",
-    )
-    weights: lifts.Weights | None = Field(
-        default=None, description="Your own weights of the exponentials, one for each of `rates`."
-    )
+    ratio: lifts.Ratio | None = Field(default=None, description=lifts.ABOUT_RATIO)
+    rates: lifts.Rates | None = Field(default=None, description=lifts.ABOUT_RATES)
+    weights: lifts.Weights | None = Field(default=None, description=lifts.ABOUT_WEIGHTS)
 
     @model_validator(mode="before")
     @classmethod

@@ -85,22 +85,12 @@ class MarkovianWeak(HestonScheme):
         description="The number of exponentials, or a list of numbers to compare. The quadrature "
         "`l1` takes at most 16 and `moments` at most 8, and for `geometric` the default is 20.",
     )
-    rates: lifts.Rates | None = Field(
-        default=None,
-        description="Your own rates of the exponentials, per year, as a list of up to 256. With "
-        "`weights`, they take the place of a quadrature.",
-    )
-    weights: lifts.Weights | None = Field(
-        default=None, description="Your own weights of the exponentials, one for each of `rates`."
-    )
+    rates: lifts.Rates | None = Field(default=None, description=lifts.ABOUT_RATES)
+    weights: lifts.Weights | None = Field(default=None, description=lifts.ABOUT_WEIGHTS)
     quadrature: Annotated[str, *choice_of("l1", "moments", "geometric")] = Field(
         default="l1", description="The rule that chooses the rates and weights of the exponentials."
     )
-    ratio: lifts.Ratio | None = Field(
-        default=None,
-        description="For the quadrature `geometric`, the ratio between the ends of each cell of "
-        "rates. If it is left out, it is 2.5.",
-    )
+    ratio: lifts.Ratio | None = Field(default=None, description=lifts.ABOUT_RATIO)
 
     @model_validator(mode="before")
     @classmethod
