@@ -9,6 +9,9 @@ import pytest
 from rwpipe.installation import HOME
 from tests.support.pages import follow, unprinted
 
+GUIDES = ["run", "steps", "sweep", "python", "publish"]
+GUIDES += ["write-a-scheme", "write-a-model", "write-a-payoff"]
+
 
 def test_a_shown_output_must_be_printed_to_its_last_digit():
     printed = "call 1   0.056 ± 0.002  yes  1,024\nPASS. All is well."
@@ -34,7 +37,7 @@ def test_a_tutorial_prints_what_its_page_shows(tmp_path, name, last_file, warnin
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["run", "steps", "sweep", "python", "publish"])
+@pytest.mark.parametrize("name", GUIDES)
 def test_a_guide_runs(tmp_path, name):
     assert "report.html" in follow(HOME / f"docs/how-to/{name}.md", tmp_path)
 
