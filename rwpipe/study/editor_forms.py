@@ -40,15 +40,13 @@ def descriptions_of(group: type[Parameters]) -> dict[str, dict[str, Any]]:
 
 
 def forms_of(kinds: dict[str, type[Plugin]]) -> dict[str, Any]:
-    """Any other kind may be a plug-in's."""
+    """Any other kind may be a plug-in's. No key is required, since a sweep may give it."""
     forms: list[dict[str, Any]] = [{"enum": list(kinds)}, {"type": "string"}]
     for kind, plugin in kinds.items():
-        keys = keys_of(plugin)
         properties = {key: _form_of(key) | notes for key, notes in descriptions_of(plugin).items()}
-        required = ["kind", *(key for key, field in keys.items() if field.is_required())]
         forms.append(
             {"type": "object", "properties": {"kind": {"const": kind}, **properties}}
-            | {"required": required, "additionalProperties": False}
+            | {"required": ["kind"], "additionalProperties": False}
         )
     other = {"kind": {"not": {"enum": list(kinds)}}}
     return {"anyOf": [*forms, {"type": "object", "properties": other, "required": ["kind"]}]}

@@ -23,7 +23,7 @@ def test_the_page_has_a_section_for_each_command_and_no_other():
 
 @pytest.mark.parametrize("name", commands.parsers())
 def test_each_argument_is_in_the_section_of_its_command(name):
-    listed = re.search(r"(?s)\[\[\[cog.*?\[\[\[end", section(name))[0]
+    listed = "".join(re.findall(r"(?s)\[\[\[cog.*?\[\[\[end", section(name)))
     for action in commands.parsers()[name]._actions:
         assert action.help, action.dest
         names = action.option_strings or [action.metavar or action.dest.upper()]

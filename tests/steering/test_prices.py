@@ -189,7 +189,12 @@ def test_prices_at_the_edge_of_the_sample_fall_with_the_strike():
 def test_where_the_bias_fills_the_interval_few_paths_are_spent():
     with pytest.warns(UserWarning, match=r"meshes of up to 16, so raise it to"):
         found = price(SMILE, vol_tolerance=5e-4, max_steps=16).squeeze()
-    assert not found.met.any() and (found.paths < 300_000).all()
+        cap = int(found.paths.max()) // 4
+        fewer = price(SMILE, vol_tolerance=5e-4, max_steps=16, max_samples=cap).squeeze()
+    assert not found.met.any() and (found.bias_share > 0.5).all()
+    # If paths were wasted, a quarter of them would do nearly as well for every quote.
+    widths = [own.implied_vol_high - own.implied_vol for own in (found, fewer)]
+    assert (widths[1] > 1.25 * widths[0]).any()
 
 
 def test_a_quote_with_no_tolerance_is_priced_and_named():
