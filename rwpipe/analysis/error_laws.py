@@ -238,9 +238,10 @@ class ErrorLaws:
         rate 3H + ½ is that, which is of order Δ^(2H), times ρ·Δ^(H+½). Where the volatility is
         affine in the driver, the measured errors have proved enough.
         """
-        model, sensitivity = self._study.model, self._vega(quantity, value)
-        has_series = self.of(self._study.reference_scheme).series is not None
-        if not (has_series and isinstance(model, WithAsset) and math.isfinite(sensitivity)):
+        model, law = self._study.model, self.of(self._study.reference_scheme)
+        if law.series is None or not (isinstance(model, WithAsset) and squared_gap > 0):
+            return UsualError()
+        if not (math.isfinite(sensitivity := self._vega(quantity, value)) and self._mean_variance):
             return UsualError()
         share = squared_gap / (self._mean_variance * self._study.maturity)
         size = abs(2 * sensitivity * (model.rho or 0.0)) * min(share, _MOST_SHARE)

@@ -167,3 +167,11 @@ def test_the_limit_at_the_money_allows_for_a_bias_that_lingers(reference_steps):
     study = {"model": BERGOMI, "hurst": 0.1, "steps": [4, 8, 16, 32], "schemes": "hybrid"}
     study |= {"payoffs": {"atm": {"call": 1}}, "reference_steps": reference_steps}
     assert covers(run_study(study | CONTROLLED, samples=2e4), 0.06478)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_with_no_variance_an_option_s_limit_is_its_intrinsic_value():
+    model = {"kind": "rough_bergomi", "xi": 0, "eta": 1, "rho": -0.5}
+    study = {"model": model, "hurst": 0.1, "payoffs": {"call": {"call": [0.9, 1, 1.1]}}}
+    found = run_study(study, steps=[4, 8, 16], reference_steps=64, samples=2000)
+    np.testing.assert_allclose(found.limit.values.ravel(), [0.1, 0, 0], atol=1e-9)
