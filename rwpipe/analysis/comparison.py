@@ -76,7 +76,7 @@ class Comparison:
 
     @property
     def _largest_squared_gap(self) -> float:
-        """The reference scheme's mean square strong error on its coarsest mesh, if it has one."""
+        """The reference scheme's largest mean square strong error on any mesh, or else 0."""
         study = self._of_reference.study
         if self._method == "exact" or self.sampled is None:
             return 0.0

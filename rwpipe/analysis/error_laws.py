@@ -234,9 +234,9 @@ class ErrorLaws:
     def usual_error(self, quantity: Quantity, value: float, squared_gap: float) -> UsualError:
         """Return the natural scale of the error of a call or a put that is worth about `value`.
 
-        `squared_gap` is the mean square of the strong error in X on the coarsest mesh. The term of
-        rate 3H + ½ is that, which is of order Δ^(2H), times ρ·Δ^(H+½). Where the volatility is
-        affine in the driver, the measured errors have proved enough.
+        `squared_gap` is the largest mean square strong error in X, which is of order Δ^(2H). Its
+        product with ρ·Δ^(H+½) gives the size of the term of rate 3H + ½. A volatility that is
+        affine in the driver needs no such scale. docs/methods/limit.md has the formula.
         """
         model, law = self._study.model, self.of(self._study.reference_scheme)
         if law.series is None or not (isinstance(model, WithAsset) and squared_gap > 0):
